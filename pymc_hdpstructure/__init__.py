@@ -1,0 +1,1 @@
+"""Population structure under a hierarchical Dirichlet process, for PyMC."""

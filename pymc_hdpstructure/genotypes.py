@@ -1,0 +1,155 @@
+"""The genotypes of a cohort, as every other part of the package sees them."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_hdpstructure.errors import InputError
+
+MISSING = -1
+ABSENT = -2  # a copy that the individual does not have, such as a male's second X
+MAX_ALLELES = 250
+
+
+class Genotypes:
+    """Allele calls and the genetic distances between their loci.
+
+    Parameters
+    ----------
+    alleles
+        Integers shaped (individual, copy, locus), counted from 0 at each locus. -1 is a missing
+        call, and -2 a copy that the individual does not have.
+    distances
+        The L - 1 distances between neighbouring loci in Morgans, ``inf`` between chromosomes.
+        Without them the loci are unlinked.
+    phased
+        Whether each copy is one haplotype along its chromosome.
+    individuals, loci
+        Unique names. They default to numbers counted from 0.
+    chromosomes, positions
+        Each locus's chromosome name and position in bp. By default a chromosome starts at every
+        infinite distance, and positions are unknown.
+    allele_names
+        For each locus, the names of its alleles in the order of their numbers.
+    notes
+        Sentences on how the data were read and what was assumed.
+    """
+
+    def __init__(
+        self,
+        alleles: ArrayLike,
+        distances: ArrayLike | None = None,
+        *,
+        phased: bool = True,
+        individuals: Sequence[str] | None = None,
+        loci: Sequence[str] | None = None,
+        chromosomes: ArrayLike | None = None,
+        positions: ArrayLike | None = None,
+        allele_names: Sequence[Sequence[str]] | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        self.alleles = _checked_alleles(alleles)
+        self.n_individuals, self.ploidy, self.n_loci = self.alleles.shape
+        self.distances = _checked_distances(distances, self.n_loci)
+        self.phased = bool(phased) or self.ploidy == 1
+        self.individuals = _checked_names(individuals, self.n_individuals, "individuals")
+        self.loci = _checked_names(loci, self.n_loci, "loci")
+        if chromosomes is None:
+            chromosomes = np.concatenate([[1], 1 + np.cumsum(np.isinf(self.distances))])
+        self.chromosomes = self._per_locus(np.asarray(chromosomes, dtype=str), "chromosomes")
+        self.positions = (
+            None
+            if positions is None
+            else self._per_locus(np.asarray(positions, dtype=np.int64), "positions")
+        )
+        seen = self.alleles.max(axis=(0, 1)).astype(np.int64) + 1
+        if allele_names is None:
+            allele_names = [[str(a) for a in range(max(n, 2))] for n in seen]
+        self.allele_names = [tuple(map(str, names)) for names in allele_names]
+        named = self._per_locus(np.array([len(n) for n in self.allele_names]), "allele_names")
+        if (seen > named).any():
+            locus = int(np.argmax(seen > named))
+            raise InputError(
+                f"Locus {self.loci[locus]} has allele {seen[locus] - 1} but only {named[locus]} "
+                "allele names. Give one name for each allele."
+            )
+        self.n_alleles = np.maximum(named, 2)
+        self.notes = tuple(notes)
+
+    @property
+    def linked(self) -> bool:
+        """Whether any two loci share a chromosome, so that r has a meaning."""
+        return bool(np.isfinite(self.distances).any())
+
+    @property
+    def missing(self) -> float:
+        """The share of allele copies without a call."""
+        lost = sum(np.count_nonzero(row == MISSING) for row in self.alleles)
+        present = sum(np.count_nonzero(row != ABSENT) for row in self.alleles)
+        return float(lost / max(present, 1))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Genotypes: {self.n_individuals} individuals, ploidy {self.ploidy}, "
+            f"{self.n_loci} {'linked' if self.linked else 'unlinked'} loci, "
+            f"{'phased' if self.phased else 'unphased'}>"
+        )
+
+    def _per_locus(self, values: np.ndarray, what: str) -> np.ndarray:
+        if values.shape != (self.n_loci,):
+            raise InputError(
+                f"`{what}` has shape {values.shape}. Give one for each of the {self.n_loci} loci."
+            )
+        return values
+
+
+def _checked_alleles(alleles: ArrayLike) -> np.ndarray:
+    calls = np.asarray(alleles)
+    if calls.ndim != 3 or 0 in calls.shape:
+        raise InputError(
+            f"`alleles` has shape {calls.shape}. It must be (individual, copy, locus), with at "
+            "least one of each."
+        )
+    if calls.dtype.kind not in "iub":
+        raise InputError(
+            f"`alleles` holds {calls.dtype} values. Use integers from 0, and -1 for missing."
+        )
+    lowest, highest = int(calls.min()), int(calls.max())
+    if lowest < ABSENT or highest >= MAX_ALLELES:
+        bad = lowest if lowest < ABSENT else highest
+        individual, _, locus = np.argwhere(calls == bad)[0]
+        raise InputError(
+            f"Individual {individual} has allele {bad} at locus {locus}. Number each locus's "
+            f"alleles from 0 to at most {MAX_ALLELES - 1}, and use -1 for missing."
+        )
+    return calls.astype(np.int8 if highest < 128 else np.int16, copy=False)
+
+
+def _checked_distances(distances: ArrayLike | None, n_loci: int) -> np.ndarray:
+    if distances is None:
+        return np.full(n_loci - 1, np.inf)
+    morgans = np.asarray(distances, dtype=np.float64)
+    if morgans.shape != (n_loci - 1,):
+        raise InputError(
+            f"`distances` has shape {morgans.shape}. Give the {n_loci - 1} distances between "
+            f"the {n_loci} loci, in Morgans."
+        )
+    if not (morgans >= 0).all():
+        gap = int(np.argmin(morgans >= 0))
+        raise InputError(
+            f"Distance {gap} is {morgans[gap]}. Distances are 0 or more Morgans, and inf between "
+            "chromosomes."
+        )
+    return morgans
+
+
+def _checked_names(names: Sequence[str] | None, count: int, what: str) -> list[str]:
+    listed = [str(name) for name in (range(count) if names is None else names)]
+    if len(listed) != count:
+        raise InputError(f"`{what}` has {len(listed)} names. Give {count}, one for each.")
+    name, times = Counter(listed).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"`{what}` has the name {name!r} {times} times. Make the names unique.")
+    return listed

@@ -1,0 +1,110 @@
+"""Reads PLINK genetic maps, and turns positions in bp into centimorgans."""
+
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from pymc_hdpstructure.io.panel import Sites
+from pymc_hdpstructure.io.text import fault, rows
+
+CM_PER_BP = 1e-6
+
+_COLUMNS = "four columns: chromosome, ID, position in cM and position in bp"
+_HEADER = re.compile(r"#?chr\S* \S+ (?!\S*(rate|/))\S*(cm|gen|centi)\S* \S*(bp|pos|base)\S*", re.I)
+_SYNONYMS = {"23": "x", "24": "y", "26": "mt", "x": "23", "y": "24", "mt": "26"}
+
+
+def read_map(path: Path) -> tuple[list[str], Sites]:
+    """The IDs and places of a PLINK map's markers."""
+    markers = []
+    for line, fields in rows(path):
+        if not markers and _HEADER.fullmatch(" ".join(f.replace(" ", "") for f in fields)):
+            continue
+        if len(fields) != 4 or (marker := parse_marker(fields)) is None:
+            shown = " ".join(fields)[:60]
+            raise fault(path, f"{shown!r} is not a row of a PLINK map. Give {_COLUMNS}.", line)
+        markers.append(marker)
+    if not markers:
+        raise fault(path, f"the map is empty. Give {_COLUMNS}.")
+    return [marker[1] for marker in markers], collect_markers(path, markers)
+
+
+def parse_marker(fields: list[str]) -> tuple[str, str, float, int] | None:
+    """The four columns that .map and .bim files share, or None if they are something else."""
+    try:
+        # Through float, because R writes 100000 as 1e+05.
+        centimorgans, bp = float(fields[2].replace(",", ".")), float(fields[3])
+    except ValueError:
+        return None
+    if not (math.isfinite(centimorgans) and bp.is_integer() and abs(bp) < 2**53):
+        return None
+    return fields[0], fields[1], centimorgans, int(bp)
+
+
+def collect_markers(path: Path, markers: Iterable[tuple[str, str, float, int]]) -> Sites:
+    """The places of parsed markers. PLINK's chromosome 0 holds the unplaced ones."""
+    names, _, centimorgans, positions = zip(*markers, strict=True)
+    chromosomes = np.array(names)
+    return Sites(path, chromosomes, np.array(positions), np.array(centimorgans), chromosomes != "0")
+
+
+def by_chromosome(chromosomes: np.ndarray) -> dict[str, np.ndarray]:
+    """The indices of each chromosome's loci, with chromosomes in order of first appearance."""
+    names, first, codes = np.unique(chromosomes, return_index=True, return_inverse=True)
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return {str(names[k]): groups[k] for k in np.argsort(first)}
+
+
+def match_chromosomes(names: list[str], genetic_map: Sites) -> dict[str, np.ndarray]:
+    """For each chromosome name, the indices of its markers in the map."""
+    groups = by_chromosome(genetic_map.chromosomes)
+    plain = {_plain(name): markers for name, markers in groups.items()}
+    wanted = {_plain(name) for name in names}
+    # In many species 23 is an autosome, so it stands for X only where nothing else does.
+    for key, other in _SYNONYMS.items():
+        if other in plain and other not in wanted:
+            plain.setdefault(key, plain[other])
+    if lacking := [name for name in names if _plain(name) not in plain]:
+        raise fault(
+            genetic_map.path,
+            f"the map lacks chromosome {_some(lacking)}; it has {_some(list(groups))}. Give a map "
+            "of every chromosome, or remove those sites from the genotypes.",
+        )
+    return {name: groups.get(name, plain[_plain(name)]) for name in names}
+
+
+def knots(sites: Sites, markers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rising bp and cM of those of one chromosome's markers that have both."""
+    markers = markers[sites.positions[markers] > 0]
+    markers = markers[np.lexsort((sites.centimorgans[markers], sites.positions[markers]))]
+    bp, cm = sites.positions[markers], sites.centimorgans[markers]
+    # After the start of a chromosome, 0 cM is PLINK's way to say "unknown".
+    known = (cm != 0) | (np.maximum.accumulate(cm) <= 0)
+    bp, cm = bp[known], cm[known]
+    if (falls := np.flatnonzero(np.diff(cm) < 0)).size:
+        j = falls[0]
+        raise fault(
+            sites.path,
+            f"the map runs backwards on chromosome {sites.chromosomes[markers[0]]}, from "
+            f"{cm[j]} cM at {bp[j]} bp to {cm[j + 1]} cM at {bp[j + 1]} bp. Column 3 must be the "
+            "position in cM, not a rate; correct or remove these markers, or give another map.",
+        )
+    return bp, cm
+
+
+def interpolate(positions: np.ndarray, bp: np.ndarray, cm: np.ndarray) -> np.ndarray:
+    """Centimorgans at `positions`: linear between knots, at the mean rate past the ends."""
+    rate = (cm[-1] - cm[0]) / (bp[-1] - bp[0]) if bp[-1] > bp[0] else CM_PER_BP
+    return np.interp(positions, bp, cm) + rate * (positions - positions.clip(bp[0], bp[-1]))
+
+
+def _plain(chromosome: str) -> str:
+    name = chromosome.lower().removeprefix("chr").lstrip("0")
+    return "mt" if name == "m" else name
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")

@@ -1,0 +1,46 @@
+"""What a reader hands over: calls in file order, before they are placed on a map."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from pymc_hdpstructure.io.text import fault
+
+
+@dataclass
+class Sites:
+    """Where loci lie, by the account of the file at `path`."""
+
+    path: Path
+    chromosomes: np.ndarray
+    positions: np.ndarray  # bp; 0 or less when unknown
+    centimorgans: np.ndarray  # 0 when unknown
+    placed: np.ndarray  # False for a locus on no known chromosome
+
+
+@dataclass
+class Panel:
+    """The content of one genotype file. The first note says how it was read."""
+
+    path: Path
+    alleles: np.ndarray  # (individual, copy, locus)
+    individuals: list[str]
+    loci: list[str] | None
+    allele_names: list[Sequence[str]]
+    phased: bool
+    notes: list[str] = field(default_factory=list)
+    sites: Sites | None = None
+    distances: np.ndarray | None = None  # Morgans, from formats that give gaps and not positions
+
+
+def check_unique(path: Path, samples: Iterable[tuple[int | None, str]]) -> None:
+    """Refuse a repeated name among (line, name) pairs."""
+    seen: dict[str, int | None] = {}
+    for line, name in samples:
+        if name in seen:
+            where = "appears twice" if seen[name] == line else f"is also on line {seen[name]}"
+            problem = f"the sample name {name!r} {where}. Rename or remove one of the two."
+            raise fault(path, problem, line)
+        seen[name] = line

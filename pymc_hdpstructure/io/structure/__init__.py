@@ -1,0 +1,5 @@
+"""STRUCTURE's text format, whose layout the file itself does not declare."""
+
+from pymc_hdpstructure.io.structure.reader import read_structure
+
+__all__ = ["read_structure"]

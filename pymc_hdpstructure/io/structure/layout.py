@@ -1,0 +1,184 @@
+"""Works out which rows belong to one individual and which columns to one locus."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from pymc_hdpstructure.io.panel import check_unique
+from pymc_hdpstructure.io.structure.header import Header, paired_stems
+from pymc_hdpstructure.io.structure.mainparams import MainParams
+from pymc_hdpstructure.io.structure.table import TEXT, Table
+from pymc_hdpstructure.io.text import fault
+
+SETTLE = "declare the layout in a STRUCTURE `mainparams` beside the file"
+
+_MAX_PLOIDY = 16  # more is detected only in files that are not genotypes
+_MAX_LEADING = 16
+_SAMPLED_COLUMNS = 2000
+
+
+@dataclass
+class Layout:
+    """The shape of the sample rows. The ploidy is `rows` times `columns`."""
+
+    individuals: list[str]
+    rows: int  # for each individual
+    columns: int  # for each locus
+    leading: int  # columns before the first locus
+    loci: list[str] | None
+    guessed: bool  # whether the values decided it, for want of a header or settings
+
+
+def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
+    width = table.codes.shape[1]
+    individuals, rows = _individuals(table, params)
+    names, n_loci = header.names, header.n_loci or params.get("NUMLOCI")
+    columns = 1 if rows > 1 or params.get("ONEROWPERIND") == 0 else params.get("PLOIDY")
+    values = table.values(slice(_SAMPLED_COLUMNS))
+    least = _text_columns(values) if params.get("LABEL") != 0 else 0
+    leading = params.leading
+
+    if names and len(names) == width and least:  # every column has a title
+        if leading is None:
+            leading = _guess_leading(values, least, rows, columns or _guess_columns(values, least))
+        names = names[leading:]
+        n_loci = len(names)
+    if names and rows == 1 and columns in (None, 2) and (stems := paired_stems(names)):
+        names, n_loci, columns = stems, len(stems), 2
+
+    guessed = not n_loci and (leading is None or columns is None)
+    if n_loci:
+        if columns is None:
+            spare = width - (least if leading is None else leading) - 2 * n_loci
+            columns = 2 if 0 <= spare < max(n_loci, 3) else max(2 + spare // n_loci, 1)
+        implied = width - columns * n_loci
+        # A title above a file without locus names would pass for a few loci of high ploidy.
+        titled = columns > 2 and not params.get("PLOIDY") and names and _is_prose(names)
+        if titled or not _fits(values, implied, least, rows, leading):
+            source = "this row gives" if header.n_loci else "NUMLOCI gives"
+            raise fault(
+                table.path,
+                f"{source} {n_loci} loci, which does not fit the {width} columns of the samples. "
+                f"Give one name for each locus, start a title with '# ', or {SETTLE}.",
+                header.line,
+            )
+        leading = implied
+    elif leading is None:
+        columns = columns or _guess_columns(values, least)
+        leading = _guess_leading(values, least, rows, columns)
+    columns = columns or _guess_columns(values, leading)
+    if leading >= width or (width - leading) % columns:
+        raise fault(
+            table.path,
+            f"the {width} columns are not {leading} of labels and then {columns} for each locus. "
+            f"Write alleles as whole numbers, or {SETTLE}.",
+            table.lines[0],
+        )
+    return Layout(individuals, rows, columns, leading, names, guessed)
+
+
+def _individuals(table: Table, params: MainParams) -> tuple[list[str], int]:
+    """The samples' names, and the number of rows that each has."""
+    labels, rows = table.text(0), None
+    if params.get("ONEROWPERIND") is not None:
+        rows = 1 if params.get("ONEROWPERIND") else params.get("PLOIDY")
+    if params.get("LABEL") == 0:
+        rows = rows or params.get("PLOIDY") or 2
+        labels = [str(k // rows + 1) for k in range(len(labels))]
+    elif rows == 2 and (stems := paired_stems(labels)):
+        labels = [stem for stem in stems for _ in range(2)]
+    elif rows is None and len(set(labels)) == len(labels) and paired_stems(labels):
+        raise fault(
+            table.path,
+            f"{labels[0]!r} and {labels[1]!r} may be two samples or two rows of one. Give both "
+            f"rows of a sample the same name, or {SETTLE} (ONEROWPERIND, PLOIDY).",
+            table.lines[0],
+        )
+    runs = [(name, len(list(run))) for name, run in groupby(labels)]
+    if rows is None:
+        rows = Counter(length for _, length in runs).most_common(1)[0][0]
+        if rows > _MAX_PLOIDY:
+            raise fault(
+                table.path,
+                f"{rows:,} rows start with the same name, so this is not a genotype file that can "
+                f"be read. Give VCF, BCF, PLINK bed or STRUCTURE's format, or {SETTLE}.",
+            )
+    for k, (name, length) in enumerate(runs):
+        if length != rows:
+            raise fault(
+                table.path,
+                f"sample {name!r} has {length} row{'s' * (length > 1)} instead of {rows}. Start "
+                "each row with a name that no other sample has, and pad a lower ploidy with rows "
+                f"of -9, or {SETTLE}.",
+                table.lines[k * rows],
+            )
+    names = [name for name, _ in runs]
+    check_unique(table.path, zip(table.lines[::rows], names, strict=True))
+    return names, rows
+
+
+def _text_columns(values: np.ndarray) -> int:
+    """The columns up to the last that is mostly text. A stray word is a typo, not a label."""
+    textual = np.flatnonzero((values[:, :_MAX_LEADING] == TEXT).mean(axis=0) >= 0.5)
+    return int(textual[-1]) + 1 if textual.size else 1
+
+
+def _is_prose(names: list[str]) -> bool:
+    return sum(name.isalpha() for name in names) >= len(names) / 2
+
+
+def _fits(values: np.ndarray, leading: int, least: int, rows: int, declared: int | None) -> bool:
+    if declared is not None:
+        return leading == declared
+    return least <= leading <= _MAX_LEADING and bool(
+        _constant(values[:, least:leading], rows).all()
+    )
+
+
+def _constant(values: np.ndarray, rows: int) -> np.ndarray:
+    """For each column, whether the rows of every individual agree."""
+    grouped = values.reshape(len(values) // rows, rows, values.shape[1])
+    return (grouped == grouped[:, :1]).all(axis=(0, 1))
+
+
+def _guess_columns(values: np.ndarray, least: int) -> int:
+    """2, unless neighbouring columns plainly are not two copies of one locus."""
+    width = values.shape[1]
+    for start in (least, least + 1):
+        first, second = values[:, start : width - 1 : 2], values[:, start + 1 : width : 2]
+        halves, wholes = np.sum((first < 0) != (second < 0)), np.sum((first < 0) & (second < 0))
+        apart = [not np.isin(a[a > 0], b).any() for a, b in zip(first.T, second.T, strict=True)]
+        if halves <= 2 * wholes + 4 and sum(apart) <= len(apart) / 2:
+            return 2
+    return 1
+
+
+def _guess_leading(values: np.ndarray, least: int, rows: int, columns: int) -> int:
+    """Extend the label columns over those that look like groups or flags and not like loci."""
+    width = values.shape[1]
+    constant = _constant(values, rows)
+    # If the last column is a locus, whole loci fix the remainder.
+    leading = least + (width - least) % columns
+    while leading + columns < min(width, _MAX_LEADING):
+        block, rest = values[:, leading : leading + columns], values[:, leading + columns :]
+        if not constant[leading : leading + columns].all():
+            break
+        alphabet = np.unique(rest[rest > 0])
+        foreign = alphabet.size <= 4 and not np.isin(block[block > 0], alphabet).all()
+        foreign |= bool((block == 0).all() or (block == TEXT).mean() > 0.1)
+        group = block[:, 0]
+        sorted_groups = np.count_nonzero(np.diff(group)) + 1 == np.unique(group).size
+        if columns > 1:
+            is_label = sorted_groups and (group != block[:, 1]).mean() > 0.9 and group.min() >= 0
+            is_label |= sorted_groups and np.ptp(group) > 0 and np.ptp(block[:, 1]) == 0
+        else:
+            # Where nearly every locus has a heterozygote, a column without one is no locus.
+            later = np.trim_zeros(~constant[leading:], "f")
+            homozygous = 1 - later.mean() if later.size else 1
+            is_label = homozygous == 0 or (leading == 1 and (sorted_groups or homozygous < 0.5))
+        if not (foreign or is_label):
+            break
+        leading += columns
+    return leading

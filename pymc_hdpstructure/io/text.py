@@ -1,0 +1,119 @@
+"""Opens, decompresses and decodes files, so that no reader meets an encoding or a line ending."""
+
+import bz2
+import codecs
+import csv
+import gzip
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from pymc_hdpstructure.errors import InputError
+
+COPY_AGAIN = "Download or copy the file again."
+
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_UNDECODED = re.compile("[\udc80-\udcff\0]")
+
+
+def fault(path: Path, problem: str, line: int | None = None) -> InputError:
+    """The error for `problem`, which says what is wrong and then what to do."""
+    return InputError(f"{path}{'' if line is None else f', line {line}'}: {problem}")
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
+    """The decompressed bytes of a file. Failures while reading it become `InputError`."""
+    try:
+        if path.is_dir():
+            raise fault(path, "this is a directory. Give the path of a file.")
+        if not path.exists():
+            raise fault(path, "there is no such file. Check the path.")
+        if not path.is_file():
+            raise fault(path, "this is a pipe or a device. Save the data to a file first.")
+        with path.open("rb") as raw:
+            start = raw.read(16)
+            # bgzip cut between two blocks is valid gzip; only the closing block shows the loss.
+            if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC":
+                raw.seek(max(path.stat().st_size - len(_BGZF_END), 0))
+                if raw.read() != _BGZF_END:
+                    raise EOFError
+        opener = next((f for magic, f in _OPENERS.items() if re.match(magic, start)), open)
+        with opener(path, "rb") as stream:
+            yield stream
+    except EOFError:
+        raise fault(path, f"the compressed data are truncated. {COPY_AGAIN}") from None
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        if isinstance(error, OSError) and error.errno:
+            problem = f"the file cannot be read ({error.strerror}). Check its path and permissions."
+            raise fault(path, problem) from None
+        raise fault(path, f"the compressed data are damaged. {COPY_AGAIN}") from None
+
+
+def head(path: Path) -> bytes:
+    """The first decompressed bytes of a file."""
+    with opened(path) as stream:
+        return stream.read(4096)
+
+
+def encoding(start: bytes) -> str:
+    """The encoding of a text that begins with `start`."""
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > 0.4 * len(start):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8-sig"
+
+
+def lines(path: Path, ignore: str | tuple[str, ...] = ()) -> Iterator[tuple[int, str]]:
+    """Numbered lines with their newline, except blank ones and those starting with `ignore`."""
+    codec = encoding(head(path))
+    with opened(path) as stream, io.TextIOWrapper(stream, codec, "surrogateescape") as text:
+        try:
+            for number, line in enumerate(text, 1):
+                if not line.strip(" \t\n,;\x1a\xa0") or line.startswith(ignore):
+                    continue
+                if ("\0" in line or not line.isascii()) and _UNDECODED.search(line):
+                    problem = "this is not UTF-8 text. Save the file as plain text in UTF-8."
+                    raise fault(path, problem, number)
+                yield number, line
+        except UnicodeError:
+            raise fault(path, f"the {codec} text is damaged. {COPY_AGAIN}") from None
+
+
+def rows(path: Path) -> Iterator[tuple[int, list[str]]]:
+    """Numbered rows of fields, without comment lines or empty fields at either end."""
+    for number, line in lines(path, ignore=("# ", "##", "#\n", "sep=")):
+        if fields := _split(line.strip()):
+            yield number, fields
+
+
+def _split(line: str) -> list[str]:
+    # The commonest separator wins, which lets a name hold any of the others.
+    spaces = len(line.split()) - 1 - line.count("\t") if " " in line else 0
+    counts = {mark: line.count(mark) for mark in "\t;,"}
+    mark = max(counts, key=counts.__getitem__)
+    if not counts[mark] or spaces > counts[mark]:
+        return line.split()
+    if '"' in line:
+        fields = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
+    else:
+        fields = line.strip(mark).split(mark)
+    if " " in line or "\xa0" in line:
+        fields = [field.strip() for field in fields]
+    # Some programs put tabs between the labels and spaces between the alleles.
+    return line.split() if mark == "\t" and " " in fields[-1] else fields

@@ -12,6 +12,8 @@ from pymc_hdpstructure.io.text import fault, rows
 
 CM_PER_BP = 1e-6
 
+Marker = tuple[str, str, float, int]  # chromosome, ID, cM, bp
+
 _COLUMNS = "four columns: chromosome, ID, position in cM and position in bp"
 _HEADER = re.compile(r"#?chr\S* \S+ (?!\S*(rate|/))\S*(cm|gen|centi)\S* \S*(bp|pos|base)\S*", re.I)
 _SYNONYMS = {"23": "x", "24": "y", "26": "mt", "x": "23", "y": "24", "mt": "26"}
@@ -19,7 +21,7 @@ _SYNONYMS = {"23": "x", "24": "y", "26": "mt", "x": "23", "y": "24", "mt": "26"}
 
 def read_map(path: Path) -> tuple[list[str], Sites]:
     """The IDs and places of a PLINK map's markers."""
-    markers = []
+    markers: list[Marker] = []
     for line, fields in rows(path):
         if not markers and _HEADER.fullmatch(" ".join(f.replace(" ", "") for f in fields)):
             continue
@@ -32,7 +34,7 @@ def read_map(path: Path) -> tuple[list[str], Sites]:
     return [marker[1] for marker in markers], collect_markers(path, markers)
 
 
-def parse_marker(fields: list[str]) -> tuple[str, str, float, int] | None:
+def parse_marker(fields: list[str]) -> Marker | None:
     """The four columns that .map and .bim files share, or None if they are something else."""
     try:
         # Through float, because R writes 100000 as 1e+05.
@@ -44,7 +46,7 @@ def parse_marker(fields: list[str]) -> tuple[str, str, float, int] | None:
     return fields[0], fields[1], centimorgans, int(bp)
 
 
-def collect_markers(path: Path, markers: Iterable[tuple[str, str, float, int]]) -> Sites:
+def collect_markers(path: Path, markers: Iterable[Marker]) -> Sites:
     """The places of parsed markers. PLINK's chromosome 0 holds the unplaced ones."""
     names, _, centimorgans, positions = zip(*markers, strict=True)
     chromosomes = np.array(names)

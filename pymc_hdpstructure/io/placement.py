@@ -62,6 +62,7 @@ def _distances(
 
     cm = np.full(located.size, np.nan)
     count: Counter[str] = Counter()
+    span = np.zeros(2)  # of the map, in cM and in bp
     for name, loci in groups.items():
         if not (known := loci[located[loci]]).size:
             if sites.placed[loci].all() and sites.centimorgans[loci].any():
@@ -73,25 +74,28 @@ def _distances(
         if knot_cm.any():
             cm[known] = maps.interpolate(positions, knot_bp, knot_cm)
             count["mapped"] += known.size
+            span += knot_cm[-1] - knot_cm[0], knot_bp[-1] - knot_bp[0]
             count["outside"] += np.sum((positions < knot_bp[0]) | (positions > knot_bp[-1]))
         else:
             cm[known] = positions * maps.CM_PER_BP
             count["assumed"] += known.size
-    notes += _account(count, int(np.isnan(cm).sum()), source.path)
+    count["unplaced"] = int(np.isnan(cm).sum())
+    notes += _account(count, span, source.path)
 
-    # Loci without a place have NaN, which sorts last and leaves them unlinked.
-    ordered = [loci[np.lexsort((sites.positions[loci], cm[loci]))] for loci in groups.values()]
-    order = np.concatenate(ordered)
+    bp = sites.positions.clip(0)
+    order = np.concatenate([loci[np.lexsort((cm[loci], bp[loci]))] for loci in groups.values()])
     distances = np.diff(cm[order]) / 100
     chromosomes = sites.chromosomes[order]
     distances[np.isnan(distances) | (chromosomes[1:] != chromosomes[:-1])] = np.inf
     return order, distances
 
 
-def _account(count: Counter[str], unplaced: int, source: Path) -> list[str]:
+def _account(count: Counter[str], span: np.ndarray, source: Path) -> list[str]:
     notes = []
     if count["mapped"]:
-        notes.append(f"Genetic distances come from the cM column of {source.name}.")
+        # The rate gives away a column that is in Morgans or in bp.
+        rate = f", at a mean {1e6 * span[0] / span[1]:.3g} cM per Mb" if span[1] else ""
+        notes.append(f"Genetic distances come from the cM column of {source.name}{rate}.")
     if count["outside"]:
         notes.append(
             f"{count['outside']:,} sites lie past the ends of the map, where the mean rate of "
@@ -104,8 +108,8 @@ def _account(count: Counter[str], unplaced: int, source: Path) -> list[str]:
         )
     elif count["assumed"]:
         notes.append("There is no genetic map, so 1 cM per Mb is assumed.")
-    if unplaced:
-        notes.append(f"{unplaced:,} sites have no position and are treated as unlinked.")
+    if count["unplaced"]:
+        notes.append(f"{count['unplaced']:,} sites have no position and are treated as unlinked.")
     return notes
 
 

@@ -46,6 +46,11 @@ def read_plink(bed: Path) -> Panel:
             dosage = reader.read(np.s_[:, block], dtype="int8", order="C")
             for copy in (0, 1):
                 alleles[:, copy, block] = np.where(dosage < 0, MISSING, dosage >= 2 - copy)
+    if n % 4 != 1 and n_loci > 20 and (alleles[-1] == 1).all():
+        notes.append(
+            f"The last sample, {individuals[-1]}, has two A1 alleles at every site, as the "
+            "padding of a .bed does. Check that the .fam has no rows too many."
+        )
     return Panel(bed, alleles, individuals, loci, [*allele_names], False, notes, sites)
 
 
@@ -55,10 +60,11 @@ def _sibling(prefix: Path, suffix: str) -> Path:
 
 
 def _read_fam(path: Path, notes: list[str]) -> list[str]:
-    samples = []
+    samples, width = [], 0
     for line, fields in rows(path):
         # Association programs add further phenotypes after the sixth column.
-        if len(fields) < 6 or not fields[1]:
+        width = width or max(len(fields), 6)
+        if len(fields) != width or not fields[1]:
             problem = "this is not a row of a .fam. Give family, ID, father, mother, sex and trait."
             raise fault(path, problem, line)
         samples.append((line, fields[0], fields[1]))

@@ -104,10 +104,9 @@ def rows(path: Path) -> Iterator[tuple[int, list[str]]]:
 
 def _split(line: str) -> list[str]:
     # The commonest separator wins, which lets a name hold any of the others.
-    spaces = len(line.split()) - 1 - line.count("\t") if " " in line else 0
     counts = {mark: line.count(mark) for mark in "\t;,"}
     mark = max(counts, key=counts.__getitem__)
-    if not counts[mark] or spaces > counts[mark]:
+    if not counts[mark] or line.count(" ") - line.count(f"{mark} ") >= counts[mark]:
         return line.split()
     if '"' in line:
         fields = next(csv.reader([line], delimiter=mark, skipinitialspace=True))

@@ -1,6 +1,7 @@
 """Reads VCF and BCF. htslib parses the calls; the checks that it leaves out are made here."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -45,7 +46,8 @@ def read_vcf(path: Path) -> Panel:
         columns.append(calls[:, :-1].astype(np.int8 if len(record.alleles) < 128 else np.int16))
         if record.unterminated and len(columns) > 1:
             _check_last_call(path, record.line, columns[-2][-1], columns[-1][-1])
-        name = record.name if record.name != "." else f"{record.chromosome}:{record.position}"
+        unnamed = record.name in (".", "")
+        name = f"{record.chromosome}:{record.position}" if unnamed else record.name
         sites.append((record.chromosome, record.position, name, record.alleles))
         filtered += record.filtered
     if not sites:
@@ -100,9 +102,9 @@ def _open_text(path: Path) -> tuple[list[str], Iterator[_Record]]:
     numbered = lines(path, ignore=("##", '"##'))
     line, text = next(numbered, (None, ""))
     separator = "\t" if "\t" in text else None
-    header = text.replace('"', "").strip().split(separator)
+    header = [re.sub(r'^"(.*)"$', r"\1", name) for name in text.strip().split(separator)]
     if [name.strip().upper() for name in header[:8]] != _FIXED[:8]:
-        problem = "the #CHROM line is missing or incomplete. Restore the header of the VCF."
+        problem = f"the line of column names should be here. Start it with {' '.join(_FIXED)}."
         raise fault(path, problem, line)
     if not (samples := header[9:]):
         raise fault(path, _NO_SAMPLES, line)

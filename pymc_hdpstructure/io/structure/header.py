@@ -73,7 +73,7 @@ def paired_stems(names: list[str]) -> list[str] | None:
         return None
     for one, two in (("", ""), ("", ".1"), *((s + "1", s + "2") for s in "_.-"), ("a", "b")):
         stems = [name.removesuffix(one) for name in names[::2]]
-        if [stem + end for stem in stems for end in (one, two)] == names:
+        if all(stems) and [stem + end for stem in stems for end in (one, two)] == names:
             return [stem.rstrip("_.-") or stem for stem in stems] if one == "a" else stems
     return None
 
@@ -82,7 +82,7 @@ def _floats(fields: list[str]) -> np.ndarray | None:
     # Names such as 1051045_113 and 1e5 would pass for numbers with float() alone.
     decimal = re.compile(r"-?(\d*[.,]\d+([eE][-+]?\d+)?|\d+\.?|\d[eE][-+]\d+)")
     if all(abs(number(word)) != TEXT or decimal.fullmatch(word) for word in fields):
-        return np.array([float(word.replace(",", ".")) for word in fields])
+        return np.array([float(word.replace(",", ".").replace("−", "-")) for word in fields])
     return None
 
 

@@ -54,9 +54,12 @@ def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
             spare = width - (least if leading is None else leading) - 2 * n_loci
             columns = 2 if 0 <= spare < max(n_loci, 3) else max(2 + spare // n_loci, 1)
         implied = width - columns * n_loci
-        # A title above a file without locus names would pass for a few loci of high ploidy.
-        titled = columns > 2 and not params.get("PLOIDY") and names and _is_prose(names)
-        if titled or not _fits(values, implied, least, rows, leading):
+        fits = least <= implied <= _MAX_LEADING if leading is None else implied == leading
+        if columns > 2 and not params.get("PLOIDY"):
+            # A title above a file without locus names would pass for a few loci of high ploidy.
+            prose = n_loci == 1 or any(name.isalpha() for name in names or ())
+            fits, guessed = fits and columns <= _MAX_PLOIDY and not prose, True
+        if not fits:
             source = "this row gives" if header.n_loci else "NUMLOCI gives"
             raise fault(
                 table.path,
@@ -64,6 +67,8 @@ def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
                 f"Give one name for each locus, start a title with '# ', or {SETTLE}.",
                 header.line,
             )
+        if leading is None:
+            _check_labels(table, least, implied, rows)
         leading = implied
     elif leading is None:
         columns = columns or _guess_columns(values, least)
@@ -125,16 +130,19 @@ def _text_columns(values: np.ndarray) -> int:
     return int(textual[-1]) + 1 if textual.size else 1
 
 
-def _is_prose(names: list[str]) -> bool:
-    return sum(name.isalpha() for name in names) >= len(names) / 2
-
-
-def _fits(values: np.ndarray, leading: int, least: int, rows: int, declared: int | None) -> bool:
-    if declared is not None:
-        return leading == declared
-    return least <= leading <= _MAX_LEADING and bool(
-        _constant(values[:, least:leading], rows).all()
-    )
+def _check_labels(table: Table, first: int, leading: int, rows: int) -> None:
+    """A label that changes within a sample is a typo, or a locus that the header forgot."""
+    labels = table.values(slice(first, leading))
+    differs = labels != np.repeat(labels[::rows], rows, axis=0)
+    if differs.any():
+        row, column = np.argwhere(differs)[0]
+        raise fault(
+            table.path,
+            f"column {first + column + 1} differs between the rows of one sample, but the header "
+            f"puts the first locus in column {leading + 1}. Correct the value, give one name for "
+            f"each locus, start a title with '# ', or {SETTLE}.",
+            table.lines[row],
+        )
 
 
 def _constant(values: np.ndarray, rows: int) -> np.ndarray:

@@ -88,10 +88,7 @@ def _describe(layout: Layout, ploidy: int) -> list[str]:
     ]
     if layout.guessed:
         what = "ploidy and the first locus were" if layout.rows == 1 else "first locus was"
-        notes.append(
-            f"The {what} inferred from the values. If that is wrong, add a row of locus names "
-            f"or {SETTLE}."
-        )
+        notes.append(f"The {what} inferred from the values. If that is wrong, {SETTLE}.")
     return notes
 
 

@@ -45,8 +45,9 @@ class _Vocabulary(dict[str, int]):
 
 def number(word: str) -> int:
     """The value of a field, or TEXT or BLANK."""
-    if re.fullmatch(r"[-+]?[0-9]{1,9}", word):
-        return int(word)
+    # pandas writes 183.0 once a column has a gap.
+    if match := re.fullmatch(r"([-+]?\d{1,9})(\.0)?", word.replace("−", "-")):
+        return int(match[1])
     return BLANK if word.upper() in _BLANKS else TEXT
 
 

@@ -1,0 +1,137 @@
+import gzip
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from io_files import VCF_HEADER, convert, noted, refusal, seeded, vcf_text, write
+
+from pymc_hdpstructure.genotypes import ABSENT
+from pymc_hdpstructure.io import read
+
+NAMES = ["007", "NA", "1e5", "Zoë B", "李", 'the "tall" one']
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "x.vcf"
+
+
+@seeded
+@given(
+    seed=st.integers(0, 2**32 - 1),
+    ploidy=st.integers(1, 6),
+    n_alleles=st.sampled_from([2, 3, 12, 200]),
+    separator=st.sampled_from("|/"),
+    mode=st.sampled_from([None, "wz", "wb", "wbu"]),
+)
+def test_round_trip(tmp_path_factory, seed, ploidy, n_alleles, separator, mode):
+    rng = np.random.default_rng(seed)
+    alleles = rng.integers(-1, n_alleles, (len(NAMES), ploidy, 10))
+    alleles[:, 0, ::5] = 0  # one call on each chromosome shows each sample's ploidy
+    alleles[0, rng.integers(1, ploidy + 1) :] = ABSENT
+    sites = []
+    for j in rng.permutation(10):
+        calls = [[str(a) if a >= 0 else "." for a in c if a != ABSENT] for c in alleles[..., j]]
+        sites.append(f"{1 + j // 5} {100 * (j + 1)} {' '.join(map(separator.join, calls))}")
+    alts = ["C" * k for k in range(1, n_alleles)]
+    text = vcf_text(*sites, samples=NAMES, alt=",".join(alts))
+    path = write(tmp_path_factory.mktemp("vcf") / "x.vcf", text)
+
+    data = read(convert(path, "y", mode) if mode else path)
+
+    order = data.positions // 100 - 1
+    assert order.tolist() in ([*range(10)], [*range(5, 10), *range(5)])
+    np.testing.assert_array_equal(data.alleles, alleles[..., order])
+    np.testing.assert_allclose(data.distances, [1e-6] * 4 + [np.inf] + [1e-6] * 4)
+    assert data.individuals == NAMES
+    assert data.allele_names[0] == ("A", *alts)
+    assert data.phased == (separator == "|" or ploidy == 1)
+
+
+def test_empty_calls_take_the_ploidy_of_their_chromosome(path):
+    sites = ["1 1 0/1 0/.", "1 2 . .", "X 1 1 0/0", "X 2 ./. ."]
+    data = read(write(path, vcf_text(*sites)))
+    assert data.alleles[0].T.tolist() == [[0, 1], [-1, -1], [1, ABSENT], [-1, ABSENT]]
+    assert data.alleles[1].T.tolist() == [[0, -1], [-1, -1], [0, 0], [-1, -1]]
+
+
+def test_sites_at_one_position_are_kept_under_unique_names(path):
+    data = read(write(path, vcf_text("NC_1.11 5 0/1 0/0", "NC_1.11 5 1/1 0/0")))
+    assert data.loci == ["NC_1.11:5", "NC_1.11:5_2"]
+    assert data.distances.tolist() == [0]
+
+
+def test_sites_that_fail_a_filter_are_counted(path):
+    text = vcf_text("1 5 0/1 0/0").replace("C\t.\t.", "C\t.\tLowQual")
+    assert noted(read(write(path, text)), "1 sites that did not pass FILTER are kept")
+
+
+@pytest.mark.parametrize("mode", [None, "wb"])
+@pytest.mark.parametrize(
+    ("sites", "phased"),
+    [
+        (["1 1 0|1 0/0", "1 2 1|0 ./."], True),
+        (["1 1 0|1 0|1", "1 2 1|0 0/1"], False),
+        (["1 1 0|1:1 0|0:7", "1 2 1|0:1 0|1:2", "2 1 0|1:9 0|1:9"], True),
+        (["1 1 0|1:1 0|1:1", "1 2 1|0:1 0|1:2"], False),
+        (["1 1 0|1:1 0|1:1", "1 2 1|0:1 0|1"], False),
+        (["1 1 0|1/0|1 0|0|0|1"], False),
+    ],
+)
+def test_phase_must_hold_along_whole_chromosomes(path, sites, phased, mode):
+    write(path, vcf_text(*sites, keys="GT:PS"))
+    data = read(convert(path, "x.bcf", mode) if mode else path)
+    assert data.phased == phased
+    assert noted(data, "treated as unphased") != phased
+
+
+GOOD = "1 1 0/1 0/0"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (vcf_text(GOOD, "1 2 0/1"), "line 8: there are 10 columns, but the header has 11"),
+        (vcf_text("1 2 0/1 0/1 0/1"), "line 7: there are 12 columns"),
+        (vcf_text(GOOD, "1 2 0/x 0/0", GOOD), "line 8: a call is malformed"),
+        (vcf_text("1 2 0/0 0/2"), "line 7: sample 'b' has an allele that REF and ALT do not list"),
+        (vcf_text("1 2.5 0/0 0/0"), "line 7: POS is '2.5'"),
+        (vcf_text("1 2 3 4", keys="DP"), "line 7: site 1:2 has no GT"),
+        (vcf_text(GOOD, alt=",".join("C" * 300)), "has 301 alleles"),
+        (vcf_text(GOOD, samples="aa"), "line 6: the sample name 'a' appears twice"),
+        (vcf_text(GOOD) * 2, "line 13: a second header"),
+        (vcf_text(), "no sites"),
+        (VCF_HEADER.removesuffix("\tFORMAT"), "no samples"),
+        ("##fileformat=VCFv4.2\n1\t2\t.\tA\tC\n", "line 2: the line of column names"),
+    ],
+)
+def test_bad_files_get_one_message(path, capfd, text, message):
+    found = refusal(write(path, text))
+    assert found.startswith(str(path))
+    assert message in found
+    assert capfd.readouterr() == ("", "")
+
+
+def test_text_cut_anywhere_in_its_last_line_is_refused(path):
+    text = vcf_text(GOOD, "1 2 0/1 1/1")
+    for cut in range(2, len(text.splitlines()[-1]) + 1):
+        assert "line 8" in refusal(write(path, text[:-cut]))
+    assert read(write(path, text[:-1])).n_loci == 2
+
+
+@pytest.mark.parametrize("mode", ["gzip", "wz", "wb", "wbu"])
+def test_truncated_downloads_are_refused(path, capfd, mode):
+    write(path, vcf_text(*(f"1 {j} 0/1 0/0" for j in range(1, 500))))
+    gzipped = mode == "gzip"
+    whole = gzip.compress(path.read_bytes()) if gzipped else convert(path, "y", mode).read_bytes()
+    for cut in (1, 28, len(whole) // 2):  # 28 bytes are exactly the closing block of bgzip
+        path.write_bytes(whole[:-cut])
+        assert "truncated" in refusal(path)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_undeclared_fields_and_contigs_are_read_in_silence(path, capfd):
+    data = read(write(path, vcf_text("scaffold_9 1 0/1:3:x ./.", keys="GT:DP:ZZ")))
+    assert data.chromosomes.tolist() == ["scaffold_9"]
+    assert capfd.readouterr() == ("", "")

@@ -37,6 +37,8 @@ def test_round_trip(
     rng = np.random.default_rng(seed)
     (rows, columns), n, n_loci = shape, 24, 9
     named |= shape in ((1, 1), (1, 4))  # nothing else shows these ploidies
+    if shape == (1, 1) and not microsatellites:
+        missing = -9  # 0, 1 and 2 would be refused as allele counts
     alleles = rng.integers(1, 3, (n, rows * columns, n_loci))
     if microsatellites:
         alleles = 2 * rng.integers(0, 6, alleles.shape) + rng.integers(90, 300, n_loci)
@@ -154,3 +156,16 @@ def test_bad_files_get_one_message(path, text, message):
     found = refusal(write(path, text))
     assert found.startswith(str(path))
     assert message in found
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1, 1), (1, 2), (2, 1)])
+def test_ploidy_groups_and_flags_are_inferred_without_a_header(path, rows, columns):
+    rng = np.random.default_rng(0)
+    alleles = 1 + (rng.random((60, rows * columns, 40)) < rng.random(40))
+    lines = [
+        [f"s{i}", 1 + i // 20, i % 2, *row]
+        for i, calls in enumerate(alleles)
+        for row in (calls if rows > 1 else [calls.T.ravel()])
+    ]
+    data = read(write(path, "".join(" ".join(map(str, line)) + "\n" for line in lines)))
+    np.testing.assert_array_equal(values(data), alleles)

@@ -158,7 +158,10 @@ def _guess_columns(values: np.ndarray, least: int) -> int:
         first, second = values[:, start : width - 1 : 2], values[:, start + 1 : width : 2]
         halves, wholes = np.sum((first < 0) != (second < 0)), np.sum((first < 0) & (second < 0))
         apart = [not np.isin(a[a > 0], b).any() for a, b in zip(first.T, second.T, strict=True)]
-        if halves <= 2 * wholes + 4 and sum(apart) <= len(apart) / 2:
+        # Two copies come in either order equally often, or else always in the same order.
+        up, down = np.sum(first < second, axis=0), np.sum(first > second, axis=0)
+        skewed = np.sum((up * down > 0) & ((up - down) ** 2 > 9 * (up + down)))
+        if halves <= 2 * wholes + 4 and sum(apart) <= len(apart) / 2 and skewed <= 1 + up.size / 10:
             return 2
     return 1
 
@@ -169,24 +172,28 @@ def _guess_leading(values: np.ndarray, least: int, rows: int, columns: int) -> i
     constant = _constant(values, rows)
     # If the last column is a locus, whole loci fix the remainder.
     leading = least + (width - least) % columns
-    while leading + columns < min(width, _MAX_LEADING):
-        block, rest = values[:, leading : leading + columns], values[:, leading + columns :]
-        if not constant[leading : leading + columns].all():
-            break
-        alphabet = np.unique(rest[rest > 0])
-        foreign = alphabet.size <= 4 and not np.isin(block[block > 0], alphabet).all()
-        foreign |= bool((block == 0).all() or (block == TEXT).mean() > 0.1)
+    while (end := leading + columns) < min(width, _MAX_LEADING) and constant[leading:end].all():
+        block = values[:, leading:end]
         group = block[:, 0]
-        sorted_groups = np.count_nonzero(np.diff(group)) + 1 == np.unique(group).size
+        in_runs = np.count_nonzero(np.diff(group)) + 1 == np.unique(group).size
         if columns > 1:
-            is_label = sorted_groups and (group != block[:, 1]).mean() > 0.9 and group.min() >= 0
-            is_label |= sorted_groups and np.ptp(group) > 0 and np.ptp(block[:, 1]) == 0
+            is_label = in_runs and group.min() >= 0 and (group != block[:, 1]).mean() > 0.4
         else:
-            # Where nearly every locus has a heterozygote, a column without one is no locus.
+            # Where every locus has a heterozygote, a column without one is no locus.
             later = np.trim_zeros(~constant[leading:], "f")
             homozygous = 1 - later.mean() if later.size else 1
-            is_label = homozygous == 0 or (leading == 1 and (sorted_groups or homozygous < 0.5))
-        if not (foreign or is_label):
+            is_label = homozygous == 0 or (leading == 1 and (in_runs or homozygous < 0.5))
+        if not (is_label or _is_foreign(block, values[:, end:])):
             break
-        leading += columns
+        leading = end
     return leading
+
+
+def _is_foreign(block: np.ndarray, loci: np.ndarray) -> bool:
+    """Whether `block` holds values that the columns of `loci` make unlikely as alleles."""
+    if (block == 0).all() or (block == TEXT).mean() > 0.1:
+        return True
+    if (block == 0).any() and not (loci == 0).any() and block.max() == 1:  # a flag
+        return True
+    snp_codes = np.unique(loci[loci > 0])
+    return snp_codes.size <= 4 and not np.isin(block[block > 0], snp_codes).all()

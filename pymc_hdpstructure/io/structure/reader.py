@@ -60,7 +60,9 @@ def _read(path: Path, params: MainParams) -> Panel:
         )
     notes = _describe(layout, calls.shape[1])
     missing = _missing_words(table, calls, used, params, notes)
-    _refuse_dosages(path, set(table.numbers[used & ~missing].tolist()), layout, params)
+    # With one column for each locus, a 0 that passes for missing may as well be a count.
+    counted = used & (table.numbers >= 0 if layout.columns == 1 else ~missing)
+    _refuse_dosages(path, set(table.numbers[counted].tolist()), layout, params)
     alleles, allele_names = _number_alleles(table, calls, missing)
     if padded := _mark_padding(alleles):
         notes.append(f"{padded:,} samples end with copies of no calls, and have a lower ploidy.")

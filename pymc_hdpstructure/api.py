@@ -1,0 +1,12 @@
+"""The public names that need PyMC. Importing this module registers our steps with it."""
+
+from pymc_hdpstructure.model.distribution import HDPStructure
+from pymc_hdpstructure.model.priors import SharedDrift
+from pymc_hdpstructure.steps.assignment import register
+from pymc_hdpstructure.steps.ffbs import FFBS
+from pymc_hdpstructure.steps.slice_hdp import SliceHDP
+from pymc_hdpstructure.steps.split_merge import SplitMerge
+from pymc_hdpstructure.steps.summed_paths import SummedPathMoves
+from pymc_hdpstructure.steps.table_counts import TableCounts
+
+register()

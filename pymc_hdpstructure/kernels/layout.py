@@ -1,0 +1,123 @@
+"""How genotypes and paths lie in memory.
+
+Both are bytes shaped (block, copy, locus, lane), where a block is 32 individuals side by side.
+Frequencies lie along one `allele` axis on which locus l owns `offsets[l]:offsets[l + 1]`.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pymc_hdpstructure.kernels.simd import LANES
+
+NO_CALL = 255  # the bytes of -1 and -2
+NO_COPY = 254
+
+# A path byte is the population's slot, plus NEW_SEGMENT where the population was drawn afresh.
+NEW_SEGMENT = 128
+SLOT_BITS = 63
+NO_SLOT = 63  # fills the lanes of the last block that hold no individual
+MAX_SLOTS = 63
+
+_LOCI_PER_CHUNK = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The shape of a cohort, without its calls."""
+
+    n_individuals: int
+    ploidy: int
+    n_alleles: np.ndarray
+    distances: np.ndarray
+    phased: bool
+
+    @property
+    def n_loci(self) -> int:
+        return len(self.n_alleles)
+
+    @property
+    def n_blocks(self) -> int:
+        return -(-self.n_individuals // LANES)
+
+    @property
+    def packed_shape(self) -> tuple[int, int, int, int]:
+        return self.n_blocks, self.ploidy, self.n_loci, LANES
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        return np.concatenate([[0], np.cumsum(self.n_alleles)]).astype(np.int64)
+
+    @property
+    def total_alleles(self) -> int:
+        return int(self.offsets[-1])
+
+    @cached_property
+    def locus_of_allele(self) -> np.ndarray:
+        return np.repeat(np.arange(self.n_loci), self.n_alleles)
+
+    @cached_property
+    def allele_in_locus(self) -> np.ndarray:
+        return np.arange(self.total_alleles) - self.offsets[self.locus_of_allele]
+
+    @cached_property
+    def gaps(self) -> np.ndarray:
+        """Morgans before each locus: infinite at the start of a chromosome."""
+        return np.concatenate([[np.inf], self.distances])
+
+    @cached_property
+    def linked(self) -> bool:
+        return bool(np.isfinite(self.distances).any())
+
+    @cached_property
+    def chunks(self) -> np.ndarray:
+        """Bounds of runs of whole chromosomes, short enough for the forward table to stay cached."""
+        starts = np.flatnonzero(np.isinf(self.gaps))
+        first = np.unique(starts // _LOCI_PER_CHUNK, return_index=True)[1]
+        return np.append(starts[first], self.n_loci)
+
+    def rate_times_gaps(self, r: float) -> np.ndarray:
+        """The expected number of jumps before each locus."""
+        finite = np.isfinite(self.gaps)
+        return np.multiply(r, self.gaps, out=np.full(self.n_loci, np.inf), where=finite)
+
+    def pack(self, values: np.ndarray, fill: int) -> np.ndarray:
+        """(individual, copy, locus) integers as (block, copy, locus, lane) bytes."""
+        packed = np.full(self.packed_shape, fill, np.uint8)
+        for block in range(self.n_blocks):
+            rows = values[block * LANES : (block + 1) * LANES].astype(np.uint8)
+            packed[block, :, :, : len(rows)] = rows.transpose(1, 2, 0)
+        return packed
+
+    def unpack(self, packed: np.ndarray) -> np.ndarray:
+        rows = packed.transpose(0, 3, 1, 2).reshape(-1, self.ploidy, self.n_loci)
+        return rows[: self.n_individuals]
+
+    def in_lanes(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
+        """(individual, ...) numbers as float32 shaped (block, ..., lane)."""
+        padded = np.full((self.n_blocks * LANES, *values.shape[1:]), fill, np.float32)
+        padded[: self.n_individuals] = values
+        blocks = padded.reshape(self.n_blocks, LANES, *values.shape[1:])
+        return np.ascontiguousarray(np.moveaxis(blocks, 1, -1))
+
+    def from_lanes(self, values: np.ndarray) -> np.ndarray:
+        return np.moveaxis(values, -1, 1).reshape(-1, *values.shape[1:-1])[: self.n_individuals]
+
+    def locus_sums(self, values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, self.offsets[:-1], axis=-1)
+
+    def normalised(self, values: np.ndarray) -> np.ndarray:
+        return values / self.locus_sums(values)[..., self.locus_of_allele]
+
+    def by_locus(self, values: np.ndarray) -> np.ndarray:
+        """(..., allele) as (..., locus, allele), with zeros where a locus has fewer alleles."""
+        table = np.zeros((*values.shape[:-1], self.n_loci, self.n_alleles.max()), values.dtype)
+        table[..., self.locus_of_allele, self.allele_in_locus] = values
+        return table
+
+    def identity_order(self) -> np.ndarray:
+        """For each copy and site, which of the individual's calls it carries: at first its own."""
+        shape = (self.n_blocks, self.ploidy, 0, LANES) if self.phased else self.packed_shape
+        copies = np.arange(self.ploidy, dtype=np.uint8)[:, None, None]
+        return np.ascontiguousarray(np.broadcast_to(copies, shape))

@@ -1,0 +1,190 @@
+"""A Numba type that holds one number for each of 32 individuals, as one LLVM vector.
+
+Kernels written with it read like the scalar equations and always compile to vector instructions,
+of whatever width the processor has. Scalars are broadcast, and arithmetic keeps the lanes' type.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 32
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+_MASK = Lanes(types.boolean)
+
+
+def _broadcast(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
+    if isinstance(source, Lanes):
+        return value
+    undefined = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    scalar = context.cast(builder, value, source, lanes.dtype)
+    first = builder.insert_element(undefined, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(
+        first, undefined, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+    )
+
+
+def _common_lanes(a: Any, b: Any) -> Lanes | None:
+    found = {operand for operand in (a, b) if isinstance(operand, Lanes)}
+    return found.pop() if len(found) == 1 else None
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    if isinstance(index_type, types.BaseTuple):
+        pairs = zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True)
+        index = [context.cast(builder, i, kind, types.intp) for i, kind in pairs]
+    else:
+        index = [context.cast(builder, arguments[1], index_type, types.intp)]
+    index.append(context.get_constant(types.intp, 0))
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    return builder.bitcast(pointer, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
+
+
+def _indexes_a_row(array: Any, index: Any) -> bool:
+    depth = len(index) if isinstance(index, types.BaseTuple) else 1
+    return array.layout == "C" and array.ndim == depth + 1
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """`array[index]`, for a C-ordered array whose last axis is the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, arguments), align=1)
+
+    return (Lanes(array.dtype)(array, index), generate) if _indexes_a_row(array, index) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """`array[index] = value`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=1)
+
+    fits = _indexes_a_row(array, index) and value == Lanes(array.dtype)
+    return (types.none(array, index, value), generate) if fits else None
+
+
+@intrinsic
+def splat(_: Any, scalar: Any) -> Any:
+    """The same number in every lane."""
+    lanes = Lanes(scalar)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _broadcast(context, builder, arguments[0], scalar, lanes)
+
+    return lanes(scalar), generate
+
+
+@intrinsic
+def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes that `mask` sets and `b` in the others."""
+    lanes = _common_lanes(a, b)
+    if lanes is None:
+        return None
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        chosen = _broadcast(context, builder, arguments[1], a, lanes)
+        other = _broadcast(context, builder, arguments[2], b, lanes)
+        return builder.select(arguments[0], chosen, other)
+
+    return lanes(_MASK, a, b), generate
+
+
+@intrinsic
+def count(_: Any, mask: Any) -> Any:
+    """The number of lanes that `mask` sets."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], ir.IntType(LANES))
+        return builder.zext(builder.ctpop(bits), ir.IntType(64))
+
+    return types.int64(_MASK), generate
+
+
+def _conversion(source: Any, target: Any, instruction: str) -> Any:
+    @intrinsic
+    def convert(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            result = context.get_value_type(signature.return_type)
+            return getattr(builder, instruction)(arguments[0], result)
+
+        return Lanes(target)(Lanes(source)), generate
+
+    return convert
+
+
+to_float = _conversion(types.uint32, types.float32, "sitofp")  # for values below 2**31
+float_bits = _conversion(types.float32, types.uint32, "bitcast")
+from_bits = _conversion(types.uint32, types.float32, "bitcast")
+widen = _conversion(types.uint8, types.uint64, "zext")
+
+
+def _define(operation: Callable, on_floats: str, on_integers: str) -> None:
+    compares = not on_integers.isidentifier()
+
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        lanes = _common_lanes(a, b)
+        if lanes is None:
+            return None
+        floating = isinstance(lanes.dtype, types.Float)
+
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            left = _broadcast(context, builder, arguments[0], a, lanes)
+            right = _broadcast(context, builder, arguments[1], b, lanes)
+            if compares:
+                compare = builder.fcmp_ordered if floating else builder.icmp_unsigned
+                return compare(on_integers, left, right)
+            return getattr(builder, on_floats if floating else on_integers)(left, right)
+
+        return (_MASK if compares else lanes)(a, b), generate
+
+    @overload(operation)
+    def _overload(a: Any, b: Any) -> Any:
+        def implementation(a: Any, b: Any) -> Any:
+            return apply(a, b)
+
+        return None if _common_lanes(a, b) is None else implementation
+
+
+for _definition in (
+    (operator.add, "fadd", "add"),
+    (operator.iadd, "fadd", "add"),
+    (operator.sub, "fsub", "sub"),
+    (operator.mul, "fmul", "mul"),
+    (operator.truediv, "fdiv", "udiv"),
+    (operator.and_, "", "and_"),
+    (operator.or_, "", "or_"),
+    (operator.xor, "", "xor"),
+    (operator.lshift, "", "shl"),
+    (operator.rshift, "", "lshr"),
+    (operator.eq, "==", "=="),
+    (operator.ne, "!=", "!="),
+    (operator.lt, "<", "<"),
+    (operator.le, "<=", "<="),
+    (operator.gt, ">", ">"),
+):
+    _define(*_definition)

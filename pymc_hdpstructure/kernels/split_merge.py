@@ -1,0 +1,197 @@
+"""A split-merge move on whole segments, with θ and Q integrated out.
+
+Two segments are picked at random. If they share a population, its weight is cut at a uniform point
+and its segments are dealt to the two sides, individual by individual; if not, the second one's
+population joins the first's. The Metropolis-Hastings ratio uses the probability of that deal.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln
+
+from pymc_hdpstructure.kernels.compiler import kernel
+from pymc_hdpstructure.kernels.dirichlet import MIN_SHAPE, log_rising
+from pymc_hdpstructure.kernels.ffbs import Haplotypes
+from pymc_hdpstructure.kernels.frequencies import Base
+from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_COPY, NO_SLOT, SLOT_BITS, Layout
+from pymc_hdpstructure.kernels.tally import Tally, tally
+
+# An individual's segments are dealt as if its share of the second side were one of these.
+_SHARES = np.array([0.0, 0.15, 0.5, 0.85, 1.0])
+_MAX_LOG_ODDS = 30.0
+
+
+@kernel
+def _share_priors(mass: np.ndarray, n_segments: int) -> np.ndarray:
+    """Log weights of `_SHARES`: the ends get the chance that all segments go to one side."""
+    both = log_rising(mass[0] + mass[1], n_segments)
+    all_first = math.exp(log_rising(mass[0], n_segments) - both)
+    all_second = math.exp(log_rising(mass[1], n_segments) - both)
+    priors = np.full(len(_SHARES), max(1 - all_first - all_second, 1e-4) / (len(_SHARES) - 2))
+    priors[0], priors[-1] = max(all_first, 1e-4), max(all_second, 1e-4)
+    return np.log(priors)
+
+
+@kernel
+def _deal_individual(
+    rng: np.random.Generator,
+    log_odds: np.ndarray,
+    sides: np.ndarray,
+    pinned: np.ndarray,
+    mass: np.ndarray,
+    draw: bool,
+) -> float:
+    """Draw the `sides` that are not pinned, or only score them. Returns their log probability."""
+    priors = _share_priors(mass, len(sides))
+    odds = np.exp(log_odds)
+    evidence = priors.copy()
+    for j, share in enumerate(_SHARES):
+        for s in range(len(sides)):
+            pinned_chance = share if sides[s] else 1 - share
+            evidence[j] += np.log(pinned_chance if pinned[s] else 1 - share + share * odds[s])
+    chances = np.exp(evidence - evidence.max())
+    if draw:
+        edges = np.cumsum(chances)
+        share = _SHARES[np.searchsorted(edges, rng.random() * edges[-1], side="right")]
+        for s in range(len(sides)):
+            if not pinned[s]:
+                sides[s] = rng.random() * (1 - share + share * odds[s]) < share * odds[s]
+    n_second = sides.sum()
+    joint = priors + log_odds[sides & ~pinned].sum()
+    if n_second > 0:
+        joint += n_second * np.log(_SHARES)
+    if n_second < len(sides):
+        joint += (len(sides) - n_second) * np.log(1 - _SHARES)
+    log_joint = joint.max() + math.log(np.exp(joint - joint.max()).sum())
+    return log_joint - evidence.max() - math.log(chances.sum())
+
+
+@kernel
+def _deal(
+    rng: np.random.Generator,
+    calls: np.ndarray,
+    bounds: np.ndarray,
+    first_of: np.ndarray,
+    turns: np.ndarray,
+    sides: np.ndarray,
+    pinned: np.ndarray,
+    mass: np.ndarray,
+    concentration: np.ndarray,
+    offsets: np.ndarray,
+    draw: bool,
+) -> float:
+    """Deal segments, given as `bounds` in the flattened `calls`, to individuals in their `turns`."""
+    n_loci = len(offsets) - 1
+    counts, totals = concentration.copy(), np.empty((2, n_loci))
+    for side in range(2):
+        for locus in range(n_loci):
+            totals[side, locus] = counts[side, offsets[locus] : offsets[locus + 1]].sum()
+
+    def add(segment: int) -> None:
+        for site in range(bounds[segment, 0], bounds[segment, 1]):
+            if calls[site] < NO_COPY:
+                counts[int(sides[segment]), offsets[site % n_loci] + calls[site]] += 1
+                totals[int(sides[segment]), site % n_loci] += 1
+
+    for segment in np.flatnonzero(pinned):
+        add(segment)
+    log_odds, log_probability = np.zeros(len(sides)), 0.0
+    for individual in turns:
+        own = slice(first_of[individual], first_of[individual + 1])
+        if own.start == own.stop:
+            continue
+        for segment in range(own.start, own.stop):
+            for site in range(bounds[segment, 0], bounds[segment, 1]):
+                if calls[site] < NO_COPY:
+                    locus = site % n_loci
+                    allele = offsets[locus] + calls[site]
+                    log_odds[segment] += math.log(
+                        counts[1, allele]
+                        * totals[0, locus]
+                        / (counts[0, allele] * totals[1, locus])
+                    )
+            log_odds[segment] = min(max(log_odds[segment], -_MAX_LOG_ODDS), _MAX_LOG_ODDS)
+        log_probability += _deal_individual(rng, log_odds[own], sides[own], pinned[own], mass, draw)
+        for segment in range(own.start, own.stop):
+            if not pinned[segment]:
+                add(segment)
+    return log_probability
+
+
+def _log_evidence(
+    layout: Layout, base: Base, slot: int, segments: np.ndarray, alleles: np.ndarray, mass: float
+) -> float:
+    mass = max(mass, MIN_SHAPE)
+    of_segments = (gammaln(mass + segments) - gammaln(mass)).sum()
+    return float(of_segments + base.log_marginal(layout, slot, alleles).sum())
+
+
+def split_or_merge(
+    rng: np.random.Generator,
+    layout: Layout,
+    haplotypes: Haplotypes,
+    counts: Tally,
+    log_weights: np.ndarray,
+    base: Base,
+    alpha: float,
+    alpha0: float,
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The new paths and log weights, or None if the move is rejected."""
+    n_slots = len(log_weights) - 1
+    path = layout.unpack(haplotypes.paths).flatten()
+    starts = np.flatnonzero(path >= NEW_SEGMENT)
+    if len(starts) < 2:
+        return None
+    lengths, slots = np.diff(starts, append=len(path)), path[starts] & SLOT_BITS
+    picked = rng.choice(len(starts), 2, replace=False)
+    pair = slots[picked].astype(np.int64)
+    splitting = pair[0] == pair[1]
+    log_whole = log_weights[pair[0]] if splitting else np.logaddexp(*log_weights[pair])
+    log_cut = log_weights[pair] - log_whole
+    if splitting:
+        if len(counts.occupied) == n_slots:
+            return None
+        pair[1] = rng.choice(np.setdiff1d(np.arange(n_slots), counts.occupied))
+        log_cut = np.log(rng.dirichlet([1, 1]))
+    mass = np.maximum(alpha * np.exp(log_whole + log_cut), MIN_SHAPE)
+
+    members = np.flatnonzero(np.isin(slots, pair))
+    sides, pinned = (slots[members] == pair[1]) | (members == picked[1]), np.isin(members, picked)
+    per_individual = layout.ploidy * layout.n_loci
+    owners = starts[picked] // per_individual
+    turns = rng.permutation(layout.n_individuals)
+    log_deal = _deal(
+        rng,
+        layout.unpack(haplotypes.calls).ravel(),
+        np.column_stack([starts[members], starts[members] + lengths[members]]),
+        np.searchsorted(starts[members], np.arange(layout.n_individuals + 1) * per_individual),
+        turns[np.argsort(~np.isin(turns, owners), kind="stable")],
+        sides,
+        pinned,
+        mass,
+        base.concentration(pair) + 1e-9,
+        layout.offsets,
+        bool(splitting),
+    )
+    slots[members] = np.where(sides & splitting, pair[1], pair[0])
+    relabelled = np.repeat(slots, lengths) | (path & NEW_SEGMENT)
+    paths = layout.pack(relabelled.reshape(layout.n_individuals, layout.ploidy, -1), NO_SLOT)
+
+    apart = tally(layout, paths, haplotypes.calls, n_slots) if splitting else counts
+    segments, alleles = apart.segments[:, pair].T, apart.alleles[pair]
+    log_split_ratio = (
+        np.log(alpha0)
+        - log_cut.sum()
+        - log_deal
+        + _log_evidence(layout, base, pair[0], segments[0], alleles[0], mass[0])
+        + _log_evidence(layout, base, pair[1], segments[1], alleles[1], mass[1])
+        - _log_evidence(
+            layout, base, pair[0], segments.sum(0), alleles[0] + alleles[1], mass[0] + mass[1]
+        )
+    )
+    if not (log_split_ratio if splitting else -log_split_ratio) > -rng.standard_exponential():
+        return None
+    moved = log_weights.copy()
+    moved[pair] = log_whole + log_cut if splitting else (log_whole, -np.inf)
+    return paths, moved

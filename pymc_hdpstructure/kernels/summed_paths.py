@@ -1,0 +1,131 @@
+"""Metropolis moves of Q, α and r with the paths summed out by the forward algorithm.
+
+Only paths within the occupied populations can be summed, and no population may fall empty
+meanwhile. So individuals are put in a random order, and each population's first user is its
+anchor. Anchors keep their paths, and the others may use every population whose anchor comes before
+them. No such move changes who the anchors are, which is what makes it exact.
+"""
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from pymc_hdpstructure.kernels.dirichlet import MIN_SHAPE, log_gamma_variates
+from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
+from pymc_hdpstructure.kernels.hmm import Hmm, build_hmm, log_likelihoods
+from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, Layout
+from pymc_hdpstructure.kernels.simd import LANES
+
+
+def _normalised(log_values: np.ndarray) -> np.ndarray:
+    shifted = log_values - log_values.max(axis=1, keepdims=True)
+    return shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
+
+
+def log_jump_probability(layout: Layout, jumps: np.ndarray, n_copies: int, r: float) -> float:
+    """Log probability that `jumps` of `n_copies` start a segment at each locus."""
+    linked = np.isfinite(layout.gaps)
+    expected, jumped = r * layout.gaps[linked], jumps[linked]
+    return float(xlogy(jumped, -np.expm1(-expected)).sum() - (n_copies - jumped) @ expected)
+
+
+class SummedPaths:
+    """A run of moves on one state. Call `redraw` last, for paths that fit the moved values.
+
+    Columns of `log_weights` and `log_shares` are the occupied `slots`, then the remainder.
+    """
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        layout: Layout,
+        haplotypes: Haplotypes,
+        segments: np.ndarray,
+        theta: np.ndarray,
+        log_weights: np.ndarray,
+        log_shares: np.ndarray,
+        slots: np.ndarray,
+        alpha: float,
+        r: float,
+    ) -> None:
+        self.rng, self.layout, self.haplotypes, self.slots = rng, layout, haplotypes, slots
+        self.weights, self.log_shares, self.alpha, self.r = (
+            np.exp(log_weights),
+            log_shares,
+            alpha,
+            r,
+        )
+        self.hmm = build_hmm(layout, theta, r)
+        rank = rng.permutation(layout.n_individuals)[:, None]
+        anchor_rank = np.where(segments[:, slots] > 0, rank, len(rank)).min(axis=0)
+        self.allowed = rank >= anchor_rank
+        self.anchors = np.flatnonzero((rank == anchor_rank).any(axis=1))
+        self.anchor_segments = segments[self.anchors][:, slots]
+        anchor_paths = haplotypes.paths[self.anchors // LANES, :, :, self.anchors % LANES]
+        self.anchor_jumps = (anchor_paths >= NEW_SEGMENT).sum(axis=(0, 1))
+        self.log_likelihood = self._log_likelihood(self.hmm, log_shares)
+
+    def refresh_one_share(self) -> None:
+        """Propose one share of each individual afresh from its prior, the others keeping their ratios."""
+        variates = self._gamma_variates()
+        column = self.rng.integers(len(self.slots), size=len(variates))
+        fresh = log_gamma_variates(self.rng, self.alpha * self.weights[column])
+        variates[np.arange(len(variates)), column] = fresh
+        proposal = _normalised(variates)
+        proposed = self._log_likelihood(self.hmm, proposal)
+        accepted = proposed - self.log_likelihood > -self.rng.standard_exponential(len(proposed))
+        self.log_shares = np.where(accepted[:, None], proposal, self.log_shares)
+        self.log_likelihood = np.where(accepted, proposed, self.log_likelihood)
+
+    def try_move(self, alpha: float, r: float, log_prior_ratio: float) -> bool:
+        """Accept or reject a symmetric proposal of α and r. The shares move along with α."""
+        log_ratio, log_shares, hmm = log_prior_ratio, self.log_shares, self.hmm
+        if alpha != self.alpha:
+            log_shares, log_density_ratio = self._shares_under(alpha)
+            log_ratio += log_density_ratio
+        if r != self.r:
+            hmm = build_hmm(self.layout, hmm.theta, r)
+            n_copies = len(self.anchors) * self.layout.ploidy
+            log_ratio += log_jump_probability(self.layout, self.anchor_jumps, n_copies, r)
+            log_ratio -= log_jump_probability(self.layout, self.anchor_jumps, n_copies, self.r)
+        proposed = self._log_likelihood(hmm, log_shares)
+        log_ratio += (proposed - self.log_likelihood).sum()
+        if not log_ratio > -self.rng.standard_exponential():
+            return False
+        self.alpha, self.r, self.hmm = alpha, r, hmm
+        self.log_shares, self.log_likelihood = log_shares, proposed
+        return True
+
+    def redraw(self) -> Haplotypes:
+        movable = np.ones(self.layout.n_individuals, bool)
+        movable[self.anchors] = False
+        shares = self._allowed_shares(self.log_shares)
+        # The arrangement of unphased calls was held, so the draw must treat it as phase too.
+        return redraw_paths(
+            self.rng, self.layout, self.hmm, self.haplotypes, shares, phased=True, movable=movable
+        )
+
+    def _allowed_shares(self, log_shares: np.ndarray) -> np.ndarray:
+        shares = np.zeros((len(log_shares), len(self.hmm.theta)))
+        shares[:, self.slots] = np.exp(log_shares[:, :-1]) * self.allowed
+        return shares
+
+    def _log_likelihood(self, hmm: Hmm, log_shares: np.ndarray) -> np.ndarray:
+        shares = self._allowed_shares(log_shares)
+        values = log_likelihoods(self.layout, hmm, self.haplotypes.calls, shares)
+        values[~shares.any(axis=1)] = -np.inf
+        values[self.anchors] = (self.anchor_segments * log_shares[self.anchors, :-1]).sum(axis=1)
+        return values
+
+    def _gamma_variates(self) -> np.ndarray:
+        """The shares as the logs of independent Gamma(α q_0k) variates."""
+        totals = log_gamma_variates(self.rng, np.full((len(self.log_shares), 1), self.alpha))
+        return self.log_shares + totals
+
+    def _shares_under(self, alpha: float) -> tuple[np.ndarray, float]:
+        """Write Gamma(a) as Gamma(a + 1) U^(1/a), and change a with both variates held."""
+        variates = self._gamma_variates()
+        boosted = np.logaddexp(variates, np.log(self.rng.standard_exponential(variates.shape)))
+        old = np.maximum(self.alpha * self.weights, MIN_SHAPE)
+        new = np.maximum(alpha * self.weights, MIN_SHAPE)
+        log_ratio = ((new - old) * boosted + gammaln(old + 1) - gammaln(new + 1)).sum()
+        return _normalised(boosted + (variates - boosted) * (old / new)), float(log_ratio)

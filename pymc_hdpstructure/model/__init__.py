@@ -1,0 +1,1 @@
+"""The model as PyMC variables: their forward draws and their joint log density."""

@@ -1,0 +1,1 @@
+"""PyMC step methods. Each adapts a kernel to the model's point."""

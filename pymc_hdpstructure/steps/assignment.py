@@ -1,0 +1,91 @@
+"""How `pm.sample` finds our steps and puts them in order, with the built-ins among them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pymc as pm
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep
+from pymc.vartypes import continuous_types
+
+from pymc_hdpstructure.model.operators import observed_structures
+from pymc_hdpstructure.model.priors import SharedDrift
+from pymc_hdpstructure.steps import collapsed
+from pymc_hdpstructure.steps.ffbs import FFBS
+from pymc_hdpstructure.steps.locus_metropolis import LocusMetropolis, separates_by_locus
+from pymc_hdpstructure.steps.slice_hdp import SliceHDP
+from pymc_hdpstructure.steps.split_merge import SplitMerge
+from pymc_hdpstructure.steps.structure import Point, Structure
+from pymc_hdpstructure.steps.summed_paths import SummedPathMoves
+from pymc_hdpstructure.steps.table_counts import TableCounts
+from pymc_hdpstructure.steps.tree_gibbs import TreeGibbs
+from pymc_hdpstructure.steps.warm_start import WarmStart
+
+# Slice costs a density for each element and NUTS many gradients, each over all loci.
+_MAX_SIZE_FOR_SLICE = 12
+_MAX_LOCI_FOR_NUTS = 200
+
+
+class HDPSweep(BlockedStep):
+    """Claims the latent variables and hyperparameters, and becomes a CompoundStep of their steps.
+
+    Its options are given as ``pm.sample(hdp={...})``: `moves` lists the optional steps' classes,
+    and `search=False` starts from one population instead of searching.
+    """
+
+    name = "hdp"
+
+    def __new__(
+        cls,
+        vars: Sequence[Any],
+        *,
+        model: Any,
+        initial_point: Point,
+        compile_kwargs: dict[str, Any] | None = None,
+        moves: Sequence[type] = (SplitMerge, SummedPathMoves),
+        search: bool = True,
+    ) -> Any:
+        options = {"initial_point": initial_point, "compile_kwargs": compile_kwargs}
+        steps: list[Any] = []
+        unassigned = list(vars)
+        for observed in observed_structures(model):
+            structure = Structure.of(observed, model)
+            ours = structure.values.paths in unassigned
+            if ours and search:
+                steps.append(WarmStart(observed, model=model))
+            if isinstance(structure.prior, SharedDrift):
+                steps.append(TreeGibbs(structure, before_slice_hdp=ours))
+                unassigned = [value for value in unassigned if value not in steps[-1].vars]
+            if ours:
+                own = [v for v in unassigned if structure.feeds(v, *structure.parameters._fields)]
+                steps += [_collapsed_step(structure, value, options) for value in own]
+                steps += [
+                    kind(observed, model=model) for kind in (TableCounts, SliceHDP, FFBS, *moves)
+                ]
+                unassigned = [v for v in unassigned if v not in own + structure.latent_values]
+        # Users who place our steps themselves may put others before them, so nothing can be collapsed.
+        for value in unassigned:
+            small = initial_point[value.name].size <= _MAX_SIZE_FOR_SLICE
+            steps.append((pm.Slice if small else pm.NUTS)([value], model=model, **options))
+        return CompoundStep(steps)
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Any:
+        latent = getattr(var.tag, "hdpstructure_latent", False)
+        parameter = getattr(var.tag, "hdpstructure_parameter", False)
+        claimed = latent or (parameter and var.dtype in continuous_types)
+        return Competence.IDEAL if claimed else Competence.INCOMPATIBLE
+
+
+def _collapsed_step(structure: Structure, value: Any, options: dict[str, Any]) -> Any:
+    point = options["initial_point"]
+    if structure.layout.n_loci > _MAX_LOCI_FOR_NUTS and separates_by_locus(structure, value):
+        return LocusMetropolis(structure, value)
+    kind = collapsed.Slice if point[value.name].size <= _MAX_SIZE_FOR_SLICE else collapsed.NUTS
+    return kind([value], model=collapsed.CollapsedModel(structure, [value], point), **options)
+
+
+def register() -> None:
+    # First, because PyMC breaks ties by order and rates some of its own steps ideal too.
+    if HDPSweep not in STEP_METHODS:
+        STEP_METHODS.insert(0, HDPSweep)

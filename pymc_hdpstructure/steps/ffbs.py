@@ -1,0 +1,44 @@
+"""The third step of a sweep: the paths."""
+
+import numpy as np
+
+from pymc_hdpstructure.kernels.ffbs import redraw_under_slice
+from pymc_hdpstructure.kernels.hmm import build_hmm, emission_table
+from pymc_hdpstructure.kernels.sticks import release_unoccupied
+from pymc_hdpstructure.steps.base import Stats, StructureStep, take_over
+from pymc_hdpstructure.steps.structure import Point
+
+
+class FFBS(StructureStep):
+    """Proposes each copy's path by forward filtering and backward sampling above the slice.
+
+    A Metropolis-Hastings test corrects for the slice's dependence on the path. Unphased calls are
+    rearranged among the copies as well. It follows :class:`SliceHDP`.
+    """
+
+    name = "ffbs"
+    stats_dtypes_shapes = {  # noqa: RUF012
+        "ffbs_acceptance": (np.float64, []),
+        "log_likelihood": (np.float64, []),
+    }
+
+    def step(self, point: Point) -> tuple[Point, Stats]:
+        point, log_levels = take_over(point, "levels")
+        structure = self.structure
+        weights, log_theta = structure.weights(point), point[structure.names.log_theta]
+        log_shares = weights.log_shares[:, :-1]
+        shares = np.where(log_shares > log_levels[:, None], np.exp(log_shares), 0)
+        theta = emission_table(log_theta, np.flatnonzero(shares.any(axis=0)))
+        haplotypes, acceptance = redraw_under_slice(
+            self.rng,
+            structure.layout,
+            build_hmm(structure.layout, theta, structure.scalars(point)[2]),
+            structure.haplotypes(point),
+            structure.tally(point).segments_by_copy,
+            shares,
+        )
+        point = structure.with_haplotypes(point, haplotypes)
+        counts = structure.tally(point)
+        point = structure.with_weights(point, release_unoccupied(weights, counts.occupied))
+        log_likelihood = (counts.alleles[counts.occupied] * log_theta[counts.occupied]).sum()
+        return point, [{"ffbs_acceptance": acceptance, "log_likelihood": log_likelihood}]

@@ -1,0 +1,46 @@
+"""The second step of a sweep: the random measures, truncated by a slice."""
+
+import warnings
+
+import numpy as np
+
+from pymc_hdpstructure.kernels.frequencies import draw_frequencies
+from pymc_hdpstructure.kernels.sticks import draw_root_weights, draw_shares, truncate
+from pymc_hdpstructure.steps.base import Stats, StructureStep, hand_over, take_over
+from pymc_hdpstructure.steps.structure import Point
+
+
+class SliceHDP(StructureStep):
+    """Draws the weights, shares and frequencies, a slice level for each individual, and new atoms.
+
+    Sticks are broken until what is left of every individual's measure is under its level, so no
+    population that a path could use is left out. It follows :class:`TableCounts`.
+    """
+
+    name = "slice_hdp"
+    stats_dtypes_shapes = {  # noqa: RUF012
+        "slots_in_use": (np.int64, []),
+        "slots_exhausted": (np.int64, []),
+    }
+
+    def step(self, point: Point) -> tuple[Point, Stats]:
+        point, tables = take_over(point, "tables")
+        structure, rng = self.structure, self.rng
+        counts, (alpha, alpha0, _) = structure.tally(point), structure.scalars(point)
+        weights = draw_shares(rng, counts.segments, draw_root_weights(rng, tables, alpha0), alpha)
+        truncation = truncate(rng, weights, counts.segments, alpha, alpha0)
+        in_use = np.concatenate([counts.occupied, truncation.new_slots])
+        base = structure.base(point)
+        point = structure.with_weights(point, truncation.weights)
+        point[structure.names.log_theta] = draw_frequencies(
+            rng, structure.layout, base, counts.alleles, in_use
+        )
+        if truncation.n_without_slot:
+            warnings.warn(
+                f"All {structure.n_slots} slots of {structure.name!r} were in use, so a new population "
+                "was turned away and K is cut off; see the statistic `slots_exhausted`. "
+                "Raise `slots`, or use a prior that makes alpha0 smaller.",
+                stacklevel=1,
+            )
+        stats = {"slots_in_use": len(in_use), "slots_exhausted": truncation.n_without_slot}
+        return hand_over(point, "levels", truncation.log_levels), [stats]

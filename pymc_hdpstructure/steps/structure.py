@@ -1,0 +1,160 @@
+"""One HDPStructure variable as the step methods see it: how to read a point, and write one."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import compile as compile_graph
+from pymc.pytensorf import extract_obs_data
+from pytensor.graph.traversal import ancestors
+
+from pymc_hdpstructure.kernels.ffbs import Haplotypes
+from pymc_hdpstructure.kernels.frequencies import Base, draw_frequencies
+from pymc_hdpstructure.kernels.layout import NO_COPY
+from pymc_hdpstructure.kernels.sticks import Weights, draw_shares
+from pymc_hdpstructure.kernels.tally import Tally, arrange, tally
+from pymc_hdpstructure.model.operators import Parameters, Variables, observed_structures, parts_of
+
+Point = dict[str, Any]
+
+
+class PointFunction:
+    """Compiles graphs of a model's value variables, to be called with a point."""
+
+    def __init__(self, model: Any, outputs: Sequence[Any]) -> None:
+        needed = set(ancestors(outputs))
+        inputs = [variable for variable in model.value_vars if variable in needed]
+        self.names = [variable.name for variable in inputs]
+        self.function = compile_graph(inputs, list(outputs), on_unused_input="ignore")
+        self.function.trust_input = True
+
+    def __call__(self, point: Point) -> list[np.ndarray]:
+        return self.function(*[np.asarray(point[name]) for name in self.names])
+
+
+class Structure:
+    def __init__(self, model: Any, observed: Any) -> None:
+        specification, parameters, self.variables = parts_of(observed)
+        self.model, self.name = model, observed.name
+        self.layout, self.n_slots = specification.layout, specification.n_slots
+        self.prior = specification.prior
+        self.parameters = Parameters(*model.replace_rvs_by_values(list(parameters)))
+        self.values = Variables(*(model.rvs_to_values.get(rv) for rv in self.variables[:-1]))
+        self.names = Variables(*(None if value is None else value.name for value in self.values))
+        self.observe(extract_obs_data(model.rvs_to_values[observed]))
+
+    @classmethod
+    def of(cls, variables: Any = None, model: Any = None) -> "Structure":
+        """The model's only HDPStructure, or the one that the first of `variables` belongs to."""
+        model = pm.modelcontext(model)
+        found = observed_structures(model)
+        if variables is not None:
+            first = variables[0] if isinstance(variables, list | tuple) else variables
+            owned = model.values_to_rvs.get(first, first)
+            found = [rv for rv in found if any(owned is part for part in parts_of(rv)[2])]
+        if len(found) != 1:
+            raise ValueError(
+                f"Expected one HDPStructure variable but found {len(found)}. "
+                "Define one in the model, or pass the one to sample."
+            )
+        known = getattr(found[0].tag, "hdpstructure_view", None)
+        if known is None or known.model is not model:
+            found[0].tag.hdpstructure_view = known = cls(model, found[0])
+        return known
+
+    def observe(self, alleles: np.ndarray) -> None:
+        self.calls = self.layout.pack(alleles, NO_COPY)
+        self._haplotypes: Haplotypes | None = None
+        self._tally: Tally | None = None
+
+    @property
+    def latent_values(self) -> list[Any]:
+        return [value for value in self.values if value is not None]
+
+    def feeds(self, value: Any, *parameters: str) -> bool:
+        return value in set(ancestors([getattr(self.parameters, name) for name in parameters]))
+
+    def other_terms(self, values: Sequence[Any]) -> Any:
+        """The model's log density terms that involve `values`, apart from this variable's own."""
+        model, own = self.model, set(self.variables)
+        wanted = {model.values_to_rvs[value] for value in values}
+        factors = [
+            factor
+            for factor in model.basic_RVs + model.potentials
+            if factor not in own
+            and wanted.intersection(ancestors([factor], set(model.basic_RVs) - {factor}))
+        ]
+        return model.logp(vars=factors) if factors else pt.constant(0.0)
+
+    @cached_property
+    def _scalars(self) -> Callable[[Point], list[np.ndarray]]:
+        return PointFunction(self.model, self.parameters[:3])
+
+    @cached_property
+    def _base(self) -> Callable[[Point], list[np.ndarray]]:
+        return PointFunction(self.model, self.parameters[3:])
+
+    def compile(self) -> None:
+        """Do it now, so that worker processes need not each do it."""
+        _ = self._scalars, self._base
+
+    def scalars(self, point: Point) -> tuple[float, float, float]:
+        """α, α0 and r."""
+        alpha, alpha0, r = map(float, self._scalars(point))
+        return alpha, alpha0, r
+
+    def base(self, point: Point) -> Base:
+        return Base(*self._base(point))
+
+    def weights(self, point: Point) -> Weights:
+        return Weights(point[self.names.log_weights], point[self.names.log_shares])
+
+    def haplotypes(self, point: Point) -> Haplotypes:
+        """The point's paths and calls.
+
+        PyMC's workers overwrite their point in place, so only arrays that we made can be trusted
+        to be unchanged by their identity.
+        """
+        paths, known = point[self.names.paths], self._haplotypes
+        order = self.layout.identity_order() if self.layout.phased else point[self.names.order]
+        if known is None or not (_same(paths, known.paths) and _same(order, known.order)):
+            paths, order = np.array(paths, order="C"), np.array(order, order="C")
+            known = Haplotypes(paths, arrange(self.layout, self.calls, order), order)
+            self._haplotypes, self._tally = known, None
+        return known
+
+    def tally(self, point: Point) -> Tally:
+        paths, calls, _ = self.haplotypes(point)
+        if self._tally is None:
+            self._tally = tally(self.layout, paths, calls, self.n_slots)
+        return self._tally
+
+    def with_haplotypes(self, point: Point, haplotypes: Haplotypes) -> Point:
+        self._haplotypes, self._tally = haplotypes, None
+        point = {**point, self.names.paths: haplotypes.paths}
+        if not self.layout.phased:
+            point[self.names.order] = haplotypes.order
+        point[self.names.K] = np.array(len(self.tally(point).occupied), np.int64)
+        return point
+
+    def with_weights(self, point: Point, weights: Weights) -> Point:
+        names = self.names.log_weights, self.names.log_shares
+        return point | dict(zip(names, weights, strict=True))
+
+    def with_fresh_atoms(
+        self, rng: np.random.Generator, point: Point, log_weights: np.ndarray
+    ) -> Point:
+        """Draw Q and θ given the point's paths and these weights of G0."""
+        counts = self.tally(point)
+        weights = draw_shares(rng, counts.segments, log_weights, self.scalars(point)[0])
+        log_theta = draw_frequencies(
+            rng, self.layout, self.base(point), counts.alleles, counts.occupied
+        )
+        return self.with_weights(point, weights) | {self.names.log_theta: log_theta}
+
+
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    return a is b or np.array_equal(a, b)

@@ -1,0 +1,94 @@
+"""An optional step that frees Q, α and r from the paths that hold them."""
+
+from typing import Any
+
+import numpy as np
+from pymc.step_methods.compound import StepMethodState
+from pymc.step_methods.state import dataclass_state
+
+from pymc_hdpstructure.kernels.hmm import emission_table
+from pymc_hdpstructure.kernels.summed_paths import SummedPaths
+from pymc_hdpstructure.steps.base import Stats, StructureStep
+from pymc_hdpstructure.steps.structure import Point, PointFunction
+
+_TARGET_ACCEPTANCE = 0.4
+_SHARE_PROPOSALS = 2
+
+
+@dataclass_state
+class _State(StepMethodState):
+    tune: bool
+    n_tuned: int
+    scales: np.ndarray
+
+
+class SummedPathMoves(StructureStep):
+    """Metropolis moves of the shares, and of the scalars behind α and r, with the paths summed out.
+
+    Parameters
+    ----------
+    rate
+        The share of sweeps in which it runs.
+    """
+
+    name = "summed_paths"
+    _state_class = _State
+
+    def __init__(
+        self, vars: Any = None, *, rate: float = 1 / 3, model: Any = None, rng: Any = None
+    ) -> None:
+        super().__init__(vars, model=model, rng=rng)
+        structure, self.rate = self.structure, rate
+        moved = [
+            value
+            for value in structure.model.continuous_value_vars
+            if value.ndim == 0
+            and structure.feeds(value, "alpha", "r")
+            and not structure.feeds(value, "alpha0", "means", "group", "c")
+        ]
+        self.moved = [value.name for value in moved]
+        self.log_prior = PointFunction(structure.model, [structure.other_terms(moved)])
+        self.tune, self.n_tuned, self.scales = True, 0, np.full(len(moved), 0.1)
+
+    def step(self, point: Point) -> tuple[Point, Stats]:
+        if self.rng.random() >= self.rate:
+            return point, [{}]
+        structure = self.structure
+        counts, weights = structure.tally(point), structure.weights(point)
+        columns = np.append(counts.occupied, structure.n_slots)
+        alpha, _, r = structure.scalars(point)
+        moves = SummedPaths(
+            self.rng,
+            structure.layout,
+            structure.haplotypes(point),
+            counts.segments,
+            emission_table(point[structure.names.log_theta], counts.occupied),
+            weights.log_weights[columns],
+            weights.log_shares[:, columns],
+            counts.occupied,
+            alpha,
+            r,
+        )
+        for _ in range(_SHARE_PROPOSALS):
+            moves.refresh_one_share()
+        self.n_tuned += self.tune
+        for index in range(len(self.moved)):
+            point = self._move_scalar(moves, point, index)
+        log_shares = weights.log_shares.copy()
+        log_shares[:, columns] = moves.log_shares
+        point = structure.with_haplotypes(point, moves.redraw())
+        return structure.with_weights(point, weights._replace(log_shares=log_shares)), [{}]
+
+    def _move_scalar(self, moves: SummedPaths, point: Point, index: int) -> Point:
+        name = self.moved[index]
+        step = self.scales[index] * self.rng.standard_normal()
+        proposal = point | {name: np.array(point[name] + step, dtype=point[name].dtype)}
+        alpha, _, r = self.structure.scalars(proposal)
+        log_prior_ratio = float(self.log_prior(proposal)[0] - self.log_prior(point)[0])
+        possible = np.isfinite(log_prior_ratio) and 0 < alpha < np.inf and 0 < r < np.inf
+        accepted = possible and moves.try_move(alpha, r, log_prior_ratio)
+        if self.tune:
+            self.scales[index] *= np.exp(
+                2 * (accepted - _TARGET_ACCEPTANCE) / np.sqrt(self.n_tuned)
+            )
+        return proposal if accepted else point

@@ -1,0 +1,25 @@
+"""The first step of a sweep: the Chinese restaurant franchise's auxiliary variables."""
+
+import numpy as np
+
+from pymc_hdpstructure.kernels.tables import draw_tables
+from pymc_hdpstructure.steps.base import HANDOVER, WRONG_ORDER, Stats, StructureStep, hand_over
+from pymc_hdpstructure.steps.structure import Point
+
+
+class TableCounts(StructureStep):
+    """Draws how many tables each population has, given the segments, α and G0's weights.
+
+    It is followed by :class:`SliceHDP`, which needs those counts.
+    """
+
+    name = "table_counts"
+    stats_dtypes_shapes = {"tables": (np.int64, [])}  # noqa: RUF012
+
+    def step(self, point: Point) -> tuple[Point, Stats]:
+        if HANDOVER in point:
+            raise ValueError(WRONG_ORDER)
+        structure = self.structure
+        mass = structure.scalars(point)[0] * np.exp(structure.weights(point).log_weights[:-1])
+        tables = draw_tables(self.rng, structure.tally(point).segments, mass).sum(axis=0)
+        return hand_over(point, "tables", tables), [{"tables": tables.sum()}]

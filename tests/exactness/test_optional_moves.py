@@ -1,0 +1,62 @@
+"""Each optional move, run so often in a sweep that the paper's steps cannot hide its errors."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from enumeration import exact_posterior, path_statistics, quadrature
+from monte_carlo import assert_means, lengths
+from scipy import stats
+from sweeps import run, states
+
+import pymc_hdpstructure as hdp
+
+COHORTS = {
+    "haploid": hdp.Genotypes([[[0, 0]], [[1, 1]], [[0, 1]], [[1, -1]]], [0.2]),
+    "unphased": hdp.Genotypes([[[0], [1]], [[1], [1]], [[0], [1]]], phased=False),
+}
+
+
+def assert_exact(model, data, exact, move, repeats, n):
+    """α and r have no step of their own here, so only `move` can change them."""
+    with model:
+        step = pm.CompoundStep([hdp.TableCounts(), hdp.SliceHDP(), hdp.FFBS(), *[move] * repeats])
+    points = list(run(step, model.initial_point(), n, number=1, tune=50))
+    chain = {name: np.array([point[name] for point in points]) for name in points[0]}
+    populations, starts, calls = states(data, chain["x_paths"], chain.get("x_order"))
+    first_shares = np.exp(np.take_along_axis(chain["x_log_shares"], populations[:, :, 0, :1], 2))
+
+    def statistics(paths, shares, scalars):
+        found = path_statistics(*paths) | {f"share of {i}": q for i, q in enumerate(shares.T)}
+        found["mean share"] = shares.mean(axis=1)
+        return found | {name: scalars[name] for name in ("log_alpha", "log_r") if name in chain}
+
+    assert_means(
+        statistics((populations, starts, calls), first_shares[..., 0], chain),
+        statistics(exact[1:4], exact.first_shares, exact._asdict()),
+        exact.probability,
+    )
+
+
+@lengths(1200, 10_000)
+@pytest.mark.parametrize("cohort", COHORTS)
+def test_split_merge(cohort, n):
+    data = COHORTS[cohort]
+    parameters = {"alpha": 1.2, "alpha0": 2.0, "r": 5.0, "mu": [0.3] * data.n_loci, "c": 0.6}
+    with pm.Model() as model:
+        hdp.HDPStructure("x", **parameters, slots=30, observed=data)
+        move = hdp.SplitMerge(rate=1)
+    assert_exact(model, data, exact_posterior(data, **parameters), move, 6, n)
+
+
+@lengths(1200, 10_000)
+@pytest.mark.parametrize("cohort", COHORTS)
+def test_summed_path_moves(cohort, n):
+    data = COHORTS[cohort]
+    fixed = {"alpha0": 1.0, "mu": [0.3] * data.n_loci, "c": 0.6}
+    free = {"alpha": (0.0, 1.0), "r": (1.5, 1.0)} if data.linked else {"alpha": (0.0, 1.0)}
+    with pm.Model() as model:
+        priors = {name: pm.math.exp(pm.Normal(f"log_{name}", *free[name])) for name in free}
+        hdp.HDPStructure("x", **priors, **fixed, slots=30, observed=data)
+        move = hdp.SummedPathMoves(rate=1)
+    grids = {name: np.exp(quadrature(stats.norm(*free[name]))) for name in free}
+    assert_exact(model, data, exact_posterior(data, **grids, **fixed), move, 4, n)

@@ -1,15 +1,15 @@
 """Builds the step that `pm.sample` would, to run it sweep by sweep, and reads its points."""
 
 import numpy as np
-import pymc as pm
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.step_methods import STEP_METHODS, CompoundStep
 
 QUIET = {"progressbar": False, "compute_convergence_checks": False, "chains": 1, "cores": 1}
 
 
 def assigned_step(model, given=None, **options):
     with model:
-        provided, selected = assign_step_methods(model, given, methods=pm.STEP_METHODS)
+        provided, selected = assign_step_methods(model, given, methods=STEP_METHODS)
         steps = instantiate_steppers(
             model,
             steps=provided,
@@ -17,11 +17,11 @@ def assigned_step(model, given=None, **options):
             step_kwargs={"hdp": {"search": False, **options}} if selected else {},
             initial_point=model.initial_point(),
         )
-    return pm.CompoundStep(steps) if isinstance(steps, list) else steps
+    return CompoundStep(steps) if isinstance(steps, list) else steps
 
 
 def leaves(step):
-    if not isinstance(step, pm.CompoundStep):
+    if not isinstance(step, CompoundStep):
         return [step]
     return [leaf for method in step.methods for leaf in leaves(method)]
 

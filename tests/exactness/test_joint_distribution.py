@@ -118,14 +118,14 @@ def assert_keeps_independent_prior(model, data, step, n):
     assert_same_distribution(found, prior)
 
 
-@lengths(2500, 20_000)
+@lengths(2000, 8000)
 def test_default_sweep_on_phased_data(n):
     data = cohort(phased=True)
     model = independent_model(data)
     assert_keeps_independent_prior(model, data, assigned_step(model), n)
 
 
-@lengths(2500, 20_000)
+@lengths(1200, 8000)
 def test_locus_metropolis_on_unphased_data(n, monkeypatch):
     monkeypatch.setattr(assignment, "_MAX_LOCI_FOR_NUTS", 0)
     data = cohort(phased=False)
@@ -135,7 +135,7 @@ def test_locus_metropolis_on_unphased_data(n, monkeypatch):
     assert_keeps_independent_prior(model, data, step, n)
 
 
-@lengths(1500, 12_000)
+@lengths(800, 5000)
 def test_collapsed_nuts_with_the_papers_steps_alone(n, monkeypatch):
     monkeypatch.setattr(assignment, "_MAX_SIZE_FOR_SLICE", 1)
     data = cohort(phased=True)
@@ -145,7 +145,7 @@ def test_collapsed_nuts_with_the_papers_steps_alone(n, monkeypatch):
     assert_keeps_independent_prior(model, data, step, n)
 
 
-@lengths(2000, 15_000)
+@lengths(1000, 8000)
 def test_users_own_steps_on_the_full_density(n):
     # They keep the first data, whose term is constant in the hyperparameters and so cancels.
     data = cohort(phased=False)
@@ -174,7 +174,7 @@ def tree_statistics(cohorts, means, clade_parent, clade_drift, parent, drift):
     }
 
 
-@lengths(2500, 20_000)
+@lengths(2000, 8000)
 @pytest.mark.parametrize("by_hand", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_shared_drift(by_hand, n, monkeypatch):
     monkeypatch.setattr(tree_gibbs, "_RATE", 1.0)

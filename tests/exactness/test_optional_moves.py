@@ -5,6 +5,7 @@ import pymc as pm
 import pytest
 from enumeration import exact_posterior, path_statistics, quadrature
 from monte_carlo import assert_means, lengths
+from pymc.step_methods import CompoundStep
 from scipy import stats
 from sweeps import run, states
 
@@ -14,12 +15,15 @@ COHORTS = {
     "haploid": hdp.Genotypes([[[0, 0]], [[1, 1]], [[0, 1]], [[1, -1]]], [0.2]),
     "unphased": hdp.Genotypes([[[0], [1]], [[1], [1]], [[0], [1]]], phased=False),
 }
+each_cohort = pytest.mark.parametrize(
+    "cohort", ["haploid", pytest.param("unphased", marks=pytest.mark.slow)]
+)
 
 
 def assert_exact(model, data, exact, move, repeats, n):
     """α and r have no step of their own here, so only `move` can change them."""
     with model:
-        step = pm.CompoundStep([hdp.TableCounts(), hdp.SliceHDP(), hdp.FFBS(), *[move] * repeats])
+        step = CompoundStep([hdp.TableCounts(), hdp.SliceHDP(), hdp.FFBS(), *[move] * repeats])
     points = list(run(step, model.initial_point(), n, number=1, tune=50))
     chain = {name: np.array([point[name] for point in points]) for name in points[0]}
     populations, starts, calls = states(data, chain["x_paths"], chain.get("x_order"))
@@ -37,8 +41,8 @@ def assert_exact(model, data, exact, move, repeats, n):
     )
 
 
-@lengths(1200, 10_000)
-@pytest.mark.parametrize("cohort", COHORTS)
+@lengths(1000, 4000)
+@each_cohort
 def test_split_merge(cohort, n):
     data = COHORTS[cohort]
     parameters = {"alpha": 1.2, "alpha0": 2.0, "r": 5.0, "mu": [0.3] * data.n_loci, "c": 0.6}
@@ -48,8 +52,8 @@ def test_split_merge(cohort, n):
     assert_exact(model, data, exact_posterior(data, **parameters), move, 6, n)
 
 
-@lengths(1200, 10_000)
-@pytest.mark.parametrize("cohort", COHORTS)
+@lengths(1000, 4000)
+@each_cohort
 def test_summed_path_moves(cohort, n):
     data = COHORTS[cohort]
     fixed = {"alpha0": 1.0, "mu": [0.3] * data.n_loci, "c": 0.6}

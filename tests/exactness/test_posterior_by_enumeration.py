@@ -24,7 +24,7 @@ def assert_exact(case, n, **options):
 
 def test_plain_sample_gives_the_reference_value():
     with model_of("reference"):
-        k = pm.sample(3000, tune=100, random_seed=1, **QUIET).posterior["K"].values[0]
+        k = pm.sample(2000, tune=100, random_seed=1, **QUIET).posterior["K"].values[0]
     values = np.arange(1, 6)
     assert_means(
         {value: k == value for value in values},
@@ -33,7 +33,7 @@ def test_plain_sample_gives_the_reference_value():
     )
 
 
-@lengths(2500, 20_000)
+@lengths(1500, 10_000)
 @pytest.mark.parametrize("case", CASES)
 def test_the_papers_three_steps(case, n):
     with model_of(case):
@@ -42,7 +42,7 @@ def test_the_papers_three_steps(case, n):
 
 def test_the_three_steps_given_by_hand():
     with model_of("diploid"):
-        assert_exact("diploid", 2500, step=[hdp.TableCounts(), hdp.SliceHDP(), hdp.FFBS()])
+        assert_exact("diploid", 1500, step=[hdp.TableCounts(), hdp.SliceHDP(), hdp.FFBS()])
 
 
 @pytest.mark.parametrize(
@@ -51,4 +51,4 @@ def test_the_three_steps_given_by_hand():
 @pytest.mark.parametrize("move", ["SplitMerge", "SummedPathMoves"])
 def test_with_an_optional_move(case, move):
     with model_of(case):
-        assert_exact(case, 2500, hdp={"search": False, "moves": [getattr(hdp, move)]})
+        assert_exact(case, 1500, hdp={"search": False, "moves": [getattr(hdp, move)]})

@@ -203,8 +203,13 @@ def smooth(hmm: Hmm, chunk: int, q: np.ndarray, table: np.ndarray) -> None:
             predicted = load(table, (t, k)) * stay + load(q, k) * jump
             store(ratio, k, load(table, (t + 1, k)) / (predicted + _MIN_TOTAL))
             through_jump += load(ratio, k) * load(q, k) * jump
+        total = splat(np.float32(_MIN_TOTAL))
         for k in range(n):
             store(table, (t, k), load(table, (t, k)) * (load(ratio, k) * stay + through_jump))
+            total += load(table, (t, k))
+        scale = 1 / total  # 1 but for rounding, which would compound along the chromosome
+        for k in range(n):
+            store(table, (t, k), load(table, (t, k)) * scale)
 
 
 @kernel

@@ -38,6 +38,10 @@ class Layout:
         return len(self.n_alleles)
 
     @property
+    def n_calls(self) -> int:
+        return self.n_individuals * self.ploidy * self.n_loci
+
+    @property
     def n_blocks(self) -> int:
         return -(-self.n_individuals // LANES)
 

@@ -152,7 +152,7 @@ def parts_of(alleles: Any) -> tuple[Specification, Parameters, Variables]:
 
 
 def observed_structures(model: Any) -> list[Any]:
-    return [variable for variable in model.observed_RVs if isinstance(variable.owner.op, Factor)]
+    return [rv for rv in dict.fromkeys(model.observed_RVs) if isinstance(rv.owner.op, Factor)]
 
 
 @_support_point.register(Factor)

@@ -51,18 +51,20 @@ class HDPSweep(BlockedStep):
         for observed in observed_structures(model):
             structure = Structure.of(observed, model)
             ours = structure.values.paths in unassigned
-            if ours and search:
-                steps.append(WarmStart(observed, model=model))
+            of_parameters: list[Any] = []
             if isinstance(structure.prior, SharedDrift):
-                steps.append(TreeGibbs(structure, before_slice_hdp=ours))
-                unassigned = [value for value in unassigned if value not in steps[-1].vars]
-            if ours:
-                own = [v for v in unassigned if structure.feeds(v, *structure.parameters._fields)]
-                steps += [_collapsed_step(structure, value, options) for value in own]
-                steps += [
-                    kind(observed, model=model) for kind in (TableCounts, SliceHDP, FFBS, *moves)
-                ]
-                unassigned = [v for v in unassigned if v not in own + structure.latent_values]
+                of_parameters.append(TreeGibbs(structure, before_slice_hdp=ours))
+                unassigned = [value for value in unassigned if value not in of_parameters[0].vars]
+            if not ours:
+                steps += of_parameters
+                continue
+            own = [v for v in unassigned if structure.feeds(v, *structure.parameters._fields)]
+            unassigned = [v for v in unassigned if v not in own + structure.latent_values]
+            of_parameters += [_collapsed_step(structure, value, options) for value in own]
+            if search:
+                steps.append(WarmStart(structure, of_parameters))
+            steps += of_parameters
+            steps += [kind(observed, model=model) for kind in (TableCounts, SliceHDP, FFBS, *moves)]
         # Users who place our steps themselves may put others before them, so nothing can be collapsed.
         for value in unassigned:
             small = initial_point[value.name].size <= _MAX_SIZE_FOR_SLICE

@@ -28,8 +28,8 @@ class SplitMerge(StructureStep):
         self, vars: Any = None, *, rate: float | None = None, model: Any = None, rng: Any = None
     ) -> None:
         super().__init__(vars, model=model, rng=rng)
-        layout = self.structure.layout
-        n_calls = layout.n_individuals * layout.ploidy * layout.n_loci
+        self.vars = []  # it only adds to the sweep, which PyMC must still assign
+        n_calls = self.structure.layout.n_calls
         self.rate = min(0.5, _CALLS_PER_SWEEP / n_calls) if rate is None else rate
 
     def step(self, point: Point) -> tuple[Point, Stats]:

@@ -38,6 +38,7 @@ class SummedPathMoves(StructureStep):
         self, vars: Any = None, *, rate: float = 1 / 3, model: Any = None, rng: Any = None
     ) -> None:
         super().__init__(vars, model=model, rng=rng)
+        self.vars = []  # it only adds to the sweep, which PyMC must still assign
         structure, self.rate = self.structure, rate
         moved = [
             value

@@ -1,0 +1,1 @@
+"""Running chains until they can be trusted, and gathering their draws."""

@@ -1,0 +1,104 @@
+"""`hdp.sample`: sampling a model that holds an HDPStructure variable."""
+
+import logging
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import pymc as pm
+from pymc.util import get_random_generator
+from threadpoolctl import threadpool_limits
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.sampling import schedule
+from pymc_hdpstructure.sampling.chains import Chains
+from pymc_hdpstructure.sampling.inference_data import to_inference_data
+from pymc_hdpstructure.sampling.sampler import Sampler
+from pymc_hdpstructure.search.dosages import Dosages
+from pymc_hdpstructure.search.relatives import Pair, families, find_relatives
+
+_log = logging.getLogger("pymc_hdpstructure")
+
+_PAIRS_NAMED = 50
+
+
+def sample(
+    draws: int | None = None,
+    *,
+    tune: int | None = None,
+    thin: int | None = None,
+    chains: int | None = None,
+    cores: int | None = None,
+    random_seed: Any = None,
+    step: Any = None,
+    initvals: Any = None,
+    var_names: Sequence[str] | None = None,
+    progressbar: bool = True,
+    compute_convergence_checks: bool = True,
+    model: Any = None,
+    **step_options: dict,
+) -> Any:
+    """Like ``pm.sample``, with a warm-up search, thinning, and population labels aligned.
+
+    Parameters
+    ----------
+    draws, tune, thin
+        Kept draws for each chain, sweeps of warm-up after the search, and sweeps for each kept
+        draw. Those given are obeyed exactly. The others grow until the diagnostics pass or the
+        budget of sweeps ends.
+    chains, cores
+        Two chains by default, on as many cores as there are. `cores` never changes the draws.
+    compute_convergence_checks
+        Whether to log the warnings. They are in the result's attributes either way.
+    random_seed, step, initvals, var_names, progressbar, model, **step_options
+        As in ``pm.sample``.
+
+    Returns
+    -------
+    InferenceData
+        The model's variables, with ``K``, ``K95``, ``K99``, ``Q``, ``ancestry`` and ``theta``.
+        ``posterior.attrs`` has ``n_populations``, ``converged`` and a ``message``.
+    """
+    lengths = schedule.Lengths(tune, draws, thin)
+    chains = 2 if chains is None else chains
+    cores = _available_cores() if cores is None else cores
+    if min(chains, cores) < 1:
+        raise InputError(f"`chains` is {chains} and `cores` is {cores}. Both must be at least 1.")
+    rngs = get_random_generator(random_seed).spawn(chains)
+    model = pm.modelcontext(model)
+    with threadpool_limits(1):
+        sampler = Sampler(model, rngs, step, initvals, var_names, step_options)
+        structure = sampler.structure
+        relatives = find_relatives(Dosages.of(structure.layout, structure.calls))
+        family = families(relatives, structure.layout.n_individuals)
+        with Chains(sampler, cores) as running:
+            alignment, verdict, lengths = schedule.run(running, lengths, family, bool(progressbar))
+
+    warnings = []
+    if relatives:
+        names = model.coords[model.named_vars_to_dims[structure.name][0]]
+        warnings.append(_about_relatives(relatives, names, alignment.n_families))
+    if n_refused := sum(d.stats["slots_exhausted"] for chain in running.draws for d in chain):
+        warnings.append(
+            f"New populations found no free slot {n_refused} times, so K is cut off at "
+            f"{structure.n_slots}. Raise `slots`, or use a prior that makes alpha0 smaller."
+        )
+    if compute_convergence_checks:
+        for warning in warnings + ([] if verdict.converged else [verdict.message]):
+            _log.warning(warning)
+    return to_inference_data(structure, running.draws, alignment, verdict, lengths, warnings)
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _about_relatives(pairs: list[Pair], names: Sequence[str], n_families: int) -> str:
+    closest = sorted(pairs, key=lambda pair: -pair.kinship)[:_PAIRS_NAMED]
+    listed = "; ".join(f"{names[p.first]} and {names[p.second]} ({p.kinship:.2f})" for p in closest)
+    more = f"; and {len(pairs) - len(closest)} more pairs" if len(pairs) > len(closest) else ""
+    uncounted = f" Clusters that are one family are not counted ({n_families})." if n_families else ""
+    return (
+        f"These samples look like duplicates (kinship 0.5) or close relatives: {listed}{more}. "
+        f"Relatives can form a false population, so consider keeping one of each.{uncounted}"
+    )

@@ -1,0 +1,73 @@
+"""How long to sample: as the user says, and otherwise until the diagnostics pass."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.kernels.layout import Layout
+from pymc_hdpstructure.progress import stage
+from pymc_hdpstructure.sampling.chains import Chains
+from pymc_hdpstructure.summaries.alignment import Alignment, align
+from pymc_hdpstructure.summaries.convergence import MIN_ESS, Verdict, judge
+
+_DEFAULT_TUNE = 300
+_CALLS_IN_BUDGET = 5e10
+_BUDGET_LIMITS = (3_000, 60_000)
+_MAX_CALLS_FOR_SPLITS = 100_000  # beyond this, chains in different modes stay there
+
+
+@dataclass(frozen=True)
+class Lengths:
+    """Sweeps of tuning, kept draws and sweeps for each. None is for the sampler to choose."""
+
+    tune: int | None
+    draws: int | None
+    thin: int | None
+
+    def __post_init__(self) -> None:
+        for name, least in ("tune", 0), ("draws", 1), ("thin", 1):
+            if (value := getattr(self, name)) is not None and value < least:
+                raise InputError(f"`{name}` is {value}. It must be at least {least}.")
+
+
+def sweep_budget(layout: Layout) -> int:
+    """The most sweeps for one chain. It is no time limit, so that a seed always gives one result."""
+    return int(np.clip(_CALLS_IN_BUDGET / layout.n_calls, *_BUDGET_LIMITS))
+
+
+def run(
+    chains: Chains, given: Lengths, family: np.ndarray, progressbar: bool
+) -> tuple[Alignment, Verdict, Lengths]:
+    """Sample, and return the aligned draws, the verdict on them and the lengths as they came out."""
+    layout = chains.sampler.structure.layout
+    tune = _DEFAULT_TUNE if given.tune is None else given.tune
+    draws = given.draws or (400 if layout.total_alleles <= 10_000 else 200)
+    thin = given.thin or max(1, round(800 / draws))
+    extensible = len(chains.draws) > 1 and (
+        given.draws is None or (given.thin is None and given.draws >= MIN_ESS)
+    )
+    with stage("Searching for the populations", None, progressbar) as report:
+        chains.search(report)
+    with stage("Warming up", tune, progressbar) as report:
+        chains.advance(tune, None, report)
+    n_disagreements = 0
+    while True:
+        n_new = draws - len(chains.draws[0])
+        with stage(f"Sampling {n_new * thin:,} sweeps", n_new, progressbar) as report:
+            chains.advance(n_new, thin, report)
+        alignment = align(chains.draws, family)
+        verdict = judge(chains.draws, alignment, layout.linked)
+        n_disagreements += len(alignment.answers) > 1
+        stuck = n_disagreements > 1 and layout.n_calls > _MAX_CALLS_FOR_SPLITS
+        affordable = tune + 2.5 * draws * thin <= sweep_budget(layout)
+        if verdict.converged or stuck or not (extensible and affordable):
+            return alignment, verdict, Lengths(tune, draws, thin)
+        # Double the span of the draws. If warm-up is ours to choose, their first half joins it.
+        dropped = draws // 2 if given.tune is None else 0
+        if given.thin is None:
+            chains.draws = [kept[dropped:][::-2][::-1] for kept in chains.draws]
+            tune, thin = tune + dropped * thin, 2 * thin
+        else:
+            chains.draws = [kept[dropped:] for kept in chains.draws]
+            tune, draws = tune + dropped * thin, 2 * draws

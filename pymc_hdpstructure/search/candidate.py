@@ -1,0 +1,156 @@
+"""A quick sampler with a fixed set of populations, for settling and scoring one candidate."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from pymc_hdpstructure.kernels.drift import update_tree
+from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
+from pymc_hdpstructure.kernels.frequencies import draw_frequencies
+from pymc_hdpstructure.kernels.hmm import Hmm, build_hmm, emission_table
+from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_SLOT, Layout
+from pymc_hdpstructure.kernels.sticks import draw_root_weights, draw_shares
+from pymc_hdpstructure.kernels.summed_paths import SummedPaths, log_jump_probability
+from pymc_hdpstructure.kernels.tables import draw_tables
+from pymc_hdpstructure.kernels.tally import tally
+from pymc_hdpstructure.search.clades import first_tree
+from pymc_hdpstructure.search.holdout import Holdout
+
+_HELD_SWEEPS = 6  # in which the starting shares teach θ, before θ may move them
+_NO_NEW_POPULATIONS = 1e-6  # as α0
+_NEGLIGIBLE_SHARE = 1e-7
+
+
+def r_limits(layout: Layout) -> tuple[float, float]:
+    """From one generation to 500, or in a short region to some tens of jumps on each copy."""
+    length = layout.distances[np.isfinite(layout.distances)].sum()
+    return 1.0, float(max(500, 20 / max(length, 1e-6)))
+
+
+class Candidate:
+    """Populations are slots 0 to K - 1, and one that falls empty stays as an empty slot."""
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        layout: Layout,
+        calls: np.ndarray,
+        shares: np.ndarray,
+        max_clades: int,
+        theta: np.ndarray | None = None,
+        r: float | None = None,
+    ) -> None:
+        self.rng, self.layout, self.max_clades = rng, layout, max_clades
+        self.K = shares.shape[1]
+        self.slots = np.arange(self.K)
+        self.alpha, self.r = 1.0, r or r_limits(layout)[1] / 40
+        self.theta = np.ones((self.K, layout.total_alleles), np.float32) if theta is None else theta
+        start = np.full((layout.n_individuals, layout.ploidy, layout.n_loci), NEW_SEGMENT, np.uint8)
+        self.haplotypes = Haplotypes(layout.pack(start, NO_SLOT), calls, layout.identity_order())
+        self.shares, self.scores = shares, np.zeros(0)
+        for _ in range(_HELD_SWEEPS if self.K > 1 else 1):
+            self._draw_paths()
+            pooled = layout.normalised(self.counts.alleles.sum(axis=0) + 0.5)
+            self.theta = layout.normalised(self.counts.alleles + 4 * pooled).astype(np.float32)
+        self.tree = first_tree(layout, self.counts.alleles, max_clades)
+        self.weights = np.append(shares.mean(axis=0), _NO_NEW_POPULATIONS)
+        self.mean_shares = shares
+        self.n_sweeps = 0
+
+    @property
+    def hmm(self) -> Hmm:
+        return build_hmm(self.layout, self.theta, self.r)
+
+    def mean_theta(self) -> np.ndarray:
+        posterior = self.tree.base().concentration(self.slots) + self.counts.alleles
+        return self.layout.normalised(posterior).astype(np.float32)
+
+    def realised_shares(self) -> np.ndarray:
+        return self.counts.sites / np.maximum(self.counts.sites.sum(axis=1, keepdims=True), 1)
+
+    def sweep(self, n_sweeps: int = 1) -> None:
+        for _ in range(n_sweeps):
+            self.n_sweeps += 1
+            self._draw_parameters()
+            self._draw_paths()
+
+    def regrow_tree(self) -> None:
+        self.tree = first_tree(self.layout, self.counts.alleles, self.max_clades)
+
+    def score(self, holdout: Holdout, n_sweeps: int) -> None:
+        """Average the predictions of the hidden calls, and the shares, over further sweeps."""
+        total, self.mean_shares = np.zeros(len(holdout.sites)), np.zeros_like(self.shares)
+        for _ in range(n_sweeps):
+            self.sweep()
+            holdout.add_predictions(self.haplotypes.paths, self.mean_theta(), total)
+            self.mean_shares += self.realised_shares() / n_sweeps
+        self.scores = holdout.scores(total / n_sweeps + 1e-12)
+
+    def reveal(self, calls: np.ndarray) -> None:
+        """Go on with other calls. Those that were missing may belong to any population."""
+        self.haplotypes = Haplotypes(self.haplotypes.paths, calls, self.layout.identity_order())
+        self.theta = self.mean_theta()
+        self.shares = 0.9 * self.realised_shares() + 0.1 / self.K
+        for _ in range(3):
+            self._draw_paths()
+            self.shares = self.realised_shares() + 0.01 / self.K
+
+    def _draw_paths(self) -> None:
+        layout = self.layout
+        shares = np.where(self.shares > _NEGLIGIBLE_SHARE, self.shares, 0)
+        self.haplotypes = redraw_paths(
+            self.rng, layout, self.hmm, self.haplotypes, shares, phased=layout.phased
+        )
+        self.counts = tally(layout, self.haplotypes.paths, self.haplotypes.calls, self.K)
+
+    def _draw_parameters(self) -> None:
+        rng, layout, counts = self.rng, self.layout, self.counts
+        if self.n_sweeps % 2:
+            self.tree = update_tree(rng, layout, self.tree, counts.alleles, regraft=False)
+        log_theta = draw_frequencies(rng, layout, self.tree.base(), counts.alleles, self.slots)
+        self.theta = emission_table(log_theta, self.slots)
+        if self.K == 1:
+            return
+        self._draw_alpha_and_r()
+        tables = draw_tables(rng, counts.segments, self.alpha * self.weights[:-1]).sum(axis=0)
+        log_weights = draw_root_weights(rng, np.maximum(tables, 1), _NO_NEW_POPULATIONS)
+        self.weights = np.exp(log_weights)
+        log_shares = draw_shares(rng, counts.segments, log_weights, self.alpha).log_shares
+        if self.n_sweeps % 2 == 0:
+            log_shares = self._move_with_paths_summed(log_weights, log_shares)
+        self.shares = np.exp(log_shares[:, :-1])
+
+    def _draw_alpha_and_r(self) -> None:
+        """Each at its best value on a grid around the last one, given the paths."""
+        factors = np.exp(np.linspace(-0.7, 0.7, 15) + self.rng.uniform(-0.05, 0.05))
+        segments, alphas = self.counts.segments, np.clip(self.alpha * factors, 0.01, 100)
+        mass = alphas[:, None, None] * self.weights[:-1]
+        fit = (gammaln(mass + segments) - gammaln(mass)).sum(axis=(1, 2))
+        fit -= (gammaln(alphas[:, None] + segments.sum(1)) - gammaln(alphas[:, None])).sum(axis=1)
+        self.alpha = float(alphas[np.argmax(fit)])
+        if self.layout.linked:
+            n_copies = self.layout.n_individuals * self.layout.ploidy
+            rates = np.clip(self.r * factors[4:-4:1] ** 0.3, *r_limits(self.layout))
+            fits = [log_jump_probability(self.layout, self.counts.jumps, n_copies, r) for r in rates]
+            self.r = float(rates[np.argmax(fits)])
+
+    def _move_with_paths_summed(self, log_weights: np.ndarray, log_shares: np.ndarray) -> np.ndarray:
+        moves = SummedPaths(
+            self.rng,
+            self.layout,
+            self.haplotypes,
+            self.counts.segments,
+            self.theta,
+            log_weights,
+            log_shares,
+            self.slots,
+            self.alpha,
+            self.r,
+        )
+        moves.refresh_one_share()
+        if self.n_sweeps % 4 == 0:
+            moves.try_move(max(self.alpha * np.exp(-self.rng.exponential(0.3)), 0.01), self.r, 0.0)
+        elif self.layout.linked:
+            r = np.clip(self.r * np.exp(0.25 * self.rng.standard_normal()), *r_limits(self.layout))
+            moves.try_move(self.alpha, float(r), 0.0)
+        self.alpha, self.r = moves.alpha, moves.r
+        return moves.log_shares

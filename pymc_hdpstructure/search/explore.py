@@ -1,0 +1,132 @@
+"""The search for the number of populations and a state in their mode."""
+
+import logging
+
+import numpy as np
+
+from pymc_hdpstructure.kernels.layout import Layout
+from pymc_hdpstructure.search.admixture import corner_shares, fit_admixture, floored, split_shares
+from pymc_hdpstructure.search.candidate import Candidate
+from pymc_hdpstructure.search.clades import drift_distances
+from pymc_hdpstructure.search.dosages import Dosages, n_clear_components, principal_components
+from pymc_hdpstructure.search.holdout import Folds, Holdout, gain_in_errors
+from pymc_hdpstructure.search.relatives import find_relatives, surplus_relatives
+from pymc_hdpstructure.substance import is_substantial
+
+_log = logging.getLogger(__name__)
+
+# Gains in standard errors. Between the first two, more calls are hidden, a tenth at a time.
+_HOPELESS_GAIN = 0.6
+_CLEAR_GAIN = 3.5
+_NEEDED_GAIN = 2.5
+_MAX_FOLDS = 5
+_EM_STEPS = 15
+_SETTLING_SWEEPS = 50
+_SCORING_SWEEPS = 30
+_SPLITS_TRIED = 2
+
+
+class Search:
+    def __init__(
+        self, rng: np.random.Generator, layout: Layout, calls: np.ndarray, max_k: int, max_clades: int
+    ) -> None:
+        self.rng, self.layout, self.calls, self.max_clades = rng, layout, calls, max_clades
+        left_out = surplus_relatives(find_relatives(Dosages.of(layout, calls)))
+        self.folds = Folds(rng, layout, calls, left_out)
+        self.holdout = self.folds.hide(0)
+        self.dosages = Dosages.of(layout, self.holdout.calls)
+        self.informative = self.dosages.called.any(axis=1)
+        self.max_k = max(1, min(max_k, self.informative.sum() // 2, len(self.dosages.locus)))
+
+    def run(self) -> Candidate:
+        """The best candidate, settled on all the calls."""
+        best = self._climb() if self.max_k > 1 else self._settled(np.ones((len(self.informative), 1)))
+        best.reveal(self.calls)
+        best.sweep(10)
+        return best
+
+    def _climb(self) -> Candidate:
+        residuals = self.dosages.residuals(self.dosages.frequencies)
+        values, self.components = principal_components(self.rng, residuals, self.max_k + 8)
+        best = self._from_components(min(n_clear_components(values) + 1, self.max_k))
+        grown = False
+        while best.K < self.max_k and (larger := self._larger(best)) is not None:
+            best, grown = larger, True
+        # After growth an earlier population may have become redundant, so always look down too.
+        while best.K > 1 + grown and not self._justified(best, smaller := self._merged(best)):
+            best = smaller
+        return best
+
+    def _justified(self, larger: Candidate, smaller: Candidate) -> bool:
+        """Whether `larger` predicts hidden calls better, with all its populations of some size."""
+        if not is_substantial(larger.mean_shares[self.informative]).all():
+            return False
+        gains = larger.scores - smaller.scores
+        for fold in range(1, _MAX_FOLDS):
+            if not _HOPELESS_GAIN < gain_in_errors(gains) < _CLEAR_GAIN:
+                break
+            holdout = self.folds.hide(fold)
+            scores = [self._refitted(rival, holdout).scores for rival in (larger, smaller)]
+            gains = np.concatenate([gains, scores[0] - scores[1]])
+        gain = gain_in_errors(gains)
+        _log.debug("K = %d gains %.1f nats, %.1f errors", larger.K, gains.sum(), gain)
+        return gain > _NEEDED_GAIN
+
+    def _refitted(self, candidate: Candidate, holdout: Holdout) -> Candidate:
+        # Not from its θ, which has seen the calls that are now hidden.
+        return self._settled(floored(candidate.mean_shares), None, candidate.r, holdout)
+
+    def _larger(self, best: Candidate) -> Candidate | None:
+        """One more population, from the components afresh or by a split, if any start earns it."""
+        fresh = self._from_components(best.K + 1)
+        if self._justified(fresh, best):
+            return fresh
+        splits = split_shares(self.rng, self.dosages, best.mean_shares) if best.K > 1 else []
+        for k, taken in splits[:_SPLITS_TRIED]:
+            shares = np.column_stack([best.mean_shares, best.mean_shares[:, k] * taken])
+            shares[:, k] *= 1 - taken
+            theta = best.mean_theta()[[*range(best.K), k]]
+            split = self._settled(floored(shares), theta, best.r)
+            if self._justified(split, best):
+                return split
+        return None
+
+    def _merged(self, best: Candidate) -> Candidate:
+        """Without the population that Ward's criterion finds cheapest to merge into another."""
+        size = best.mean_shares.sum(axis=0) + 1e-9
+        cost = drift_distances(self.layout, best.counts.alleles) / (1 / size[:, None] + 1 / size)
+        np.fill_diagonal(cost, np.inf)
+        pair = np.array(np.unravel_index(np.argmin(cost), cost.shape))
+        gone, kept = pair[np.argsort(size[pair])]
+        shares, theta = best.mean_shares.copy(), best.mean_theta()
+        shares[:, kept] += shares[:, gone]
+        return self._settled(floored(np.delete(shares, gone, 1)), np.delete(theta, gone, 0), best.r)
+
+    def _from_components(self, k: int) -> Candidate:
+        if k == 1:
+            return self._settled(np.ones((len(self.informative), 1)))
+        corners = corner_shares(self.components[:, : k - 1])
+        return self._settled(fit_admixture(self.dosages, corners, _EM_STEPS)[0])
+
+    def _settled(
+        self,
+        shares: np.ndarray,
+        theta: np.ndarray | None = None,
+        r: float | None = None,
+        holdout: Holdout | None = None,
+    ) -> Candidate:
+        holdout = holdout or self.holdout
+        candidate = Candidate(self.rng, self.layout, holdout.calls, shares, self.max_clades, theta, r)
+        if candidate.K == 1:
+            candidate.score(holdout, 6)
+            return candidate
+        candidate.sweep(_SETTLING_SWEEPS // 3)
+        candidate.regrow_tree()
+        candidate.sweep(_SETTLING_SWEEPS * 2 // 3)
+        candidate.score(holdout, _SCORING_SWEEPS)
+        _log.debug(
+            "K = %d: score %.1f, alpha %.2f, r %.1f, shares %s",
+            *(candidate.K, candidate.scores.sum(), candidate.alpha, candidate.r),
+            candidate.mean_shares.mean(axis=0).round(3),
+        )
+        return candidate

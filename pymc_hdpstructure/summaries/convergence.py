@@ -1,0 +1,90 @@
+"""Whether the chains can be trusted, from R-hat and effective sample sizes."""
+
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+from pymc_hdpstructure.summaries.alignment import Alignment
+from pymc_hdpstructure.summaries.draws import Draw
+
+MAX_RHAT = 1.05
+MIN_ESS = 100
+
+_MIN_DRAWS = 8
+_NEGLIGIBLE_SPREAD = 0.005  # of a share: mixing cannot matter to a share this well known
+_SHARES_CHECKED = 200
+_WORST = 0.05  # among hundreds of shares, a few always look poor by chance
+
+
+class Diagnostic(NamedTuple):
+    name: str
+    rhat: float
+    ess: float
+    required: bool
+
+    @property
+    def passed(self) -> bool:
+        return self.rhat <= MAX_RHAT and self.ess >= MIN_ESS
+
+
+@dataclass(frozen=True)
+class Verdict:
+    converged: bool
+    message: str
+    diagnostics: list[Diagnostic]
+
+
+def _diagnose(name: str, values: np.ndarray, required: bool) -> Diagnostic:
+    """Of (chain, draw, ...) values; of the worst twentieth, if there are several."""
+    draws = xr.Dataset({"value": (("chain", "draw", "entry"), values.reshape(*values.shape[:2], -1))})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        rhat, ess = (np.asarray(method(draws)["value"]) for method in (az.rhat, az.ess))
+    worst_rhat = np.quantile(np.nan_to_num(rhat, nan=1.0, posinf=1e3), 1 - _WORST)
+    return Diagnostic(name, float(worst_rhat), float(np.quantile(np.nan_to_num(ess), _WORST)), required)
+
+
+def judge(chains: list[list[Draw]], alignment: Alignment, linked: bool) -> Verdict:
+    if len(chains) < 2:
+        return Verdict(False, "One chain cannot show convergence. Run at least two.", [])
+    if len(chains[0]) < _MIN_DRAWS:
+        return Verdict(False, "Too few draws to judge convergence. Leave the run's length unset.", [])
+
+    def series(source: str, name: str) -> np.ndarray:
+        return np.array([[getattr(draw, source)[name] for draw in chain] for chain in chains], float)
+
+    reported = alignment.answers[0].populations
+    ancestry = alignment.ancestry[..., reported].reshape(len(chains), len(chains[0]), -1)
+    spread = ancestry.std(axis=(0, 1))
+    uncertain = np.flatnonzero(spread > _NEGLIGIBLE_SPREAD)
+    uncertain = uncertain[:: len(uncertain) // _SHARES_CHECKED + 1]
+    # With one population there is no admixture for α and r to describe.
+    mixed = len(reported) > 1
+    quantities = [
+        ("ancestry", ancestry[..., uncertain], mixed),
+        ("log likelihood", series("stats", "log_likelihood"), True),
+        ("r", series("scalars", "r") * linked, mixed),
+        ("alpha", series("scalars", "alpha"), mixed),
+        ("K", series("values", "K"), False),
+    ]
+    diagnostics = [_diagnose(*q) for q in quantities if q[1].size and np.ptp(q[1]) > 0]
+    failed = [d for d in diagnostics if d.required and not d.passed]
+    if len(alignment.answers) > 1:
+        counts = " and ".join(str(len(answer.populations)) for answer in alignment.answers)
+        message = (
+            f"The chains settled on different answers, with {counts} populations. Each is shown "
+            "apart. More chains would show which is the usual one; more markers would settle it."
+        )
+    elif failed:
+        figures = "; ".join(f"{d.name} has R-hat {d.rhat:.2f} and {d.ess:.0f} effective draws" for d in failed)
+        message = (
+            f"The chains have not converged: {figures}, where at most {MAX_RHAT} and at least "
+            f"{MIN_ESS} are needed. Run longer, with a larger `tune` and `thin`."
+        )
+    else:
+        return Verdict(True, f"The {len(chains)} chains agree.", diagnostics)
+    return Verdict(False, message, diagnostics)

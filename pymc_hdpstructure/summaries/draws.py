@@ -1,0 +1,16 @@
+"""One kept draw, before its populations have labels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Draw:
+    values: dict[str, np.ndarray]  # the model's variables, by name
+    stats: dict[str, Any]
+    scalars: dict[str, float]  # α and r, whatever the model calls them
+    ancestry: np.ndarray  # (individual, population): the share of sites on the paths
+    shares: np.ndarray  # (individual, population): Q
+    theta: np.ndarray  # (population, allele)

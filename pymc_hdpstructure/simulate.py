@@ -67,3 +67,9 @@ def simulate(
         allele_names=[("A", "G")] * n_loci,
     )
     return Simulated(genotypes, ancestry)
+
+
+def demo_cohort(rng: np.random.Generator) -> Simulated:
+    """96 phased diploids, admixed from three populations, at 1,600 SNPs."""
+    frequencies = drifted(rng, rng.uniform(0.1, 0.9, 1600), 0.15, 3)
+    return simulate(rng, rng.dirichlet([0.6, 0.4, 0.25], 96), frequencies)

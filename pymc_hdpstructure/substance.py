@@ -1,9 +1,11 @@
-"""When a population is large enough to be counted in the headline."""
+"""When a cluster is counted as a population in the headline."""
 
 import numpy as np
 
 MIN_SHARE_OF_COHORT = 0.03
 MIN_SHARE_OF_ONE = 0.3
+MAJOR_SHARE = 0.15
+MIN_AGREEMENT = 0.8
 
 
 def is_substantial(shares: np.ndarray) -> np.ndarray:
@@ -11,7 +13,18 @@ def is_substantial(shares: np.ndarray) -> np.ndarray:
     return (shares.mean(axis=0) >= MIN_SHARE_OF_COHORT) | (shares.max(axis=0) >= MIN_SHARE_OF_ONE)
 
 
+def is_distinct(draws: np.ndarray) -> np.ndarray:
+    """For (draw, individual, population) shares: major, or the draws agree on who belongs to it.
+
+    Agreement is |mean|² / mean |draw|²: 1 if every draw has the same members, and low for a cluster
+    that comes and goes or keeps changing its members.
+    """
+    mean = draws.mean(axis=0)
+    agreement = (mean**2).sum(axis=0) / ((draws**2).sum(axis=1).mean(axis=0) + 1e-12)
+    return (mean.mean(axis=0) >= MAJOR_SHARE) | (agreement >= MIN_AGREEMENT)
+
+
 def is_family(shares: np.ndarray, family: np.ndarray) -> np.ndarray:
-    """For each column: whether one group of close relatives holds most of it."""
+    """For each column of mean shares: whether one group of close relatives holds most of it."""
     held = np.stack([np.bincount(family, column) for column in shares.T], axis=1)
     return held[np.bincount(family) > 1].max(axis=0, initial=0) > 0.5 * shares.sum(axis=0)

@@ -121,11 +121,6 @@ class HDPStructure(pm.Discrete):
         return _variables(None, like, alpha, alpha0, r, mu, c, frequencies, MAX_SLOTS).alleles
 
 
-def layout_of(data: Genotypes, n_alleles: np.ndarray | None = None) -> Layout:
-    n_alleles = data.n_alleles if n_alleles is None else n_alleles
-    return Layout(data.n_individuals, data.ploidy, n_alleles, data.distances, data.phased)
-
-
 def _variables(
     name: str | None,
     data: Genotypes,
@@ -152,7 +147,7 @@ def _variables(
         raise InputError("`frequencies` replaces `mu` and `c`. Give one or the other.")
     scalars = {"alpha": alpha, "alpha0": alpha0, "r": 1.0 if r is None else r}
     checked = [scalar_parameter(value, label) for label, value in scalars.items()]
-    layout = layout_of(data, prior.n_alleles(data))
+    layout = Layout.of(data, prior.n_alleles(data))
     parameters = Parameters(*checked, *prior.build(name, layout, n_slots))
     return make_variables(Specification(layout, n_slots, prior), parameters)
 

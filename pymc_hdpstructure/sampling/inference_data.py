@@ -9,7 +9,7 @@ import xarray as xr
 
 from pymc_hdpstructure.sampling.schedule import Lengths
 from pymc_hdpstructure.steps.structure import Structure
-from pymc_hdpstructure.summaries.alignment import Alignment, gather
+from pymc_hdpstructure.summaries.alignment import Alignment
 from pymc_hdpstructure.summaries.convergence import Verdict
 from pymc_hdpstructure.summaries.draws import Draw
 
@@ -39,18 +39,17 @@ def to_inference_data(
     individual, _, locus = model.named_vars_to_dims[structure.name]
     posterior = _stacked([[d.values for d in chain] for chain in chains], model.named_vars_to_dims)
     of_individuals = ("chain", "draw", individual, "population")
-    posterior["Q"] = of_individuals, gather(chains, alignment.source, "shares", 0)
+    posterior["Q"] = of_individuals, alignment.shares
     posterior["ancestry"] = of_individuals, alignment.ancestry
-    theta = gather(chains, alignment.source, "theta", np.nan).swapaxes(2, 3)
-    posterior["theta"] = ("chain", "draw", "population", locus, "allele"), structure.layout.by_locus(theta)
-    names = [f"pop{k + 1}" for k in range(alignment.source.shape[2])]
+    theta = structure.layout.by_locus(alignment.theta)
+    posterior["theta"] = ("chain", "draw", "population", locus, "allele"), theta
+    names = [f"pop{k + 1}" for k in range(theta.shape[2])]
     known = {dim: np.array(values) for dim, values in model.coords.items() if values is not None}
     known["population"] = np.array(names)
     posterior = posterior.assign_coords({dim: known[dim] for dim in posterior.dims if dim in known})
 
     stats = _stacked([[draw.stats for draw in chain] for chain in chains], {})
-    stats["present"] = ("chain", "draw", "population"), alignment.present.astype(np.int8)
-    stats = stats.assign_coords(population=names)
+    stats["folded_share"] = ("chain", "draw"), alignment.folded
     answers = [
         {"chains": answer.chains.tolist(), "populations": [names[k] for k in answer.populations]}
         for answer in alignment.answers
@@ -70,4 +69,8 @@ def to_inference_data(
         "warnings": json.dumps(warnings),
     }
     groups = {"posterior": posterior, "sample_stats": stats}
-    return az.InferenceData(**groups) if az.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
+    return (
+        az.InferenceData(**groups)
+        if az.__version__.startswith("0.")
+        else xr.DataTree.from_dict(groups)
+    )

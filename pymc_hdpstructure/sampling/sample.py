@@ -97,7 +97,9 @@ def _about_relatives(pairs: list[Pair], names: Sequence[str], n_families: int) -
     closest = sorted(pairs, key=lambda pair: -pair.kinship)[:_PAIRS_NAMED]
     listed = "; ".join(f"{names[p.first]} and {names[p.second]} ({p.kinship:.2f})" for p in closest)
     more = f"; and {len(pairs) - len(closest)} more pairs" if len(pairs) > len(closest) else ""
-    uncounted = f" Clusters that are one family are not counted ({n_families})." if n_families else ""
+    uncounted = (
+        f" Clusters that are one family are not counted ({n_families})." if n_families else ""
+    )
     return (
         f"These samples look like duplicates (kinship 0.5) or close relatives: {listed}{more}. "
         f"Relatives can form a false population, so consider keeping one of each.{uncounted}"

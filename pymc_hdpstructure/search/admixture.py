@@ -26,7 +26,9 @@ def corner_shares(components: np.ndarray) -> np.ndarray:
     return floored(points @ np.linalg.pinv(np.array(corners)))
 
 
-def fit_admixture(dosages: Dosages, shares: np.ndarray, n_steps: int) -> tuple[np.ndarray, np.ndarray]:
+def fit_admixture(
+    dosages: Dosages, shares: np.ndarray, n_steps: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Shares and frequencies after some EM steps, from least squares on the given shares."""
     q, mean = shares.astype(np.float32), dosages.frequencies
     observed = dosages.called.any(axis=1)

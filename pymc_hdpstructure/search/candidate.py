@@ -130,10 +130,14 @@ class Candidate:
         if self.layout.linked:
             n_copies = self.layout.n_individuals * self.layout.ploidy
             rates = np.clip(self.r * factors[4:-4:1] ** 0.3, *r_limits(self.layout))
-            fits = [log_jump_probability(self.layout, self.counts.jumps, n_copies, r) for r in rates]
+            fits = [
+                log_jump_probability(self.layout, self.counts.jumps, n_copies, r) for r in rates
+            ]
             self.r = float(rates[np.argmax(fits)])
 
-    def _move_with_paths_summed(self, log_weights: np.ndarray, log_shares: np.ndarray) -> np.ndarray:
+    def _move_with_paths_summed(
+        self, log_weights: np.ndarray, log_shares: np.ndarray
+    ) -> np.ndarray:
         moves = SummedPaths(
             self.rng,
             self.layout,

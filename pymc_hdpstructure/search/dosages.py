@@ -34,7 +34,9 @@ class Dosages:
             called[rows] = (chosen < NO_COPY).sum(axis=0, dtype=np.uint8).T
         totals = counts.sum(axis=0)
         varies = (totals > 0) & (totals < called.sum(axis=0))
-        counts, called = (m[: layout.n_individuals].compress(varies, axis=1) for m in (counts, called))
+        counts, called = (
+            m[: layout.n_individuals].compress(varies, axis=1) for m in (counts, called)
+        )
         return cls(counts.astype(np.float32), called.astype(np.float32), locus[varies])
 
     @cached_property

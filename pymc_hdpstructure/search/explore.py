@@ -28,7 +28,12 @@ _SPLITS_TRIED = 2
 
 class Search:
     def __init__(
-        self, rng: np.random.Generator, layout: Layout, calls: np.ndarray, max_k: int, max_clades: int
+        self,
+        rng: np.random.Generator,
+        layout: Layout,
+        calls: np.ndarray,
+        max_k: int,
+        max_clades: int,
     ) -> None:
         self.rng, self.layout, self.calls, self.max_clades = rng, layout, calls, max_clades
         left_out = surplus_relatives(find_relatives(Dosages.of(layout, calls)))
@@ -40,7 +45,9 @@ class Search:
 
     def run(self) -> Candidate:
         """The best candidate, settled on all the calls."""
-        best = self._climb() if self.max_k > 1 else self._settled(np.ones((len(self.informative), 1)))
+        best = (
+            self._climb() if self.max_k > 1 else self._settled(np.ones((len(self.informative), 1)))
+        )
         best.reveal(self.calls)
         best.sweep(10)
         return best
@@ -116,7 +123,9 @@ class Search:
         holdout: Holdout | None = None,
     ) -> Candidate:
         holdout = holdout or self.holdout
-        candidate = Candidate(self.rng, self.layout, holdout.calls, shares, self.max_clades, theta, r)
+        candidate = Candidate(
+            self.rng, self.layout, holdout.calls, shares, self.max_clades, theta, r
+        )
         if candidate.K == 1:
             candidate.score(holdout, 6)
             return candidate

@@ -16,7 +16,12 @@ _SLICES = 16
 
 @kernel
 def _add_predictions(
-    sites: np.ndarray, alleles: np.ndarray, paths: np.ndarray, theta: np.ndarray, phased: bool, total: np.ndarray
+    sites: np.ndarray,
+    alleles: np.ndarray,
+    paths: np.ndarray,
+    theta: np.ndarray,
+    phased: bool,
+    total: np.ndarray,
 ) -> None:
     ploidy = paths.shape[1]
     for j in range(len(sites)):

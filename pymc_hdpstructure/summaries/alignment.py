@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from pymc_hdpstructure.substance import is_family, is_substantial
+from pymc_hdpstructure.substance import is_distinct, is_family, is_substantial
 from pymc_hdpstructure.summaries.draws import Draw
 
 PERSISTENT = 0.5  # the share of draws that a population must be present in
@@ -35,11 +35,14 @@ class Answer(NamedTuple):
 
 @dataclass(frozen=True)
 class Alignment:
-    source: np.ndarray  # (chain, draw, population): its column in that draw, or -1
-    present: np.ndarray  # (chain, draw, population)
+    """Draws over the reported populations, with every other cluster folded into its nearest one."""
+
     ancestry: np.ndarray  # (chain, draw, individual, population)
+    shares: np.ndarray  # (chain, draw, individual, population)
+    theta: np.ndarray  # (chain, draw, population, allele); NaN in a draw that lacks the population
+    folded: np.ndarray  # (chain, draw): the share of the cohort that was in other clusters
     answers: list[Answer]  # the first one's populations are numbered from 0
-    n_families: int  # persistent clusters that are not reported because they are one family
+    n_families: int  # lasting clusters that are not reported because they are one family
 
 
 def _unlikeness(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -94,36 +97,61 @@ def align(chains: list[list[Draw]], family: np.ndarray) -> Alignment:
 
     matches = np.array([[_match(reference, draw) for draw in chain] for chain in profiles])
     source, present = matches[:, :, 0], matches[:, :, 1].astype(bool)
-    ancestry = gather(chains, source, "ancestry", 0)
-    means = ancestry.mean(axis=1)
-    answers, n_families = _answers(means, present.mean(axis=1), family)
-    order = np.array(list(dict.fromkeys([*np.concatenate([a.populations for a in answers])])))
-    number = {old: new for new, old in enumerate(order)}
-    answers = [Answer(a.chains, np.array([number[k] for k in a.populations])) for a in answers]
-    return Alignment(source[..., order], present[..., order], ancestry[..., order], answers, n_families)
+    ancestry = np.zeros((*source.shape[:2], *reference.ancestry.T.shape), np.float32)
+    for index in np.ndindex(source.shape[:2]):
+        found = source[index] >= 0
+        ancestry[index][:, found] = chains[index[0]][index[1]].ancestry[:, source[index][found]]
+    answers, n_families = _answers(ancestry, present.mean(axis=1), family)
+    order = list(dict.fromkeys(np.concatenate([answer.populations for answer in answers])))
+    folded = []
+    for chain, draws in enumerate(chains):
+        reported = next(answer.populations for answer in answers if chain in answer.chains)
+        rows = np.where(np.isin(order, reported), source[chain][:, order], -1)
+        folded.append([_folded(draw, own) for draw, own in zip(draws, rows, strict=True)])
+    ancestry, shares, theta, elsewhere = (
+        np.array([[parts[field] for parts in chain] for chain in folded]) for field in range(4)
+    )
+    answers = [Answer(a.chains, np.array([order.index(k) for k in a.populations])) for a in answers]
+    return Alignment(ancestry, shares, theta, elsewhere, answers, n_families)
 
 
-def gather(chains: list[list[Draw]], source: np.ndarray, field: str, fill: float) -> np.ndarray:
-    """A field of every draw as (chain, draw, ..., population), with `fill` for absent populations."""
-    by_column = [
-        [getattr(d, field).T if field == "theta" else getattr(d, field) for d in chain]
-        for chain in chains
-    ]
-    result = np.full((*source.shape[:2], len(by_column[0][0]), source.shape[2]), fill, np.float32)
-    for chain, draw in np.ndindex(source.shape[:2]):
-        found = source[chain, draw] >= 0
-        result[chain, draw][:, found] = by_column[chain][draw][:, source[chain, draw, found]]
-    return result
+def _folded(draw: Draw, source: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Ancestry, Q and θ of the populations at columns `source`, and the share that they took in."""
+    found = np.flatnonzero(source >= 0)
+    sizes = draw.ancestry.sum(axis=0)
+    into = np.zeros((len(sizes), len(source)), np.float32)
+    for cluster, own in enumerate(draw.theta if len(found) else ()):
+        into[cluster, found[((draw.theta[source[found]] - own) ** 2).sum(axis=1).argmin()]] = 1
+    with np.errstate(invalid="ignore"):
+        theta = (into.T * sizes) @ draw.theta / (sizes @ into)[:, None]
+    # Clusters too small to have been recorded are shared out in proportion.
+    ancestry, shares = (
+        part @ into + 1e-30 * (source >= 0) for part in (draw.ancestry, draw.shares)
+    )
+    ancestry, shares = (
+        part / (part.sum(axis=1, keepdims=True) + 1e-37) for part in (ancestry, shares)
+    )
+    elsewhere = max(0.0, 1 - sizes[source[found]].sum() / len(ancestry))
+    return ancestry.astype(np.float32), shares.astype(np.float32), theta, elsewhere
 
 
-def _answers(means: np.ndarray, presence: np.ndarray, family: np.ndarray) -> tuple[list[Answer], int]:
-    """Group the chains by their (chain, individual, population) `means`; the largest group first."""
-    firm = (presence >= _FIRMLY) & np.array(
-        [is_substantial(mean) & ~is_family(mean, family) for mean in means]
+def _counts(draws: np.ndarray, presence: np.ndarray, least_presence: float) -> np.ndarray:
+    return (presence >= least_presence) & is_substantial(draws.mean(axis=0)) & is_distinct(draws)
+
+
+def _answers(
+    ancestry: np.ndarray, presence: np.ndarray, family: np.ndarray
+) -> tuple[list[Answer], int]:
+    """Group the chains, so that none lacks what another firmly has. The largest group is first."""
+    firm = np.array(
+        [
+            _counts(draws, own, _FIRMLY) & ~is_family(draws.mean(axis=0), family)
+            for draws, own in zip(ancestry, presence, strict=True)
+        ]
     )
     lacking = presence <= _HARDLY
     groups: list[list[int]] = []
-    for chain in range(len(means)):
+    for chain in range(len(ancestry)):
         for group in groups:
             if not ((firm[chain] & lacking[group]) | (lacking[chain] & firm[group])).any():
                 group.append(chain)
@@ -132,11 +160,12 @@ def _answers(means: np.ndarray, presence: np.ndarray, family: np.ndarray) -> tup
             groups.append([chain])
     answers, n_families = [], []
     for group in sorted(groups, key=lambda members: -len(members)):
-        mean = means[group].mean(axis=0)
-        size = mean.sum(axis=0)
-        lasting = (presence[group].mean(axis=0) >= PERSISTENT) & is_substantial(mean)
-        reported = lasting & ~is_family(mean, family)
+        draws = np.concatenate(ancestry[group])
+        size = draws.mean(axis=(0, 1))
+        lasting = _counts(draws, presence[group].mean(axis=0), PERSISTENT)
+        reported = lasting & ~is_family(draws.mean(axis=0), family)
         reported[np.argmax(size)] = True
         n_families.append(int((lasting & ~reported).sum()))
-        answers.append(Answer(np.array(group), np.array([k for k in np.argsort(-size) if reported[k]])))
+        largest_first = np.argsort(-size, kind="stable")
+        answers.append(Answer(np.array(group), largest_first[reported[largest_first]]))
     return answers, n_families[0]

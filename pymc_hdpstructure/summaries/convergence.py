@@ -15,8 +15,8 @@ MAX_RHAT = 1.05
 MIN_ESS = 100
 
 _MIN_DRAWS = 8
-_NEGLIGIBLE_SPREAD = 0.005  # of a share: mixing cannot matter to a share this well known
-_SHARES_CHECKED = 200
+_NEGLIGIBLE_SPREAD = 0.005  # of a share or a frequency
+_ENTRIES_CHECKED = 200
 _WORST = 0.05  # among hundreds of shares, a few always look poor by chance
 
 
@@ -40,36 +40,50 @@ class Verdict:
 
 def _diagnose(name: str, values: np.ndarray, required: bool) -> Diagnostic:
     """Of (chain, draw, ...) values; of the worst twentieth, if there are several."""
-    draws = xr.Dataset({"value": (("chain", "draw", "entry"), values.reshape(*values.shape[:2], -1))})
+    draws = xr.Dataset(
+        {"value": (("chain", "draw", "entry"), values.reshape(*values.shape[:2], -1))}
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         rhat, ess = (np.asarray(method(draws)["value"]) for method in (az.rhat, az.ess))
     worst_rhat = np.quantile(np.nan_to_num(rhat, nan=1.0, posinf=1e3), 1 - _WORST)
-    return Diagnostic(name, float(worst_rhat), float(np.quantile(np.nan_to_num(ess), _WORST)), required)
+    return Diagnostic(
+        name, float(worst_rhat), float(np.quantile(np.nan_to_num(ess), _WORST)), required
+    )
+
+
+def _uncertain(values: np.ndarray) -> np.ndarray:
+    """An even selection of the entries that vary enough for their mixing to matter."""
+    entries = values.reshape(*values.shape[:2], -1)
+    entries = np.nan_to_num(entries[..., :: 1 + entries.shape[2] // 20_000 * 2])
+    varying = np.flatnonzero(entries.std(axis=(0, 1)) > _NEGLIGIBLE_SPREAD)
+    return entries[..., varying[:: 1 + len(varying) // _ENTRIES_CHECKED]]
 
 
 def judge(chains: list[list[Draw]], alignment: Alignment, linked: bool) -> Verdict:
     if len(chains) < 2:
         return Verdict(False, "One chain cannot show convergence. Run at least two.", [])
     if len(chains[0]) < _MIN_DRAWS:
-        return Verdict(False, "Too few draws to judge convergence. Leave the run's length unset.", [])
+        return Verdict(
+            False, "Too few draws to judge convergence. Leave the run's length unset.", []
+        )
 
     def series(source: str, name: str) -> np.ndarray:
-        return np.array([[getattr(draw, source)[name] for draw in chain] for chain in chains], float)
+        return np.array(
+            [[getattr(draw, source)[name] for draw in chain] for chain in chains], float
+        )
 
     reported = alignment.answers[0].populations
-    ancestry = alignment.ancestry[..., reported].reshape(len(chains), len(chains[0]), -1)
-    spread = ancestry.std(axis=(0, 1))
-    uncertain = np.flatnonzero(spread > _NEGLIGIBLE_SPREAD)
-    uncertain = uncertain[:: len(uncertain) // _SHARES_CHECKED + 1]
     # With one population there is no admixture for α and r to describe.
     mixed = len(reported) > 1
     quantities = [
-        ("ancestry", ancestry[..., uncertain], mixed),
-        ("log likelihood", series("stats", "log_likelihood"), True),
+        ("ancestry", _uncertain(alignment.ancestry[..., reported]), True),
+        ("frequencies", _uncertain(alignment.theta[:, :, reported]), True),
         ("r", series("scalars", "r") * linked, mixed),
         ("alpha", series("scalars", "alpha"), mixed),
+        # These two follow the tiny passing clusters, which change nothing that is reported.
         ("K", series("values", "K"), False),
+        ("log likelihood", series("stats", "log_likelihood"), False),
     ]
     diagnostics = [_diagnose(*q) for q in quantities if q[1].size and np.ptp(q[1]) > 0]
     failed = [d for d in diagnostics if d.required and not d.passed]
@@ -80,7 +94,9 @@ def judge(chains: list[list[Draw]], alignment: Alignment, linked: bool) -> Verdi
             "apart. More chains would show which is the usual one; more markers would settle it."
         )
     elif failed:
-        figures = "; ".join(f"{d.name} has R-hat {d.rhat:.2f} and {d.ess:.0f} effective draws" for d in failed)
+        figures = "; ".join(
+            f"{d.name} has R-hat {d.rhat:.2f} and {d.ess:.0f} effective draws" for d in failed
+        )
         message = (
             f"The chains have not converged: {figures}, where at most {MAX_RHAT} and at least "
             f"{MIN_ESS} are needed. Run longer, with a larger `tune` and `thin`."

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from sweeps import states
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.model.distribution import layout_of
+from pymc_hdpstructure.kernels.layout import Layout
 
 MU = np.array([[0.2, 0.3, 0.5], [0.6, 0.3, 0.1], [0.1, 0.1, 0.8]])
 FIXED = {"alpha0": 1.3, "r": 4.0, "mu": MU, "c": 0.8}
@@ -24,7 +24,7 @@ ORDER = np.array([[[1, 0, 0], [0, 1, 1]], [[0, 1, 0], [1, 0, 1]]])
 
 def two_populations(data):
     """A point with slots 1 and 3 of 5 in use."""
-    rng, layout, table = np.random.default_rng(1), layout_of(data), np.full((3, 6), -np.inf)
+    rng, layout, table = np.random.default_rng(1), Layout.of(data), np.full((3, 6), -np.inf)
     table[:, [1, 3, 5]] = np.log(rng.dirichlet([2, 2, 2], 3))
     point = {
         "alpha_log__": np.array(0.4),
@@ -74,7 +74,7 @@ def test_log_density(phased):
     np.testing.assert_allclose(density(point), [sum(exact.values()), *exact.values()], rtol=1e-7)
     assert model.compile_logp(vars=[x])(point) == pytest.approx(exact["x"])
 
-    one_population = layout_of(data).pack(1 + 128 * STARTS, 63)
+    one_population = Layout.of(data).pack(1 + 128 * STARTS, 63)
     assert density(point | {"K": np.array(3)})[0] == -np.inf
     assert density(point | {"x_paths": one_population})[0] == -np.inf
 

@@ -1,0 +1,60 @@
+"""The folder of a run's results, which is never overwritten unasked."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pymc_hdpstructure.errors import InputError
+
+_RESULTS = (
+    "summary.json",
+    "admixture.tsv",
+    "admixture.answer*.tsv",
+    "tracts.tsv",
+    "frequencies.tsv",
+    "posterior.nc",
+    "report.html",
+)
+
+
+def _results_in(folder: Path) -> list[Path]:
+    return [path for pattern in _RESULTS for path in sorted(folder.glob(pattern))]
+
+
+def check_folder(folder: Path, overwrite: bool) -> None:
+    """Fail now, and not after the sampling, if the results could not be written."""
+    if not overwrite and (earlier := _results_in(folder)):
+        raise InputError(
+            f"{folder} already holds results ({earlier[0].name}). "
+            "Choose another --out, or add --overwrite to replace them."
+        )
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        with tempfile.TemporaryFile(dir=nearest):
+            pass
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot write there ({nearest}: {error.strerror}). Choose another --out."
+        ) from None
+
+
+@contextmanager
+def staged(folder: Path, overwrite: bool) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` once all of them are whole.
+
+    If anything fails it is left in place, so that what was already written is not lost.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    scratch = Path(tempfile.mkdtemp(prefix="unfinished-", dir=folder))
+    yield scratch
+    if not overwrite and _results_in(folder):
+        raise InputError(
+            f"Another run has written to {folder}. This one's results are in {scratch}."
+        )
+    for earlier in _results_in(folder):
+        earlier.unlink()
+    for path in scratch.iterdir():
+        os.replace(path, folder / path.name)
+    scratch.rmdir()

@@ -41,7 +41,7 @@ def assert_exact(model, data, exact, move, repeats, n):
     )
 
 
-@lengths(1000, 4000)
+@lengths(600, 3000)
 @each_cohort
 def test_split_merge(cohort, n):
     data = COHORTS[cohort]
@@ -52,7 +52,7 @@ def test_split_merge(cohort, n):
     assert_exact(model, data, exact_posterior(data, **parameters), move, 6, n)
 
 
-@lengths(1000, 4000)
+@lengths(600, 3000)
 @each_cohort
 def test_summed_path_moves(cohort, n):
     data = COHORTS[cohort]

@@ -1,0 +1,96 @@
+"""Steps on their own, where an error too small to show in a tiny posterior is plain to see."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from forward_simulation import N_ATOMS, cohort_statistics, simulate
+from monte_carlo import assert_means, lengths
+from sweeps import sites
+
+import pymc_hdpstructure as hdp
+
+
+def test_table_counts_follow_alpha_and_the_root_weights():
+    with pm.Model() as model:
+        data = hdp.Genotypes(np.zeros((2, 1, 10), int))
+        hdp.HDPStructure("x", alpha=5.0, alpha0=1.0, slots=2, observed=data)
+        step = hdp.TableCounts(rng=1)
+    populations = np.array([[[0] * 7 + [1] * 3], [[1] * 10]])
+    point = model.initial_point() | {
+        "x_paths": step.structure.layout.pack(128 + populations, 63),
+        "x_log_weights": np.log([0.6, 0.1, 0.3]),
+    }
+    tables = [step.step(point)[1][0]["tables"] for _ in range(2000)]
+    exact = sum((mass / (mass + np.arange(n))).sum() for mass, n in [(3, 7), (0.5, 3), (0.5, 10)])
+    assert_means({"tables": tables}, {"tables": exact})
+
+
+def point_of(layout, populations, starts, weights, shares, theta, **_):
+    table = np.vstack([weights, shares]) + 1e-300
+    used = np.isin(np.arange(N_ATOMS), populations)
+    logs = np.column_stack([np.where(used, np.log(table), -np.inf), np.log(table @ ~used)])
+    return {
+        "K": np.array(used.sum()),
+        "x_log_weights": logs[0],
+        "x_log_shares": logs[1:],
+        "x_log_theta": np.log(theta + 1e-300).reshape(N_ATOMS, -1),
+        "x_paths": layout.pack(populations + 128 * starts, 63),
+    }
+
+
+def statistics(cohorts, log_alpha, log_r, centre, distances):
+    found = cohort_statistics(**cohorts)
+    members = (cohorts["populations"][..., None] == np.arange(N_ATOMS)).any(axis=(2, 3))
+    jump = 1 - np.exp(-np.exp(log_r)[:, None] * distances)
+    strayed = (cohorts["shares"][..., :N_ATOMS] - cohorts["weights"][:, None]) ** 2
+    scatter = (strayed * members.any(axis=1, keepdims=True)).sum(axis=(1, 2))
+    return found | {
+        "scatter of shares × (alpha + 1)": scatter * (np.exp(log_alpha) + 1),
+        "memberships": members.sum(axis=(1, 2)),
+        "populations with one member": (members.sum(axis=1) == 1).sum(axis=1),
+        "log alpha": log_alpha,
+        "log r": log_r,
+        "spread of log alpha": (log_alpha - centre) ** 2,
+        "spread of log r": (log_r - 1.5) ** 2,
+        "misfit of r": (cohorts["starts"][..., 1:].mean(axis=(1, 2, 3)) - jump.mean(axis=1)) ** 2,
+        "misfit of shares": (found["share"] - found["same population as the next copy"]) ** 2,
+    }
+
+
+@lengths(500, 2000)
+@pytest.mark.parametrize("centre", [0.0, 2.5], ids=["small alpha", "large alpha"])
+def test_summed_path_moves_keep_exact_draws_exact(centre, n):
+    """Each cohort is a draw from its own posterior, so moving it changes no statistic's mean."""
+    rng, like = np.random.default_rng(1), hdp.Genotypes(np.zeros((5, 2, 6), int), [0.1] * 5)
+    with pm.Model():
+        alpha, r = pm.math.exp(pm.Normal("log_alpha", centre)), pm.math.exp(pm.Normal("log_r", 1.5))
+        hdp.HDPStructure("x", alpha=alpha, alpha0=2.0, r=r, c=2.0, slots=N_ATOMS, observed=like)
+        move = hdp.SummedPathMoves(rate=1, rng=2)
+    move.stop_tuning()
+    move.scales[:] = 0.8
+    log_alpha, log_r = rng.normal([centre, 1.5], size=(n, 2)).T
+    parameters = np.exp(log_alpha), np.full(n, 2.0), np.exp(log_r), np.ones((1, 1, 6, 2))
+    cohorts, points = simulate(rng, like, *parameters), []
+    for draw in range(n):
+        move.structure.observe(cohorts["calls"][draw])
+        point = point_of(move.structure.layout, **{k: v[draw] for k, v in cohorts.items()})
+        point |= {"log_alpha": np.array(log_alpha[draw]), "log_r": np.array(log_r[draw])}
+        for _ in range(6):
+            point = move.step(point)[0]
+        points.append(point)
+
+    moved = {name: np.array([point[name] for point in points]) for name in point}
+    starts, populations = np.divmod(sites(moved["x_paths"], 5), 128)
+    changed = {
+        "populations": populations,
+        "starts": starts,
+        "shares": np.exp(moved["x_log_shares"]),
+    }
+    before = statistics(cohorts, log_alpha, log_r, centre, like.distances)
+    after = statistics(
+        cohorts | changed, moved["log_alpha"], moved["log_r"], centre, like.distances
+    )
+    assert (after["K"] == before["K"]).all()
+    for name in "log alpha", "log r", "share", "segments":
+        assert (after[name] != before[name]).mean() > 0.5, f"{name} hardly moves"
+    assert_means({name: after[name] - before[name] for name in before}, dict.fromkeys(before, 0))

@@ -1,4 +1,4 @@
-"""New paths for a whole cohort by forward filtering and backward sampling, one copy at a time."""
+"""New paths for a whole cohort by forward filtering and backward sampling."""
 
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from pymc_hdpstructure.kernels.hmm import (
     usable_shares,
 )
 from pymc_hdpstructure.kernels.layout import Layout
+from pymc_hdpstructure.kernels.pair_hmm import backward_sample_pair, forward_pair, pair_table
 from pymc_hdpstructure.kernels.simd import LANES, count, load, store, where
 from pymc_hdpstructure.kernels.uniform import lane_seeds
 
@@ -31,12 +32,41 @@ class Haplotypes(NamedTuple):
 
 
 @kernel
+def _accept(proposal: np.ndarray, least: np.ndarray, ceiling: np.ndarray, path: np.ndarray) -> None:
+    accepted = load(least, 0) <= load(ceiling, 0)
+    if count(accepted):
+        for locus in range(len(path)):
+            store(path, locus, where(accepted, load(proposal, locus), load(path, locus)))
+
+
+@kernel
+def _redraw_pairs(
+    hmm: Hmm, haplotypes: Haplotypes, shares: np.ndarray, ceiling: np.ndarray, seeds: np.ndarray
+) -> np.ndarray:
+    """Like `_redraw_copy`, for both copies of unphased diploids."""
+    paths, calls, order = haplotypes
+    least = np.ones((len(paths), 1, LANES), np.float32)
+    proposal = np.empty(paths.shape[1:], np.uint8)
+    for block in range(len(paths)):
+        slots, q = block_populations(shares[block])
+        table = pair_table(hmm, len(slots))
+        for chunk in range(len(hmm.chunks) - 1):
+            forward_pair(hmm, chunk, calls[block], slots, q, table)
+            backward_sample_pair(
+                hmm, chunk, slots, q, table, seeds[block, chunk], proposal, least[block]
+            )
+        for copy in range(2):
+            _accept(proposal[copy], least[block], ceiling[block : block + 1], paths[block, copy])
+        exchange_calls(hmm, calls[block], order[block], paths[block], 0, 1, slots, seeds[block, -1])
+    return least[:, 0]
+
+
+@kernel
 def _redraw_copy(
     hmm: Hmm,
     haplotypes: Haplotypes,
     copy: int,
     partner: int,
-    exchange: bool,
     shares: np.ndarray,
     ceiling: np.ndarray,
     seeds: np.ndarray,
@@ -54,12 +84,8 @@ def _redraw_copy(
             backward_sample(
                 hmm, chunk, slots, q, table, seeds[block, chunk], proposal, least[block]
             )
-        accepted = load(least, (block, 0)) <= load(ceiling, block)
-        if count(accepted):
-            for locus in range(len(proposal)):
-                old = load(paths, (block, copy, locus))
-                store(paths, (block, copy, locus), where(accepted, load(proposal, locus), old))
-        if exchange:
+        _accept(proposal, least[block], ceiling[block : block + 1], paths[block, copy])
+        if partner != NO_PARTNER:
             last = seeds[block, n_chunks]
             exchange_calls(
                 hmm, calls[block], order[block], paths[block], copy, partner, slots, last
@@ -67,23 +93,28 @@ def _redraw_copy(
     return least[:, 0]
 
 
+def _units(layout: Layout, phased: bool) -> list[list[int]]:
+    """The sets of copies that are redrawn together."""
+    return [[0, 1]] if layout.paired and not phased else [[copy] for copy in range(layout.ploidy)]
+
+
 def _redraw(
     rng: np.random.Generator,
     layout: Layout,
     hmm: Hmm,
     haplotypes: Haplotypes,
-    copy: int,
+    copies: list[int],
     phased: bool,
     shares: np.ndarray,
     ceiling: np.ndarray,
 ) -> np.ndarray:
-    partner = NO_PARTNER if phased else (copy + int(rng.integers(1, layout.ploidy))) % layout.ploidy
-    # A diploid's second copy sums the same exchange out again, so the first need not draw it.
-    exchange = not phased and (layout.ploidy > 2 or copy == 1)
     seeds = lane_seeds(rng, layout.n_blocks, len(layout.chunks))
     ceilings = layout.in_lanes(ceiling, _NEVER)
-    least = _redraw_copy(hmm, haplotypes, copy, partner, exchange, shares, ceilings, seeds)
-    return layout.from_lanes(least)
+    if len(copies) == 2:
+        return layout.from_lanes(_redraw_pairs(hmm, haplotypes, shares, ceilings, seeds))
+    copy = copies[0]
+    partner = NO_PARTNER if phased else (copy + int(rng.integers(1, layout.ploidy))) % layout.ploidy
+    return layout.from_lanes(_redraw_copy(hmm, haplotypes, copy, partner, shares, ceilings, seeds))
 
 
 def _writable(haplotypes: Haplotypes, phased: bool) -> Haplotypes:
@@ -110,16 +141,16 @@ def redraw_under_slice(
     haplotypes = _writable(haplotypes, layout.phased)
     in_lanes = usable_shares(layout, shares)
     least = np.where(segments > 0, shares[:, None, :], np.inf).min(axis=2).astype(np.float32)
-    n_accepted = 0
-    for copy in range(layout.ploidy):
+    acceptance = []
+    for copies in _units(layout, layout.phased):
         limit = least.min(axis=1) / (1 - rng.random(len(least), dtype=np.float32))
-        on_other_copies = np.delete(least, copy, axis=1).min(axis=1, initial=np.inf)
+        on_other_copies = np.delete(least, copies, axis=1).min(axis=1, initial=np.inf)
         ceiling = np.where(on_other_copies <= limit, np.inf, limit)
-        proposed = _redraw(rng, layout, hmm, haplotypes, copy, layout.phased, in_lanes, ceiling)
+        proposed = _redraw(rng, layout, hmm, haplotypes, copies, layout.phased, in_lanes, ceiling)
         accepted = proposed <= ceiling
-        least[accepted, copy] = proposed[accepted]
-        n_accepted += int(accepted.sum())
-    return haplotypes, n_accepted / least.size
+        least[accepted, copies[0]] = proposed[accepted]
+        acceptance.append(accepted.mean())
+    return haplotypes, sum(acceptance) / len(acceptance)
 
 
 def redraw_paths(
@@ -138,6 +169,6 @@ def redraw_paths(
     ceiling = np.full(layout.n_individuals, np.inf)
     if movable is not None:
         ceiling[~movable] = _NEVER
-    for copy in range(layout.ploidy):
-        _redraw(rng, layout, hmm, haplotypes, copy, phased, in_lanes, ceiling)
+    for copies in _units(layout, phased):
+        _redraw(rng, layout, hmm, haplotypes, copies, phased, in_lanes, ceiling)
     return haplotypes

@@ -30,7 +30,7 @@ NO_PARTNER = -1
 # The product of two frequencies and a share must stay within float32's range.
 MIN_FREQUENCY = 1e-12
 MIN_SHARE = 1e-20
-_MIN_TOTAL = 1e-36
+MIN_TOTAL = 1e-36
 
 
 class Hmm(NamedTuple):
@@ -62,7 +62,7 @@ def build_hmm(layout: Layout, theta: np.ndarray, r: float) -> Hmm:
 
 
 @inlined
-def _frequency(theta: np.ndarray, slot: int, first: int, end: int, call: Any) -> Any:
+def frequency(theta: np.ndarray, slot: int, first: int, end: int, call: Any) -> Any:
     """θ of each lane's call, and 1 where there is none."""
     value = where(call == 0, theta[slot, first], splat(np.float32(1)))
     value = where(call == 1, theta[slot, first + 1], value)
@@ -79,8 +79,8 @@ def _frequency_on_path(
     of_a = of_b = splat(np.float32(1))
     for k in range(len(slots)):
         here = (path & SLOT_BITS) == slots[k]
-        of_a = where(here, _frequency(theta, slots[k], first, end, a), of_a)
-        of_b = where(here, _frequency(theta, slots[k], first, end, b), of_b)
+        of_a = where(here, frequency(theta, slots[k], first, end, a), of_a)
+        of_b = where(here, frequency(theta, slots[k], first, end, b), of_b)
     return of_a, of_b
 
 
@@ -123,10 +123,10 @@ def forward(
         first, end = offsets[locus], offsets[locus + 1]
         stay, jump = scale * hmm.stay[locus], hmm.jump[locus]
         a = load(calls, (copy, locus))
-        total = splat(np.float32(_MIN_TOTAL))
+        total = splat(np.float32(MIN_TOTAL))
         if partner == NO_PARTNER:
             for k in range(n):
-                emitted = _frequency(theta, slots[k], first, end, a)
+                emitted = frequency(theta, slots[k], first, end, a)
                 value = (stay * load(table, (t, k)) + load(q, k) * jump) * emitted
                 store(table, (t + 1, k), value)
                 total += value
@@ -136,8 +136,8 @@ def forward(
             exchanged, kept = _frequency_on_path(theta, slots, first, end, path, a, b)
             exchanged = where((a == NO_COPY) | (b == NO_COPY), 0, exchanged)
             for k in range(n):
-                emitted = kept * _frequency(theta, slots[k], first, end, a)
-                emitted += exchanged * _frequency(theta, slots[k], first, end, b)
+                emitted = kept * frequency(theta, slots[k], first, end, a)
+                emitted += exchanged * frequency(theta, slots[k], first, end, b)
                 value = (stay * load(table, (t, k)) + load(q, k) * jump) * emitted
                 store(table, (t + 1, k), value)
                 total += value
@@ -201,9 +201,9 @@ def smooth(hmm: Hmm, chunk: int, q: np.ndarray, table: np.ndarray) -> None:
         through_jump = splat(np.float32(0))
         for k in range(n):
             predicted = load(table, (t, k)) * stay + load(q, k) * jump
-            store(ratio, k, load(table, (t + 1, k)) / (predicted + _MIN_TOTAL))
+            store(ratio, k, load(table, (t + 1, k)) / (predicted + MIN_TOTAL))
             through_jump += load(ratio, k) * load(q, k) * jump
-        total = splat(np.float32(_MIN_TOTAL))
+        total = splat(np.float32(MIN_TOTAL))
         for k in range(n):
             store(table, (t, k), load(table, (t, k)) * (load(ratio, k) * stay + through_jump))
             total += load(table, (t, k))
@@ -242,29 +242,33 @@ def exchange_calls(
 
 
 @kernel
-def _block_log_likelihoods(hmm: Hmm, calls: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    result = np.empty((len(calls), LANES))
+def add_log_scales(table: np.ndarray, length: int, total: np.ndarray) -> None:
+    """Add each lane's log likelihood, which is in the scales of a forward table, to `total`."""
+    # Their product is kept as mantissa and exponent, which spares a logarithm for each locus.
+    mantissa, exponent = splat(np.float32(1)), splat(np.uint32(0))
+    for t in range(1, length + 1):
+        bits = float_bits(mantissa * load(table, (t, table.shape[1] - 1)))
+        exponent += bits >> 23
+        mantissa = from_bits((bits & 0x7FFFFF) | 0x3F800000)
     mantissas, exponents = np.empty((1, LANES), np.float32), np.empty((1, LANES), np.uint32)
+    store(mantissas, 0, mantissa)
+    store(exponents, 0, exponent)
+    for lane in range(LANES):
+        power = np.int64(exponents[0, lane]) - 127 * length
+        total[lane] -= np.log(mantissas[0, lane]) + power * np.log(2)
+
+
+@kernel
+def _block_log_likelihoods(hmm: Hmm, calls: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    result = np.full((len(calls), LANES), -calls.shape[1] * hmm.log_rounding)
     for block in range(len(calls)):
         slots, q = block_populations(shares[block])
         table = forward_table(hmm, len(slots))
-        result[block] = 0
         for copy in range(calls.shape[1]):
             for chunk in range(len(hmm.chunks) - 1):
                 forward(hmm, chunk, calls[block], calls[block], copy, NO_PARTNER, slots, q, table)
-                # The product of the scales, as mantissa and exponent: no logarithm for each locus.
-                length = hmm.chunks[chunk + 1] - hmm.chunks[chunk]
-                mantissa, exponent = splat(np.float32(1)), splat(np.uint32(0))
-                for t in range(1, length + 1):
-                    bits = float_bits(mantissa * load(table, (t, len(slots))))
-                    exponent += bits >> 23
-                    mantissa = from_bits((bits & 0x7FFFFF) | 0x3F800000)
-                store(mantissas, 0, mantissa)
-                store(exponents, 0, exponent)
-                for lane in range(LANES):
-                    power = np.int64(exponents[0, lane]) - 127 * length
-                    result[block, lane] -= np.log(mantissas[0, lane]) + power * np.log(2)
-    return result - calls.shape[1] * hmm.log_rounding
+                add_log_scales(table, hmm.chunks[chunk + 1] - hmm.chunks[chunk], result[block])
+    return result
 
 
 def usable_shares(layout: Layout, shares: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.genotypes import ABSENT, Genotypes
 from pymc_hdpstructure.kernels.simd import LANES
 
 NO_CALL = 255  # the bytes of -1 and -2
@@ -33,11 +33,15 @@ class Layout:
     n_alleles: np.ndarray
     distances: np.ndarray
     phased: bool
+    paired: bool = False  # everyone is an unphased diploid, so both copies are drawn together
 
     @classmethod
     def of(cls, data: Genotypes, n_alleles: np.ndarray | None = None) -> "Layout":
         n_alleles = data.n_alleles if n_alleles is None else n_alleles
-        return cls(data.n_individuals, data.ploidy, n_alleles, data.distances, data.phased)
+        paired = data.ploidy == 2 and not data.phased and data.alleles.min() > ABSENT
+        return cls(
+            data.n_individuals, data.ploidy, n_alleles, data.distances, data.phased, bool(paired)
+        )
 
     @property
     def n_loci(self) -> int:

@@ -13,6 +13,7 @@ from pymc_hdpstructure.kernels.dirichlet import MIN_SHAPE, log_gamma_variates
 from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
 from pymc_hdpstructure.kernels.hmm import Hmm, build_hmm, log_likelihoods
 from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, Layout
+from pymc_hdpstructure.kernels.pair_hmm import pair_log_likelihoods
 from pymc_hdpstructure.kernels.simd import LANES
 
 
@@ -99,9 +100,10 @@ class SummedPaths:
         movable = np.ones(self.layout.n_individuals, bool)
         movable[self.anchors] = False
         shares = self._allowed_shares(self.log_shares)
-        # The arrangement of unphased calls was held, so the draw must treat it as phase too.
+        # Except for pairs the arrangement of unphased calls was held, and must be held here too.
+        phased = not self.layout.paired
         return redraw_paths(
-            self.rng, self.layout, self.hmm, self.haplotypes, shares, phased=True, movable=movable
+            self.rng, self.layout, self.hmm, self.haplotypes, shares, phased=phased, movable=movable
         )
 
     def _allowed_shares(self, log_shares: np.ndarray) -> np.ndarray:
@@ -111,7 +113,8 @@ class SummedPaths:
 
     def _log_likelihood(self, hmm: Hmm, log_shares: np.ndarray) -> np.ndarray:
         shares = self._allowed_shares(log_shares)
-        values = log_likelihoods(self.layout, hmm, self.haplotypes.calls, shares)
+        summed = pair_log_likelihoods if self.layout.paired else log_likelihoods
+        values = summed(self.layout, hmm, self.haplotypes.calls, shares)
         values[~shares.any(axis=1)] = -np.inf
         values[self.anchors] = (self.anchor_segments * log_shares[self.anchors, :-1]).sum(axis=1)
         return values

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.output.report import write_report
@@ -27,11 +28,16 @@ def write_results(
         for answer in json.loads(posterior.attrs["answers"])
     )
     populations = first["population"].values.tolist()
-    with stage("Painting chromosomes", data.n_individuals, progressbar) as report:
-        painted = local_ancestry(np.random.default_rng(settings["seed"]), data, first)
+    spacing_cm = json.loads(posterior.attrs["sites"])["spacing_cm"]
+    with (
+        threadpool_limits(1),
+        stage("Painting chromosomes", data.n_individuals, progressbar) as report,
+    ):
+        rng, observed = np.random.default_rng(settings["seed"]), idata["observed_data"]["x"].values
+        painted = local_ancestry(rng, data, first, observed, spacing_cm and spacing_cm / 100)
         shares, counts = write_tracts(folder / "tracts.tsv", data, populations, painted, report)
     write_admixture(folder / "admixture.tsv", shares)
-    if first.sizes["locus"] == data.n_loci:
+    if spacing_cm is None:
         theta = first["theta"].mean(("chain", "draw")).transpose(..., "population").values
     else:
         # One allele's worth of the cohort's frequencies steadies populations with few copies.

@@ -1,9 +1,12 @@
 """`hdp.fit`: the default model, as the command line runs it."""
 
+import json
+import logging
 from typing import Any
 
 import numpy as np
 import pymc as pm
+from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.kernels.layout import Layout
@@ -11,6 +14,9 @@ from pymc_hdpstructure.model.distribution import HDPStructure
 from pymc_hdpstructure.model.priors import SharedDrift
 from pymc_hdpstructure.sampling.sample import sample
 from pymc_hdpstructure.search.candidate import r_limits
+from pymc_hdpstructure.sites.selection import select_sites
+
+_log = logging.getLogger("pymc_hdpstructure")
 
 
 def default_model(data: Genotypes) -> Any:
@@ -26,9 +32,20 @@ def default_model(data: Genotypes) -> Any:
 
 
 def fit(data: Genotypes, *, prune: bool = True, **options: Any) -> Any:
-    """Sample the default model of `data`. The options are those of :func:`sample`."""
-    idata = sample(model=default_model(data), **options)
-    idata["posterior"].attrs["sites"] = (
-        '{"short_region": false, "n_input": 0, "n_modelled": 0, "spacing_cm": null, "note": ""}'
-    )
+    """Infer the populations of `data` under the default priors.
+
+    Parameters
+    ----------
+    prune
+        Whether to look for LD within populations, and if there is some to model fewer loci.
+        ``posterior["site"]`` gives the input site that each modelled locus stands at.
+    **options
+        Those of :func:`sample`, such as `random_seed`.
+    """
+    with threadpool_limits(1):
+        chosen, account = select_sites(data, prune)
+    _log.info(account["note"])
+    idata = sample(model=default_model(chosen.genotypes), **options)
+    idata["posterior"].coords["site"] = "locus", chosen.centres
+    idata["posterior"].attrs["sites"] = json.dumps(account)
     return idata

@@ -36,7 +36,7 @@ def to_inference_data(
     warnings: list[str],
 ) -> Any:
     model = structure.model
-    individual, _, locus = model.named_vars_to_dims[structure.name]
+    individual, copy, locus = model.named_vars_to_dims[structure.name]
     posterior = _stacked([[d.values for d in chain] for chain in chains], model.named_vars_to_dims)
     of_individuals = ("chain", "draw", individual, "population")
     posterior["Q"] = of_individuals, alignment.shares
@@ -68,7 +68,9 @@ def to_inference_data(
         "diagnostics": json.dumps(diagnostics),
         "warnings": json.dumps(warnings),
     }
-    groups = {"posterior": posterior, "sample_stats": stats}
+    calls = ((individual, copy, locus), structure.alleles)
+    observed = xr.Dataset({structure.name: calls}, {dim: known[dim] for dim in calls[0]})
+    groups = {"posterior": posterior, "sample_stats": stats, "observed_data": observed}
     return (
         az.InferenceData(**groups)
         if az.__version__.startswith("0.")

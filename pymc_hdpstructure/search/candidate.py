@@ -14,6 +14,7 @@ from pymc_hdpstructure.kernels.tables import draw_tables
 from pymc_hdpstructure.kernels.tally import tally
 from pymc_hdpstructure.search.clades import first_tree
 from pymc_hdpstructure.search.holdout import Holdout
+from pymc_hdpstructure.search.repair import repair_labels
 
 _HELD_SWEEPS = 6  # in which the starting shares teach θ, before θ may move them
 _NO_NEW_POPULATIONS = 1e-6  # as α0
@@ -72,6 +73,17 @@ class Candidate:
             self.n_sweeps += 1
             self._draw_parameters()
             self._draw_paths()
+
+    def repair(self) -> int:
+        """Mend exchanged labels; returns the number of exchanges."""
+        self.theta = self.mean_theta()
+        segments = self.counts.segments + self.alpha * self.weights[:-1]
+        shares = segments / segments.sum(axis=1, keepdims=True)
+        n_exchanges = repair_labels(self.layout, self.hmm, self.haplotypes.calls, shares)
+        if n_exchanges:
+            self.shares = shares
+            self._draw_paths()
+        return n_exchanges
 
     def regrow_tree(self) -> None:
         self.tree = first_tree(self.layout, self.counts.alleles, self.max_clades)

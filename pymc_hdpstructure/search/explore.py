@@ -24,6 +24,7 @@ _EM_STEPS = 15
 _SETTLING_SWEEPS = 50
 _SCORING_SWEEPS = 30
 _SPLITS_TRIED = 2
+_MAX_REPAIRS = 8
 
 
 class Search:
@@ -131,7 +132,12 @@ class Search:
             return candidate
         candidate.sweep(_SETTLING_SWEEPS // 3)
         candidate.regrow_tree()
-        candidate.sweep(_SETTLING_SWEEPS * 2 // 3)
+        candidate.sweep(_SETTLING_SWEEPS // 3)
+        for _ in range(_MAX_REPAIRS):
+            n_exchanges = candidate.repair()
+            candidate.sweep(_SETTLING_SWEEPS // 3)
+            if not n_exchanges:
+                break
         candidate.score(holdout, _SCORING_SWEEPS)
         _log.debug(
             "K = %d: score %.1f, alpha %.2f, r %.1f, shares %s",

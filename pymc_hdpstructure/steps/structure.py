@@ -66,7 +66,7 @@ class Structure:
         return known
 
     def observe(self, alleles: np.ndarray) -> None:
-        self.calls = self.layout.pack(alleles, NO_COPY)
+        self.alleles, self.calls = alleles, self.layout.pack(alleles, NO_COPY)
         self._haplotypes: Haplotypes | None = None
         self._tally: Tally | None = None
 

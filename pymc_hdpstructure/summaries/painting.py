@@ -12,7 +12,7 @@ from pymc_hdpstructure.kernels.simd import LANES
 from pymc_hdpstructure.kernels.uniform import lane_seeds
 
 _SETTLING_SWEEPS = 5
-_MIN_SHARE = 1e-9
+MIN_SHARE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def paint(
         build_hmm(layout, np.maximum(theta, MIN_FREQUENCY, dtype=np.float32, order="C"), r)
         for theta, r in zip(draws.theta, draws.r, strict=True)
     ]
-    shares = [layout.in_lanes(np.maximum(q, _MIN_SHARE), 1) for q in draws.shares]
+    shares = [layout.in_lanes(np.maximum(q, MIN_SHARE), 1) for q in draws.shares]
     shape = (layout.ploidy, layout.n_loci, draws.theta.shape[1], LANES)
     for block in range(layout.n_blocks):
         total = np.zeros(shape, np.float32)

@@ -1,0 +1,1 @@
+"""Choosing the loci to model, since the model takes LD within populations for ancestry."""

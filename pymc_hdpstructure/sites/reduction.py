@@ -1,0 +1,97 @@
+"""Fewer loci from dense sites: windows of haplotypes, or single sites far enough apart."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_hdpstructure.genotypes import ABSENT, MISSING, Genotypes
+from pymc_hdpstructure.kernels.haplotype_classes import haplotype_classes
+
+_LEEWAY = 0.3  # of the spacing, within which the most telling site is taken
+
+
+class Reduced(NamedTuple):
+    genotypes: Genotypes
+    centres: np.ndarray  # for each locus, the input site that it stands at
+    n_sites: int  # input sites that went into the loci
+
+
+def places(data: Genotypes) -> np.ndarray:
+    """Morgans along one line, on which chromosomes lie far apart."""
+    return np.concatenate([[0], np.where(np.isinf(data.distances), 1e3, data.distances).cumsum()])
+
+
+def distances_between(data: Genotypes, sites: np.ndarray) -> np.ndarray:
+    chromosome = np.concatenate([[0], np.isinf(data.distances).cumsum()])[sites]
+    return np.where(np.diff(chromosome), np.inf, np.diff(places(data)[sites]))
+
+
+def nearest(data: Genotypes, centres: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """For each of `sites`, the index of the closest of `centres`."""
+    line = places(data)
+    return np.searchsorted((line[centres][1:] + line[centres][:-1]) / 2, line[sites])
+
+
+def _at(
+    data: Genotypes, sites: np.ndarray, alleles: np.ndarray, loci: list[str], names: list | None
+) -> Genotypes:
+    return Genotypes(
+        alleles,
+        distances_between(data, sites),
+        phased=data.phased,
+        individuals=data.individuals,
+        loci=loci,
+        chromosomes=data.chromosomes[sites],
+        positions=None if data.positions is None else data.positions[sites],
+        allele_names=names,
+    )
+
+
+def _standardised(calls: np.ndarray) -> np.ndarray:
+    """(row, site) calls as centred indicators of allele 0 against the rest, with 0 where missing."""
+    called = calls >= 0
+    p = (calls == 0).sum(axis=0) / np.maximum(called.sum(axis=0), 1)
+    scaled = ((calls == 0) - p) * called / np.sqrt(np.maximum(p * (1 - p), 0.05))
+    return np.ascontiguousarray(scaled, dtype=np.float32)
+
+
+def _merit(data: Genotypes, sites: slice, components: np.ndarray) -> np.ndarray:
+    """What the components explain of each site, or without any, its variance."""
+    calls = data.alleles[:, :, sites]
+    values = _standardised(calls.reshape(-1, calls.shape[2])).reshape(calls.shape)
+    if components.size:
+        return ((components.T @ values.sum(axis=1)) ** 2).sum(axis=0)
+    return (calls == 0).sum(axis=(0, 1)) * (calls > 0).sum(axis=(0, 1))
+
+
+def thinned(data: Genotypes, spacing: float, components: np.ndarray) -> Reduced:
+    """Sites at least `spacing` Morgans apart."""
+    line, first, chosen = places(data), 0, []
+    while first < data.n_loci:
+        end = int(np.searchsorted(line, line[first] + _LEEWAY * spacing, side="right"))
+        best = _merit(data, slice(first, end), components).argmax() if end > first + 1 else 0
+        chosen.append(first + int(best))
+        first = int(np.searchsorted(line, line[chosen[-1]] + spacing))
+    sites = np.array(chosen)
+    loci, names = [data.loci[s] for s in sites], [data.allele_names[s] for s in sites]
+    return Reduced(_at(data, sites, data.alleles[:, :, sites], loci, names), sites, len(sites))
+
+
+def windowed(data: Genotypes, width: float, gap: float, n_classes: int) -> Reduced:
+    """Windows `width` Morgans wide and `gap` apart, whose alleles are classes of haplotypes."""
+    line, first = places(data), 0
+    columns, centres, loci, n_sites = [], [], [], 0
+    while first < data.n_loci:
+        end = int(np.searchsorted(line, line[first] + width, side="right"))
+        calls = data.alleles[:, :, first:end].reshape(-1, end - first)
+        known = 2 * (calls >= 0).sum(axis=1) > (calls >= 0).any(axis=0).sum()
+        classes = np.where((calls == ABSENT).all(axis=1), ABSENT, MISSING).astype(np.int8)
+        classes[known] = haplotype_classes(_standardised(calls[known]), n_classes)
+        columns.append(classes.reshape(data.n_individuals, data.ploidy))
+        middle = np.abs(line[first:end] - (line[first] + line[end - 1]) / 2).argmin()
+        centres.append(first + int(middle))
+        loci.append(f"{data.loci[first]}..{data.loci[end - 1]}")
+        n_sites += end - first
+        first = max(end, int(np.searchsorted(line, line[end - 1] + gap)))
+    sites = np.array(centres)
+    return Reduced(_at(data, sites, np.stack(columns, axis=2), loci, None), sites, n_sites)

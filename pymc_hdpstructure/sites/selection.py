@@ -1,0 +1,50 @@
+"""The loci on which K, Q and r are inferred."""
+
+from typing import Any
+
+import numpy as np
+
+from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure.search.holdout import is_short_region
+from pymc_hdpstructure.sites.background_ld import measure_background
+from pymc_hdpstructure.sites.reduction import Reduced, thinned, windowed
+
+# Across a centimorgan, ancestry is what haplotypes differ in most, and it seldom changes within.
+_WINDOW = 0.01
+_CLASSES = 6
+
+
+def select_sites(data: Genotypes, prune: bool) -> tuple[Reduced, dict[str, Any]]:
+    """The loci to model, and an account of the choice."""
+    layout = Layout.of(data)
+    short, reach = is_short_region(layout), 0.0
+    chosen = Reduced(data, np.arange(data.n_loci), data.n_loci)
+    note = f"All {data.n_loci:,} sites are modelled."
+    if short:
+        note += (
+            f" They span only {100 * data.distances.sum():.2g} cM, so the clusters are local "
+            "haplotypes and not ancestral populations, and r is not a date."
+        )
+    elif prune and data.linked:
+        reach, components = measure_background(layout, layout.pack(data.alleles, NO_COPY))
+    if reach:
+        if data.phased:
+            chosen = windowed(data, _WINDOW, reach, _CLASSES)
+            n_windows = chosen.genotypes.n_loci
+            what = f", read as haplotypes in {n_windows:,} windows of {100 * _WINDOW:g} cM that are"
+        else:
+            chosen, what = thinned(data, reach, components), ","
+        note = (
+            f"Neighbouring sites are in LD within populations, so K, Q and r are inferred on "
+            f"{chosen.n_sites:,} of the {data.n_loci:,} sites{what} at least {100 * reach:g} cM apart. "
+            "Every site is painted."
+        )
+    account = {
+        "n_input": data.n_loci,
+        "n_modelled": chosen.n_sites,
+        "spacing_cm": 100 * reach or None,
+        "short_region": short,
+        "note": note,
+    }
+    return chosen, account

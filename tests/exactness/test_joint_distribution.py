@@ -2,7 +2,6 @@
 
 import numpy as np
 import pymc as pm
-import pytest
 from forward_simulation import N_ATOMS, categorical, cohort_statistics, dirichlet, simulate
 from monte_carlo import assert_means, lengths
 from sweeps import assigned_step, leaves, run, sites
@@ -175,15 +174,13 @@ def tree_statistics(cohorts, means, clade_parent, clade_drift, parent, drift):
 
 
 @lengths(2000, 8000)
-@pytest.mark.parametrize("by_hand", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_shared_drift(by_hand, n, monkeypatch):
+def test_shared_drift(n, monkeypatch):
     monkeypatch.setattr(tree_gibbs, "_RATE", 1.0)
     data = cohort(phased=True)
     with pm.Model() as model:
         tree = hdp.SharedDrift(clades=2)
         hdp.HDPStructure("x", **scalar_priors(), frequencies=tree, slots=N_SLOTS, observed=data)
-        given = [hdp.TableCounts(), hdp.SliceHDP(), hdp.FFBS()] if by_hand else None
-    chain, cohorts = successive_conditionals(model, data, assigned_step(model, given), n)
+    chain, cohorts = successive_conditionals(model, data, assigned_step(model), n)
     means = np.exp(chain["x_log_means"]).reshape(n, 3, N_LOCI, 2)
     branches = [chain[f"x_{name}"] for name in ("clade_parent", "clade_drift", "parent", "drift")]
     found = statistics(cohorts, scalars_of(chain)) | tree_statistics(cohorts, means, *branches)

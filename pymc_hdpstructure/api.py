@@ -1,10 +1,9 @@
-"""The public names that need PyMC. Importing this module registers our steps with it."""
+"""The public names that need PyMC."""
 
 from pymc_hdpstructure.model.distribution import HDPStructure
 from pymc_hdpstructure.model.priors import SharedDrift
 from pymc_hdpstructure.sampling.fit import fit
 from pymc_hdpstructure.sampling.sample import sample
-from pymc_hdpstructure.steps.assignment import register
 from pymc_hdpstructure.steps.ffbs import FFBS
 from pymc_hdpstructure.steps.slice_hdp import SliceHDP
 from pymc_hdpstructure.steps.split_merge import SplitMerge
@@ -22,5 +21,3 @@ __all__ = [
     "fit",
     "sample",
 ]
-
-register()

@@ -85,9 +85,13 @@ class Layout:
         return bool(np.isfinite(self.distances).any())
 
     @cached_property
+    def chromosome_bounds(self) -> np.ndarray:
+        return np.append(np.flatnonzero(np.isinf(self.gaps)), self.n_loci)
+
+    @cached_property
     def chunks(self) -> np.ndarray:
         """Bounds of runs of whole chromosomes, short enough for the forward table to stay cached."""
-        starts = np.flatnonzero(np.isinf(self.gaps))
+        starts = self.chromosome_bounds[:-1]
         first = np.unique(starts // _LOCI_PER_CHUNK, return_index=True)[1]
         return np.append(starts[first], self.n_loci)
 
@@ -110,13 +114,14 @@ class Layout:
 
     def in_lanes(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
         """(individual, ...) numbers as float32 shaped (block, ..., lane)."""
-        padded = np.full((self.n_blocks * LANES, *values.shape[1:]), fill, np.float32)
-        padded[: self.n_individuals] = values
+        padded = np.empty((self.n_blocks * LANES, *values.shape[1:]), np.float32)
+        padded[: self.n_individuals], padded[self.n_individuals :] = values, fill
         blocks = padded.reshape(self.n_blocks, LANES, *values.shape[1:])
-        return np.ascontiguousarray(np.moveaxis(blocks, 1, -1))
+        return blocks.transpose(0, *range(2, blocks.ndim), 1).copy()
 
     def from_lanes(self, values: np.ndarray) -> np.ndarray:
-        return np.moveaxis(values, -1, 1).reshape(-1, *values.shape[1:-1])[: self.n_individuals]
+        rows = values.transpose(0, -1, *range(1, values.ndim - 1))
+        return rows.reshape(-1, *values.shape[1:-1])[: self.n_individuals]
 
     def locus_sums(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, self.offsets[:-1], axis=-1)
@@ -132,6 +137,7 @@ class Layout:
 
     def identity_order(self) -> np.ndarray:
         """For each copy and site, which of the individual's calls it carries: at first its own."""
-        shape = (self.n_blocks, self.ploidy, 0, LANES) if self.phased else self.packed_shape
+        if self.phased:
+            return np.empty((self.n_blocks, self.ploidy, 0, LANES), np.uint8)
         copies = np.arange(self.ploidy, dtype=np.uint8)[:, None, None]
-        return np.ascontiguousarray(np.broadcast_to(copies, shape))
+        return np.broadcast_to(copies, self.packed_shape).copy()

@@ -10,7 +10,7 @@ from pymc_hdpstructure.kernels.simd import LANES, load, to_float
 
 def lane_seeds(rng: np.random.Generator, *shape: int) -> np.ndarray:
     """Independent generator states, shaped (*shape, 4, lane)."""
-    return rng.integers(1, 2**32, (*shape, 4, LANES), dtype=np.uint32)
+    return rng.integers(-(2**63), 2**63, (*shape, 4, LANES // 2)).view(np.uint32)
 
 
 @inlined

@@ -1,5 +1,6 @@
 """The distribution that users put in their models."""
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,8 @@ class HDPStructure(pm.Discrete):
         observed: Genotypes,
     ) -> Any:
         model = pm.modelcontext(None)
+        # The steps import the model, so they can only be registered once it is loaded.
+        import_module("pymc_hdpstructure.steps.assignment").register()
         variables = _variables(name, observed, alpha, alpha0, r, mu, c, frequencies, slots)
         specification, parameters, _ = parts_of(variables.alleles)
         layout = specification.layout

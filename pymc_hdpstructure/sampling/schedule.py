@@ -1,5 +1,6 @@
 """How long to sample: as the user says, and otherwise until the diagnostics pass."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from pymc_hdpstructure.progress import stage
 from pymc_hdpstructure.sampling.chains import Chains
 from pymc_hdpstructure.summaries.alignment import Alignment, align
 from pymc_hdpstructure.summaries.convergence import MIN_ESS, Verdict, judge
+
+_log = logging.getLogger(__name__)
 
 _DEFAULT_TUNE = 300
 _CALLS_IN_BUDGET = 5e10
@@ -58,6 +61,7 @@ def run(
             chains.advance(n_new, thin, report)
         alignment = align(chains.draws, family)
         verdict = judge(chains.draws, alignment, layout.linked)
+        _log.debug("%s %s", verdict.message, verdict.diagnostics)
         n_disagreements += len(alignment.answers) > 1
         stuck = n_disagreements > 1 and layout.n_calls > _MAX_CALLS_FOR_SPLITS
         affordable = tune + 2.5 * draws * thin <= sweep_budget(layout)

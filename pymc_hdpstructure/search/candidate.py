@@ -1,12 +1,14 @@
 """A quick sampler with a fixed set of populations, for settling and scoring one candidate."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import gammaln
 
 from pymc_hdpstructure.kernels.drift import update_tree
 from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
 from pymc_hdpstructure.kernels.frequencies import draw_frequencies
-from pymc_hdpstructure.kernels.hmm import Hmm, build_hmm, emission_table
+from pymc_hdpstructure.kernels.hmm import Hmm, build_hmm, emission_table, log_likelihoods
 from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_SLOT, Layout
 from pymc_hdpstructure.kernels.sticks import draw_root_weights, draw_shares
 from pymc_hdpstructure.kernels.summed_paths import SummedPaths, log_jump_probability
@@ -14,9 +16,10 @@ from pymc_hdpstructure.kernels.tables import draw_tables
 from pymc_hdpstructure.kernels.tally import tally
 from pymc_hdpstructure.search.clades import first_tree
 from pymc_hdpstructure.search.holdout import Holdout
-from pymc_hdpstructure.search.repair import repair_labels
+from pymc_hdpstructure.search.repair import ChromosomeLabels, repair_within
 
 _HELD_SWEEPS = 6  # in which the starting shares teach θ, before θ may move them
+_REGROWTH_SWEEPS = 20
 _NO_NEW_POPULATIONS = 1e-6  # as α0
 _NEGLIGIBLE_SHARE = 1e-7
 
@@ -76,14 +79,48 @@ class Candidate:
 
     def repair(self) -> int:
         """Mend exchanged labels; returns the number of exchanges."""
-        self.theta = self.mean_theta()
+        if not self.layout.linked:
+            return 0
+        self.theta, (paths, calls, _) = self.mean_theta(), self.haplotypes
         segments = self.counts.segments + self.alpha * self.weights[:-1]
         shares = segments / segments.sum(axis=1, keepdims=True)
-        n_exchanges = repair_labels(self.layout, self.hmm, self.haplotypes.calls, shares)
+        n_exchanges = repair_within(self.layout, self.hmm, calls, shares) or ChromosomeLabels(
+            self.layout, paths, self.slots, self.alpha, self.r
+        ).repair(self.theta)
         if n_exchanges:
             self.shares = shares
             self._draw_paths()
         return n_exchanges
+
+    def regrow_stretch(self, k: int) -> None:
+        """Forget population k on a stretch of each chromosome, and keep what regrows if it is better.
+
+        Where shares hardly vary, nothing but its neighbours tells a locus who belongs to a small
+        population, and it may have settled on a common haplotype instead.
+        """
+        layout, before = self.layout, self.mean_theta()
+        line = np.where(np.isinf(layout.gaps), 0, layout.gaps).cumsum()
+        erased = np.zeros(layout.n_loci, bool)
+        for start, stop in pairwise(layout.chromosome_bounds):
+            centre = line[self.rng.integers(start, stop)]
+            erased[start:stop] = abs(line[start:stop] - centre) < self.rng.uniform(1, 2.5) / self.r
+        pooled = layout.normalised(self.counts.alleles.sum(axis=0) + 0.5)
+        self.theta = before.copy()
+        self.theta[k] = np.where(erased[layout.locus_of_allele], pooled, before[k])
+        self._draw_paths()
+        self.sweep(_REGROWTH_SWEEPS)
+        self.theta = self.mean_theta()
+        for bounds in pairwise(layout.chromosome_bounds):
+            hmms = (
+                self.hmm._replace(theta=t, chunks=np.array(bounds)) for t in (before, self.theta)
+            )
+            old, new = (
+                log_likelihoods(layout, h, self.haplotypes.calls, self.shares).sum() for h in hmms
+            )
+            if old > new:
+                alleles = slice(*layout.offsets[list(bounds)])
+                self.theta[:, alleles] = before[:, alleles]
+        self._draw_paths()
 
     def regrow_tree(self) -> None:
         self.tree = first_tree(self.layout, self.counts.alleles, self.max_clades)

@@ -25,6 +25,8 @@ _SETTLING_SWEEPS = 50
 _SCORING_SWEEPS = 30
 _SPLITS_TRIED = 2
 _MAX_REPAIRS = 8
+_REGROWTHS, _FINAL_REGROWTHS = 3, 30
+_ALIKE = 15  # the α above which individuals' shares hardly differ
 
 
 class Search:
@@ -51,6 +53,7 @@ class Search:
         )
         best.reveal(self.calls)
         best.sweep(10)
+        self._mend(best, _FINAL_REGROWTHS)
         return best
 
     def _climb(self) -> Candidate:
@@ -116,6 +119,20 @@ class Search:
         corners = corner_shares(self.components[:, : k - 1])
         return self._settled(fit_admixture(self.dosages, corners, _EM_STEPS)[0])
 
+    def _mend(self, candidate: Candidate, n_regrowths: int) -> None:
+        """Repair labels; and where everyone has the same shares, regrow the smallest population."""
+        for attempt in range(n_regrowths + 1):
+            if attempt % 3 == 0:
+                for _ in range(_MAX_REPAIRS):
+                    if not candidate.repair():
+                        break
+                    candidate.sweep(_SETTLING_SWEEPS // 5)
+            sizes = candidate.counts.sites.sum(axis=0) / candidate.counts.sites.sum()
+            stuck = candidate.alpha > _ALIKE and sizes.min() < 0.25 and self.layout.linked
+            if attempt == n_regrowths or not stuck:
+                return
+            candidate.regrow_stretch(int(sizes.argmin()))
+
     def _settled(
         self,
         shares: np.ndarray,
@@ -133,11 +150,8 @@ class Search:
         candidate.sweep(_SETTLING_SWEEPS // 3)
         candidate.regrow_tree()
         candidate.sweep(_SETTLING_SWEEPS // 3)
-        for _ in range(_MAX_REPAIRS):
-            n_exchanges = candidate.repair()
-            candidate.sweep(_SETTLING_SWEEPS // 3)
-            if not n_exchanges:
-                break
+        self._mend(candidate, _REGROWTHS)
+        candidate.sweep(_SETTLING_SWEEPS // 3)
         candidate.score(holdout, _SCORING_SWEEPS)
         _log.debug(
             "K = %d: score %.1f, alpha %.2f, r %.1f, shares %s",

@@ -157,4 +157,4 @@ class Structure:
 
 
 def _same(a: np.ndarray, b: np.ndarray) -> bool:
-    return a is b or np.array_equal(a, b)
+    return a is b or a.size == 0 or np.array_equal(a, b)

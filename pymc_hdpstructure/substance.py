@@ -9,7 +9,7 @@ MIN_AGREEMENT = 0.8
 
 
 def is_substantial(shares: np.ndarray) -> np.ndarray:
-    """For each column of (individual, population) mean shares: of note in the cohort, or in someone."""
+    """For each column of (individual, population) shares: of note in the cohort or in someone."""
     return (shares.mean(axis=0) >= MIN_SHARE_OF_COHORT) | (shares.max(axis=0) >= MIN_SHARE_OF_ONE)
 
 

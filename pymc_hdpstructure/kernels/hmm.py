@@ -5,7 +5,7 @@ That exchange is summed out: with calls a and b, and the partner in population m
 emits θ_k(a) θ_m(b) + θ_k(b) θ_m(a).
 
 The kernels take the slots in use in a block as `slots`, and their shares as `q` (k, lane). Shares
-need not sum to 1: a share of 0 forbids a population, and the result is the sum over the other paths.
+need not sum to 1: a share of 0 forbids a population, and the result sums the other paths.
 """
 
 from typing import Any, NamedTuple

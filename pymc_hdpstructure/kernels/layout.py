@@ -90,7 +90,7 @@ class Layout:
 
     @cached_property
     def chunks(self) -> np.ndarray:
-        """Bounds of runs of whole chromosomes, short enough for the forward table to stay cached."""
+        """Bounds of runs of whole chromosomes, short enough for their table to stay in cache."""
         starts = self.chromosome_bounds[:-1]
         first = np.unique(starts // _LOCI_PER_CHUNK, return_index=True)[1]
         return np.append(starts[first], self.n_loci)

@@ -171,5 +171,5 @@ def _block_log_likelihoods(hmm: Hmm, calls: np.ndarray, shares: np.ndarray) -> n
 def pair_log_likelihoods(
     layout: Layout, hmm: Hmm, calls: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:
-    """Each individual's log probability of its calls in their order, with paths and phase summed out."""
+    """Each individual's log probability of its ordered calls, with paths and phase summed out."""
     return layout.from_lanes(_block_log_likelihoods(hmm, calls, usable_shares(layout, shares)))

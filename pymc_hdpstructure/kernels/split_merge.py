@@ -81,7 +81,7 @@ def _deal(
     offsets: np.ndarray,
     draw: bool,
 ) -> float:
-    """Deal segments, given as `bounds` in the flattened `calls`, to individuals in their `turns`."""
+    """Deal the segments at `bounds` in the flattened `calls`, taking individuals in `turns`."""
     n_loci = len(offsets) - 1
     counts, totals = concentration.copy(), np.empty((2, n_loci))
     for side in range(2):
@@ -94,8 +94,9 @@ def _deal(
                 counts[int(sides[segment]), offsets[site % n_loci] + calls[site]] += 1
                 totals[int(sides[segment]), site % n_loci] += 1
 
-    for segment in np.flatnonzero(pinned):
-        add(segment)
+    for segment in range(len(pinned)):
+        if pinned[segment]:
+            add(segment)
     log_odds, log_probability = np.zeros(len(sides)), 0.0
     for individual in turns:
         own = slice(first_of[individual], first_of[individual + 1])

@@ -66,7 +66,7 @@ class SummedPaths:
         self.log_likelihood = self._log_likelihood(self.hmm, log_shares)
 
     def refresh_one_share(self) -> None:
-        """Propose one share of each individual afresh from its prior, the others keeping their ratios."""
+        """Propose one share of each individual from its prior; the others keep their ratios."""
         variates = self._gamma_variates()
         column = self.rng.integers(len(self.slots), size=len(variates))
         fresh = log_gamma_variates(self.rng, self.alpha * self.weights[column])

@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
@@ -20,7 +19,6 @@ from pymc_hdpstructure.model.operators import (
     parts_of,
 )
 from pymc_hdpstructure.model.priors import FrequencyPrior, Independent, scalar_parameter
-
 
 # Above this many slots × alleles, θ would take gigabytes in a trace of pm.sample's default length.
 _MAX_TRACED_FREQUENCIES = 20_000

@@ -32,5 +32,5 @@ def leave_out_of_trace(model: Any, variables: list[Any]) -> None:
         variable.tag.hdpstructure_untraced = True
     while model is not None:
         if not isinstance(model, _LeanTrace):
-            model.__class__ = _with_lean_trace(type(model))
+            model.__class__ = _with_lean_trace(model.__class__)
         model = model.parent

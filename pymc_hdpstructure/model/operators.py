@@ -127,7 +127,7 @@ class Factor(MeasurableOp, FixedShapeOp):
         return self.split(node.inputs)[0][:3]
 
     def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
-        if self.field != "K" and self.split(inputs)[1].K != inputs[1]:
+        if self.field != "K" and inputs[1] != self.split(inputs)[1].K:
             raise NotImplementedError(
                 "HDPStructure draws from its prior only. It cannot draw given a fitted K, as "
                 "sample_posterior_predictive asks, because the trace holds no paths."

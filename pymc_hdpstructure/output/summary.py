@@ -28,7 +28,7 @@ def _distribution(draws: Any) -> dict[str, float]:
 def summarise(
     data: Genotypes, posterior: Any, tables: list[pd.DataFrame], settings: dict[str, Any]
 ) -> dict[str, Any]:
-    """`tables` has the shares under each answer. The figures are those of the first one's chains."""
+    """`tables` has the shares under each answer. The figures are from the first one's chains."""
     attributes, answers = posterior.attrs, json.loads(posterior.attrs["answers"])
     first = posterior.sel(chain=answers[0]["chains"])
     lengths = {

@@ -40,7 +40,8 @@ def write_tracts(
     report: Callable[[int], None],
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Write the tracts; return the shares, and the (locus, allele, population) expected counts."""
-    finder, shares = TractFinder(data, populations), []
+    finder = TractFinder(data, populations)
+    shares: list[np.ndarray] = []
     counts = np.zeros((data.n_loci, data.n_alleles.max(), len(populations)))
     with path.open("w", encoding="utf-8", newline="") as file:
         for block in painted:

@@ -7,8 +7,8 @@ import numpy as np
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.steps.structure import Point, PointFunction, Structure
-from pymc_hdpstructure.summaries.draws import Draw
 from pymc_hdpstructure.substance import MIN_SHARE_OF_COHORT, MIN_SHARE_OF_ONE
+from pymc_hdpstructure.summaries.draws import Draw
 
 ALWAYS_KEPT = ("K", "K95", "K99", "Q", "ancestry", "theta")
 

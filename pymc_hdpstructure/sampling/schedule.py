@@ -35,14 +35,14 @@ class Lengths:
 
 
 def sweep_budget(layout: Layout) -> int:
-    """The most sweeps for one chain. It is no time limit, so that a seed always gives one result."""
+    """The most sweeps for one chain. A limit on time would let one seed give several results."""
     return int(np.clip(_CALLS_IN_BUDGET / layout.n_calls, *_BUDGET_LIMITS))
 
 
 def run(
     chains: Chains, given: Lengths, family: np.ndarray, progressbar: bool
 ) -> tuple[Alignment, Verdict, Lengths]:
-    """Sample, and return the aligned draws, the verdict on them and the lengths as they came out."""
+    """Sample; return the aligned draws, the verdict on them and the lengths that came out."""
     layout = chains.sampler.structure.layout
     tune = _DEFAULT_TUNE if given.tune is None else given.tune
     draws = given.draws or (400 if layout.total_alleles <= 10_000 else 200)

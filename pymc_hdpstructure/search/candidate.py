@@ -93,7 +93,7 @@ class Candidate:
         return n_exchanges
 
     def regrow_stretch(self, k: int) -> None:
-        """Forget population k on a stretch of each chromosome, and keep what regrows if it is better.
+        """Forget population k on a stretch of each chromosome, and keep what regrows if better.
 
         Where shares hardly vary, nothing but its neighbours tells a locus who belongs to a small
         population, and it may have settled on a common haplotype instead.

@@ -49,7 +49,9 @@ class Search:
     def run(self) -> Candidate:
         """The best candidate, settled on all the calls."""
         best = (
-            self._climb() if self.max_k > 1 else self._settled(np.ones((len(self.informative), 1)))
+            self._climb()
+            if self.max_k > 1
+            else self._settled(np.ones((self.layout.n_individuals, 1)))
         )
         best.reveal(self.calls)
         best.sweep(10)
@@ -61,10 +63,10 @@ class Search:
         values, self.components = principal_components(self.rng, residuals, self.max_k + 8)
         best = self._from_components(min(n_clear_components(values) + 1, self.max_k))
         grown = False
-        while best.K < self.max_k and (larger := self._larger(best)) is not None:
+        while self.max_k > best.K and (larger := self._larger(best)) is not None:
             best, grown = larger, True
         # After growth an earlier population may have become redundant, so always look down too.
-        while best.K > 1 + grown and not self._justified(best, smaller := self._merged(best)):
+        while 1 + grown < best.K and not self._justified(best, smaller := self._merged(best)):
             best = smaller
         return best
 
@@ -115,7 +117,7 @@ class Search:
 
     def _from_components(self, k: int) -> Candidate:
         if k == 1:
-            return self._settled(np.ones((len(self.informative), 1)))
+            return self._settled(np.ones((self.layout.n_individuals, 1)))
         corners = corner_shares(self.components[:, : k - 1])
         return self._settled(fit_admixture(self.dosages, corners, _EM_STEPS)[0])
 

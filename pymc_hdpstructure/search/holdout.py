@@ -38,7 +38,7 @@ def is_short_region(layout: Layout) -> bool:
 
 
 class Holdout:
-    """The calls without the `hidden` (individual, locus) genotypes, and none of those `left_out`."""
+    """The calls without the `hidden` (individual, locus) genotypes or anyone `left_out`."""
 
     def __init__(
         self, layout: Layout, calls: np.ndarray, hidden: np.ndarray, left_out: np.ndarray

@@ -21,7 +21,7 @@ class Pair(NamedTuple):
 
 
 def _kinship(dosages: Dosages, rows: slice, columns: np.ndarray) -> np.ndarray:
-    """The estimator of KING (Manichaikul et al. 2010), which structure cannot inflate, for any ploidy.
+    """After KING's robust estimator, which structure does not inflate, but for any ploidy.
 
     Unrelated members of one population differ by as much as their own copies do. Without
     heterozygotes there is no such yardstick, and the distance to near neighbours stands in for it.

@@ -48,7 +48,7 @@ def _at(
 
 
 def _standardised(calls: np.ndarray) -> np.ndarray:
-    """(row, site) calls as centred indicators of allele 0 against the rest, with 0 where missing."""
+    """(row, site) calls as centred indicators of allele 0, with 0 where missing."""
     called = calls >= 0
     p = (calls == 0).sum(axis=0) / np.maximum(called.sum(axis=0), 1)
     scaled = ((calls == 0) - p) * called / np.sqrt(np.maximum(p * (1 - p), 0.05))

@@ -37,8 +37,8 @@ def select_sites(data: Genotypes, prune: bool) -> tuple[Reduced, dict[str, Any]]
             chosen, what = thinned(data, reach, components), ","
         note = (
             f"Neighbouring sites are in LD within populations, so K, Q and r are inferred on "
-            f"{chosen.n_sites:,} of the {data.n_loci:,} sites{what} at least {100 * reach:g} cM apart. "
-            "Every site is painted."
+            f"{chosen.n_sites:,} of the {data.n_loci:,} sites{what} at least "
+            f"{100 * reach:g} cM apart. Every site is painted."
         )
     account = {
         "n_input": data.n_loci,

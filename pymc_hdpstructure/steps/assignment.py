@@ -65,7 +65,7 @@ class HDPSweep(BlockedStep):
                 steps.append(WarmStart(structure, of_parameters))
             steps += of_parameters
             steps += [kind(observed, model=model) for kind in (TableCounts, SliceHDP, FFBS, *moves)]
-        # Users who place our steps themselves may put others before them, so nothing can be collapsed.
+        # These come after steps that the user placed, so nothing redraws a collapsed Q or θ.
         for value in unassigned:
             small = initial_point[value.name].size <= _MAX_SIZE_FOR_SLICE
             steps.append((pm.Slice if small else pm.NUTS)([value], model=model, **options))

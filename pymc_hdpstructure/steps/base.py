@@ -15,14 +15,15 @@ Stats = list[dict[str, Any]]
 HANDOVER = "hdpstructure_handover"
 
 WRONG_ORDER = (
-    "TableCounts, SliceHDP and FFBS must all be given, in that order and with no step between them. "
-    "Or leave all three out, and PyMC assigns them."
+    "TableCounts, SliceHDP and FFBS must all be given, in that order and with no step between "
+    "them. Or leave all three out, and PyMC assigns them."
 )
 
 
 class StructureStep(BlockedStep):
     """A step on one HDPStructure variable, which `vars` need only name if the model has several."""
 
+    stats_dtypes_shapes: dict[str, Any] = {}  # noqa: RUF012
     _state_class: Any = StepMethodState
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:

@@ -25,7 +25,7 @@ def separates_by_locus(structure: Structure, value: Any) -> bool:
     """Whether `value` is μ itself, with a prior of one term for each locus and no other use."""
     model, prior = structure.model, structure.prior
     rv = model.values_to_rvs[value]
-    if not isinstance(prior, Independent) or prior.mu is not rv:
+    if not isinstance(prior, Independent) or id(prior.mu) != id(rv):
         return False
     others = set(model.basic_RVs + model.potentials) - {rv, *structure.variables}
     return (
@@ -37,7 +37,7 @@ def separates_by_locus(structure: Structure, value: Any) -> bool:
 
 
 class LocusMetropolis(StructureStep):
-    """Random-walk Metropolis on each locus's μ with θ integrated out, like the collapsed built-ins."""
+    """Random-walk Metropolis on each locus's μ, with θ integrated out as for the built-ins."""
 
     name = "locus_metropolis"
     stats_dtypes_shapes = {"mu_acceptance": (np.float64, [])}  # noqa: RUF012

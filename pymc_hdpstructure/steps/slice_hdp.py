@@ -37,8 +37,8 @@ class SliceHDP(StructureStep):
         )
         if truncation.n_without_slot:
             warnings.warn(
-                f"All {structure.n_slots} slots of {structure.name!r} were in use, so a new population "
-                "was turned away and K is cut off; see the statistic `slots_exhausted`. "
+                f"All {structure.n_slots} slots of {structure.name!r} were in use, so a new "
+                "population was turned away and K is cut off; see `slots_exhausted`. "
                 "Raise `slots`, or use a prior that makes alpha0 smaller.",
                 stacklevel=1,
             )

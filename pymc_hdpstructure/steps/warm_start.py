@@ -29,7 +29,7 @@ class _State(StepMethodState):
 class WarmStart(StructureStep):
     """Acts once, and only on a chain that starts from a single population.
 
-    The search knows nothing of the user's priors, so `parameter_steps` then catch up with its paths.
+    The search ignores the user's priors, so `parameter_steps` then catch up with its paths.
     """
 
     name = "warm_start"

@@ -104,9 +104,9 @@ def align(chains: list[list[Draw]], family: np.ndarray) -> Alignment:
     answers, n_families = _answers(ancestry, present.mean(axis=1), family)
     order = list(dict.fromkeys(np.concatenate([answer.populations for answer in answers])))
     folded = []
-    for chain, draws in enumerate(chains):
-        reported = next(answer.populations for answer in answers if chain in answer.chains)
-        rows = np.where(np.isin(order, reported), source[chain][:, order], -1)
+    for number, draws in enumerate(chains):
+        reported = next(answer.populations for answer in answers if number in answer.chains)
+        rows = np.where(np.isin(order, reported), source[number][:, order], -1)
         folded.append([_folded(draw, own) for draw, own in zip(draws, rows, strict=True)])
     ancestry, shares, theta, elsewhere = (
         np.array([[parts[field] for parts in chain] for chain in folded]) for field in range(4)

@@ -43,9 +43,12 @@ def _diagnose(name: str, values: np.ndarray, required: bool) -> Diagnostic:
     draws = xr.Dataset(
         {"value": (("chain", "draw", "entry"), values.reshape(*values.shape[:2], -1))}
     )
+    # Shares and frequencies are judged on their own scale: by rank, 1e-9 and 1e-6 would differ.
+    methods = ("rank", "bulk") if values.ndim == 2 else ("split", "mean")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        rhat, ess = (np.asarray(method(draws)["value"]) for method in (az.rhat, az.ess))
+        rhat = np.asarray(az.rhat(draws, method=methods[0])["value"])
+        ess = np.asarray(az.ess(draws, method=methods[1])["value"])
     worst_rhat = np.quantile(np.nan_to_num(rhat, nan=1.0, posinf=1e3), 1 - _WORST)
     return Diagnostic(
         name, float(worst_rhat), float(np.quantile(np.nan_to_num(ess), _WORST)), required

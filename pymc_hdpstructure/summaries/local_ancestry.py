@@ -48,7 +48,7 @@ def _expected_counts(
     fine: Genotypes, painted: Iterable[np.ndarray], source: np.ndarray
 ) -> np.ndarray:
     """(population, allele) counts at the fine loci, from the painting of their `source` loci."""
-    layout, counts = Layout.of(fine), 0
+    layout, counts = Layout.of(fine), np.zeros(1)
     individuals = (probabilities for block in painted for probabilities in block)
     for alleles, coarse in zip(fine.alleles, individuals, strict=True):
         own = np.zeros((layout.total_alleles, coarse.shape[2]))

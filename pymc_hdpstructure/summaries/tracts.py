@@ -23,7 +23,7 @@ class TractFinder:
         self.first_at_place = np.flatnonzero(new_place)[new_place.cumsum() - 1]
 
     def find(self, individual: int, probabilities: np.ndarray, present: np.ndarray) -> pd.DataFrame:
-        """From one individual's (copy, locus, population) probabilities, where a copy is `present`."""
+        """From one individual's (copy, locus, population) probabilities, where `present`."""
         best = np.where(present, probabilities.argmax(axis=2), -1)[:, self.first_at_place]
         starts = self.new_chromosome | (np.diff(best, axis=1, prepend=-2) != 0)
         flat = np.flatnonzero(starts)

@@ -7,6 +7,7 @@ from monte_carlo import assert_frequencies
 
 from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths, redraw_under_slice
 from pymc_hdpstructure.kernels.layout import NO_SLOT
+from pymc_hdpstructure.kernels.summed_paths import SummedPaths
 from pymc_hdpstructure.kernels.tally import arrange, tally
 
 CASES = {
@@ -84,3 +85,21 @@ def test_chromosomes_and_copies_get_their_own_random_numbers():
     paths = redraw_paths(rng, problem.layout, problem.hmm, start, problem.shares, phased=True).paths
     ends = (problem.layout.unpack(paths) % 128)[:, :, [299, 599]].reshape(-1, 4)
     assert_frequencies(np.bincount(ends @ [1, 2, 4, 8], minlength=16), np.ones(16))
+
+
+def test_summed_path_moves_never_change_who_the_anchors_are():
+    """Its exactness rests on this, and a breach is too slight to show in a small posterior."""
+    problem, rng = random_problem(12, 1, [2, 2], [0.1], n_slots=6), np.random.default_rng(1)
+    layout, start = problem.layout, in_first_slot(problem)
+    for seed in range(50):
+        state = redraw_paths(rng, layout, problem.hmm, start, problem.shares, phased=True)
+        before = tally(layout, state.paths, state.calls, 6)
+        slots = before.occupied
+        log_shares = np.log(np.column_stack([problem.shares[:, slots], np.full(12, 1e-9)]))
+        given = before.segments, problem.hmm.theta, log_shares[0], log_shares, slots, 1.0, 4.0
+        moved = SummedPaths(np.random.default_rng(seed), layout, state, *given).redraw()
+        after = tally(layout, moved.paths, moved.calls, 6)
+        in_turn = np.argsort(np.random.default_rng(seed).permutation(12))
+        first_users = [(n.segments[in_turn] > 0).argmax(axis=0) for n in (before, after)]
+        assert (first_users[0] == first_users[1]).all()
+        assert (before.occupied == after.occupied).all()

@@ -1,0 +1,62 @@
+"""Simulated cohorts of realistic size, and how far a result is from their truth."""
+
+import msprime
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.simulate import Simulated, drifted, simulate
+
+
+def star(rng, n_populations, n_loci, fst):
+    return drifted(rng, rng.uniform(0.1, 0.9, n_loci), fst, n_populations)
+
+
+def unadmixed(sizes):
+    return np.repeat(np.eye(len(sizes)), sizes, axis=0)
+
+
+def admixed(seed, concentration, n_individuals=64, n_loci=1200, fst=0.2, **options):
+    rng = np.random.default_rng(seed)
+    shares = rng.dirichlet(concentration, n_individuals)
+    return simulate(rng, shares, star(rng, len(concentration), n_loci, fst), **options)
+
+
+def matching(true_shares, shares):
+    """For each true population its column in `shares`, and the root mean square error."""
+    error = ((true_shares[:, :, None] - shares[:, None, :]) ** 2).mean(axis=0)
+    rows, columns = linear_sum_assignment(error)
+    return columns, np.sqrt(error[rows, columns].mean())
+
+
+def with_background_ld(seed, n_sources, n_each=40, n_mixed=0, phased=True):
+    """30 cM of dense SNPs from the coalescent. Mixed individuals get one crossover on each copy."""
+    history = msprime.Demography()
+    sources = [history.add_population(initial_size=3000).name for _ in range(n_sources)]
+    root = history.add_population(initial_size=3000).name
+    history.add_population_split(time=1200, derived=sources, ancestral=root)
+    trees = msprime.sim_ancestry(
+        dict.fromkeys(sources, n_each + n_mixed),
+        demography=history,
+        sequence_length=3e7,
+        recombination_rate=1e-8,
+        random_seed=seed,
+    )
+    trees = msprime.sim_mutations(trees, 3e-9, model="binary", random_seed=seed)
+    calls = trees.genotype_matrix().T
+    common = abs(calls.mean(axis=0) - 0.5) < 0.45
+    positions, calls = trees.sites_position[common].astype(int) + 1, calls[:, common]
+    calls = calls.reshape(n_sources, n_each + n_mixed, 2, -1)
+    rng, sites = np.random.default_rng(seed), np.arange(len(positions))
+    ends = rng.integers(n_sources, size=(2, n_mixed, 2, 1))
+    mosaic = np.where(sites < rng.integers(len(sites), size=(n_mixed, 2, 1)), *ends)
+    pure = np.broadcast_to(np.arange(n_sources)[:, None, None, None], calls[:, :n_each].shape)
+    mixed = np.take_along_axis(calls[:, n_each:], mosaic[None], axis=0)[0]
+    alleles = np.concatenate([*calls[:, :n_each], mixed])
+    data = Genotypes(
+        alleles if phased else np.sort(alleles, axis=1),
+        np.diff(positions) * 1e-8,
+        phased=phased,
+        positions=positions,
+    )
+    return Simulated(data, np.concatenate([*pure, mosaic]))

@@ -1,0 +1,75 @@
+"""Labels, the headline rule and the verdict, on draws made up for the purpose."""
+
+import numpy as np
+from cohorts import unadmixed
+
+from pymc_hdpstructure.summaries.alignment import align
+from pymc_hdpstructure.summaries.convergence import judge
+from pymc_hdpstructure.summaries.draws import Draw
+
+UNRELATED = np.arange(60)
+THETA = np.random.default_rng(0).random((4, 50))
+
+
+def chain(seed, shares_at, r_at=lambda draw: 10.0):
+    """Noisy draws with their columns shuffled. Column k has row k of THETA."""
+    rng, draws = np.random.default_rng(seed), []
+    for draw in range(200):
+        shares = shares_at(draw)
+        shares = shares + rng.uniform(0, 0.03, shares.shape)
+        order = rng.permutation(shares.shape[1])
+        shares = (shares / shares.sum(axis=1, keepdims=True))[:, order]
+        theta = THETA[order] + rng.normal(0, 0.02, (len(order), 50))
+        scalars = {"alpha": rng.random(), "r": r_at(draw) + rng.random()}
+        stats = {"log_likelihood": rng.random()}
+        draws.append(Draw({"K": len(order)}, stats, scalars, shares, shares, theta))
+    return draws
+
+
+def always(*sizes):
+    return lambda draw: unadmixed(sizes)
+
+
+def test_labels_agree_across_draws_and_chains_and_go_by_size():
+    chains = [chain(seed, always(10, 30, 20)) for seed in (1, 2)]
+    aligned = align(chains, UNRELATED)
+    assert (aligned.ancestry.argmax(axis=3) == np.repeat([2, 0, 1], [10, 30, 20])).all()
+    np.testing.assert_allclose(aligned.theta.mean(axis=(0, 1)), THETA[[1, 2, 0]], atol=0.01)
+    assert judge(chains, aligned, linked=True).converged
+
+
+def test_a_cluster_that_comes_and_goes_is_folded_into_a_population():
+    def sometimes(draw):
+        return unadmixed([30, 24, 6] if draw % 3 else [30, 30])
+
+    aligned = align([chain(seed, sometimes) for seed in (1, 2)], UNRELATED)
+    assert [len(answer.populations) for answer in aligned.answers] == [2]
+    np.testing.assert_allclose(aligned.ancestry.sum(axis=3), 1, atol=1e-5)
+    assert 0.05 < aligned.folded.mean() < 0.1
+
+
+def test_a_rare_population_counts_but_not_if_it_is_a_family():
+    chains = [chain(seed, always(30, 26, 4)) for seed in (1, 2)]
+    assert len(align(chains, UNRELATED).answers[0].populations) == 3
+    aligned = align(chains, np.minimum(UNRELATED, 56))
+    assert (len(aligned.answers[0].populations), aligned.n_families) == (2, 1)
+
+
+def test_different_answers_are_kept_apart():
+    chains = [chain(1, always(30, 30)), chain(2, always(30, 15, 15)), chain(3, always(30, 15, 15))]
+    aligned = align(chains, UNRELATED)
+    assert [(list(a.chains), len(a.populations)) for a in aligned.answers] == [
+        ([1, 2], 3),
+        ([0], 2),
+    ]
+    verdict = judge(chains, aligned, linked=True)
+    assert not verdict.converged
+    assert "different answers, with 3 and 2 populations" in verdict.message
+
+
+def test_a_drifting_r_or_a_single_chain_is_not_converged():
+    chains = [chain(seed, always(30, 30), lambda draw: draw / 20) for seed in (1, 2)]
+    verdict = judge(chains, align(chains, UNRELATED), linked=True)
+    assert not verdict.converged
+    assert "r has R-hat" in verdict.message
+    assert not judge(chains[:1], align(chains[:1], UNRELATED), linked=False).converged

@@ -1,0 +1,48 @@
+"""Stated uncertainty matches how often the truth is missed, on cohorts drawn from the model."""
+
+import numpy as np
+import pytest
+from cohorts import admixed, matching
+
+import pymc_hdpstructure as hdp
+from pymc_hdpstructure.summaries.local_ancestry import local_ancestry
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module", params=[True, False], ids=["phased", "unphased"])
+def fits(request):
+    found = []
+    for seed in range(3):
+        cohort = admixed(seed, [1.4, 1.0, 0.6], 96, 1600, 0.15, phased=request.param)
+        posterior = hdp.fit(cohort.genotypes, random_seed=seed, progressbar=False)["posterior"]
+        assert posterior.attrs["n_populations"] == 3
+        columns = matching(cohort.shares(), posterior["ancestry"].mean(("chain", "draw")).values)[0]
+        found.append((cohort, posterior, columns))
+    return found
+
+
+def test_ninety_percent_intervals_cover_the_true_ancestry(fits):
+    covered = []
+    for cohort, posterior, columns in fits:
+        draws = posterior["ancestry"].values[..., columns]
+        low, high = np.quantile(draws, [0.05, 0.95], axis=(0, 1))
+        covered.append((low - 1e-6 <= cohort.shares()) & (cohort.shares() <= high + 1e-6))
+    print(f"coverage {np.mean(covered):.3f}")
+    assert 0.85 < np.mean(covered) < 0.95
+
+
+def test_sites_painted_with_probability_p_are_right_that_often(fits):
+    stated, right = [], []
+    for cohort, posterior, columns in fits:
+        data, truth = cohort.genotypes, columns[cohort.ancestry]
+        blocks = local_ancestry(np.random.default_rng(1), data, posterior, data.alleles, None)
+        probabilities = np.concatenate(list(blocks))
+        stated.append(probabilities.max(axis=3).ravel())
+        truth = truth if data.phased else np.sort(truth, axis=1)
+        right.append((probabilities.argmax(axis=3) == truth).ravel())
+    stated, right = np.concatenate(stated), np.concatenate(right)
+    band = np.digitize(stated, [0.5, 0.6, 0.7, 0.8, 0.9, 0.99])
+    misses = [right[band == b].mean() - stated[band == b].mean() for b in range(7)]
+    print(f"largest miss {np.abs(misses).max():.3f}")
+    assert np.abs(misses).max() < 0.05

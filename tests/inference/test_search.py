@@ -1,0 +1,94 @@
+"""The warm-up search finds the populations of cohorts on which plain sweeps stay stuck."""
+
+import numpy as np
+import pytest
+from cohorts import admixed, matching, star, unadmixed
+
+from pymc_hdpstructure.kernels.layout import NO_COPY, SLOT_BITS, Layout
+from pymc_hdpstructure.search.candidate import Candidate
+from pymc_hdpstructure.search.clades import first_tree
+from pymc_hdpstructure.search.dosages import Dosages
+from pymc_hdpstructure.search.explore import Search
+from pymc_hdpstructure.search.relatives import families, find_relatives, surplus_relatives
+from pymc_hdpstructure.simulate import drifted, simulate
+
+
+def packed(data):
+    layout = Layout.of(data)
+    return layout, layout.pack(data.alleles, NO_COPY)
+
+
+def nested(rng):
+    return np.vstack([drifted(rng, clade, 0.04, 2) for clade in star(rng, 2, 1500, 0.15)])
+
+
+COHORTS = {
+    "one": lambda rng: simulate(rng, unadmixed([60]), star(rng, 1, 1000, 0.1)),
+    "admixed": lambda rng: admixed(1, [1.0, 0.7, 0.4]),
+    "unphased": lambda rng: admixed(2, [1.0, 0.7, 0.4], phased=False),
+    "rare": lambda rng: simulate(rng, unadmixed([120, 6]), star(rng, 2, 1500, 0.08)),
+    "weak": lambda rng: simulate(rng, unadmixed([48, 48]), star(rng, 2, 4000, 0.015)),
+    "nested": lambda rng: simulate(rng, unadmixed([24] * 4), nested(rng)),
+}
+
+
+@pytest.mark.parametrize("name", COHORTS)
+def test_it_finds_the_populations(name):
+    rng = np.random.default_rng(1)
+    cohort = COHORTS[name](rng)
+    found = Search(rng, *packed(cohort.genotypes), 38, 4).run()
+    assert cohort.shares().shape[1] == found.K
+    assert matching(cohort.shares(), found.mean_shares)[1] < 0.1
+
+
+@pytest.mark.slow
+def test_it_finds_thirty_populations():
+    rng = np.random.default_rng(1)
+    cohort = simulate(rng, unadmixed([10] * 30), star(rng, 30, 1500, 0.15))
+    assert Search(rng, *packed(cohort.genotypes), 38, 4).run().K == 30
+
+
+@pytest.mark.parametrize("exchanged", [slice(450, 600), slice(300, 600)], ids=["part", "whole"])
+def test_labels_exchanged_on_a_chromosome_are_repaired(exchanged):
+    rng = np.random.default_rng(1)
+    frequencies = star(rng, 2, 1200, 0.25)
+    cohort = simulate(rng, rng.dirichlet([6, 4], 64), frequencies)
+    frequencies[:, exchanged] = frequencies[::-1, exchanged]
+    theta = np.stack([1 - frequencies, frequencies], axis=-1).reshape(2, -1).clip(0.01)
+    layout, calls = packed(cohort.genotypes)
+    candidate = Candidate(rng, layout, calls, cohort.shares(), 0, theta.astype(np.float32), 10.0)
+
+    def accuracy():
+        right = layout.unpack(candidate.haplotypes.paths) & SLOT_BITS == cohort.ancestry
+        return right[..., exchanged].mean()
+
+    candidate.sweep(10)
+    assert accuracy() < 0.3
+    assert candidate.repair()
+    candidate.sweep(10)
+    assert accuracy() > 0.85
+
+
+def test_sister_populations_get_a_clade():
+    frequencies = nested(np.random.default_rng(1))
+    counts = (100 * np.stack([1 - frequencies, frequencies], axis=-1)).round().reshape(4, -1)
+    layout = Layout(200, 2, np.full(1500, 2), np.full(1499, np.inf), True)
+    a, b, c, d = first_tree(layout, counts, 4).parent
+    assert a == b != c == d
+
+
+@pytest.mark.parametrize("ploidy", [1, 2, 4])
+def test_duplicates_and_children_are_found_and_structure_is_not(ploidy):
+    rng = np.random.default_rng(1)
+    frequencies = star(rng, 2, 4000, 0.3)
+    data = simulate(rng, unadmixed([50, 10]), frequencies, ploidy=ploidy).genotypes
+    assert find_relatives(Dosages.of(*packed(data))) == []
+    data.alleles[1] = data.alleles[0]
+    expected = {(0, 1)}
+    if ploidy == 2:
+        data.alleles[4] = data.alleles[2, 0], data.alleles[3, 1]
+        expected |= {(2, 4), (3, 4)}
+    pairs = find_relatives(Dosages.of(*packed(data)))
+    assert {pair[:2] for pair in pairs} == expected
+    assert len(set(families(pairs, 60))) == 60 - len(expected)
+    assert set(surplus_relatives(pairs)) == ({0, 4} if ploidy == 2 else {0})

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from cohorts import admixed, matching, with_background_ld
+
+import pymc_hdpstructure as hdp
+from pymc_hdpstructure.output.results import write_results
+from pymc_hdpstructure.sites.reduction import windowed
+from pymc_hdpstructure.sites.selection import select_sites
+
+
+def test_admixture_ld_alone_is_no_reason_to_thin():
+    data = admixed(1, [1, 1], n_individuals=200, n_loci=4000, fst=0.3, n_chromosomes=1).genotypes
+    chosen, account = select_sites(data, prune=True)
+    assert chosen.genotypes is data
+    assert account["spacing_cm"] is None
+
+
+def test_background_ld_is_thinned_unless_the_user_says_no():
+    data = with_background_ld(1, 1, phased=False).genotypes
+    chosen, account = select_sites(data, prune=True)
+    assert chosen.genotypes.distances.min() >= account["spacing_cm"] / 100 >= 0.0025
+    assert (chosen.genotypes.alleles == data.alleles[..., chosen.centres]).all()
+    assert f"{chosen.n_sites} of the {data.n_loci:,} sites" in account["note"]
+    assert select_sites(data, prune=False)[0].genotypes is data
+
+
+def test_a_short_region_is_analysed_whole_and_explained():
+    dense = with_background_ld(1, 1).genotypes
+    gene = hdp.Genotypes(dense.alleles[..., :60], dense.distances[:59])
+    chosen, account = select_sites(gene, prune=True)
+    assert chosen.genotypes is gene
+    assert "local haplotypes" in account["note"]
+    assert "r is not a date" in account["note"]
+
+
+def test_windows_keep_chromosomes_missing_calls_and_absent_copies():
+    alleles = np.random.default_rng(1).integers(2, size=(20, 2, 12))
+    alleles[0, 1, 6:], alleles[1, 0, :6] = -2, -1
+    data = hdp.Genotypes(alleles, [1e-4] * 5 + [np.inf] + [1e-4] * 5)
+    windows = windowed(data, 0.01, 0.005, 4).genotypes
+    assert windows.loci == ["0..5", "6..11"]
+    assert np.isinf(windows.distances).all()
+    assert (windows.alleles[0, 1, 1], windows.alleles[1, 0, 0]) == (-2, -1)
+    assert (windows.alleles[2:] >= 0).all()
+
+
+@pytest.mark.parametrize("phased", [True, False])
+def test_dense_cohorts_are_fitted_on_few_loci_and_painted_on_all(phased, tmp_path):
+    cohort = with_background_ld(2, 2, n_each=30, n_mixed=30, phased=phased)
+    data = cohort.genotypes
+    idata = hdp.fit(data, draws=100, thin=2, tune=100, cores=1, random_seed=1, progressbar=False)
+    assert idata["posterior"].sizes["locus"] < data.n_loci / 10
+    summary = write_results(tmp_path, data, idata, {"seed": 1}, progressbar=False)
+    assert summary["n_populations"] == 2
+    shares = np.loadtxt(tmp_path / "admixture.tsv", skiprows=1)[:, 1:]
+    assert matching(cohort.shares(), shares)[1] < (0.04 if phased else 0.1)
+    assert len((tmp_path / "frequencies.tsv").read_text().splitlines()) == 1 + 2 * data.n_loci

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,6 +104,21 @@ class Genotypes:
                 f"`{what}` has shape {values.shape}. Give one for each of the {self.n_loci} loci."
             )
         return values
+
+
+def check_genotypes(data: object) -> None:
+    if not isinstance(data, Genotypes):
+        raise TypeError(
+            f"HDPStructure needs hdp.Genotypes, not {type(data).__name__}. "
+            "Use hdp.read(path) or hdp.Genotypes(alleles, distances)."
+        )
+
+
+def take_individuals(data: Genotypes, rows: np.ndarray) -> Genotypes:
+    part = copy(data)
+    part.alleles, part.n_individuals = data.alleles[rows], len(rows)
+    part.individuals = [data.individuals[row] for row in rows]
+    return part
 
 
 def _checked_alleles(alleles: ArrayLike) -> np.ndarray:

@@ -21,6 +21,10 @@ class Tally:
     def segments(self) -> np.ndarray:
         return self.segments_by_copy.sum(axis=1, dtype=np.int64)
 
+    @property
+    def site_shares(self) -> np.ndarray:
+        return self.sites / np.maximum(self.sites.sum(axis=1, keepdims=True), 1)
+
     @cached_property
     def occupied(self) -> np.ndarray:
         return np.flatnonzero(self.segments.any(axis=0))

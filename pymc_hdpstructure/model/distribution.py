@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.genotypes import Genotypes, check_genotypes
 from pymc_hdpstructure.kernels.layout import MAX_SLOTS, Layout
 from pymc_hdpstructure.model.lean_trace import leave_out_of_trace
 from pymc_hdpstructure.model.operators import (
@@ -133,11 +133,7 @@ def _variables(
     prior: FrequencyPrior | None,
     n_slots: int,
 ) -> Variables:
-    if not isinstance(data, Genotypes):
-        raise TypeError(
-            f"HDPStructure needs hdp.Genotypes, not {type(data).__name__}. "
-            "Use hdp.read(path) or hdp.Genotypes(alleles, distances)."
-        )
+    check_genotypes(data)
     if not 1 <= n_slots <= MAX_SLOTS:
         raise InputError(f"`slots` is {n_slots}. It must be from 1 to {MAX_SLOTS}.")
     if r is None and data.linked:

@@ -13,6 +13,7 @@ from pymc_hdpstructure.output.report import write_report
 from pymc_hdpstructure.output.summary import summarise
 from pymc_hdpstructure.output.tables import write_admixture, write_frequencies, write_tracts
 from pymc_hdpstructure.progress import stage
+from pymc_hdpstructure.sampling.inference_data import group
 from pymc_hdpstructure.summaries.local_ancestry import local_ancestry
 
 
@@ -21,8 +22,7 @@ def write_results(
 ) -> dict[str, Any]:
     """Write the six files, and a table for each further answer; return the summary."""
     idata.to_netcdf(str(folder / "posterior.nc"), engine="h5netcdf")
-    posterior = idata["posterior"]
-    posterior = posterior.to_dataset() if hasattr(posterior, "to_dataset") else posterior
+    posterior = group(idata, "posterior")
     first, *others = (
         posterior.sel(chain=answer["chains"], population=answer["populations"])
         for answer in json.loads(posterior.attrs["answers"])

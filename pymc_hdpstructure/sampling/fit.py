@@ -6,14 +6,20 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import xarray as xr
+from pymc.util import get_random_generator
 from threadpoolctl import threadpool_limits
 
-from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.kernels.layout import Layout
+from pymc_hdpstructure.genotypes import Genotypes, check_genotypes, take_individuals
+from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure.model.distribution import HDPStructure
 from pymc_hdpstructure.model.priors import SharedDrift
+from pymc_hdpstructure.sampling.inference_data import group, join_groups
+from pymc_hdpstructure.sampling.projection import project
 from pymc_hdpstructure.sampling.sample import sample
 from pymc_hdpstructure.search.candidate import r_limits
+from pymc_hdpstructure.search.dosages import Dosages
+from pymc_hdpstructure.search.relatives import find_relatives, name_relatives, surplus_relatives
 from pymc_hdpstructure.sites.selection import select_sites
 
 _log = logging.getLogger("pymc_hdpstructure")
@@ -31,21 +37,63 @@ def default_model(data: Genotypes) -> Any:
     return model
 
 
-def fit(data: Genotypes, *, prune: bool = True, **options: Any) -> Any:
+def fit(
+    data: Genotypes,
+    *,
+    prune: bool = True,
+    random_seed: Any = None,
+    compute_convergence_checks: bool = True,
+    **options: Any,
+) -> Any:
     """Infer the populations of `data` under the default priors.
+
+    Of close relatives only one shapes the populations; the others' ancestry is drawn given those.
 
     Parameters
     ----------
     prune
         Whether to look for LD within populations, and if there is some to model fewer loci.
         ``posterior["site"]`` gives the input site that each modelled locus stands at.
-    **options
-        Those of :func:`sample`, such as `random_seed`.
+    random_seed, compute_convergence_checks, **options
+        As in :func:`sample`.
     """
+    check_genotypes(data)
+    of_chains, of_projection = get_random_generator(random_seed).spawn(2)
     with threadpool_limits(1):
+        layout = Layout.of(data)
+        relatives = find_relatives(Dosages.of(layout, layout.pack(data.alleles, NO_COPY)))
         chosen, account = select_sites(data, prune)
     _log.info(account["note"])
-    idata = sample(model=default_model(chosen.genotypes), **options)
-    idata["posterior"].coords["site"] = "locus", chosen.centres
-    idata["posterior"].attrs["sites"] = json.dumps(account)
-    return idata
+    modelled, left_out = chosen.genotypes, np.sort(surplus_relatives(relatives))
+    fitted = take_individuals(modelled, np.setdiff1d(np.arange(data.n_individuals), left_out))
+    idata = sample(
+        model=default_model(fitted),
+        random_seed=of_chains,
+        compute_convergence_checks=compute_convergence_checks,
+        **options,
+    )
+    posterior = group(idata, "posterior").assign_coords(site=("locus", chosen.centres))
+    posterior.attrs["sites"] = json.dumps(account)
+    if relatives:
+        projected = project(of_projection, take_individuals(modelled, left_out), posterior)
+        posterior = _with_individuals(posterior, projected, data.individuals)
+        warning = (
+            f"{name_relatives(relatives, data.individuals)} So that no family passes for a "
+            f"population, {len(left_out)} of them were left out of the fit and painted afterwards."
+        )
+        posterior.attrs["warnings"] = json.dumps(
+            [warning, *json.loads(posterior.attrs["warnings"])]
+        )
+        if compute_convergence_checks:
+            _log.warning(warning)
+    observed = group(idata, "observed_data").reindex(individual=data.individuals, fill_value=0)
+    observed["x"].values = modelled.alleles
+    stats = group(idata, "sample_stats")
+    return join_groups(posterior=posterior, sample_stats=stats, observed_data=observed)
+
+
+def _with_individuals(posterior: xr.Dataset, others: xr.Dataset, order: list[str]) -> xr.Dataset:
+    whole = posterior.reindex(individual=order)
+    for name, values in others.data_vars.items():
+        whole[name].loc[{"individual": others["individual"].values}] = values.values
+    return whole

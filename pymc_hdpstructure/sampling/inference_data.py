@@ -70,9 +70,13 @@ def to_inference_data(
     }
     calls = ((individual, copy, locus), structure.alleles)
     observed = xr.Dataset({structure.name: calls}, {dim: known[dim] for dim in calls[0]})
-    groups = {"posterior": posterior, "sample_stats": stats, "observed_data": observed}
-    return (
-        az.InferenceData(**groups)
-        if az.__version__.startswith("0.")
-        else xr.DataTree.from_dict(groups)
-    )
+    return join_groups(posterior=posterior, sample_stats=stats, observed_data=observed)
+
+
+def join_groups(**groups: xr.Dataset) -> Any:
+    old_arviz = az.__version__.startswith("0.")
+    return az.InferenceData(**groups) if old_arviz else xr.DataTree.from_dict(groups)
+
+
+def group(idata: Any, name: str) -> xr.Dataset:
+    return idata[name].to_dataset() if isinstance(idata, xr.DataTree) else idata[name]

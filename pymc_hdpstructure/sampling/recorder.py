@@ -35,7 +35,7 @@ class Recorder:
         covered = np.sort(counts.sites.sum(axis=0))[::-1].cumsum() / max(counts.sites.sum(), 1)
         values["K"] = np.array(len(counts.occupied))
         values["K95"], values["K99"] = 1 + np.searchsorted(covered, [0.95, 0.99])
-        ancestry = counts.sites / np.maximum(counts.sites.sum(axis=1, keepdims=True), 1)
+        ancestry = counts.site_shares
         # Populations far too small ever to be reported would only fill memory with their θ.
         slots = np.flatnonzero(
             (ancestry.mean(axis=0) >= MIN_SHARE_OF_COHORT / 3)

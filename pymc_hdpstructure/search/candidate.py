@@ -68,9 +68,6 @@ class Candidate:
         posterior = self.tree.base().concentration(self.slots) + self.counts.alleles
         return self.layout.normalised(posterior).astype(np.float32)
 
-    def realised_shares(self) -> np.ndarray:
-        return self.counts.sites / np.maximum(self.counts.sites.sum(axis=1, keepdims=True), 1)
-
     def sweep(self, n_sweeps: int = 1) -> None:
         for _ in range(n_sweeps):
             self.n_sweeps += 1
@@ -131,17 +128,17 @@ class Candidate:
         for _ in range(n_sweeps):
             self.sweep()
             holdout.add_predictions(self.haplotypes.paths, self.mean_theta(), total)
-            self.mean_shares += self.realised_shares() / n_sweeps
+            self.mean_shares += self.counts.site_shares / n_sweeps
         self.scores = holdout.scores(total / n_sweeps + 1e-12)
 
     def reveal(self, calls: np.ndarray) -> None:
         """Go on with other calls. Those that were missing may belong to any population."""
         self.haplotypes = Haplotypes(self.haplotypes.paths, calls, self.layout.identity_order())
         self.theta = self.mean_theta()
-        self.shares = 0.9 * self.realised_shares() + 0.1 / self.K
+        self.shares = 0.9 * self.counts.site_shares + 0.1 / self.K
         for _ in range(3):
             self._draw_paths()
-            self.shares = self.realised_shares() + 0.01 / self.K
+            self.shares = self.counts.site_shares + 0.01 / self.K
 
     def _draw_paths(self) -> None:
         layout = self.layout

@@ -1,5 +1,6 @@
 """Duplicates and close relatives, whose shared alleles would pass for a population."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ SECOND_DEGREE = 2**-3.5  # the kinship halfway between third and second degree
 _MIN_ERRORS = 5
 _MIN_ALLELES = 100
 _ROWS_AT_ONCE = 500
+_PAIRS_NAMED = 200
 
 
 class Pair(NamedTuple):
@@ -53,7 +55,8 @@ def find_relatives(dosages: Dosages) -> list[Pair]:
         rows = slice(start, start + _ROWS_AT_ONCE)
         one, other = (_kinship(dosages, rows, np.flatnonzero(h)) for h in (half, ~half))
         kinship = (one + other) / 2
-        close = kinship >= np.median(kinship)
+        close = kinship >= np.sort(kinship, axis=1)[:, [-min(10, n_individuals)]]
+        np.fill_diagonal(close[:, start:], False)
         error = 1.48 * np.median(np.abs(one - other)[close]) / 2
         threshold = min(max(SECOND_DEGREE, _MIN_ERRORS * error), 0.45)
         for i, j in zip(*np.nonzero(kinship > threshold), strict=True):
@@ -76,3 +79,10 @@ def surplus_relatives(pairs: list[Pair]) -> np.ndarray:
         removed.append(np.bincount(ends.ravel()).argmax())
         ends = ends[(ends != removed[-1]).all(axis=1)]
     return np.array(removed, np.int64)
+
+
+def name_relatives(pairs: list[Pair], names: Sequence[str]) -> str:
+    closest = sorted(pairs, key=lambda pair: -pair.kinship)[:_PAIRS_NAMED]
+    listed = "; ".join(f"{names[p.first]} and {names[p.second]} ({p.kinship:.2f})" for p in closest)
+    more = f"; and {len(pairs) - len(closest)} more pairs" if len(pairs) > len(closest) else ""
+    return f"These samples look like duplicates (kinship 0.5) or close relatives: {listed}{more}."

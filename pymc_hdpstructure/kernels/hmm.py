@@ -16,6 +16,7 @@ from pymc_hdpstructure.kernels.compiler import inlined, kernel
 from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_COPY, SLOT_BITS, Layout
 from pymc_hdpstructure.kernels.simd import (
     LANES,
+    count,
     float_bits,
     from_bits,
     load,
@@ -165,22 +166,23 @@ def backward_sample(
     for locus in range(stop - 1, start - 1, -1):
         t = locus - start + 1
         scale = load(table, (t, n))
-        pick, state = next_uniform(state)
-        below, same, fresh_slot, fresh_share = zero, zero, slot, share
+        same = zero
         for k in range(n):
-            filtered = load(table, (t, k)) * scale
-            same = where(slot == slots[k], filtered, same)
-            reached = (below < pick) & (filtered > 0)
-            fresh_slot = where(reached, slots[k], fresh_slot)
-            fresh_share = where(reached, load(q, k), fresh_share)
-            below += filtered
+            same = where(slot == slots[k], load(table, (t, k)), same)
         u, state = next_uniform(state)
         jumping = share * jump
-        jumped = u * (jumping + same * stay) <= jumping
+        jumped = u * (jumping + same * scale * stay) <= jumping
         if locus + 1 < stop:
             store(path, locus + 1, where(jumped, slot | NEW_SEGMENT, slot))
-        slot, share = where(jumped, fresh_slot, slot), where(jumped, fresh_share, share)
-        least = where(share < least, share, least)
+        if count(jumped):
+            u, state = next_uniform(state)
+            below = zero
+            for k in range(n):
+                filtered = load(table, (t, k)) * scale
+                reached = jumped & (below < u) & (filtered > 0)
+                slot, share = where(reached, slots[k], slot), where(reached, load(q, k), share)
+                below += filtered
+            least = where(share < least, share, least)
         stay, jump = hmm.stay[locus], hmm.jump[locus]
     store(path, start, slot | NEW_SEGMENT)
     store(least_share, 0, least)

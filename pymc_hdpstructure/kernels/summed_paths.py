@@ -2,17 +2,18 @@
 
 Only paths within the occupied populations can be summed, and no population may fall empty
 meanwhile. So individuals are put in a random order, and each population's first user is its
-anchor. Anchors keep their paths, and the others may use every population whose anchor comes before
-them. No such move changes who the anchors are, which is what makes it exact.
+anchor. Anchors keep their populations at every site, with only their jumps summed out. The others
+may use every population whose anchor comes before them. No such move changes who the anchors are,
+which is what makes it exact.
 """
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln
 
 from pymc_hdpstructure.kernels.dirichlet import MIN_SHAPE, log_gamma_variates
 from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
 from pymc_hdpstructure.kernels.hmm import Hmm, build_hmm, log_likelihoods
-from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, Layout
+from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, SLOT_BITS, Layout
 from pymc_hdpstructure.kernels.pair_hmm import pair_log_likelihoods
 from pymc_hdpstructure.kernels.simd import LANES
 
@@ -20,13 +21,6 @@ from pymc_hdpstructure.kernels.simd import LANES
 def _normalised(log_values: np.ndarray) -> np.ndarray:
     shifted = log_values - log_values.max(axis=1, keepdims=True)
     return shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
-
-
-def log_jump_probability(layout: Layout, jumps: np.ndarray, n_copies: int, r: float) -> float:
-    """Log probability that `jumps` of `n_copies` start a segment at each locus."""
-    linked = np.isfinite(layout.gaps)
-    expected, jumped = r * layout.gaps[linked], jumps[linked]
-    return float(xlogy(jumped, -np.expm1(-expected)).sum() - (n_copies - jumped) @ expected)
 
 
 class SummedPaths:
@@ -60,9 +54,12 @@ class SummedPaths:
         anchor_rank = np.where(segments[:, slots] > 0, rank, len(rank)).min(axis=0)
         self.allowed = rank >= anchor_rank
         self.anchors = np.flatnonzero((rank == anchor_rank).any(axis=1))
-        self.anchor_segments = segments[self.anchors][:, slots]
-        anchor_paths = haplotypes.paths[self.anchors // LANES, :, :, self.anchors % LANES]
-        self.anchor_jumps = (anchor_paths >= NEW_SEGMENT).sum(axis=(0, 1))
+        self._anchor_lanes = (self.anchors // LANES, slice(None), slice(None), self.anchors % LANES)
+        self.anchor_slots = haplotypes.paths[self._anchor_lanes] & SLOT_BITS
+        self.anchor_stays = self.anchor_slots == np.roll(self.anchor_slots, 1, axis=2)
+        # Where each site's share is in a flattened (anchor, slot) table.
+        first_cells = np.arange(len(self.anchors))[:, None, None] * len(theta)
+        self.anchor_cells = first_cells + self.anchor_slots
         self.log_likelihood = self._log_likelihood(self.hmm, log_shares)
 
     def refresh_one_share(self) -> None:
@@ -85,9 +82,6 @@ class SummedPaths:
             log_ratio += log_density_ratio
         if r != self.r:
             hmm = build_hmm(self.layout, hmm.theta, r)
-            n_copies = len(self.anchors) * self.layout.ploidy
-            log_ratio += log_jump_probability(self.layout, self.anchor_jumps, n_copies, r)
-            log_ratio -= log_jump_probability(self.layout, self.anchor_jumps, n_copies, self.r)
         proposed = self._log_likelihood(hmm, log_shares)
         log_ratio += (proposed - self.log_likelihood).sum()
         if not log_ratio > -self.rng.standard_exponential():
@@ -102,9 +96,18 @@ class SummedPaths:
         shares = self._allowed_shares(self.log_shares)
         # Except for pairs the arrangement of unphased calls was held, and must be held here too.
         phased = not self.layout.paired
-        return redraw_paths(
+        haplotypes = redraw_paths(
             self.rng, self.layout, self.hmm, self.haplotypes, shares, phased=phased, movable=movable
         )
+        jumping, total = self._anchor_transitions(self.hmm, shares)
+        jumped = self.rng.random(total.shape) * total <= jumping
+        haplotypes.paths[self._anchor_lanes] = self.anchor_slots | (jumped * np.uint8(NEW_SEGMENT))
+        return haplotypes
+
+    def _anchor_transitions(self, hmm: Hmm, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The chance of reaching each of the anchors' sites by a jump, and in any way."""
+        jumping = shares[self.anchors].take(self.anchor_cells) * hmm.jump
+        return jumping, jumping + self.anchor_stays * hmm.stay
 
     def _allowed_shares(self, log_shares: np.ndarray) -> np.ndarray:
         shares = np.zeros((len(log_shares), len(self.hmm.theta)))
@@ -116,7 +119,9 @@ class SummedPaths:
         summed = pair_log_likelihoods if self.layout.paired else log_likelihoods
         values = summed(self.layout, hmm, self.haplotypes.calls, shares)
         values[~shares.any(axis=1)] = -np.inf
-        values[self.anchors] = (self.anchor_segments * log_shares[self.anchors, :-1]).sum(axis=1)
+        with np.errstate(divide="ignore"):
+            of_anchors = np.log(self._anchor_transitions(hmm, shares)[1]).sum(axis=(1, 2))
+        values[self.anchors] = of_anchors - self.layout.ploidy * hmm.log_rounding
         return values
 
     def _gamma_variates(self) -> np.ndarray:

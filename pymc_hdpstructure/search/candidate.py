@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, xlogy
 
 from pymc_hdpstructure.kernels.drift import update_tree
 from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
@@ -11,7 +11,7 @@ from pymc_hdpstructure.kernels.frequencies import draw_frequencies
 from pymc_hdpstructure.kernels.hmm import Hmm, build_hmm, emission_table, log_likelihoods
 from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_SLOT, Layout
 from pymc_hdpstructure.kernels.sticks import draw_root_weights, draw_shares
-from pymc_hdpstructure.kernels.summed_paths import SummedPaths, log_jump_probability
+from pymc_hdpstructure.kernels.summed_paths import SummedPaths
 from pymc_hdpstructure.kernels.tables import draw_tables
 from pymc_hdpstructure.kernels.tally import tally
 from pymc_hdpstructure.search.clades import first_tree
@@ -28,6 +28,13 @@ def r_limits(layout: Layout) -> tuple[float, float]:
     """From one generation to 500, or in a short region to some tens of jumps on each copy."""
     length = layout.distances[np.isfinite(layout.distances)].sum()
     return 1.0, float(max(500, 20 / max(length, 1e-6)))
+
+
+def _log_jump_probability(layout: Layout, jumps: np.ndarray, n_copies: int, r: float) -> float:
+    """Log probability that `jumps` of `n_copies` start a segment at each locus."""
+    linked = np.isfinite(layout.gaps)
+    expected, jumped = r * layout.gaps[linked], jumps[linked]
+    return float(xlogy(jumped, -np.expm1(-expected)).sum() - (n_copies - jumped) @ expected)
 
 
 class Candidate:
@@ -177,7 +184,7 @@ class Candidate:
             n_copies = self.layout.n_individuals * self.layout.ploidy
             rates = np.clip(self.r * factors[4:-4:1] ** 0.3, *r_limits(self.layout))
             fits = [
-                log_jump_probability(self.layout, self.counts.jumps, n_copies, r) for r in rates
+                _log_jump_probability(self.layout, self.counts.jumps, n_copies, r) for r in rates
             ]
             self.r = float(rates[np.argmax(fits)])
 

@@ -6,7 +6,9 @@ from pymc_hdpstructure.kernels.drift import Tree, update_tree
 from pymc_hdpstructure.steps.base import Stats, StructureStep
 from pymc_hdpstructure.steps.structure import Point, Structure
 
-_RATE = 1 / 3  # of sweeps; the tree changes slowly and costs as much as the paths of 300 people
+_RATE = (
+    0.2  # of sweeps: the tree matters little to any one sweep, and costs as much as θ three times
+)
 
 
 def read_tree(structure: Structure, point: Point) -> Tree:

@@ -1,4 +1,4 @@
-"""When a cluster is counted as a population in the headline."""
+"""When a cluster counts as a population in the headline, and admixture as enough to date."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ MIN_SHARE_OF_COHORT = 0.03
 MIN_SHARE_OF_ONE = 0.3
 MAJOR_SHARE = 0.15
 MIN_AGREEMENT = 0.8
+MIN_ADMIXTURE = 0.01
 
 
 def is_substantial(shares: np.ndarray) -> np.ndarray:
@@ -28,3 +29,8 @@ def is_family(shares: np.ndarray, family: np.ndarray) -> np.ndarray:
     """For each column of mean shares: whether one group of close relatives holds most of it."""
     held = np.stack([np.bincount(family, column) for column in shares.T], axis=1)
     return held[np.bincount(family) > 1].max(axis=0, initial=0) > 0.5 * shares.sum(axis=0)
+
+
+def is_admixed(shares: np.ndarray) -> bool:
+    """Whether mean shares show enough admixture for r to be a date."""
+    return bool(1 - shares.max(axis=1).mean() >= MIN_ADMIXTURE)

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pymc_hdpstructure import substance
 from pymc_hdpstructure.output.bar_plot import HEIGHT, WIDTH, bar_plot, fills
 from pymc_hdpstructure.output.summary import in_words
-from pymc_hdpstructure.summaries.convergence import MAX_RHAT, MIN_ESS
+from pymc_hdpstructure.summaries.convergence import MAX_ERROR, MAX_RHAT, MIN_ESS
 
 
 def write_report(path: Path, summary: dict[str, Any], tables: list[pd.DataFrame]) -> None:
@@ -38,6 +38,7 @@ def write_report(path: Path, summary: dict[str, Any], tables: list[pd.DataFrame]
         substance=substance,
         max_rhat=MAX_RHAT,
         min_ess=MIN_ESS,
+        max_error=MAX_ERROR,
     )
     path.write_text(page, encoding="utf-8", newline="\n")
 

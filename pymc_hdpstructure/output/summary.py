@@ -10,6 +10,7 @@ import pandas as pd
 
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io import describe
+from pymc_hdpstructure.substance import is_admixed
 
 FORMAT_VERSION = 1
 _INTERVAL = 0.9
@@ -44,6 +45,7 @@ def summarise(
         "converged": bool(attributes["converged"]),
         "message": attributes["message"],
         "shares": tables[0].mean().to_dict(),
+        "admixed": is_admixed(tables[0].to_numpy()),
         "r": _estimate(first["r"].values) if "r" in first else None,
         "alpha": _estimate(first["alpha"].values),
         "alpha0": _estimate(first["alpha0"].values),
@@ -85,8 +87,8 @@ def in_words(summary: dict[str, Any]) -> list[str]:
 def _about_generations(summary: dict[str, Any]) -> str:
     if summary["r"] is None:
         return "The loci are unlinked, so admixture cannot be dated."
-    if summary["n_populations"] == 1:
-        return "There is no admixture to date."
+    if not summary["admixed"]:
+        return "There is too little admixture to date."
     low, high = summary["r"]["interval"]
     figure = f"{summary['r']['mean']:.1f} ({_INTERVAL:.0%} interval {low:.1f} to {high:.1f})"
     if summary["sites"]["short_region"]:

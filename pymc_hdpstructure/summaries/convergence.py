@@ -8,11 +8,16 @@ import arviz as az
 import numpy as np
 import xarray as xr
 
+from pymc_hdpstructure.substance import is_admixed
 from pymc_hdpstructure.summaries.alignment import Alignment
 from pymc_hdpstructure.summaries.draws import Draw
 
 MAX_RHAT = 1.05
 MIN_ESS = 100
+
+# Shares and frequencies also pass with fewer effective draws, if their means are this precise.
+MAX_ERROR = 0.004
+_MAX_RHAT_IF_PRECISE = 1.1
 
 _MIN_DRAWS = 8
 _NEGLIGIBLE_SPREAD = 0.005  # of a share or a frequency
@@ -25,10 +30,13 @@ class Diagnostic(NamedTuple):
     rhat: float
     ess: float
     required: bool
+    error: float | None = None  # the Monte Carlo standard error of shares or frequencies
 
     @property
     def passed(self) -> bool:
-        return self.rhat <= MAX_RHAT and self.ess >= MIN_ESS
+        precise = self.error is not None and self.error <= MAX_ERROR
+        enough = self.rhat <= MAX_RHAT and self.ess >= MIN_ESS
+        return enough or (precise and self.rhat <= _MAX_RHAT_IF_PRECISE)
 
 
 @dataclass(frozen=True)
@@ -50,9 +58,10 @@ def _diagnose(name: str, values: np.ndarray, required: bool) -> Diagnostic:
         rhat = np.asarray(az.rhat(draws, method=methods[0])["value"])
         ess = np.asarray(az.ess(draws, method=methods[1])["value"])
     worst_rhat = np.quantile(np.nan_to_num(rhat, nan=1.0, posinf=1e3), 1 - _WORST)
-    return Diagnostic(
-        name, float(worst_rhat), float(np.quantile(np.nan_to_num(ess), _WORST)), required
-    )
+    ess = np.nan_to_num(ess, nan=1.0)
+    errors = values.std(axis=(0, 1)) / np.sqrt(ess)
+    error = None if values.ndim == 2 else float(np.quantile(errors, 1 - _WORST))
+    return Diagnostic(name, float(worst_rhat), float(np.quantile(ess, _WORST)), required, error)
 
 
 def _uncertain(values: np.ndarray) -> np.ndarray:
@@ -77,14 +86,13 @@ def judge(chains: list[list[Draw]], alignment: Alignment, linked: bool) -> Verdi
         )
 
     reported = alignment.answers[0].populations
-    # With one population there is no admixture for α and r to describe.
-    mixed = len(reported) > 1
+    mixed = is_admixed(alignment.ancestry.mean(axis=(0, 1)))
     quantities = [
         ("ancestry", _uncertain(alignment.ancestry[..., reported]), True),
         ("frequencies", _uncertain(alignment.theta[:, :, reported]), True),
         ("r", series("scalars", "r") * linked, mixed),
-        ("alpha", series("scalars", "alpha"), mixed),
-        # These two follow the tiny passing clusters, which change nothing that is reported.
+        # These follow the passing clusters. What they change in the answer shows in the above.
+        ("alpha", series("scalars", "alpha"), False),
         ("K", series("values", "K"), False),
         ("log likelihood", series("stats", "log_likelihood"), False),
     ]

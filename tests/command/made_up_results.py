@@ -20,6 +20,7 @@ def summary_of(tables, **changes):
         "n_populations": k,
         "converged": True,
         "message": "The 2 chains agree.",
+        "admixed": k > 1,
         "r": {"mean": 10.1, "interval": [9.4, 10.8], "interval_probability": 0.9},
         "K": {str(k): 0.6, str(k + 1): 0.398, str(k + 3): 0.002},
         "K95": {str(k): 1.0},

@@ -67,6 +67,15 @@ def test_different_answers_are_kept_apart():
     assert "different answers, with 3 and 2 populations" in verdict.message
 
 
+def test_shares_that_differ_between_chains_are_not_converged():
+    chains = [
+        chain(seed, lambda draw, seed=seed: unadmixed([30, 30]) + seed / 20) for seed in (1, 2)
+    ]
+    verdict = judge(chains, align(chains, UNRELATED), linked=True)
+    assert not verdict.converged
+    assert "ancestry has R-hat" in verdict.message
+
+
 def test_a_drifting_r_or_a_single_chain_is_not_converged():
     chains = [chain(seed, always(30, 30), lambda draw: draw / 20) for seed in (1, 2)]
     verdict = judge(chains, align(chains, UNRELATED), linked=True)

@@ -7,6 +7,7 @@ import secrets
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
 import numpy as np
@@ -154,6 +155,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.action(arguments)
     except (hdp.InputError, OSError) as error:
         print(f"hdpstructure: {error}", file=sys.stderr)
+        return 1
+    except (MemoryError, BrokenProcessPool):
+        print(
+            "hdpstructure: a chain was killed or ran out of memory. Try fewer --cores or --draws.",
+            file=sys.stderr,
+        )
         return 1
     except KeyboardInterrupt:
         print("hdpstructure: interrupted.", file=sys.stderr)

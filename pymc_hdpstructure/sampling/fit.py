@@ -66,6 +66,8 @@ def fit(
     _log.info(account["note"])
     modelled, left_out = chosen.genotypes, np.sort(surplus_relatives(relatives))
     fitted = take_individuals(modelled, np.setdiff1d(np.arange(data.n_individuals), left_out))
+    if options.get("var_names") is not None:  # the relatives' ancestry needs these
+        options["var_names"] = [*options["var_names"], "alpha", *["r"] * modelled.linked]
     idata = sample(
         model=default_model(fitted),
         random_seed=of_chains,

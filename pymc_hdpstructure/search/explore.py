@@ -7,7 +7,7 @@ import numpy as np
 from pymc_hdpstructure.kernels.layout import Layout
 from pymc_hdpstructure.search.admixture import corner_shares, fit_admixture, floored, split_shares
 from pymc_hdpstructure.search.candidate import Candidate
-from pymc_hdpstructure.search.clades import drift_distances
+from pymc_hdpstructure.search.clades import drift_distances, is_mixture
 from pymc_hdpstructure.search.dosages import Dosages, n_clear_components, principal_components
 from pymc_hdpstructure.search.holdout import Folds, Holdout, gain_in_errors
 from pymc_hdpstructure.search.relatives import find_relatives, surplus_relatives
@@ -20,6 +20,7 @@ _HOPELESS_GAIN = 0.6
 _CLEAR_GAIN = 3.5
 _NEEDED_GAIN = 2.5
 _MAX_FOLDS = 5
+_PURE = 0.9
 _EM_STEPS = 15
 _SETTLING_SWEEPS = 50
 _SCORING_SWEEPS = 30
@@ -73,6 +74,11 @@ class Search:
     def _justified(self, larger: Candidate, smaller: Candidate) -> bool:
         """Whether `larger` predicts hidden calls better, with all its populations of some size."""
         if not is_substantial(larger.mean_shares[self.informative]).all():
+            return False
+        # A blend of other populations that is seldom found pure is older admixture, not a source.
+        shares = larger.mean_shares[self.informative]
+        unanchored = shares.sum(axis=0, where=shares > _PURE) < 0.5 * shares.sum(axis=0)
+        if (unanchored & is_mixture(drift_distances(self.layout, larger.counts.alleles))).any():
             return False
         gains = larger.scores - smaller.scores
         for fold in range(1, _MAX_FOLDS):

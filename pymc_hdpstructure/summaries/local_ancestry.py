@@ -19,8 +19,8 @@ from pymc_hdpstructure.summaries.painting import MIN_SHARE, PopulationDraws, pai
 _DRAWS_PAINTED = 80
 
 # The finer loci that dense data are painted on.
-_WINDOW = 0.002
-_CLASSES = 12
+_WINDOW = 0.001
+_CLASSES = 16
 _SPACING_RATIO = 0.25
 _SETTLING_SWEEPS = 40
 _SWEEPS_KEPT = 40

@@ -7,6 +7,7 @@ MIN_SHARE_OF_ONE = 0.3
 MAJOR_SHARE = 0.15
 MIN_AGREEMENT = 0.8
 MIN_ADMIXTURE = 0.01
+ALIKE_ALPHA = 15  # above this, individuals' shares hardly differ
 
 
 def is_substantial(shares: np.ndarray) -> np.ndarray:

@@ -5,25 +5,20 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pymc as pm
 from pymc.util import get_random_generator
 from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.sampling import schedule
+from pymc_hdpstructure.sampling.cautions import cautions
 from pymc_hdpstructure.sampling.chains import Chains
 from pymc_hdpstructure.sampling.inference_data import to_inference_data
 from pymc_hdpstructure.sampling.sampler import Sampler
 from pymc_hdpstructure.search.dosages import Dosages
-from pymc_hdpstructure.search.relatives import families, find_relatives, name_relatives
-from pymc_hdpstructure.search.repair import ChromosomeLabels
-from pymc_hdpstructure.steps.structure import Point, Structure
-from pymc_hdpstructure.substance import MIN_SHARE_OF_COHORT
+from pymc_hdpstructure.search.relatives import families, find_relatives
 
 _log = logging.getLogger("pymc_hdpstructure")
-
-_SAFE_MARGIN = 8.0  # nats
 
 
 def sample(
@@ -78,38 +73,11 @@ def sample(
         with Chains(sampler, cores) as running:
             alignment, verdict, lengths = schedule.run(running, lengths, family, bool(progressbar))
 
-    warnings = []
-    if relatives:
-        names = model.coords[model.named_vars_to_dims[structure.name][0]]
-        warnings.append(
-            f"{name_relatives(relatives, names)} They can form false populations, so consider "
-            f"keeping one of each. Clusters that are one family are not counted "
-            f"({alignment.n_families} here)."
-        )
-    if n_refused := sum(d.stats["slots_exhausted"] for chain in running.draws for d in chain):
-        warnings.append(
-            f"New populations found no free slot {n_refused} times, so K is cut off at "
-            f"{structure.n_slots}. Raise `slots`, or use a prior that makes alpha0 smaller."
-        )
-    if any(_labels_are_weakly_matched(structure, state.point) for state in running.states):
-        warnings.append(
-            "Individuals have such similar shares that two populations could exchange their labels "
-            "on a whole chromosome and fit nearly as well. Tracts can be compared within a "
-            "chromosome, but not safely between chromosomes. Unadmixed samples would settle it."
-        )
+    warnings = cautions(running, alignment, relatives)
     if compute_convergence_checks:
         for warning in warnings + ([] if verdict.converged else [verdict.message]):
             _log.warning(warning)
     return to_inference_data(structure, running.draws, alignment, verdict, lengths, warnings)
-
-
-def _labels_are_weakly_matched(structure: Structure, point: Point) -> bool:
-    slots = np.flatnonzero(structure.tally(point).site_shares.mean(axis=0) >= MIN_SHARE_OF_COHORT)
-    if not structure.layout.linked or len(slots) < 2:
-        return False
-    alpha, _, r = structure.scalars(point)
-    labels = ChromosomeLabels(structure.layout, point[structure.names.paths], slots, alpha, r)
-    return labels.best_exchange()[0] > -_SAFE_MARGIN
 
 
 def _available_cores() -> int:

@@ -11,7 +11,7 @@ from pymc_hdpstructure.search.clades import drift_distances, is_mixture
 from pymc_hdpstructure.search.dosages import Dosages, n_clear_components, principal_components
 from pymc_hdpstructure.search.holdout import Folds, Holdout, gain_in_errors
 from pymc_hdpstructure.search.relatives import find_relatives, surplus_relatives
-from pymc_hdpstructure.substance import is_substantial
+from pymc_hdpstructure.substance import ALIKE_ALPHA, is_substantial
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +27,6 @@ _SCORING_SWEEPS = 30
 _SPLITS_TRIED = 2
 _MAX_REPAIRS = 8
 _REGROWTHS, _FINAL_REGROWTHS = 3, 30
-_ALIKE = 15  # the α above which individuals' shares hardly differ
 
 
 class Search:
@@ -136,7 +135,7 @@ class Search:
                         break
                     candidate.sweep(_SETTLING_SWEEPS // 5)
             sizes = candidate.counts.sites.sum(axis=0) / candidate.counts.sites.sum()
-            stuck = candidate.alpha > _ALIKE and sizes.min() < 0.25 and self.layout.linked
+            stuck = candidate.alpha > ALIKE_ALPHA and sizes.min() < 0.25 and self.layout.linked
             if attempt == n_regrowths or not stuck:
                 return
             candidate.regrow_stretch(int(sizes.argmin()))

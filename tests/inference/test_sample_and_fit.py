@@ -101,6 +101,15 @@ def test_steps_placed_by_hand_work_under_shared_drift():
     assert len(np.unique(idata["posterior"]["alpha"])) == 60
 
 
+def test_a_cohort_in_which_everyone_has_the_same_shares_gets_warnings(fitted):
+    data = admixed(1, [500, 500], n_individuals=64, n_loci=600, n_chromosomes=2, fst=0.3).genotypes
+    attributes = hdp.fit(data, draws=20, tune=50, thin=1, **QUIET)["posterior"].attrs
+    assert attributes["n_populations"] == 2
+    assert "nearly the same shares" in attributes["warnings"]
+    assert "on a whole chromosome" in attributes["warnings"]
+    assert fitted["posterior"].attrs["warnings"] == "[]"
+
+
 def test_a_family_is_named_and_not_counted():
     rng = np.random.default_rng(1)
     data = simulate(rng, unadmixed([30, 30]), star(rng, 2, 1500, 0.1), n_chromosomes=10).genotypes

@@ -50,7 +50,8 @@ def test_dense_cohorts_are_fitted_on_few_loci_and_painted_on_all(phased, tmp_pat
     data = cohort.genotypes
     idata = hdp.fit(data, draws=100, thin=2, tune=100, cores=1, random_seed=1, progressbar=False)
     assert idata["posterior"].sizes["locus"] < data.n_loci / 10
-    summary = write_results(tmp_path, data, idata, {"seed": 1}, progressbar=False)
+    settings = {"input": None, "map": None, "prune": True, "seed": 1}
+    summary = write_results(tmp_path, data, idata, settings, progressbar=False)
     assert summary["n_populations"] == 2
     shares = np.loadtxt(tmp_path / "admixture.tsv", skiprows=1)[:, 1:]
     assert matching(cohort.shares(), shares)[1] < (0.04 if phased else 0.1)

@@ -1,0 +1,50 @@
+"""Reasons to doubt a run that R-hat cannot see, because every chain shares them."""
+
+import numpy as np
+
+from pymc_hdpstructure.sampling.chains import Chains
+from pymc_hdpstructure.search.relatives import Pair, name_relatives
+from pymc_hdpstructure.search.repair import ChromosomeLabels
+from pymc_hdpstructure.steps.structure import Point, Structure
+from pymc_hdpstructure.substance import ALIKE_ALPHA, MIN_SHARE_OF_COHORT
+from pymc_hdpstructure.summaries.alignment import Alignment
+
+_SAFE_MARGIN = 8.0  # nats
+
+
+def _labels_are_weakly_matched(structure: Structure, point: Point) -> bool:
+    slots = np.flatnonzero(structure.tally(point).site_shares.mean(axis=0) >= MIN_SHARE_OF_COHORT)
+    if not structure.layout.linked or len(slots) < 2:
+        return False
+    alpha, _, r = structure.scalars(point)
+    labels = ChromosomeLabels(structure.layout, point[structure.names.paths], slots, alpha, r)
+    return labels.best_exchange()[0] > -_SAFE_MARGIN
+
+
+def cautions(chains: Chains, alignment: Alignment, relatives: list[Pair]) -> list[str]:
+    structure, found = chains.sampler.structure, []
+    draws = [draw for chain in chains.draws for draw in chain]
+    if relatives:
+        names = structure.model.coords[structure.model.named_vars_to_dims[structure.name][0]]
+        found.append(
+            f"{name_relatives(relatives, names)} They can form false populations, so consider "
+            f"keeping one of each. Clusters that are one family are not counted "
+            f"({alignment.n_families} here)."
+        )
+    if n_refused := sum(draw.stats["slots_exhausted"] for draw in draws):
+        found.append(
+            f"New populations found no free slot {n_refused} times, so K is cut off at "
+            f"{structure.n_slots}. Raise `slots`, or use a prior that makes alpha0 smaller."
+        )
+    alike = np.median([draw.scalars["alpha"] for draw in draws]) > ALIKE_ALPHA
+    if alike and len(alignment.answers[0].populations) > 1:
+        found.append(
+            "Everyone has nearly the same shares. A small population can then be missed, even if "
+            "the chains agree, and LD can pass for populations. Unadmixed samples would help."
+        )
+    if any(_labels_are_weakly_matched(structure, state.point) for state in chains.states):
+        found.append(
+            "Two populations could exchange their labels on a whole chromosome and fit nearly as "
+            "well. Tracts can be compared within a chromosome, but not safely between chromosomes."
+        )
+    return found

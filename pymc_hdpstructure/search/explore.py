@@ -44,7 +44,8 @@ class Search:
         self.holdout = self.folds.hide(0)
         self.dosages = Dosages.of(layout, self.holdout.calls)
         self.informative = self.dosages.called.any(axis=1)
-        self.max_k = max(1, min(max_k, self.informative.sum() // 2, len(self.dosages.locus)))
+        n_informative = int(self.informative.sum())
+        self.max_k = max(1, min(max_k, n_informative // 2, len(self.dosages.locus)))
 
     def run(self) -> Candidate:
         """The best candidate, settled on all the calls."""

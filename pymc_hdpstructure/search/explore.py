@@ -49,11 +49,7 @@ class Search:
 
     def run(self) -> Candidate:
         """The best candidate, settled on all the calls."""
-        best = (
-            self._climb()
-            if self.max_k > 1
-            else self._settled(np.ones((self.layout.n_individuals, 1)))
-        )
+        best = self._climb() if self.max_k > 1 else self._from_components(1)
         best.reveal(self.calls)
         best.sweep(10)
         self._mend(best, _FINAL_REGROWTHS)
@@ -63,6 +59,8 @@ class Search:
         residuals = self.dosages.residuals(self.dosages.frequencies)
         values, self.components = principal_components(self.rng, residuals, self.max_k + 8)
         best = self._from_components(min(n_clear_components(values) + 1, self.max_k))
+        while self._disqualified(best).any():
+            best = self._merged(best)
         grown = False
         while self.max_k > best.K and (larger := self._larger(best)) is not None:
             best, grown = larger, True
@@ -71,14 +69,16 @@ class Search:
             best = smaller
         return best
 
+    def _disqualified(self, candidate: Candidate) -> np.ndarray:
+        """Populations that are scraps, or blends of others and seldom pure: older admixture."""
+        shares = candidate.mean_shares[self.informative]
+        seldom_pure = shares.sum(axis=0, where=shares > _PURE) < 0.5 * shares.sum(axis=0)
+        blend = is_mixture(drift_distances(self.layout, candidate.counts.alleles))
+        return ~is_substantial(shares) | (blend & seldom_pure)
+
     def _justified(self, larger: Candidate, smaller: Candidate) -> bool:
-        """Whether `larger` predicts hidden calls better, with all its populations of some size."""
-        if not is_substantial(larger.mean_shares[self.informative]).all():
-            return False
-        # A blend of other populations that is seldom found pure is older admixture, not a source.
-        shares = larger.mean_shares[self.informative]
-        unanchored = shares.sum(axis=0, where=shares > _PURE) < 0.5 * shares.sum(axis=0)
-        if (unanchored & is_mixture(drift_distances(self.layout, larger.counts.alleles))).any():
+        """Whether `larger` predicts hidden calls better, with no population disqualified."""
+        if self._disqualified(larger).any():
             return False
         gains = larger.scores - smaller.scores
         for fold in range(1, _MAX_FOLDS):
@@ -111,12 +111,13 @@ class Search:
         return None
 
     def _merged(self, best: Candidate) -> Candidate:
-        """Without the population that Ward's criterion finds cheapest to merge into another."""
+        """Without a disqualified population, or else the cheapest to merge by Ward's criterion."""
         size = best.mean_shares.sum(axis=0) + 1e-9
         cost = drift_distances(self.layout, best.counts.alleles) / (1 / size[:, None] + 1 / size)
         np.fill_diagonal(cost, np.inf)
-        pair = np.array(np.unravel_index(np.argmin(cost), cost.shape))
-        gone, kept = pair[np.argsort(size[pair])]
+        disqualified = self._disqualified(best)
+        may_go = disqualified[:, None] if disqualified.any() else size[:, None] <= size
+        gone, kept = divmod(int(np.where(may_go, cost, np.inf).argmin()), best.K)
         shares, theta = best.mean_shares.copy(), best.mean_theta()
         shares[:, kept] += shares[:, gone]
         return self._settled(floored(np.delete(shares, gone, 1)), np.delete(theta, gone, 0), best.r)

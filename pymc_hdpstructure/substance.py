@@ -8,6 +8,8 @@ MAJOR_SHARE = 0.15
 MIN_AGREEMENT = 0.8
 MIN_ADMIXTURE = 0.01
 ALIKE_ALPHA = 15  # above this, individuals' shares hardly differ
+PURE = 0.9
+CLEARLY_BETWEEN = 0.02  # of the distance between the two; an even mixture reaches 0.25
 
 
 def is_substantial(shares: np.ndarray) -> np.ndarray:
@@ -30,6 +32,17 @@ def is_family(shares: np.ndarray, family: np.ndarray) -> np.ndarray:
     """For each column of mean shares: whether one group of close relatives holds most of it."""
     held = np.stack([np.bincount(family, column) for column in shares.T], axis=1)
     return held[np.bincount(family) > 1].max(axis=0, initial=0) > 0.5 * shares.sum(axis=0)
+
+
+def is_blend(shares: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """For each column of mean shares: seldom pure, and between two others (f3 is negative).
+
+    That is older admixture. Its share can be traded against its sources' at little cost in fit.
+    """
+    seldom_pure = shares.sum(axis=0, where=shares > PURE) < 0.5 * shares.sum(axis=0)
+    f3 = (distances[:, :, None] + distances[:, None, :] - distances) / 2
+    minor = np.arange(len(distances)) != shares.sum(axis=0).argmax()
+    return minor & seldom_pure & (f3 < -CLEARLY_BETWEEN * distances).any(axis=(1, 2))
 
 
 def is_admixed(shares: np.ndarray) -> bool:

@@ -31,6 +31,12 @@ def cautions(chains: Chains, alignment: Alignment, relatives: list[Pair]) -> lis
             f"keeping one of each. Clusters that are one family are not counted "
             f"({alignment.n_families} here)."
         )
+    if alignment.blended >= MIN_SHARE_OF_COHORT / 3:
+        found.append(
+            f"{alignment.blended:.0%} of the cohort's genome fits a blend of the populations in "
+            "which hardly anyone is pure, as older admixture leaves. It is not counted, and its "
+            "share is divided among its sources. r then mixes several dates."
+        )
     if n_refused := sum(draw.stats["slots_exhausted"] for draw in draws):
         found.append(
             f"New populations found no free slot {n_refused} times, so K is cut off at "

@@ -5,8 +5,6 @@ import numpy as np
 from pymc_hdpstructure.kernels.drift import MAX_DRIFT, Tree, min_drift
 from pymc_hdpstructure.kernels.layout import Layout
 
-_CLEARLY_BETWEEN = 0.02  # of the distance between the two; an even mixture reaches 0.25
-
 
 def drift_distances(layout: Layout, counts: np.ndarray) -> np.ndarray:
     """For each pair of populations the sum of the drifts between them, less sampling noise."""
@@ -19,12 +17,6 @@ def drift_distances(layout: Layout, counts: np.ndarray) -> np.ndarray:
     distances = (own[:, None] + own - 2 * products) / (pooled * (1 - pooled)).sum()
     np.fill_diagonal(distances, 0)
     return distances.clip(0)
-
-
-def is_mixture(distances: np.ndarray) -> np.ndarray:
-    """For each population, whether it lies between two others: Patterson's f3 is negative."""
-    f3 = (distances[:, :, None] + distances[:, None, :] - distances) / 2
-    return (f3 < -_CLEARLY_BETWEEN * distances).any(axis=(1, 2))
 
 
 def _join_neighbours(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

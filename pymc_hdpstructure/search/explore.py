@@ -7,7 +7,7 @@ import numpy as np
 from pymc_hdpstructure.kernels.layout import Layout
 from pymc_hdpstructure.search.admixture import corner_shares, fit_admixture, floored, split_shares
 from pymc_hdpstructure.search.candidate import Candidate
-from pymc_hdpstructure.search.clades import drift_distances, is_mixture
+from pymc_hdpstructure.search.clades import drift_distances
 from pymc_hdpstructure.search.dosages import Dosages, n_clear_components, principal_components
 from pymc_hdpstructure.search.holdout import Folds, Holdout, gain_in_errors
 from pymc_hdpstructure.search.relatives import find_relatives, surplus_relatives
@@ -20,7 +20,6 @@ _HOPELESS_GAIN = 0.6
 _CLEAR_GAIN = 3.5
 _NEEDED_GAIN = 2.5
 _MAX_FOLDS = 5
-_PURE = 0.9
 _EM_STEPS = 15
 _SETTLING_SWEEPS = 50
 _SCORING_SWEEPS = 30
@@ -59,7 +58,7 @@ class Search:
         residuals = self.dosages.residuals(self.dosages.frequencies)
         values, self.components = principal_components(self.rng, residuals, self.max_k + 8)
         best = self._from_components(min(n_clear_components(values) + 1, self.max_k))
-        while self._disqualified(best).any():
+        while self._scraps(best).any():
             best = self._merged(best)
         grown = False
         while self.max_k > best.K and (larger := self._larger(best)) is not None:
@@ -69,16 +68,12 @@ class Search:
             best = smaller
         return best
 
-    def _disqualified(self, candidate: Candidate) -> np.ndarray:
-        """Populations that are scraps, or blends of others and seldom pure: older admixture."""
-        shares = candidate.mean_shares[self.informative]
-        seldom_pure = shares.sum(axis=0, where=shares > _PURE) < 0.5 * shares.sum(axis=0)
-        blend = is_mixture(drift_distances(self.layout, candidate.counts.alleles))
-        return ~is_substantial(shares) | (blend & seldom_pure)
+    def _scraps(self, candidate: Candidate) -> np.ndarray:
+        return ~is_substantial(candidate.mean_shares[self.informative])
 
     def _justified(self, larger: Candidate, smaller: Candidate) -> bool:
-        """Whether `larger` predicts hidden calls better, with no population disqualified."""
-        if self._disqualified(larger).any():
+        """Whether `larger` predicts hidden calls better, and has no scraps."""
+        if self._scraps(larger).any():
             return False
         gains = larger.scores - smaller.scores
         for fold in range(1, _MAX_FOLDS):
@@ -111,12 +106,12 @@ class Search:
         return None
 
     def _merged(self, best: Candidate) -> Candidate:
-        """Without a disqualified population, or else the cheapest to merge by Ward's criterion."""
+        """Without a scrap, or else the cheapest to merge by Ward's criterion."""
         size = best.mean_shares.sum(axis=0) + 1e-9
         cost = drift_distances(self.layout, best.counts.alleles) / (1 / size[:, None] + 1 / size)
         np.fill_diagonal(cost, np.inf)
-        disqualified = self._disqualified(best)
-        may_go = disqualified[:, None] if disqualified.any() else size[:, None] <= size
+        scraps = self._scraps(best)
+        may_go = scraps[:, None] if scraps.any() else size[:, None] <= size
         gone, kept = divmod(int(np.where(may_go, cost, np.inf).argmin()), best.K)
         shares, theta = best.mean_shares.copy(), best.mean_theta()
         shares[:, kept] += shares[:, gone]

@@ -1,13 +1,16 @@
 """Fewer loci from dense sites: windows of haplotypes, or single sites far enough apart."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_hdpstructure.genotypes import ABSENT, MISSING, Genotypes
 from pymc_hdpstructure.kernels.haplotype_classes import haplotype_classes
+from pymc_hdpstructure.kernels.haplotype_sharing import sharing_coordinates
 
 _LEEWAY = 0.3  # of the spacing, within which the most telling site is taken
+_WEIGHT_OF_SITES = 0.5  # beside shared stretches, which errors and missing calls break up
 
 
 class Reduced(NamedTuple):
@@ -77,7 +80,23 @@ def thinned(data: Genotypes, spacing: float, components: np.ndarray) -> Reduced:
     return Reduced(_at(data, sites, data.alleles[:, :, sites], loci, names), sites, len(sites))
 
 
-def windowed(data: Genotypes, width: float, gap: float, n_classes: int) -> Reduced:
+def by_descent(calls: np.ndarray) -> np.ndarray:
+    """Coordinates of (haplotype, site) calls, mostly from the stretches that they share."""
+    sites = _standardised(calls)
+    of_first = (calls == 0).sum(axis=0) < (calls > 0).sum(axis=0)
+    rng = np.random.default_rng(0)  # the loci belong to the data, not to the seed
+    shared = sharing_coordinates(rng, np.where(of_first, calls == 0, calls > 0))
+    spread = np.sqrt((sites**2).sum() / max(len(sites), 1)) + 1e-9
+    return np.hstack([shared, sites * np.float32(_WEIGHT_OF_SITES / spread)])
+
+
+def windowed(
+    data: Genotypes,
+    width: float,
+    gap: float,
+    n_classes: int,
+    coordinates: Callable[[np.ndarray], np.ndarray] = _standardised,
+) -> Reduced:
     """Windows `width` Morgans wide and `gap` apart, whose alleles are classes of haplotypes."""
     line, first = places(data), 0
     columns, centres, loci, n_sites = [], [], [], 0
@@ -86,7 +105,7 @@ def windowed(data: Genotypes, width: float, gap: float, n_classes: int) -> Reduc
         calls = data.alleles[:, :, first:end].reshape(-1, end - first)
         known = 2 * (calls >= 0).sum(axis=1) > (calls >= 0).any(axis=0).sum()
         classes = np.where((calls == ABSENT).all(axis=1), ABSENT, MISSING).astype(np.int8)
-        classes[known] = haplotype_classes(_standardised(calls[known]), n_classes)
+        classes[known] = haplotype_classes(coordinates(calls[known]), n_classes)
         columns.append(classes.reshape(data.n_individuals, data.ploidy))
         middle = np.abs(line[first:end] - (line[first] + line[end - 1]) / 2).argmin()
         centres.append(first + int(middle))

@@ -8,7 +8,7 @@ from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure.search.holdout import is_short_region
 from pymc_hdpstructure.sites.background_ld import measure_background
-from pymc_hdpstructure.sites.reduction import Reduced, thinned, windowed
+from pymc_hdpstructure.sites.reduction import Reduced, by_descent, thinned, windowed
 
 # Across a centimorgan, ancestry is what haplotypes differ in most, and it seldom changes within.
 _WINDOW = 0.01
@@ -30,7 +30,7 @@ def select_sites(data: Genotypes, prune: bool) -> tuple[Reduced, dict[str, Any]]
         reach, components = measure_background(layout, layout.pack(data.alleles, NO_COPY))
     if reach:
         if data.phased:
-            chosen = windowed(data, _WINDOW, reach, _CLASSES)
+            chosen = windowed(data, _WINDOW, reach, _CLASSES, by_descent)
             n_windows = chosen.genotypes.n_loci
             what = f", read as haplotypes in {n_windows:,} windows of {100 * _WINDOW:g} cM that are"
         else:

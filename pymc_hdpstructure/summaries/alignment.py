@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import pdist, squareform
 
-from pymc_hdpstructure.substance import is_distinct, is_family, is_substantial
+from pymc_hdpstructure.substance import is_blend, is_distinct, is_family, is_substantial
 from pymc_hdpstructure.summaries.draws import Draw
+from pymc_hdpstructure.summaries.folding import fold
 
 PERSISTENT = 0.5  # the share of draws that a population must be present in
 
@@ -35,7 +37,7 @@ class Answer(NamedTuple):
 
 @dataclass(frozen=True)
 class Alignment:
-    """Draws over the reported populations, with every other cluster folded into its nearest one."""
+    """Draws over the reported populations, with every other cluster folded into them."""
 
     ancestry: np.ndarray  # (chain, draw, individual, population)
     shares: np.ndarray  # (chain, draw, individual, population)
@@ -43,6 +45,7 @@ class Alignment:
     folded: np.ndarray  # (chain, draw): the share of the cohort that was in other clusters
     answers: list[Answer]  # the first one's populations are numbered from 0
     n_families: int  # lasting clusters that are not reported because they are one family
+    blended: float  # the share of the cohort in lasting blends of other populations
 
 
 def _unlikeness(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -93,7 +96,8 @@ def align(chains: list[list[Draw]], family: np.ndarray) -> Alignment:
         own = _persistent(chain)
         new = own.take(~_match(own, reference)[1])
         reference = _Profiles(*map(np.concatenate, zip(reference, new, strict=True)))
-    reference = _refined(reference, [draw for chain in profiles for draw in chain])[0]
+    pooled = [draw for chain in profiles for draw in chain]
+    reference = _refined(reference, pooled)[0]
 
     matches = np.array([[_match(reference, draw) for draw in chain] for chain in profiles])
     source, present = matches[:, :, 0], matches[:, :, 1].astype(bool)
@@ -101,38 +105,32 @@ def align(chains: list[list[Draw]], family: np.ndarray) -> Alignment:
     for index in np.ndindex(source.shape[:2]):
         found = source[index] >= 0
         ancestry[index][:, found] = chains[index[0]][index[1]].ancestry[:, source[index][found]]
-    answers, n_families = _answers(ancestry, present.mean(axis=1), family)
+    held = np.where(present, source, -1)
+    blend = is_blend(reference.ancestry.T, _mean_distances(pooled, np.concatenate(held)))
+    answers, n_families = _answers(ancestry, present.mean(axis=1) * ~blend, family)
     order = list(dict.fromkeys(np.concatenate([answer.populations for answer in answers])))
     folded = []
     for number, draws in enumerate(chains):
         reported = next(answer.populations for answer in answers if number in answer.chains)
         rows = np.where(np.isin(order, reported), source[number][:, order], -1)
-        folded.append([_folded(draw, own) for draw, own in zip(draws, rows, strict=True)])
+        blends = [row[blend & (row >= 0)] for row in held[number]]
+        folded.append([fold(*parts) for parts in zip(draws, rows, blends, strict=True)])
+    blended = float((ancestry.mean(axis=2) * present)[..., blend].sum(axis=2).mean())
     ancestry, shares, theta, elsewhere = (
         np.array([[parts[field] for parts in chain] for chain in folded]) for field in range(4)
     )
     answers = [Answer(a.chains, np.array([order.index(k) for k in a.populations])) for a in answers]
-    return Alignment(ancestry, shares, theta, elsewhere, answers, n_families)
+    return Alignment(ancestry, shares, theta, elsewhere, answers, n_families, blended)
 
 
-def _folded(draw: Draw, source: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """Ancestry, Q and θ of the populations at columns `source`, and the share that they took in."""
-    found = np.flatnonzero(source >= 0)
-    sizes = draw.ancestry.sum(axis=0)
-    into = np.zeros((len(sizes), len(source)), np.float32)
-    for cluster, own in enumerate(draw.theta if len(found) else ()):
-        into[cluster, found[((draw.theta[source[found]] - own) ** 2).sum(axis=1).argmin()]] = 1
-    with np.errstate(invalid="ignore"):
-        theta = (into.T * sizes) @ draw.theta / (sizes @ into)[:, None]
-    # Clusters too small to have been recorded are shared out in proportion.
-    ancestry, shares = (
-        part @ into + 1e-30 * (source >= 0) for part in (draw.ancestry, draw.shares)
-    )
-    ancestry, shares = (
-        part / (part.sum(axis=1, keepdims=True) + 1e-37) for part in (ancestry, shares)
-    )
-    elsewhere = max(0.0, 1 - sizes[source[found]].sum() / len(ancestry))
-    return ancestry.astype(np.float32), shares.astype(np.float32), theta, elsewhere
+def _mean_distances(draws: list[_Profiles], sources: np.ndarray) -> np.ndarray:
+    """Between the θ of each two reference populations, over the draws that have both."""
+    total, n_draws = np.zeros((2, sources.shape[1], sources.shape[1]))
+    for draw, source in zip(draws, sources, strict=True):
+        both = np.ix_(source >= 0, source >= 0)
+        total[both] += squareform(pdist(draw.theta[source[source >= 0]], "sqeuclidean"))
+        n_draws[both] += 1
+    return np.divide(total, n_draws, out=np.full_like(total, np.nan), where=n_draws > 0)
 
 
 def _counts(draws: np.ndarray, presence: np.ndarray, least_presence: float) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Labels, the headline rule and the verdict, on draws made up for the purpose."""
 
 import numpy as np
+import pytest
 from cohorts import unadmixed
 
 from pymc_hdpstructure.summaries.alignment import align
@@ -11,15 +12,15 @@ UNRELATED = np.arange(60)
 THETA = np.random.default_rng(0).random((4, 50))
 
 
-def chain(seed, shares_at, r_at=lambda draw: 10.0):
-    """Noisy draws with their columns shuffled. Column k has row k of THETA."""
+def chain(seed, shares_at, r_at=lambda draw: 10.0, frequencies=THETA):
+    """Noisy draws with their columns shuffled. Column k has row k of `frequencies`."""
     rng, draws = np.random.default_rng(seed), []
     for draw in range(200):
         shares = shares_at(draw)
         shares = shares + rng.uniform(0, 0.03, shares.shape)
         order = rng.permutation(shares.shape[1])
         shares = (shares / shares.sum(axis=1, keepdims=True))[:, order]
-        theta = THETA[order] + rng.normal(0, 0.02, (len(order), 50))
+        theta = frequencies[order] + rng.normal(0, 0.02, (len(order), 50))
         scalars = {"alpha": rng.random(), "r": r_at(draw) + rng.random()}
         stats = {"log_likelihood": rng.random()}
         draws.append(Draw({"K": len(order)}, stats, scalars, shares, shares, theta))
@@ -53,6 +54,24 @@ def test_a_rare_population_counts_but_not_if_it_is_a_family():
     assert len(align(chains, UNRELATED).answers[0].populations) == 3
     aligned = align(chains, np.minimum(UNRELATED, 56))
     assert (len(aligned.answers[0].populations), aligned.n_families) == (2, 1)
+
+
+@pytest.mark.parametrize(
+    ("purity", "between", "n_populations"), [(0.4, True, 2), (1.0, True, 3), (0.4, False, 3)]
+)
+def test_a_blend_that_is_never_pure_is_divided_among_its_sources(purity, between, n_populations):
+    shares = unadmixed([22, 18, 20])
+    shares[40:] = 1 - purity, 0, purity
+    frequencies = THETA.copy()
+    if between:
+        frequencies[2] = 0.75 * THETA[0] + 0.25 * THETA[1]
+    chains = [chain(seed, lambda draw: shares, frequencies=frequencies) for seed in (1, 2)]
+    aligned = align(chains, UNRELATED)
+    assert [len(answer.populations) for answer in aligned.answers] == [n_populations]
+    assert (aligned.blended > 0.1) == (n_populations == 2)
+    if n_populations == 2:
+        assert aligned.ancestry[:, :, 40:, 1].mean() == pytest.approx(0.11, abs=0.01)
+        np.testing.assert_allclose(aligned.theta.mean(axis=(0, 1)), THETA[:2], atol=0.01)
 
 
 def test_different_answers_are_kept_apart():

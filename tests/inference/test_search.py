@@ -69,17 +69,6 @@ def test_labels_exchanged_on_a_chromosome_are_repaired(exchanged):
     assert accuracy() > 0.85
 
 
-@pytest.mark.parametrize(("purity", "k"), [(1.0, 3), (0.6, 2)])
-def test_a_blend_of_two_populations_counts_only_if_it_is_found_pure(purity, k):
-    rng = np.random.default_rng(1)
-    sources = star(rng, 2, 2000, 0.25)
-    frequencies = np.vstack([sources, drifted(rng, sources.mean(axis=0), 0.03, 1)])
-    shares = unadmixed([32, 32, 32])
-    shares[64:] = 1 - purity, 0, purity
-    found = Search(rng, *packed(simulate(rng, shares, frequencies).genotypes), 38, 4).run()
-    assert k == found.K
-
-
 def test_sister_populations_get_a_clade():
     frequencies = nested(np.random.default_rng(1))
     counts = (100 * np.stack([1 - frequencies, frequencies], axis=-1)).round().reshape(4, -1)

@@ -4,7 +4,7 @@ from cohorts import admixed, matching, with_background_ld
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure.output.results import write_results
-from pymc_hdpstructure.sites.reduction import windowed
+from pymc_hdpstructure.sites.reduction import by_descent, windowed
 from pymc_hdpstructure.sites.selection import select_sites
 
 
@@ -42,6 +42,20 @@ def test_windows_keep_chromosomes_missing_calls_and_absent_copies():
     assert np.isinf(windows.distances).all()
     assert (windows.alleles[0, 1, 1], windows.alleles[1, 0, 0]) == (-2, -1)
     assert (windows.alleles[2:] >= 0).all()
+
+
+def test_shared_stretches_isolate_a_small_population_better_than_sites_do():
+    cohort = with_background_ld(3, 3, n_each=60)
+    kept = np.r_[0:120, 120:132]
+    data = hdp.Genotypes(cohort.genotypes.alleles[kept], cohort.genotypes.distances)
+    small = np.repeat(kept >= 120, 2)
+
+    def purity(*coordinates):
+        classes = windowed(data, 0.01, 0.005, 6, *coordinates).genotypes.alleles
+        columns = classes.reshape(len(small), -1).T
+        return np.mean([(np.bincount(c, small) / np.bincount(c))[c[small]] for c in columns])
+
+    assert purity(by_descent) > purity() + 0.2
 
 
 @pytest.mark.parametrize("phased", [True, False])

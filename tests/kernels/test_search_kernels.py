@@ -2,6 +2,7 @@ import numpy as np
 from hmm_twin import forward_backward, random_problem
 
 from pymc_hdpstructure.kernels.haplotype_classes import haplotype_classes
+from pymc_hdpstructure.kernels.haplotype_sharing import sharing_coordinates
 from pymc_hdpstructure.kernels.label_exchange import exchange_gains
 
 
@@ -29,6 +30,13 @@ def test_haplotype_classes_recover_noisy_founders():
     haplotypes = (rng.random((4, 80)) < 0.5)[founder] ^ (rng.random((200, 80)) < 0.03)
     classes = haplotype_classes(haplotypes.astype(np.float32), 4)
     assert len(set(zip(founder, classes, strict=True))) == len(set(classes)) == 4
+
+
+def test_sharing_is_finite_for_windows_with_nothing_to_show():
+    rng = np.random.default_rng(1)
+    for carries in np.zeros((9, 4), bool), np.eye(2, dtype=bool), np.zeros((1, 3), bool):
+        assert np.isfinite(sharing_coordinates(rng, carries)).all()
+    assert len(sharing_coordinates(rng, np.zeros((0, 3), bool))) == 0
 
 
 def test_equal_haplotypes_stay_in_one_class():

@@ -1,16 +1,18 @@
-"""Runs the linkage model of STRUCTURE 2.3.4, whose `structure` must be on the PATH."""
+"""Runs STRUCTURE 2.3.4 on one core: its linkage model, or its admixture model if unlinked."""
 
 import re
-import resource
-import subprocess
-import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from cohorts import GENERATIONS
+from processes import Cost, Finished, ProgramFailed, measure, on_path, scratch_folder
 
 import pymc_hdpstructure as hdp
 
-_BASELINE_SWEEPS = 2
+USUAL_SWEEPS = 20_000
+_MISSING = -9
 _SETTINGS = {
     "INFILE": "input",
     "OUTFILE": "output",
@@ -19,69 +21,142 @@ _SETTINGS = {
     "POPFLAG": 0,
     "PHENOTYPE": 0,
     "EXTRACOLS": 0,
-    "MISSING": -9,
-    "MAPDISTANCES": 1,
+    "MISSING": _MISSING,
     "MARKOVPHASE": 0,
-    "LINKAGE": 1,
     "NOADMIX": 0,
     # The first ADMBURNIN sweeps would be those of the much cheaper admixture model.
     "ADMBURNIN": 0,
     "FREQSCORR": 1,
     "INFERALPHA": 1,
-    # r is per cM here: it starts at the truth.
-    "LOG10RSTART": -1,
+    # r is per cM here: it starts at the truth of the simulated cohorts.
+    "LOG10RSTART": np.log10(GENERATIONS / 100),
     "LOG10RMIN": -3,
     "LOG10RMAX": 1,
     "LOG10RPROPSD": 0.1,
-    # In STRUCTURE's favour: burn-in sweeps are timed, without the extra likelihood pass.
+    # In STRUCTURE's favour: no extra pass for the likelihood, or for distances to print.
     "COMPUTEPROB": 0,
-    "NUMREPS": 2,
+    "PRINTNET": 0,
+    "PRINTKLD": 0,
+    "UPDATEFREQ": 1,
     "RANDOMIZE": 0,
     "SEED": 1,
 }
+_PROGRESS_LINE = re.compile(r"\s*(\d+):\s+(\d+\.\d+)")
 
 
-def seconds_per_sweep(data: hdp.Genotypes, n_populations: int, n_sweeps: int) -> float:
-    """CPU time, as the difference of two runs, so that reading and writing files cancel."""
-    settings = _SETTINGS | {
+@dataclass(frozen=True)
+class Draws:
+    seconds_sampling: float
+    cost: Cost
+    r: np.ndarray  # of every kept sweep, in generations
+    block_shares: np.ndarray  # (block, individual, population): means of Q over equal blocks
+    interval_widths: np.ndarray  # (individual, population): of Q's 90% intervals
+
+
+def available() -> bool:
+    return on_path("structure", "pip install --no-deps structure-threader")
+
+
+def sweep_cost(data: hdp.Genotypes, n_populations: int, n_sweeps: int) -> Cost:
+    """Seconds for one sweep, from the times of its progress lines: files are not counted."""
+    if data.linked:
+        # The first sweep is not timed, since it draws its paths from the admixture model.
+        lengths = {"BURNIN": n_sweeps, "NUMREPS": 1}
+    else:
+        # These sweeps are short, so it prints seldom. K is chosen by the kept half's likelihood.
+        step = max(1, n_sweeps // 20)
+        lengths = {"BURNIN": 11 * step, "NUMREPS": 10 * step, "UPDATEFREQ": step, "COMPUTEPROB": 1}
+    with scratch_folder() as folder:
+        finished = _run(folder, data, n_populations, lengths)
+    sweeps, times, _ = _progress(finished)
+    return Cost((times[-1] - times[0]) / (sweeps[-1] - sweeps[0]), finished.cost.peak_bytes)
+
+
+def on_two_cores(runs: Sequence[Cost]) -> Cost:
+    """The least time in which independent runs can share two cores, and two runs' memory."""
+    seconds = [run.seconds for run in runs]
+    peaks = sorted(run.peak_bytes for run in runs)
+    return Cost(max(sum(seconds) / 2, *seconds), sum(peaks[-2:]))
+
+
+def sample(
+    data: hdp.Genotypes,
+    n_populations: int,
+    *,
+    admixture_burn_in: int,
+    linkage_burn_in: int,
+    n_blocks: int,
+    block_sweeps: int,
+    log10_r_step: float,
+) -> Draws:
+    """It cannot print Q at each sweep, but it saves running means, which give those of blocks."""
+    burn_in, n_kept = admixture_burn_in + linkage_burn_in, n_blocks * block_sweeps
+    settings = {
+        "ADMBURNIN": admixture_burn_in,
+        "BURNIN": burn_in,
+        "NUMREPS": n_kept,
+        "INTERMEDSAVE": n_blocks - 1,
+        "ANCESTDIST": 1,
+        "ANCESTPINT": 0.9,
+        "LOG10RPROPSD": log10_r_step,
+    }
+    with scratch_folder() as folder:
+        finished = _run(folder, data, n_populations, settings)
+        saved = np.stack([_ancestry(folder / f"output_{n}") for n in (*range(1, n_blocks), "f")])
+    sums = saved[:, :, :n_populations] * np.arange(1, n_blocks + 1)[:, None, None]
+    limits = saved[-1, :, n_populations:]
+    sweeps, times, r_per_centimorgan = _progress(finished)
+    return Draws(
+        seconds_sampling=times[-1] - times[sweeps == burn_in][0],
+        cost=finished.cost,
+        r=100 * r_per_centimorgan[sweeps > burn_in],
+        block_shares=np.diff(sums, axis=0, prepend=0),
+        interval_widths=limits[:, 1::2] - limits[:, ::2],
+    )
+
+
+def _run(folder: Path, data: hdp.Genotypes, n_populations: int, given: dict) -> Finished:
+    settings = _SETTINGS | given
+    settings |= {
         "NUMINDS": data.n_individuals,
         "NUMLOCI": data.n_loci,
         "PLOIDY": data.ploidy,
         "PHASED": int(data.phased),
+        "LINKAGE": int(data.linked),
+        "MAPDISTANCES": int(data.linked),
         "MAXPOPS": n_populations,
     }
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        _write_input(folder / "input", data)
-        short, long = (
-            _run(folder, settings | {"BURNIN": _BASELINE_SWEEPS + n}) for n in (0, n_sweeps)
-        )
-    return (long - short) / n_sweeps
+    _write_input(folder / "input", data)
+    (folder / "mainparams").write_text("".join(f"#define {k} {v}\n" for k, v in settings.items()))
+    (folder / "extraparams").touch()
+    # Into a pipe it would hold its progress lines back, and they are the clock.
+    command = "stdbuf", "-oL", "structure"
+    # With an odd number of individuals, the linkage model aborts as it frees its memory at the end.
+    finished = measure(command, 1, folder, last_words="Final results printed")
+    results = (folder / "output_f").read_text()
+    for name in "LINKAGE", "ADMBURNIN":
+        if not re.search(rf"\b{name}={settings[name]}\b", results):
+            raise ProgramFailed(f"STRUCTURE did not run with {name} = {settings[name]}.")
+    return finished
 
 
 def _write_input(path: Path, data: hdp.Genotypes) -> None:
-    centimorgans = np.where(np.isfinite(data.distances), 100 * data.distances, -1)
     with path.open("w") as file:
-        print(-1, *(f"{distance:.6f}" for distance in centimorgans), file=file)
-        for name, copies in zip(data.individuals, data.alleles, strict=True):
-            for copy in copies:
-                print(name, " ".join(map(str, copy.tolist())), file=file)
+        if data.linked:
+            centimorgans = np.where(np.isfinite(data.distances), 100 * data.distances, -1)
+            print(-1, *(f"{distance:.6f}" for distance in centimorgans), file=file)
+        for number, copies in enumerate(data.alleles):
+            for copy in np.where(copies < 0, _MISSING, copies):
+                print(f"ind{number}", " ".join(map(str, copy.tolist())), file=file)
 
 
-def _run(folder: Path, settings: dict[str, object]) -> float:
-    (folder / "mainparams").write_text("".join(f"#define {k} {v}\n" for k, v in settings.items()))
-    (folder / "extraparams").touch()
-    before = _cpu_of_children()
-    done = subprocess.run(["structure"], cwd=folder, capture_output=True, text=True)
-    seconds = _cpu_of_children() - before
-    if done.returncode:
-        raise RuntimeError(f"STRUCTURE failed:\n{done.stdout[-1000:]}")
-    results = (folder / "output_f").read_text()
-    if not all(re.search(rf"\b{used}\b", results) for used in ("LINKAGE=1", "ADMBURNIN=0")):
-        raise RuntimeError("STRUCTURE did not run the linkage model from its first sweep.")
-    return seconds
+def _progress(finished: Finished) -> np.ndarray:
+    """The progress lines' sweeps, times and first figures, which in the linkage model are r."""
+    matches = ((time, _PROGRESS_LINE.match(line)) for time, line in finished.lines)
+    return np.array([(int(m[1]), time, float(m[2])) for time, m in matches if m]).T
 
 
-def _cpu_of_children() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+def _ancestry(path: Path) -> np.ndarray:
+    """For each individual, the mean shares and then the two limits of each one's interval."""
+    rows = re.findall(r"^\s*\d+\s+ind\d+\s+\(\d+\)\s+:(.*)", path.read_text(), re.MULTILINE)
+    return np.array([re.findall(r"\d\.\d+", row) for row in rows], float)

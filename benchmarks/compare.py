@@ -1,0 +1,98 @@
+"""Measure speed, peak memory and accuracy beside the peers, and print Markdown tables.
+
+Needs Linux and two idle cores: on busy ones, the peers' OpenMP threads wait for each other and
+take many times longer. The peers are commands on the PATH; rows of a missing one are left out.
+"""
+
+import argparse
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+import large
+import mixing
+import peers
+import real_file
+import scaling
+import sweep
+from processes import ProgramFailed
+
+import pymc_hdpstructure as hdp
+
+SECTIONS: dict[str, Callable[[argparse.Namespace], None]] = {
+    "sweep": lambda given: sweep.report(given.quick),
+    "file": lambda given: real_file.report(given.file, given.map, given.quick),
+    "mixing": lambda given: mixing.report(given.quick),
+    "scaling": lambda given: scaling.report(given.plot, given.quick),
+    "peers": lambda given: peers.report(given.quick),
+    "large": lambda given: large.report(given.large_phased, given.large_options, given.quick),
+}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "sections",
+        nargs="*",
+        metavar="SECTION",
+        help=f"any of {', '.join(SECTIONS)} (default: all but large, and file only with --file)",
+    )
+    parser.add_argument("--file", type=Path, metavar="GENOTYPES", help="input of the file section")
+    parser.add_argument("--map", type=Path, metavar="FILE", help="its PLINK genetic map")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, as a smoke test")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="write the scaling plot here")
+    parser.add_argument(
+        "--large-phased", action="store_true", help="write the large cohort as a phased VCF"
+    )
+    parser.add_argument(
+        "--large-options",
+        default="--tune 20 --thin 1",
+        metavar="TEXT",
+        help="for `hdpstructure run` on the large cohort (default: '%(default)s')",
+    )
+    given = parser.parse_args()
+    if not given.sections:
+        given.sections = [s for s in SECTIONS if s != "large" and (s != "file" or given.file)]
+    if unknown := [name for name in given.sections if name not in SECTIONS]:
+        parser.error(f"there is no section {unknown[0]}; choose from {', '.join(SECTIONS)}")
+    if ("file" in given.sections) != bool(given.file) or (given.map and not given.file):
+        parser.error("the file section and --file go together, and --map needs them")
+    if given.plot and not ("scaling" in given.sections and given.plot.parent.is_dir()):
+        parser.error("--plot needs the scaling section, and a folder that exists")
+    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
+        parser.error("the measurements need Linux and two cores")
+    return given
+
+
+def describe_machine() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    names = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    return (
+        f"{next(names, platform.machine())}; load {os.getloadavg()[0]:.1f} at the start; "
+        f"Python {platform.python_version()}, PyMC {version('pymc')}, Numba {version('numba')}."
+    )
+
+
+def main() -> int:
+    given = parse_arguments()
+    print(describe_machine(), end="\n\n", flush=True)
+    if given.quick:
+        print("These are smoke-test sizes: the figures mean nothing.", end="\n\n", flush=True)
+    failed = False
+    for name in given.sections:
+        started = time.perf_counter()
+        try:
+            SECTIONS[name](given)
+        except (ProgramFailed, hdp.InputError) as error:  # the other sections are still of use
+            print(f"[{name}] {error}", file=sys.stderr)
+            failed = True
+        print(f"[{name}] took {time.perf_counter() - started:.0f} s", file=sys.stderr)
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

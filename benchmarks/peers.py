@@ -1,0 +1,142 @@
+"""Whole analyses on the same two cores, with their accuracy against the simulated truth."""
+
+import sys
+from dataclasses import replace
+from importlib.util import find_spec
+
+import fastmixture_program
+import hapla_program
+import hdpstructure_program
+import numpy as np
+import structure_program
+from accuracy import local_accuracy, share_rmse
+from analysis import SCANNED_K, Analysis
+from cohorts import N_POPULATIONS, TINY_SIZE, describe, linkage_cohort, take_loci, tiny_cohort
+from genotype_files import write_bed, write_vcf
+from processes import scratch_folder
+from structure_program import USUAL_SWEEPS
+from tables import MB, print_table, with_ratio
+
+import pymc_hdpstructure as hdp
+from pymc_hdpstructure.simulate import Simulated
+
+_OURS = "`hdpstructure run`, K unknown"
+
+
+def report(quick: bool) -> None:
+    _report_linkage_cohort(quick)
+    if find_spec("msprime"):
+        _report_dense_cohorts(quick)
+    else:
+        print("The dense cohorts are left out. To get them: pip install msprime", file=sys.stderr)
+
+
+def _report_linkage_cohort(quick: bool) -> None:
+    cohort = linkage_cohort(*(TINY_SIZE if quick else (200, 5_000)), phased=False)
+    data, method = cohort.genotypes, ""
+    varying = np.ptp(data.alleles, axis=(0, 1)) > 0  # fastmixture refuses the others
+    with scratch_folder() as folder:
+        tiny = write_bed(folder / "tiny.bed", [tiny_cohort(phased=False).genotypes])
+        hdpstructure_program.warm_up(tiny)
+        bed = write_bed(folder / "cohort.bed", [take_loci(data, varying)])
+        analyses = {_OURS: hdpstructure_program.analyse(bed, hdpstructure_program.SHORT * quick)}
+        if fastmixture_program.available():
+            scan = f"{_span(fastmixture_program.SCAN)} with `--cv {fastmixture_program.N_FOLDS}`"
+            analyses["fastmixture, true K"] = fastmixture_program.analyse(bed, N_POPULATIONS)
+            analyses[f"fastmixture, {scan}"] = fastmixture_program.scan(bed)
+        if structure_program.available():
+            of_structure, method = _structure(hdp.read(bed), quick)
+            analyses |= of_structure
+    caption = f"{describe(data)} from {N_POPULATIONS} populations, unphased. {method}"
+    _print("Whole analyses: the linkage model", caption, analyses, cohort)
+
+
+def _structure(data: hdp.Genotypes, quick: bool) -> tuple[dict[str, Analysis], str]:
+    n_timed, admixture_burn_in, linkage_burn_in, n_kept = (
+        (2, 50, 5, 10) if quick else (3, 400, 20, 80)
+    )
+    sweeps = {k: structure_program.sweep_cost(data, k, n_timed) for k in SCANNED_K}
+    runs = {k: replace(cost, seconds=USUAL_SWEEPS * cost.seconds) for k, cost in sweeps.items()}
+    short = structure_program.sample(
+        data,
+        N_POPULATIONS,
+        admixture_burn_in=admixture_burn_in,
+        linkage_burn_in=linkage_burn_in,
+        n_blocks=1,
+        block_sweeps=n_kept,
+        log10_r_step=0.02,
+    )
+    scan = structure_program.on_two_cores(list(runs.values()))
+    analyses = {
+        "STRUCTURE, true K": Analysis(runs[N_POPULATIONS], short.block_shares[0]),
+        f"STRUCTURE, {_span(list(SCANNED_K))}, two runs at a time": Analysis(scan),
+    }
+    return analyses, (
+        f"STRUCTURE's times are for {USUAL_SWEEPS:,} sweeps of its linkage model, extrapolated "
+        f"from {n_timed} at each K. Its error is that of only {n_kept} kept sweeps, after "
+        f"{admixture_burn_in} of the admixture model and {linkage_burn_in} more; a full run's "
+        "would be lower. "
+    )
+
+
+def _report_dense_cohorts(quick: bool) -> None:
+    from coalescent import GENERATIONS, SOURCES, coalescent_cohort
+
+    n_individuals, centimorgans = (40, 16) if quick else (150, 100)
+    for n_of_each_source, who in (n_individuals // 6, "with"), (0, "without"):
+        n_admixed = n_individuals - len(SOURCES) * n_of_each_source
+        cohort = coalescent_cohort(n_admixed, n_of_each_source, centimorgans)
+        data = cohort.genotypes
+        with scratch_folder() as folder:
+            if n_of_each_source:  # the first cohort
+                tiny = coalescent_cohort(20, 10, 16).genotypes
+                hdpstructure_program.warm_up(write_vcf(folder / "tiny.vcf.gz", [tiny]))
+            vcf = write_vcf(folder / "cohort.vcf.gz", [data])
+            ours = hdpstructure_program.analyse(vcf, hdpstructure_program.SHORT * quick, data)
+        analyses = {_OURS: ours}
+        if hapla_program.available():
+            analyses["hapla, true K"], scan = hapla_program.analyse_and_scan(data, len(SOURCES))
+            analyses[f"hapla, {_span(hapla_program.SCAN)}"] = Analysis(scan)
+        caption = (
+            f"{describe(data)} on {centimorgans} cM, phased. {n_admixed} descend from "
+            f"{len(SOURCES)} sources that mixed {GENERATIONS} generations ago, and only their "
+            "sites count for the local error. "
+        )
+        title = f"Whole analyses: dense SNPs, {who} unadmixed samples"
+        _print(title, caption, analyses, cohort, n_painted=n_admixed)
+
+
+def _span(scan: list[int]) -> str:
+    return f"K = {scan[0]} to {scan[-1]}"
+
+
+def _print(
+    title: str, caption: str, analyses: dict[str, Analysis], cohort: Simulated, n_painted: int = 0
+) -> None:
+    """The first `n_painted` individuals count for the local error."""
+
+    def figures(analysis: Analysis) -> dict[str, float | None]:
+        shares, painting = analysis.shares, analysis.painting
+        found = {
+            "Seconds": analysis.cost.seconds,
+            "Peak MB": analysis.cost.peak_bytes / MB,
+            "Q RMSE": None if shares is None else share_rmse(shares, cohort.shares()),
+        }
+        if n_painted:
+            found["% of sites wrong"] = None
+            if painting is not None:
+                right = local_accuracy(painting[:n_painted], cohort.ancestry[:n_painted])
+                found["% of sites wrong"] = 100 * (1 - right)
+        return found
+
+    ours = figures(analyses[_OURS])
+    rows = []
+    for name, analysis in analyses.items():
+        references = {} if name == _OURS else ours
+        cells = [with_ratio(v, references.get(key)) for key, v in figures(analysis).items()]
+        rows.append([name, analysis.n_populations or "", *cells])
+    verdict = "converged" if analyses[_OURS].converged else "did not converge"
+    caption += (
+        f"In brackets are multiples of the first row, which {verdict}: under 1, the peer wins."
+    )
+    print_table(title, caption, ["Program", "K", *ours], rows)

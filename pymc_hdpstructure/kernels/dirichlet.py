@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pymc_hdpstructure.kernels.compiler import inlined, kernel
+from pymc_hdpstructure.kernels.threads import in_parts
 
 # Shapes are floored so that the logarithm of a variate stays finite.
 MIN_SHAPE = 1e-280
@@ -27,34 +28,29 @@ def log_gamma_variates(rng: np.random.Generator, shapes: np.ndarray) -> np.ndarr
 
 
 @kernel
-def log_dirichlet_by_locus(
-    rng: np.random.Generator, concentration: np.ndarray, offsets: np.ndarray
-) -> np.ndarray:
-    """For each row, one Dirichlet draw on each stretch between `offsets`."""
-    result = np.empty(concentration.shape)
-    for row in range(len(result)):
-        for locus in range(len(offsets) - 1):
-            first, end = offsets[locus], offsets[locus + 1]
-            largest = first
-            for a in range(first, end):
-                result[row, a] = log_gamma_variate(rng, concentration[row, a])
-                if result[row, a] > result[row, largest]:
-                    largest = a
-            top, others = result[row, largest], 0.0
-            for a in range(first, end):
-                result[row, a] -= top
-                if a != largest:
-                    others += math.exp(result[row, a])
-            log_total = math.log(1 + others)
-            for a in range(first, end):
-                result[row, a] -= log_total
-    return result
+def draw_in_place(rng: np.random.Generator, rows: np.ndarray) -> None:
+    """Replace each row of concentrations by the logarithms of a Dirichlet draw."""
+    for row in range(len(rows)):
+        largest = 0
+        for a in range(rows.shape[1]):
+            rows[row, a] = log_gamma_variate(rng, rows[row, a])
+            if rows[row, a] > rows[row, largest]:
+                largest = a
+        top, others = rows[row, largest], 0.0
+        for a in range(rows.shape[1]):
+            rows[row, a] -= top
+            if a != largest:
+                others += math.exp(rows[row, a])
+        log_total = math.log(1 + others)
+        for a in range(rows.shape[1]):
+            rows[row, a] -= log_total
 
 
 def log_dirichlet(rng: np.random.Generator, concentration: np.ndarray) -> np.ndarray:
     """One Dirichlet draw for each row."""
-    rows = np.ascontiguousarray(concentration, dtype=np.float64)
-    return log_dirichlet_by_locus(rng, rows, np.array([0, rows.shape[1]]))
+    rows = np.array(concentration, np.float64, order="C")
+    draw_in_place(rng, rows)
+    return rows
 
 
 @inlined
@@ -80,13 +76,17 @@ def log_rising(x: float, n: int) -> float:
 
 
 @kernel
-def log_marginal_by_locus(
-    counts: np.ndarray, mean: np.ndarray, c: float, offsets: np.ndarray
-) -> np.ndarray:
-    """Log probability of one population's alleles with θ ~ Dirichlet(c mean) integrated out."""
-    result = np.empty(len(offsets) - 1)
+def _fill_log_marginals(
+    start: int,
+    stop: int,
+    counts: np.ndarray,
+    mean: np.ndarray,
+    c: float,
+    offsets: np.ndarray,
+    result: np.ndarray,
+) -> None:
     of_total, last_total = 0.0, 0
-    for locus in range(len(result)):
+    for locus in range(start, stop):
         value, total = 0.0, 0
         for a in range(offsets[locus], offsets[locus + 1]):
             value += log_rising(c * mean[a], counts[a])
@@ -94,4 +94,12 @@ def log_marginal_by_locus(
         if total != last_total:
             of_total, last_total = log_rising(c, total), total
         result[locus] = value - of_total
+
+
+def log_marginal_by_locus(
+    counts: np.ndarray, mean: np.ndarray, c: float, offsets: np.ndarray
+) -> np.ndarray:
+    """Log probability of one population's alleles with θ ~ Dirichlet(c mean) integrated out."""
+    result = np.empty(len(offsets) - 1)
+    in_parts(len(result), 20 * len(counts), _fill_log_marginals, counts, mean, c, offsets, result)
     return result

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.dirichlet import log_dirichlet_by_locus, log_marginal_by_locus
-from pymc_hdpstructure.kernels.frequencies import Base
+from pymc_hdpstructure.kernels.dirichlet import log_marginal_by_locus
+from pymc_hdpstructure.kernels.frequencies import Base, draw_population
 from pymc_hdpstructure.kernels.layout import Layout
 from pymc_hdpstructure.kernels.tables import draw_tables
 
@@ -70,9 +70,14 @@ def _update_branch(
 
 
 def update_tree(
-    rng: np.random.Generator, layout: Layout, tree: Tree, counts: np.ndarray, regraft: bool = True
+    rng: np.random.Generator,
+    layout: Layout,
+    tree: Tree,
+    counts: np.ndarray,
+    slots: np.ndarray,
+    regraft: bool = True,
 ) -> Tree:
-    """Update all of `tree` given (slot, allele) `counts`, with θ integrated out."""
+    """Update all of `tree` given the `slots` rows of allele `counts`, with θ integrated out."""
     means = _means(tree.log_means)
     n_nodes = len(means)
     evidence = np.zeros(means.shape, np.int32)
@@ -87,7 +92,7 @@ def update_tree(
     drift = rng.uniform(min_drift(layout), MAX_DRIFT, len(counts))
     clade_parent = rng.integers(np.arange(1, n_nodes))
     clade_drift = rng.uniform(min_drift(layout), MAX_DRIFT, n_nodes - 1)
-    for slot in np.flatnonzero(counts.any(axis=1)):
+    for slot in slots:
         branch = tree.parent[slot], tree.drift[slot]
         parent[slot], drift[slot] = pass_up(counts[slot], n_nodes, *branch)
     for clade in reversed(range(n_nodes - 1)):
@@ -109,8 +114,8 @@ def draw_nodes(
 ) -> np.ndarray:
     """Log frequencies of every node, from the root down."""
     log_means = np.empty(evidence.shape)
-    log_means[0] = log_dirichlet_by_locus(rng, 1.0 + evidence[:1], layout.offsets)
+    log_means[0] = draw_population(rng, layout, np.ones(layout.total_alleles), 1.0, evidence[0])
     for node, (above, drift) in enumerate(zip(clade_parent, clade_drift, strict=True), start=1):
-        concentration = (1 / drift - 1) * _means(log_means[above]) + evidence[node]
-        log_means[node] = log_dirichlet_by_locus(rng, concentration[None], layout.offsets)
+        mean = _means(log_means[above])
+        log_means[node] = draw_population(rng, layout, mean, 1 / drift - 1, evidence[node])
     return log_means

@@ -17,7 +17,8 @@ from pymc_hdpstructure.kernels.hmm import (
 )
 from pymc_hdpstructure.kernels.layout import Layout
 from pymc_hdpstructure.kernels.pair_hmm import backward_sample_pair, forward_pair, pair_table
-from pymc_hdpstructure.kernels.simd import LANES, count, load, store, where
+from pymc_hdpstructure.kernels.simd import LANES, as_bytes, count, load, splat, store, where
+from pymc_hdpstructure.kernels.threads import in_parts
 from pymc_hdpstructure.kernels.uniform import lane_seeds
 
 _NEVER = -1.0
@@ -31,97 +32,129 @@ class Haplotypes(NamedTuple):
     order: np.ndarray
 
 
-@kernel
-def _accept(proposal: np.ndarray, least: np.ndarray, ceiling: np.ndarray, path: np.ndarray) -> None:
-    accepted = load(least, 0) <= load(ceiling, 0)
-    if count(accepted):
-        for locus in range(len(path)):
-            store(path, locus, where(accepted, load(proposal, locus), load(path, locus)))
+class _Redraw(NamedTuple):
+    """One update of some copies, from `old` into `new`, which may be the same arrays."""
+
+    old: Haplotypes
+    new: Haplotypes
+    shares: np.ndarray  # (block, slot, lane)
+    ceiling: np.ndarray  # (block, lane): a path whose least share tops it is rejected
+    seeds: np.ndarray
+    least: np.ndarray  # (block, 1, lane): receives the least share on each proposed path
 
 
 @kernel
-def _redraw_pairs(
-    hmm: Hmm, haplotypes: Haplotypes, shares: np.ndarray, ceiling: np.ndarray, seeds: np.ndarray
-) -> np.ndarray:
-    """Like `_redraw_copy`, for both copies of unphased diploids."""
-    paths, calls, order = haplotypes
-    least = np.ones((len(paths), 1, LANES), np.float32)
-    proposal = np.empty(paths.shape[1:], np.uint8)
-    for block in range(len(paths)):
+def _undo_rejected(
+    least: np.ndarray, ceiling: np.ndarray, old: np.ndarray, new: np.ndarray
+) -> None:
+    if count(load(least, 0) > load(ceiling, ())):
+        rejected = as_bytes(where(load(least, 0) > load(ceiling, ()), splat(np.float32(1)), 0))
+        for locus in range(len(new)):
+            store(new, locus, where(rejected > 0, load(old, locus), load(new, locus)))
+
+
+@kernel
+def _carry_calls(old: Haplotypes, new: Haplotypes, block: int) -> None:
+    for copy in range(old.calls.shape[1]):
+        for locus in range(old.calls.shape[2]):
+            store(new.calls, (block, copy, locus), load(old.calls, (block, copy, locus)))
+            store(new.order, (block, copy, locus), load(old.order, (block, copy, locus)))
+
+
+@kernel
+def _redraw_pairs(start: int, stop: int, hmm: Hmm, work: _Redraw) -> None:
+    """Redraw both copies of unphased diploids."""
+    old, new, shares, ceiling, seeds, least = work
+    for block in range(start, stop):
         slots, q = block_populations(shares[block])
-        table = pair_table(hmm, len(slots))
+        table, paths = pair_table(hmm, len(slots)), new.paths[block]
         for chunk in range(len(hmm.chunks) - 1):
-            forward_pair(hmm, chunk, calls[block], slots, q, table)
+            forward_pair(hmm, chunk, old.calls[block], slots, q, table, None)
             backward_sample_pair(
-                hmm, chunk, slots, q, table, seeds[block, chunk], proposal, least[block]
+                hmm, chunk, slots, q, table, seeds[block, chunk], paths, least[block]
             )
         for copy in range(2):
-            _accept(proposal[copy], least[block], ceiling[block : block + 1], paths[block, copy])
-        exchange_calls(hmm, calls[block], order[block], paths[block], 0, 1, slots, seeds[block, -1])
-    return least[:, 0]
+            _undo_rejected(least[block], ceiling[block], old.paths[block, copy], paths[copy])
+        _carry_calls(old, new, block)
+        last = seeds[block, -1]
+        exchange_calls(hmm, new.calls[block], new.order[block], paths, 0, 1, slots, last)
 
 
 @kernel
-def _redraw_copy(
-    hmm: Hmm,
-    haplotypes: Haplotypes,
-    copy: int,
-    partner: int,
-    shares: np.ndarray,
-    ceiling: np.ndarray,
-    seeds: np.ndarray,
-) -> np.ndarray:
-    """Redraw one copy in place, keeping the old path where the new least share tops `ceiling`."""
-    paths, calls, order = haplotypes
-    n_chunks = len(hmm.chunks) - 1
-    least = np.ones((len(paths), 1, LANES), np.float32)
-    proposal = np.empty(paths.shape[2:], np.uint8)
-    for block in range(len(paths)):
+def _redraw_copy(start: int, stop: int, hmm: Hmm, work: _Redraw, copy: int, partner: int) -> None:
+    old, new, shares, ceiling, seeds, least = work
+    for block in range(start, stop):
         slots, q = block_populations(shares[block])
-        table = forward_table(hmm, len(slots))
-        for chunk in range(n_chunks):
-            forward(hmm, chunk, calls[block], paths[block], copy, partner, slots, q, table)
+        table, calls, paths = forward_table(hmm, len(slots)), old.calls[block], old.paths[block]
+        proposal = new.paths[block, copy] if partner == NO_PARTNER else np.empty_like(paths[copy])
+        for chunk in range(len(hmm.chunks) - 1):
+            forward(hmm, chunk, calls, paths, copy, partner, slots, q, table, None)
             backward_sample(
                 hmm, chunk, slots, q, table, seeds[block, chunk], proposal, least[block]
             )
-        _accept(proposal, least[block], ceiling[block : block + 1], paths[block, copy])
+        _undo_rejected(least[block], ceiling[block], paths[copy], proposal)
         if partner != NO_PARTNER:
-            last = seeds[block, n_chunks]
-            exchange_calls(
-                hmm, calls[block], order[block], paths[block], copy, partner, slots, last
-            )
-    return least[:, 0]
+            for locus in range(len(proposal)):
+                store(paths, (copy, locus), load(proposal, locus))
+            last = seeds[block, -1]
+            exchange_calls(hmm, calls, old.order[block], paths, copy, partner, slots, last)
 
 
-def _units(layout: Layout, phased: bool) -> list[list[int]]:
-    """The sets of copies that are redrawn together."""
-    return [[0, 1]] if layout.paired and not phased else [[copy] for copy in range(layout.ploidy)]
+class _Redrawing:
+    """New haplotypes, made one unit of copies at a time. Every unit must be redrawn once."""
+
+    def __init__(
+        self, layout: Layout, hmm: Hmm, old: Haplotypes, shares: np.ndarray, phased: bool
+    ) -> None:
+        self.layout, self.hmm, self.old, self.phased = layout, hmm, old, phased
+        self.shares = usable_shares(shares)
+        self.units = [[copy] for copy in range(layout.ploidy)]
+        if phased:
+            self.new = old._replace(paths=np.empty_like(old.paths))
+        elif layout.paired:
+            self.new, self.units = Haplotypes(*map(np.empty_like, old)), [[0, 1]]
+        else:  # each copy must see what became of the others
+            self.old = self.new = Haplotypes(*map(np.copy, old))
+
+    def redraw(
+        self, rng: np.random.Generator, copies: list[int], ceiling: np.ndarray
+    ) -> np.ndarray:
+        """Returns each individual's least share on the proposed paths."""
+        layout, n_blocks = self.layout, self.layout.n_blocks
+        seeds = lane_seeds(rng, n_blocks, len(layout.chunks))
+        least = np.ones((n_blocks, 1, LANES), np.float32)
+        ceilings = layout.in_lanes(ceiling, _NEVER)
+        work = _Redraw(self.old, self.new, self.shares, ceilings, seeds, least)
+        if len(copies) == 2:
+            in_parts(n_blocks, 2 * layout.n_calls, _redraw_pairs, self.hmm, work)
+        else:
+            partner = NO_PARTNER
+            if not self.phased:
+                partner = (copies[0] + int(rng.integers(1, layout.ploidy))) % layout.ploidy
+            in_parts(n_blocks, layout.n_calls, _redraw_copy, self.hmm, work, copies[0], partner)
+        return least.ravel()[: layout.n_individuals]
 
 
-def _redraw(
-    rng: np.random.Generator,
-    layout: Layout,
-    hmm: Hmm,
-    haplotypes: Haplotypes,
-    copies: list[int],
-    phased: bool,
-    shares: np.ndarray,
-    ceiling: np.ndarray,
-) -> np.ndarray:
-    seeds = lane_seeds(rng, layout.n_blocks, len(layout.chunks))
-    ceilings = layout.in_lanes(ceiling, _NEVER)
-    if len(copies) == 2:
-        return layout.from_lanes(_redraw_pairs(hmm, haplotypes, shares, ceilings, seeds))
-    copy = copies[0]
-    partner = NO_PARTNER if phased else (copy + int(rng.integers(1, layout.ploidy))) % layout.ploidy
-    return layout.from_lanes(_redraw_copy(hmm, haplotypes, copy, partner, shares, ceilings, seeds))
+@kernel
+def _least_shares(segments: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    least = np.full(segments.shape[:2], np.inf, np.float32)
+    for row, copy in np.ndindex(least.shape):
+        for slot in range(shares.shape[1]):
+            if segments[row, copy, slot]:
+                least[row, copy] = min(least[row, copy], shares[row, slot])
+    return least
 
 
-def _writable(haplotypes: Haplotypes, phased: bool) -> Haplotypes:
-    paths, calls, order = haplotypes
-    if phased:
-        return Haplotypes(paths.copy(), calls, order)
-    return Haplotypes(paths.copy(), calls.copy(), order.copy())
+@kernel
+def _ceilings(least: np.ndarray, first: int, last: int, uniforms: np.ndarray) -> np.ndarray:
+    """The largest least share with which new paths for copies `first` to `last` are accepted."""
+    ceilings = np.empty(len(least), np.float32)
+    for row in range(len(least)):
+        ceilings[row] = limit = least[row].min() / (np.float32(1) - uniforms[row])
+        for copy in range(least.shape[1]):
+            if not first <= copy <= last and least[row, copy] <= limit:
+                ceilings[row] = np.inf
+    return ceilings
 
 
 def redraw_under_slice(
@@ -138,19 +171,15 @@ def redraw_under_slice(
     current paths. The slice's density is 1 / q_min, with q_min the least share on any of the
     individual's copies, so a proposal is accepted with probability q_min(now) / q_min(proposed).
     """
-    haplotypes = _writable(haplotypes, layout.phased)
-    in_lanes = usable_shares(layout, shares)
-    least = np.where(segments > 0, shares[:, None, :], np.inf).min(axis=2).astype(np.float32)
-    acceptance = []
-    for copies in _units(layout, layout.phased):
-        limit = least.min(axis=1) / (1 - rng.random(len(least), dtype=np.float32))
-        on_other_copies = np.delete(least, copies, axis=1).min(axis=1, initial=np.inf)
-        ceiling = np.where(on_other_copies <= limit, np.inf, limit)
-        proposed = _redraw(rng, layout, hmm, haplotypes, copies, layout.phased, in_lanes, ceiling)
+    redrawing = _Redrawing(layout, hmm, haplotypes, shares, layout.phased)
+    least, acceptance = _least_shares(segments, shares), []
+    for copies in redrawing.units:
+        ceiling = _ceilings(least, copies[0], copies[-1], rng.random(len(least), dtype=np.float32))
+        proposed = redrawing.redraw(rng, copies, ceiling)
         accepted = proposed <= ceiling
         least[accepted, copies[0]] = proposed[accepted]
-        acceptance.append(accepted.mean())
-    return haplotypes, sum(acceptance) / len(acceptance)
+        acceptance.append(np.count_nonzero(accepted) / len(accepted))
+    return redrawing.new, sum(acceptance) / len(acceptance)
 
 
 def redraw_paths(
@@ -164,11 +193,10 @@ def redraw_paths(
     movable: np.ndarray | None = None,
 ) -> Haplotypes:
     """A Gibbs draw of the `movable` individuals' paths among the populations in `shares`."""
-    haplotypes = _writable(haplotypes, phased)
-    in_lanes = usable_shares(layout, shares)
+    redrawing = _Redrawing(layout, hmm, haplotypes, shares, phased)
     ceiling = np.full(layout.n_individuals, np.inf)
     if movable is not None:
         ceiling[~movable] = _NEVER
-    for copies in _units(layout, phased):
-        _redraw(rng, layout, hmm, haplotypes, copies, phased, in_lanes, ceiling)
-    return haplotypes
+    for copies in redrawing.units:
+        redrawing.redraw(rng, copies, ceiling)
+    return redrawing.new

@@ -17,7 +17,7 @@ _DIFFUSION_STEPS = 8
 
 
 @kernel
-def _identical_groups(carries: np.ndarray) -> list[np.ndarray]:
+def _identical_groups(carries: np.ndarray) -> np.ndarray:
     """For overlapping stretches of (site, haplotype) bits, a label for each distinct haplotype."""
     n_sites, n = carries.shape
     groupings, start = [], 0
@@ -37,11 +37,14 @@ def _identical_groups(carries: np.ndarray) -> list[np.ndarray]:
             groupings.append(labels.copy())
             if level == 0:
                 start = site
-    return groupings
+    table = np.empty((len(groupings), n), np.int32)
+    for index, labels in enumerate(groupings):
+        table[index] = labels
+    return table
 
 
 @kernel
-def _diffuse(groupings: list[np.ndarray], values: np.ndarray) -> np.ndarray:
+def _diffuse(groupings: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Pass (haplotype, lane) values between matching haplotypes, until they follow the clusters."""
     n = len(values)
     weights, degree = np.zeros((len(groupings), n), np.float32), np.zeros(n, np.float32)

@@ -1,4 +1,4 @@
-"""Forward filtering, backward sampling and smoothing along one copy of 32 individuals.
+"""Forward filtering, backward sampling and smoothing along one copy of 16 individuals.
 
 For unphased calls the copy may exchange its allele with one partner copy, whose path is held.
 That exchange is summed out: with calls a and b, and the partner in population m, population k
@@ -8,22 +8,33 @@ The kernels take the slots in use in a block as `slots`, and their shares as `q`
 need not sum to 1: a share of 0 forbids a population, and the result sums the other paths.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.compiler import inlined, kernel
+from pymc_hdpstructure.kernels.compiler import by_size, inlined, kernel, unrolled
+from pymc_hdpstructure.kernels.elementary import exp
+from pymc_hdpstructure.kernels.emission import (
+    decoded,
+    frequencies_on_path,
+    frequency,
+    snp_frequency,
+)
 from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_COPY, SLOT_BITS, Layout
+from pymc_hdpstructure.kernels.scaling import add_log, is_out_of_range, no_power, raised
 from pymc_hdpstructure.kernels.simd import (
     LANES,
+    as_bytes,
     count,
-    float_bits,
-    from_bits,
+    item,
     load,
+    numbered,
     splat,
     store,
     where,
 )
+from pymc_hdpstructure.kernels.threads import in_parts
 from pymc_hdpstructure.kernels.uniform import next_uniform, seeded
 
 NO_PARTNER = -1
@@ -45,44 +56,47 @@ class Hmm(NamedTuple):
     log_rounding: float
 
 
+@kernel
 def emission_table(log_theta: np.ndarray, slots: np.ndarray) -> np.ndarray:
-    theta = np.zeros(log_theta.shape, np.float32)
-    theta[slots] = np.exp(np.maximum(log_theta[slots], np.log(MIN_FREQUENCY)).astype(np.float32))
+    """θ in the rows `slots`. The other rows are not filled in."""
+    n_alleles, least = log_theta.shape[1], np.float32(MIN_FREQUENCY)
+    theta = np.empty(log_theta.shape, np.float32)
+    rows = np.zeros((-(-n_alleles // LANES), LANES), np.float32)
+    flat = rows.ravel()
+    for slot in slots:
+        for a in range(n_alleles):
+            flat[a] = item(log_theta, (slot, a))
+        for row in range(len(rows)):
+            value = exp(load(rows, row))
+            store(rows, row, where(value > least, value, least))
+        for a in range(n_alleles):
+            theta[slot, a] = flat[a]
+        flat[n_alleles:] = 0
     return theta
 
 
+@kernel
+def _transitions(gaps: np.ndarray, r: float) -> tuple[np.ndarray, np.ndarray, float]:
+    stay, jump = np.zeros(len(gaps), np.float32), np.ones(len(gaps), np.float32)
+    log_rounding = 0.0
+    for locus, gap in enumerate(gaps):
+        if gap == np.inf:
+            continue
+        if r * gap > 0.5:
+            stay[locus], jump[locus] = math.exp(-r * gap), -math.expm1(-r * gap)
+            continue
+        # Rounding `stay` is an error that every copy shares, so it would add up over a cohort.
+        # Scaling `jump` alike makes it a constant factor, which the log likelihood takes out.
+        exact = -math.expm1(-r * gap)
+        stay[locus] = 1 - exact
+        scale = stay[locus] / (1 - exact)
+        jump[locus] = exact * scale
+        log_rounding += scale - 1
+    return stay, jump, log_rounding
+
+
 def build_hmm(layout: Layout, theta: np.ndarray, r: float) -> Hmm:
-    expected = layout.rate_times_gaps(r)
-    exact = np.exp(-expected)
-    stay = exact.astype(np.float32)
-    # Rounding `stay` is an error that every copy shares, so it would add up over a cohort. Scaling
-    # `jump` alike makes it a constant factor, which the log likelihood takes out again.
-    scale = np.divide(stay, exact, out=np.ones_like(exact), where=exact > 0.5)
-    jump = (-np.expm1(-expected) * scale).astype(np.float32)
-    return Hmm(theta, layout.offsets, layout.chunks, stay, jump, float(np.log(scale).sum()))
-
-
-@inlined
-def frequency(theta: np.ndarray, slot: int, first: int, end: int, call: Any) -> Any:
-    """θ of each lane's call, and 1 where there is none."""
-    value = where(call == 0, theta[slot, first], splat(np.float32(1)))
-    value = where(call == 1, theta[slot, first + 1], value)
-    for allele in range(2, end - first):
-        value = where(call == allele, theta[slot, first + allele], value)
-    return value
-
-
-@inlined
-def _frequency_on_path(
-    theta: np.ndarray, slots: np.ndarray, first: int, end: int, path: Any, a: Any, b: Any
-) -> Any:
-    """θ of calls `a` and `b` in each lane's own population."""
-    of_a = of_b = splat(np.float32(1))
-    for k in range(len(slots)):
-        here = (path & SLOT_BITS) == slots[k]
-        of_a = where(here, frequency(theta, slots[k], first, end, a), of_a)
-        of_b = where(here, frequency(theta, slots[k], first, end, b), of_b)
-    return of_a, of_b
+    return Hmm(theta, layout.offsets, layout.chunks, *_transitions(layout.gaps, float(r)))
 
 
 @inlined
@@ -102,6 +116,70 @@ def forward_table(hmm: Hmm, n_populations: int) -> np.ndarray:
     return np.empty((longest + 1, n_populations + 1, LANES), np.float32)
 
 
+@inlined
+def has_only_snps(hmm: Hmm, chunk: int) -> bool:
+    start, stop = hmm.chunks[chunk], hmm.chunks[chunk + 1]
+    return hmm.offsets[stop] - hmm.offsets[start] == 2 * (stop - start)
+
+
+@unrolled
+def _forward(
+    n: int,
+    only_snps: bool,
+    hmm: Hmm,
+    chunk: int,
+    calls: np.ndarray,
+    paths: np.ndarray,
+    copy: int,
+    partner: int,
+    slots: np.ndarray,
+    q: np.ndarray,
+    table: np.ndarray,
+    log_likelihood: np.ndarray | None,
+) -> None:
+    theta, offsets = hmm.theta, hmm.offsets
+    stays, jumps, start = hmm.stay, hmm.jump, hmm.chunks[chunk]
+    for k in range(n + 1):
+        store(table, (0, k), splat(np.float32(0)))
+    total, power, keep = splat(np.float32(1)), no_power(), log_likelihood is None
+    for t in range(hmm.chunks[chunk + 1] - start):
+        locus, old, new = start + t, t * keep, (t + 1) * keep
+        first, end = item(offsets, locus), item(offsets, locus + 1)
+        stay, jump = splat(item(stays, locus)), total * item(jumps, locus)
+        if is_out_of_range(total):
+            factor, power = raised(total, power)
+            stay, jump = stay * factor, total * factor * item(jumps, locus)
+        a = decoded(load(calls, (copy, locus)))
+        total = splat(np.float32(MIN_TOTAL))
+        if only_snps:
+            for k in range(n):
+                emitted = snp_frequency(theta, item(slots, k), first, a)
+                value = (stay * load(table, (old, k)) + load(q, k) * jump) * emitted
+                store(table, (new, k), value)
+                total += value
+        elif partner == NO_PARTNER:
+            for k in range(n):
+                emitted = frequency(theta, item(slots, k), first, end, a)
+                value = (stay * load(table, (old, k)) + load(q, k) * jump) * emitted
+                store(table, (new, k), value)
+                total += value
+        else:
+            b = decoded(load(calls, (partner, locus)))
+            path = load(paths, (partner, locus))
+            exchanged, kept = frequencies_on_path(theta, slots, first, end, path, a, b)
+            exchanged = where((a[0] == NO_COPY) | (b[0] == NO_COPY), 0, exchanged)
+            for k in range(n):
+                emitted = kept * frequency(theta, item(slots, k), first, end, a)
+                emitted += exchanged * frequency(theta, item(slots, k), first, end, b)
+                value = (stay * load(table, (old, k)) + load(q, k) * jump) * emitted
+                store(table, (new, k), value)
+                total += value
+        if keep:
+            store(table, (new, n), 1 / total)
+    if log_likelihood is not None:
+        add_log(total, power, log_likelihood)
+
+
 @kernel
 def forward(
     hmm: Hmm,
@@ -113,37 +191,65 @@ def forward(
     slots: np.ndarray,
     q: np.ndarray,
     table: np.ndarray,
+    log_likelihood: np.ndarray | None,
 ) -> None:
-    """Fill row t + 1 of `table` with locus t's filtered probabilities, and last their scale."""
-    theta, offsets, n = hmm.theta, hmm.offsets, len(slots)
-    start = hmm.chunks[chunk]
-    table[0] = 0
-    scale = splat(np.float32(1))
-    for t in range(hmm.chunks[chunk + 1] - start):
-        locus = start + t
-        first, end = offsets[locus], offsets[locus + 1]
-        stay, jump = scale * hmm.stay[locus], hmm.jump[locus]
-        a = load(calls, (copy, locus))
-        total = splat(np.float32(MIN_TOTAL))
-        if partner == NO_PARTNER:
+    """Fill row t + 1 of `table` with locus t's filtered probabilities, and last their scale.
+
+    If `log_likelihood` is given, each lane's is added to it instead, and no rows are kept.
+    """
+    arguments = hmm, chunk, calls, paths, copy, partner, slots, q, table, log_likelihood
+    by_size(_forward, len(slots), has_only_snps(hmm, chunk) and partner == NO_PARTNER, arguments)
+
+
+@unrolled
+def _backward_sample(
+    n: int,
+    _: bool,
+    hmm: Hmm,
+    chunk: int,
+    slots: np.ndarray,
+    q: np.ndarray,
+    table: np.ndarray,
+    seeds: np.ndarray,
+    path: np.ndarray,
+    least_share: np.ndarray,
+) -> None:
+    start, stop = hmm.chunks[chunk], hmm.chunks[chunk + 1]
+    state, stays, jumps = seeded(seeds), hmm.stay, hmm.jump
+    zero = splat(np.float32(0))
+    slot, share, least = zero, splat(np.float32(1)), load(least_share, 0)
+    step = splat(np.uint8(0))
+    stay, jump = np.float32(0), np.float32(1)
+    # One uniform serves a segment: given no jump at a locus, what is left of it is uniform again.
+    left, state = next_uniform(state)
+    for locus in range(stop - 1, start - 1, -1):
+        t = locus - start + 1
+        scale = load(table, (t, n))
+        same = load(table, (t, 0))
+        for k in range(1, n):
+            same = where(slot == item(slots, k), load(table, (t, k)), same)
+        left = left - (1 - left) * (share * jump / (same * scale * stay))
+        if count(left > 0) < LANES:
+            step = as_bytes(where(left > 0, slot, slot + NEW_SEGMENT))
+            u, state = next_uniform(state)
+            u, below = where(left > 0, 0, u), zero
             for k in range(n):
-                emitted = frequency(theta, slots[k], first, end, a)
-                value = (stay * load(table, (t, k)) + load(q, k) * jump) * emitted
-                store(table, (t + 1, k), value)
-                total += value
+                filtered = load(table, (t, k)) * scale
+                reached = (below < u) & (filtered > 0)
+                slot = where(reached, item(slots, k), slot)
+                share = where(reached, load(q, k), share)
+                below += filtered
+            least = where(share < least, share, least)
+            u, state = next_uniform(state)
+            left = where(left > 0, left, u)
+            if locus + 1 < stop:
+                store(path, locus + 1, step)
+            step = as_bytes(slot)
         else:
-            b = load(calls, (partner, locus))
-            path = load(paths, (partner, locus))
-            exchanged, kept = _frequency_on_path(theta, slots, first, end, path, a, b)
-            exchanged = where((a == NO_COPY) | (b == NO_COPY), 0, exchanged)
-            for k in range(n):
-                emitted = kept * frequency(theta, slots[k], first, end, a)
-                emitted += exchanged * frequency(theta, slots[k], first, end, b)
-                value = (stay * load(table, (t, k)) + load(q, k) * jump) * emitted
-                store(table, (t + 1, k), value)
-                total += value
-        scale = 1 / total
-        store(table, (t + 1, n), scale)
+            store(path, locus + 1, step)
+        stay, jump = item(stays, locus), item(jumps, locus)
+    store(path, start, step | NEW_SEGMENT)
+    store(least_share, 0, least)
 
 
 @kernel
@@ -158,34 +264,8 @@ def backward_sample(
     least_share: np.ndarray,
 ) -> None:
     """Draw the chunk's part of `path`, and lower `least_share` to the least share on it."""
-    n, start, stop = len(slots), hmm.chunks[chunk], hmm.chunks[chunk + 1]
-    state = seeded(seeds)
-    zero = splat(np.float32(0))
-    slot, share, least = splat(np.uint8(0)), splat(np.float32(1)), load(least_share, 0)
-    stay, jump = np.float32(0), np.float32(1)
-    for locus in range(stop - 1, start - 1, -1):
-        t = locus - start + 1
-        scale = load(table, (t, n))
-        same = zero
-        for k in range(n):
-            same = where(slot == slots[k], load(table, (t, k)), same)
-        u, state = next_uniform(state)
-        jumping = share * jump
-        jumped = u * (jumping + same * scale * stay) <= jumping
-        if locus + 1 < stop:
-            store(path, locus + 1, where(jumped, slot | NEW_SEGMENT, slot))
-        if count(jumped):
-            u, state = next_uniform(state)
-            below = zero
-            for k in range(n):
-                filtered = load(table, (t, k)) * scale
-                reached = jumped & (below < u) & (filtered > 0)
-                slot, share = where(reached, slots[k], slot), where(reached, load(q, k), share)
-                below += filtered
-            least = where(share < least, share, least)
-        stay, jump = hmm.stay[locus], hmm.jump[locus]
-    store(path, start, slot | NEW_SEGMENT)
-    store(least_share, 0, least)
+    arguments = hmm, chunk, slots, q, table, seeds, path, least_share
+    by_size(_backward_sample, len(slots), True, arguments)
 
 
 @kernel
@@ -226,16 +306,30 @@ def exchange_calls(
     seeds: np.ndarray,
 ) -> None:
     """Draw, at each locus and given the paths, whether the two copies exchange their calls."""
-    state = seeded(seeds)
+    state, theta, offsets = seeded(seeds), hmm.theta, hmm.offsets
     for locus in range(calls.shape[1]):
-        first, end = hmm.offsets[locus], hmm.offsets[locus + 1]
+        first, end = item(offsets, locus), item(offsets, locus + 1)
         a, b = load(calls, (copy, locus)), load(calls, (partner, locus))
         own, other = load(paths, (copy, locus)), load(paths, (partner, locus))
-        own_a, own_b = _frequency_on_path(hmm.theta, slots, first, end, own, a, b)
-        other_a, other_b = _frequency_on_path(hmm.theta, slots, first, end, other, a, b)
+        if end - first == 2 and not count((a | b) > 1):
+            # The usual case needs only the odds of allele 1 in each population.
+            own_slot, other_slot = numbered(own & SLOT_BITS), numbered(other & SLOT_BITS)
+            own_odds = other_odds = splat(np.float32(1))
+            for k in range(len(slots)):
+                slot = item(slots, k)
+                odds = item(theta, (slot, first + 1)) / item(theta, (slot, first))
+                own_odds = where(own_slot == slot, odds, own_odds)
+                other_odds = where(other_slot == slot, odds, other_odds)
+            exchanged = where(numbered(a) < numbered(b), own_odds, other_odds)
+            either = where(numbered(a) == numbered(b), 2 * other_odds, own_odds + other_odds)
+        else:
+            of_a, of_b = decoded(a), decoded(b)
+            own_a, own_b = frequencies_on_path(theta, slots, first, end, own, of_a, of_b)
+            other_a, other_b = frequencies_on_path(theta, slots, first, end, other, of_a, of_b)
+            exchanged = own_b * other_a
+            either = exchanged + own_a * other_b
         u, state = next_uniform(state)
-        exchanged = own_b * other_a
-        swap = (u * (exchanged + own_a * other_b) < exchanged) & (a != NO_COPY) & (b != NO_COPY)
+        swap = (u * either < exchanged) & (a != NO_COPY) & (b != NO_COPY)
         store(calls, (copy, locus), where(swap, b, a))
         store(calls, (partner, locus), where(swap, a, b))
         mine, theirs = load(order, (copy, locus)), load(order, (partner, locus))
@@ -244,40 +338,31 @@ def exchange_calls(
 
 
 @kernel
-def add_log_scales(table: np.ndarray, length: int, total: np.ndarray) -> None:
-    """Add each lane's log likelihood, which is in the scales of a forward table, to `total`."""
-    # Their product is kept as mantissa and exponent, which spares a logarithm for each locus.
-    mantissa, exponent = splat(np.float32(1)), splat(np.uint32(0))
-    for t in range(1, length + 1):
-        bits = float_bits(mantissa * load(table, (t, table.shape[1] - 1)))
-        exponent += bits >> 23
-        mantissa = from_bits((bits & 0x7FFFFF) | 0x3F800000)
-    mantissas, exponents = np.empty((1, LANES), np.float32), np.empty((1, LANES), np.uint32)
-    store(mantissas, 0, mantissa)
-    store(exponents, 0, exponent)
-    for lane in range(LANES):
-        power = np.int64(exponents[0, lane]) - 127 * length
-        total[lane] -= np.log(mantissas[0, lane]) + power * np.log(2)
+def _add_log_likelihoods(
+    start: int, stop: int, hmm: Hmm, calls: np.ndarray, shares: np.ndarray, result: np.ndarray
+) -> None:
+    for block in range(start, stop):
+        slots, q = block_populations(shares[block])
+        table, own = forward_table(hmm, len(slots)), calls[block]
+        for copy in range(len(own)):
+            for chunk in range(len(hmm.chunks) - 1):
+                forward(hmm, chunk, own, own, copy, NO_PARTNER, slots, q, table, result[block])
 
 
 @kernel
-def _block_log_likelihoods(hmm: Hmm, calls: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    result = np.full((len(calls), LANES), -calls.shape[1] * hmm.log_rounding)
-    for block in range(len(calls)):
-        slots, q = block_populations(shares[block])
-        table = forward_table(hmm, len(slots))
-        for copy in range(calls.shape[1]):
-            for chunk in range(len(hmm.chunks) - 1):
-                forward(hmm, chunk, calls[block], calls[block], copy, NO_PARTNER, slots, q, table)
-                add_log_scales(table, hmm.chunks[chunk + 1] - hmm.chunks[chunk], result[block])
-    return result
-
-
-def usable_shares(layout: Layout, shares: np.ndarray) -> np.ndarray:
+def usable_shares(shares: np.ndarray) -> np.ndarray:
     """(individual, slot) shares as the kernels take them: (block, slot, lane)."""
-    return layout.in_lanes(np.where(shares < MIN_SHARE, 0, shares))
+    in_lanes = np.zeros((-(-len(shares) // LANES), shares.shape[1], LANES), np.float32)
+    for row in range(len(shares)):
+        for slot in range(shares.shape[1]):
+            if shares[row, slot] >= MIN_SHARE:
+                in_lanes[row // LANES, slot, row % LANES] = shares[row, slot]
+    return in_lanes
 
 
 def log_likelihoods(layout: Layout, hmm: Hmm, calls: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Each individual's log probability of its calls, as phased, with the paths summed out."""
-    return layout.from_lanes(_block_log_likelihoods(hmm, calls, usable_shares(layout, shares)))
+    result = np.full((len(calls), LANES), -layout.ploidy * hmm.log_rounding)
+    in_lanes = usable_shares(shares)
+    in_parts(len(calls), calls.size, _add_log_likelihoods, hmm, calls, in_lanes, result)
+    return layout.from_lanes(result)

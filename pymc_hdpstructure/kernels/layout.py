@@ -1,15 +1,17 @@
 """How genotypes and paths lie in memory.
 
-Both are bytes shaped (block, copy, locus, lane), where a block is 32 individuals side by side.
+Both are bytes shaped (block, copy, locus, lane), where a block is 16 individuals side by side.
 Frequencies lie along one `allele` axis on which locus l owns `offsets[l]:offsets[l + 1]`.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes
+from pymc_hdpstructure.kernels.gap_nodes import gap_nodes
 from pymc_hdpstructure.kernels.simd import LANES
 
 NO_CALL = 255  # the bytes of -1 and -2
@@ -79,6 +81,15 @@ class Layout:
     def gaps(self) -> np.ndarray:
         """Morgans before each locus: infinite at the start of a chromosome."""
         return np.concatenate([[np.inf], self.distances])
+
+    @cached_property
+    def finite_gaps(self) -> np.ndarray:
+        """`gaps`, with 0 at the start of a chromosome."""
+        return np.where(np.isinf(self.gaps), 0, self.gaps)
+
+    @cached_property
+    def gap_nodes(self) -> tuple[np.ndarray, Any]:
+        return gap_nodes(self.gaps)
 
     @cached_property
     def linked(self) -> bool:

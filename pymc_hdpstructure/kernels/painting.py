@@ -22,7 +22,7 @@ def add_phased_marginals(hmm: Hmm, calls: np.ndarray, q: np.ndarray, total: np.n
     slots, table = np.arange(len(q)), forward_table(hmm, len(q))
     for copy in range(len(calls)):
         for chunk in range(len(hmm.chunks) - 1):
-            forward(hmm, chunk, calls, calls, copy, NO_PARTNER, slots, q, table)
+            forward(hmm, chunk, calls, calls, copy, NO_PARTNER, slots, q, table, None)
             smooth(hmm, chunk, q, table)
             for locus in range(hmm.chunks[chunk], hmm.chunks[chunk + 1]):
                 for k in range(len(q)):
@@ -79,7 +79,7 @@ def add_ranked_marginals(
     for copy in range(len(calls)):
         partner = (copy + shift) % len(calls)
         for chunk in range(len(hmm.chunks) - 1):
-            forward(hmm, chunk, calls, paths, copy, partner, slots, q, table)
+            forward(hmm, chunk, calls, paths, copy, partner, slots, q, table, None)
             backward_sample(hmm, chunk, slots, q, table, seeds[copy, chunk], paths[copy], least)
             smooth(hmm, chunk, q, table)
             _add_ranked(hmm.chunks[chunk], hmm.chunks[chunk + 1], table, calls, paths, copy, total)

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.dirichlet import log_dirichlet_by_locus
-from pymc_hdpstructure.kernels.frequencies import Base
+from pymc_hdpstructure.kernels.frequencies import Base, draw_population
 from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_SLOT, Layout
 from pymc_hdpstructure.kernels.sticks import Weights, break_stick
 
@@ -54,8 +53,8 @@ def draw_cohort(
             slot = slots[n_populations % n_slots]
             n_populations += 1
             waiting &= ~taken
-            concentration = base.concentration(np.array([slot]))
-            log_theta[slot] = log_dirichlet_by_locus(rng, concentration, layout.offsets)[0]
+            mean, unseen = base.means[base.group[slot]], np.zeros(layout.total_alleles, np.int32)
+            log_theta[slot] = draw_population(rng, layout, mean, base.c[slot], unseen)
             sites = np.nonzero(taken[segment_of_site])
             alleles[sites] = draw_alleles(rng, layout, log_theta[slot], sites[2])
             paths[sites] = slot

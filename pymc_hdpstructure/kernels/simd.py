@@ -1,4 +1,4 @@
-"""A Numba type that holds one number for each of 32 individuals, as one LLVM vector.
+"""A Numba type that holds one number for each of 16 individuals, as one LLVM vector.
 
 Kernels written with it read like the scalar equations and always compile to vector instructions,
 of whatever width the processor has. Scalars are broadcast, and arithmetic keeps the lanes' type.
@@ -13,7 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 32
+from pymc_hdpstructure.kernels.compiler import inlined
+
+LANES = 16
 
 
 class Lanes(types.Type):
@@ -48,7 +50,7 @@ def _common_lanes(a: Any, b: Any) -> Lanes | None:
     return found.pop() if len(found) == 1 else None
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
     if isinstance(index_type, types.BaseTuple):
@@ -56,14 +58,28 @@ def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> 
         index = [context.cast(builder, i, kind, types.intp) for i, kind in pairs]
     else:
         index = [context.cast(builder, arguments[1], index_type, types.intp)]
-    index.append(context.get_constant(types.intp, 0))
-    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(pointer, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
+    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
+    return cgutils.get_item_pointer(context, builder, array_type, array, index)
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    row = context.get_value_type(Lanes(signature.args[0].dtype))
+    return builder.bitcast(_pointer(context, builder, signature, arguments), row.as_pointer())
 
 
 def _indexes_a_row(array: Any, index: Any) -> bool:
     depth = len(index) if isinstance(index, types.BaseTuple) else 1
     return array.layout == "C" and array.ndim == depth + 1
+
+
+@intrinsic
+def item(_: Any, array: Any, index: Any) -> Any:
+    """One number of an array, without the cost of allowing for negative indices."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, arguments))
+
+    return array.dtype(array, index), generate
 
 
 @intrinsic
@@ -139,7 +155,33 @@ def _conversion(source: Any, target: Any, instruction: str) -> Any:
 to_float = _conversion(types.uint32, types.float32, "sitofp")  # for values below 2**31
 float_bits = _conversion(types.float32, types.uint32, "bitcast")
 from_bits = _conversion(types.uint32, types.float32, "bitcast")
-widen = _conversion(types.uint8, types.uint64, "zext")
+widen = _conversion(types.uint8, types.uint32, "zext")
+narrow = _conversion(types.uint32, types.uint8, "trunc")
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
+        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
+        return builder.call(root, arguments)
+
+    return Lanes(types.float32)(Lanes(types.float32)), generate
+
+
+@inlined
+def numbered(small: Any) -> Any:
+    """Bytes as floats, for comparisons whose masks choose among floats.
+
+    A mask made from bytes must be widened at every use, which costs more than the choice itself.
+    LLVM would see through a plain conversion, and compare the bytes after all.
+    """
+    return from_bits(widen(small) | 0x4B000000) - 2.0**23
+
+
+@inlined
+def as_bytes(numbers: Any) -> Any:
+    return narrow(float_bits(numbers + 2.0**23))
 
 
 def _define(operation: Callable, on_floats: str, on_integers: str) -> None:
@@ -158,7 +200,9 @@ def _define(operation: Callable, on_floats: str, on_integers: str) -> None:
             if compares:
                 compare = builder.fcmp_ordered if floating else builder.icmp_unsigned
                 return compare(on_integers, left, right)
-            return getattr(builder, on_floats if floating else on_integers)(left, right)
+            if floating:  # the flag lets a product and a sum become one instruction
+                return getattr(builder, on_floats)(left, right, flags=("contract",))
+            return getattr(builder, on_integers)(left, right)
 
         return (_MASK if compares else lanes)(a, b), generate
 

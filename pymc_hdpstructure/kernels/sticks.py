@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.dirichlet import log_dirichlet
+from pymc_hdpstructure.kernels.compiler import kernel
+from pymc_hdpstructure.kernels.dirichlet import draw_in_place
 
 
 class Weights(NamedTuple):
@@ -23,41 +24,81 @@ class Truncation(NamedTuple):
     n_without_slot: int
 
 
+@kernel
+def _root_weights(rng: np.random.Generator, counts: np.ndarray) -> np.ndarray:
+    drawn, log_weights = counts[counts > 0].reshape(1, -1), np.full(len(counts), -np.inf)
+    draw_in_place(rng, drawn)
+    for index, column in enumerate(np.flatnonzero(counts)):
+        log_weights[column] = drawn[0, index]
+    return log_weights
+
+
 def draw_root_weights(rng: np.random.Generator, tables: np.ndarray, alpha0: float) -> np.ndarray:
     """G0's log weights given each slot's tables."""
-    counts = np.append(tables, alpha0)
-    log_weights = np.full(len(counts), -np.inf)
-    log_weights[counts > 0] = log_dirichlet(rng, counts[None, counts > 0])[0]
-    return log_weights
+    return _root_weights(rng, np.concatenate((tables, [alpha0]), dtype=np.float64))
+
+
+@kernel
+def _shares(
+    rng: np.random.Generator, segments: np.ndarray, log_weights: np.ndarray, alpha: float
+) -> np.ndarray:
+    columns = np.flatnonzero(np.isfinite(log_weights))
+    drawn = np.empty((len(segments), len(columns)))
+    for index, column in enumerate(columns):
+        mass = alpha * np.exp(log_weights[column])
+        for row in range(len(drawn)):
+            drawn[row, index] = mass + (segments[row, column] if column < segments.shape[1] else 0)
+    draw_in_place(rng, drawn)
+    log_shares = np.full((len(segments), len(log_weights)), -np.inf)
+    for row in range(len(drawn)):
+        for index, column in enumerate(columns):
+            log_shares[row, column] = drawn[row, index]
+    return log_shares
 
 
 def draw_shares(
     rng: np.random.Generator, segments: np.ndarray, log_weights: np.ndarray, alpha: float
 ) -> Weights:
     """Each G_i's weights given G0's and the (individual, slot) segments."""
-    columns = np.flatnonzero(np.isfinite(log_weights))
-    concentration = np.tile(alpha * np.exp(log_weights[columns]), (len(segments), 1))
-    concentration[:, :-1] += segments[:, columns[:-1]]
-    log_shares = np.full((len(segments), len(log_weights)), -np.inf)
-    log_shares[:, columns] = log_dirichlet(rng, concentration)
-    return Weights(log_weights, log_shares)
+    return Weights(log_weights, _shares(rng, segments, log_weights, float(alpha)))
 
 
+@kernel
 def break_stick(
     rng: np.random.Generator, left: np.ndarray, alpha: float, alpha0: float
 ) -> np.ndarray:
     """Split what is `left` of G0 (first) and of each G_i into columns: a new atom, and the rest."""
-    of_root = left[0] + log_dirichlet(rng, np.array([[1.0, alpha0]]))
-    fractions = log_dirichlet(rng, np.tile(alpha * np.exp(of_root), (len(left) - 1, 1)))
-    return np.vstack([of_root, left[1:, None] + fractions])
+    pieces = np.empty((len(left), 2))
+    pieces[0, 0], pieces[0, 1] = 1.0, alpha0
+    draw_in_place(rng, pieces[:1])
+    for column in range(2):
+        pieces[1:, column] = alpha * np.exp(left[0] + pieces[0, column])
+    draw_in_place(rng, pieces[1:])
+    for row, column in np.ndindex(pieces.shape):
+        pieces[row, column] += left[row]
+    return pieces
+
+
+@kernel
+def _draw_levels(
+    rng: np.random.Generator, log_shares: np.ndarray, segments: np.ndarray
+) -> np.ndarray:
+    log_levels = np.full(len(segments), np.inf)
+    for row in range(len(segments)):
+        for slot in range(segments.shape[1]):
+            if segments[row, slot]:
+                log_levels[row] = min(log_levels[row], log_shares[row, slot])
+        log_levels[row] -= rng.standard_exponential()
+    return log_levels
 
 
 def truncate(
     rng: np.random.Generator, weights: Weights, segments: np.ndarray, alpha: float, alpha0: float
 ) -> Truncation:
     """Draw the slice levels, and give a slot to every further atom that tops one of them."""
-    least = np.where(segments > 0, weights.log_shares[:, :-1], np.inf).min(axis=1)
-    log_levels = least - rng.standard_exponential(len(least))
+    log_levels = _draw_levels(rng, weights.log_shares, segments)
+    if not (weights.log_shares[:, -1] > log_levels).any():
+        return Truncation(weights, log_levels, np.zeros(0, np.int64), 0)
     table = np.vstack(weights)
     # A slot may have hyperparameters of its own, so none may be favoured over another.
     empty = list(rng.permutation(np.flatnonzero(np.isneginf(table[0, :-1]))))
@@ -80,8 +121,24 @@ def truncate(
 
 def release_unoccupied(weights: Weights, occupied: np.ndarray) -> Weights:
     """Return the atoms that no path uses to the remainder."""
+    unused = np.isfinite(weights.log_weights[:-1])
+    unused[occupied] = False
+    if not unused.any():
+        return weights
     table = np.vstack(weights)
-    for slot in set(np.flatnonzero(np.isfinite(table[0, :-1]))) - set(occupied):
+    for slot in unused.nonzero()[0]:
         table[:, -1] = np.logaddexp(table[:, -1], table[:, slot])
         table[:, slot] = -np.inf
     return Weights(table[0], table[1:])
+
+
+@kernel
+def shares_above(log_shares: np.ndarray, log_levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(individual, slot) shares, with 0 below the slice; and the slots that anyone may use."""
+    shares = np.zeros((len(log_shares), log_shares.shape[1] - 1))
+    usable = np.zeros(shares.shape[1], np.bool_)
+    for row in range(len(shares)):
+        for slot in range(len(usable)):
+            if log_shares[row, slot] > log_levels[row]:
+                shares[row, slot], usable[slot] = np.exp(log_shares[row, slot]), True
+    return shares, np.flatnonzero(usable)

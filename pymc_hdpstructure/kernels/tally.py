@@ -1,91 +1,117 @@
 """The counts through which paths enter every other update."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.compiler import kernel
+from pymc_hdpstructure.kernels.compiler import inlined, kernel
 from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_COPY, SLOT_BITS, Layout
-from pymc_hdpstructure.kernels.simd import LANES, count, load, splat, store, where, widen
+from pymc_hdpstructure.kernels.simd import LANES, count, item, load, splat, store, where, widen
+from pymc_hdpstructure.kernels.sparse_zeros import sparse_zeros
+from pymc_hdpstructure.kernels.threads import in_parts
+
+_LOCI_AT_ONCE = 255  # so that a lane can count in one byte
 
 
-@dataclass(frozen=True)
-class Tally:
+class Tally(NamedTuple):
     segments_by_copy: np.ndarray  # (individual, copy, slot)
+    segments: np.ndarray  # (individual, slot)
     sites: np.ndarray  # (individual, slot)
+    occupied: np.ndarray
     alleles: np.ndarray  # (slot, allele)
     jumps: np.ndarray  # (locus): copies on which a segment starts there
-
-    @cached_property
-    def segments(self) -> np.ndarray:
-        return self.segments_by_copy.sum(axis=1, dtype=np.int64)
 
     @property
     def site_shares(self) -> np.ndarray:
         return self.sites / np.maximum(self.sites.sum(axis=1, keepdims=True), 1)
 
-    @cached_property
-    def occupied(self) -> np.ndarray:
-        return np.flatnonzero(self.segments.any(axis=0))
 
-
-@kernel
-def _slots_on(path: np.ndarray) -> np.uint64:
-    """A bit for each slot that occurs on a (locus, lane) path."""
-    bits = splat(np.uint64(0))
-    for locus in range(len(path)):
-        bits = bits | (splat(np.uint64(1)) << widen(load(path, locus) & SLOT_BITS))
-    by_lane = np.empty((1, LANES), np.uint64)
-    store(by_lane, 0, bits)
-    found = np.uint64(0)
+@inlined
+def _lowest(values: Any, scratch: np.ndarray) -> int:
+    store(scratch, 0, values)
+    least = 255
     for lane in range(LANES):
-        found |= by_lane[0, lane]
-    return found
+        least = min(least, item(scratch, (0, lane)))
+    return least
 
 
 @kernel
 def _count(
+    start: int,
+    stop: int,
     paths: np.ndarray,
     calls: np.ndarray,
     offsets: np.ndarray,
-    segments: np.ndarray,
-    sites: np.ndarray,
     alleles: np.ndarray,
     jumps: np.ndarray,
-) -> None:
-    for block in range(paths.shape[0]):
-        for copy in range(paths.shape[1]):
-            path, call = paths[block, copy], calls[block, copy]
-            found = _slots_on(path)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fill in `alleles` and `jumps` at some loci, and return the segments and sites there.
+
+    Each pass over a stretch of path counts one slot, and finds the next one that occurs there.
+    """
+    n_blocks, ploidy, n_slots = len(paths), paths.shape[1], len(alleles)
+    segments = np.zeros((n_blocks, ploidy, n_slots, LANES), np.uint32)
+    sites, scratch = np.zeros((n_blocks, n_slots, LANES), np.uint32), np.empty((1, LANES), np.uint8)
+    for first in range(start, stop, _LOCI_AT_ONCE):
+        end = min(first + _LOCI_AT_ONCE, stop)
+        only_snps = offsets[end] - offsets[first] == 2 * (end - first)
+        own_jumps, bounds = jumps[first:end], offsets[first : end + 1] - offsets[first]
+        for block, copy in np.ndindex(n_blocks, ploidy):
+            path, call = paths[block, copy, first:end], calls[block, copy, first:end]
+            gap = splat(np.uint8(255))
             for locus in range(len(path)):
-                jumps[locus] += count(load(path, locus) > NEW_SEGMENT - 1)
-            for slot in range(len(alleles)):
-                if not (found >> np.uint64(slot)) & np.uint64(1):
-                    continue
-                n_segments, n_sites = splat(np.uint32(0)), load(sites, (block, slot))
+                step = load(path, locus)
+                own_jumps[locus] += count(step > NEW_SEGMENT - 1)
+                gap = where((step & SLOT_BITS) < gap, step & SLOT_BITS, gap)
+            slot = _lowest(gap, scratch)
+            while slot < n_slots:
+                own = alleles[slot, offsets[first] :]
+                n_segments = n_sites = splat(np.uint8(0))
+                gap = splat(np.uint8(255))
                 for locus in range(len(path)):
                     step = load(path, locus)
-                    here = (step & SLOT_BITS) == slot
-                    called = load(call, locus)
+                    above = (step & SLOT_BITS) - (slot + 1)  # lower slots wrap around
+                    gap = where(above < gap, above, gap)
+                    called = where(above == 255, load(call, locus), NO_COPY)
                     n_segments = where(step == (slot | NEW_SEGMENT), n_segments + 1, n_segments)
-                    n_sites = where(here & (called != NO_COPY), n_sites + 1, n_sites)
-                    first = np.uint64(offsets[locus])
-                    alleles[slot, first] += count(here & (called == 0))
-                    alleles[slot, first + np.uint64(1)] += count(here & (called == 1))
-                    for allele in range(2, offsets[locus + 1] - offsets[locus]):
-                        alleles[slot, offsets[locus] + allele] += count(here & (called == allele))
-                store(segments, (block, copy, slot), n_segments)
-                store(sites, (block, slot), n_sites)
+                    n_sites = where(called != NO_COPY, n_sites + 1, n_sites)
+                    if only_snps:
+                        own[2 * locus] += count(called == 0)
+                        own[2 * locus + 1] += count(called == 1)
+                    else:
+                        for allele in range(bounds[locus + 1] - bounds[locus]):
+                            own[np.uint64(bounds[locus] + allele)] += count(called == allele)
+                cell = block, copy, slot
+                store(segments, cell, load(segments, cell) + widen(n_segments))
+                store(sites, (block, slot), load(sites, (block, slot)) + widen(n_sites))
+                slot += 1 + _lowest(gap, scratch)
+    return segments, sites
+
+
+@kernel
+def _by_individual(n: int, segments: np.ndarray, sites: np.ndarray) -> tuple[np.ndarray, ...]:
+    ploidy, n_slots = segments.shape[1:3]
+    by_copy, used = np.zeros((n, ploidy, n_slots), np.int32), np.zeros(n_slots, np.bool_)
+    own_segments, own_sites = np.zeros((n, n_slots), np.int32), np.zeros((n, n_slots), np.int64)
+    for block, copy, slot in np.ndindex(len(segments), ploidy, n_slots):
+        if count(load(segments, (block, copy, slot)) > 0):
+            used[slot] = True
+            for lane, row in enumerate(range(block * LANES, min(n, (block + 1) * LANES))):
+                by_copy[row, copy, slot] = segments[block, copy, slot, lane]
+                own_segments[row, slot] += segments[block, copy, slot, lane]
+                own_sites[row, slot] = sites[block, slot, lane]
+    return by_copy, own_segments, own_sites, np.flatnonzero(used)
 
 
 def tally(layout: Layout, paths: np.ndarray, calls: np.ndarray, n_slots: int) -> Tally:
-    segments = np.zeros((layout.n_blocks, layout.ploidy, n_slots, LANES), np.uint32)
-    sites = np.zeros((layout.n_blocks, n_slots, LANES), np.uint32)
-    alleles = np.zeros((n_slots, layout.total_alleles), np.int32)
+    alleles = sparse_zeros((n_slots, layout.total_alleles), np.int32)
     jumps = np.zeros(layout.n_loci, np.int64)
-    _count(paths, calls, layout.offsets, segments, sites, alleles, jumps)
-    return Tally(layout.from_lanes(segments), layout.from_lanes(sites), alleles, jumps)
+    parts = in_parts(
+        layout.n_loci, paths.size // 2, _count, paths, calls, layout.offsets, alleles, jumps
+    )
+    segments, sites = (reduce(np.add, own) for own in zip(*parts, strict=True))
+    return Tally._make((*_by_individual(layout.n_individuals, segments, sites), alleles, jumps))
 
 
 @kernel

@@ -4,13 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.compiler import inlined
+from pymc_hdpstructure.kernels.compiler import inlined, kernel
 from pymc_hdpstructure.kernels.simd import LANES, load, to_float
+
+
+@kernel
+def _spread(key: float, words: np.ndarray) -> None:
+    """SplitMix64, which xoshiro's authors advise for seeding it."""
+    state = np.uint64(key * 2.0**53)
+    for index in range(len(words)):
+        state += np.uint64(0x9E3779B97F4A7C15)
+        z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        words[index] = z ^ (z >> np.uint64(31))
 
 
 def lane_seeds(rng: np.random.Generator, *shape: int) -> np.ndarray:
     """Independent generator states, shaped (*shape, 4, lane)."""
-    return rng.integers(-(2**63), 2**63, (*shape, 4, LANES // 2)).view(np.uint32)
+    seeds = np.empty((*shape, 4, LANES), np.uint32)
+    _spread(rng.random(), seeds.ravel().view(np.uint64))
+    return seeds
 
 
 @inlined

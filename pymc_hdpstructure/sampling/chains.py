@@ -11,6 +11,7 @@ from typing import Any
 
 import cloudpickle
 
+from pymc_hdpstructure.kernels.threads import end_threads, thread_limit
 from pymc_hdpstructure.sampling.sampler import Sampler
 from pymc_hdpstructure.summaries.draws import Draw
 
@@ -25,8 +26,9 @@ def _start_worker(sampler: Sampler | bytes) -> None:
     _sampler_of_worker = cloudpickle.loads(sampler) if isinstance(sampler, bytes) else sampler
 
 
-def _call_in_worker(method: Callable[..., Any], *arguments: Any) -> Any:
-    return method(_sampler_of_worker, *arguments)
+def _call_in_worker(n_threads: int, method: Callable[..., Any], *arguments: Any) -> Any:
+    with thread_limit(n_threads):
+        return method(_sampler_of_worker, *arguments)
 
 
 class Chains:
@@ -36,8 +38,9 @@ class Chains:
         self.sampler, self.states = sampler, sampler.starts
         self.draws: list[list[Draw]] = [[] for _ in self.states]
         self._sweeps_per_round = 1.0
-        self._pool = None
+        self._pool, self._n_threads = None, max(1, cores // len(self.states))
         if min(cores, len(self.states)) > 1:
+            end_threads()
             forking = platform.system() == "Linux"
             self._pool = ProcessPoolExecutor(
                 min(cores, len(self.states)),
@@ -76,8 +79,10 @@ class Chains:
         self, report: Callable[[int], None], method: Callable[..., Any], *arguments: Any
     ) -> list[Any]:
         if self._pool is None:
-            return [method(self.sampler, state, *arguments) for state in self.states]
-        futures = [self._pool.submit(_call_in_worker, method, s, *arguments) for s in self.states]
+            with thread_limit(self._n_threads):
+                return [method(self.sampler, state, *arguments) for state in self.states]
+        task = _call_in_worker, self._n_threads, method
+        futures = [self._pool.submit(*task, state, *arguments) for state in self.states]
         while wait(futures, timeout=1).not_done:
             report(0)
         return [future.result() for future in futures]

@@ -1,7 +1,6 @@
 """`hdp.sample`: sampling a model that holds an HDPStructure variable."""
 
 import logging
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from pymc.util import get_random_generator
 from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.kernels.threads import available_cores
 from pymc_hdpstructure.sampling import schedule
 from pymc_hdpstructure.sampling.cautions import cautions
 from pymc_hdpstructure.sampling.chains import Chains
@@ -46,7 +46,8 @@ def sample(
         draw. Those given are obeyed exactly. The others grow until the diagnostics pass or the
         budget of sweeps ends.
     chains, cores
-        Two chains by default, on as many cores as there are. `cores` never changes the draws.
+        Two chains by default, on as many cores as there are. Cores beyond one for each chain
+        become threads. `cores` never changes the draws.
     compute_convergence_checks
         Whether to log the warnings. They are in the result's attributes either way.
     random_seed, step, initvals, var_names, progressbar, model, **step_options
@@ -60,7 +61,7 @@ def sample(
     """
     lengths = schedule.Lengths(tune, draws, thin)
     chains = 2 if chains is None else chains
-    cores = _available_cores() if cores is None else cores
+    cores = available_cores() if cores is None else cores
     if min(chains, cores) < 1:
         raise InputError(f"`chains` is {chains} and `cores` is {cores}. Both must be at least 1.")
     rngs = get_random_generator(random_seed).spawn(chains)
@@ -78,7 +79,3 @@ def sample(
         for warning in warnings + ([] if verdict.converged else [verdict.message]):
             _log.warning(warning)
     return to_inference_data(structure, running.draws, alignment, verdict, lengths, warnings)
-
-
-def _available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln
 
 from pymc_hdpstructure.kernels.drift import update_tree
 from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
@@ -30,11 +30,12 @@ def r_limits(layout: Layout) -> tuple[float, float]:
     return 1.0, float(max(500, 20 / max(length, 1e-6)))
 
 
-def _log_jump_probability(layout: Layout, jumps: np.ndarray, n_copies: int, r: float) -> float:
-    """Log probability that `jumps` of `n_copies` start a segment at each locus."""
-    linked = np.isfinite(layout.gaps)
-    expected, jumped = r * layout.gaps[linked], jumps[linked]
-    return float(xlogy(jumped, -np.expm1(-expected)).sum() - (n_copies - jumped) @ expected)
+def _best_rate(layout: Layout, jumps: np.ndarray, rates: np.ndarray) -> float:
+    """The one of `rates` under which segments most probably start as often as `jumps` says."""
+    nodes, to_nodes = layout.gap_nodes
+    without_jumps = ((layout.n_individuals * layout.ploidy - jumps) * layout.finite_gaps).sum()
+    fits = np.log(-np.expm1(-rates[:, None] * nodes)) @ (to_nodes @ jumps) - rates * without_jumps
+    return float(rates[np.argmax(fits)])
 
 
 class Candidate:
@@ -103,7 +104,7 @@ class Candidate:
         population, and it may have settled on a common haplotype instead.
         """
         layout, before = self.layout, self.mean_theta()
-        line = np.where(np.isinf(layout.gaps), 0, layout.gaps).cumsum()
+        line = layout.finite_gaps.cumsum()
         erased = np.zeros(layout.n_loci, bool)
         for start, stop in pairwise(layout.chromosome_bounds):
             centre = line[self.rng.integers(start, stop)]
@@ -158,13 +159,15 @@ class Candidate:
     def _draw_parameters(self) -> None:
         rng, layout, counts = self.rng, self.layout, self.counts
         if self.n_sweeps % 2:
-            self.tree = update_tree(rng, layout, self.tree, counts.alleles, regraft=False)
+            self.tree = update_tree(
+                rng, layout, self.tree, counts.alleles, self.slots, regraft=False
+            )
         log_theta = draw_frequencies(rng, layout, self.tree.base(), counts.alleles, self.slots)
         self.theta = emission_table(log_theta, self.slots)
         if self.K == 1:
             return
         self._draw_alpha_and_r()
-        tables = draw_tables(rng, counts.segments, self.alpha * self.weights[:-1]).sum(axis=0)
+        tables = draw_tables(rng, counts.segments, self.alpha * self.weights[:-1])
         log_weights = draw_root_weights(rng, np.maximum(tables, 1), _NO_NEW_POPULATIONS)
         self.weights = np.exp(log_weights)
         log_shares = draw_shares(rng, counts.segments, log_weights, self.alpha).log_shares
@@ -181,12 +184,8 @@ class Candidate:
         fit -= (gammaln(alphas[:, None] + segments.sum(1)) - gammaln(alphas[:, None])).sum(axis=1)
         self.alpha = float(alphas[np.argmax(fit)])
         if self.layout.linked:
-            n_copies = self.layout.n_individuals * self.layout.ploidy
             rates = np.clip(self.r * factors[4:-4:1] ** 0.3, *r_limits(self.layout))
-            fits = [
-                _log_jump_probability(self.layout, self.counts.jumps, n_copies, r) for r in rates
-            ]
-            self.r = float(rates[np.argmax(fits)])
+            self.r = _best_rate(self.layout, self.counts.jumps, rates)
 
     def _move_with_paths_summed(
         self, log_weights: np.ndarray, log_shares: np.ndarray

@@ -14,26 +14,24 @@ from pymc.model.core import ValueGradFunction
 from pytensor.graph.traversal import ancestors
 
 from pymc_hdpstructure.kernels.dirichlet import MIN_SHAPE
+from pymc_hdpstructure.kernels.tables import distinct_restaurants
 from pymc_hdpstructure.model.density import log_jump_density, log_root_density
 from pymc_hdpstructure.steps.base import Stats
 from pymc_hdpstructure.steps.structure import Point, Structure
 
 
-def _log_rising(x: Any, n: Any) -> Any:
+def _log_rising(x: Any, n: Any, repeats: Any = 1) -> Any:
     x = pt.maximum(x, MIN_SHAPE)
-    return (pt.gammaln(x + n) - pt.gammaln(x)).sum()
+    return (repeats * (pt.gammaln(x + n) - pt.gammaln(x))).sum()
 
 
 def _of_alpha(structure: Structure, n: Sequence[Any]) -> Any:
-    alpha, (weights, segments, totals) = structure.parameters.alpha, n
-    return _log_rising(alpha * weights, segments) - _log_rising(alpha, totals)
+    weights, segments, repeats = (n[0][row] for row in range(3))
+    return _log_rising(structure.parameters.alpha * weights, segments, repeats)
 
 
 def _alpha_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
-    segments = structure.tally(point).segments
-    used = np.nonzero(segments)
-    weights = np.exp(structure.weights(point).log_weights)
-    return weights[used[1]], segments[used], segments.sum(axis=1)
+    return [distinct_restaurants(structure.tally(point).segments, structure.weights(point)[0])]
 
 
 def _of_alpha0(structure: Structure, n: Sequence[Any]) -> Any:
@@ -49,11 +47,10 @@ def _of_r(structure: Structure, n: Sequence[Any]) -> Any:
 
 
 def _r_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
-    layout = structure.layout
-    linked = np.isfinite(layout.gaps)
-    gaps, jumps = layout.gaps[linked], structure.tally(point).jumps[linked]
+    layout, jumps = structure.layout, structure.tally(point).jumps
+    nodes, to_nodes = layout.gap_nodes
     stayed = layout.n_individuals * layout.ploidy - jumps
-    return gaps[jumps > 0], jumps[jumps > 0], (stayed * gaps).sum()
+    return nodes, to_nodes @ jumps, (stayed * layout.finite_gaps).sum()
 
 
 def _of_base(structure: Structure, n: Sequence[Any]) -> Any:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from pymc_hdpstructure.kernels.ffbs import redraw_under_slice
+from pymc_hdpstructure.kernels.frequencies import log_probability
 from pymc_hdpstructure.kernels.hmm import build_hmm, emission_table
-from pymc_hdpstructure.kernels.sticks import release_unoccupied
+from pymc_hdpstructure.kernels.sticks import release_unoccupied, shares_above
 from pymc_hdpstructure.steps.base import Stats, StructureStep, take_over
 from pymc_hdpstructure.steps.structure import Point
 
@@ -26,9 +27,8 @@ class FFBS(StructureStep):
         point, log_levels = take_over(point, "levels")
         structure = self.structure
         weights, log_theta = structure.weights(point), point[structure.names.log_theta]
-        log_shares = weights.log_shares[:, :-1]
-        shares = np.where(log_shares > log_levels[:, None], np.exp(log_shares), 0)
-        theta = emission_table(log_theta, np.flatnonzero(shares.any(axis=0)))
+        shares, usable = shares_above(weights.log_shares, log_levels)
+        theta = emission_table(log_theta, usable)
         haplotypes, acceptance = redraw_under_slice(
             self.rng,
             structure.layout,
@@ -40,5 +40,5 @@ class FFBS(StructureStep):
         point = structure.with_haplotypes(point, haplotypes)
         counts = structure.tally(point)
         point = structure.with_weights(point, release_unoccupied(weights, counts.occupied))
-        log_likelihood = (counts.alleles[counts.occupied] * log_theta[counts.occupied]).sum()
+        log_likelihood = log_probability(counts.alleles, log_theta, counts.occupied)
         return point, [{"ffbs_acceptance": acceptance, "log_likelihood": log_likelihood}]

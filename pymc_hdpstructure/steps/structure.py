@@ -30,9 +30,17 @@ class PointFunction:
         self.names = [variable.name for variable in inputs]
         self.function = compile_graph(inputs, list(outputs), on_unused_input="ignore")
         self.function.trust_input = True
+        self._last: tuple[list[bytes] | None, list[np.ndarray]] = None, []
 
     def __call__(self, point: Point) -> list[np.ndarray]:
         return self.function(*[np.asarray(point[name]) for name in self.names])
+
+    def remembered(self, point: Point) -> list[np.ndarray]:
+        """The last call's results, if the inputs still have the same contents."""
+        key = [np.asarray(point[name]).tobytes() for name in self.names]
+        if key != self._last[0]:
+            self._last = key, [np.array(value) for value in self(point)]
+        return self._last[1]
 
 
 class Structure:
@@ -91,11 +99,11 @@ class Structure:
 
     @cached_property
     def _scalars(self) -> Callable[[Point], list[np.ndarray]]:
-        return PointFunction(self.model, self.parameters[:3])
+        return PointFunction(self.model, self.parameters[:3]).remembered
 
     @cached_property
     def _base(self) -> Callable[[Point], list[np.ndarray]]:
-        return PointFunction(self.model, self.parameters[3:])
+        return PointFunction(self.model, self.parameters[3:]).remembered
 
     def compile(self) -> None:
         """Do it now, so that worker processes need not each do it."""

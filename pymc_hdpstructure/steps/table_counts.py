@@ -21,5 +21,5 @@ class TableCounts(StructureStep):
             raise ValueError(WRONG_ORDER)
         structure = self.structure
         mass = structure.scalars(point)[0] * np.exp(structure.weights(point).log_weights[:-1])
-        tables = draw_tables(self.rng, structure.tally(point).segments, mass).sum(axis=0)
+        tables = draw_tables(self.rng, structure.tally(point).segments, mass)
         return hand_over(point, "tables", tables), [{"tables": tables.sum()}]

@@ -6,9 +6,7 @@ from pymc_hdpstructure.kernels.drift import Tree, update_tree
 from pymc_hdpstructure.steps.base import Stats, StructureStep
 from pymc_hdpstructure.steps.structure import Point, Structure
 
-_RATE = (
-    0.2  # of sweeps: the tree matters little to any one sweep, and costs as much as θ three times
-)
+_RATE = 0.2  # of sweeps: the tree matters little to any one, and costs several times what θ does
 
 
 def read_tree(structure: Structure, point: Point) -> Tree:
@@ -39,8 +37,8 @@ class TreeGibbs(StructureStep):
     def step(self, point: Point) -> tuple[Point, Stats]:
         structure = self.structure
         if self.rng.random() < _RATE:
-            counts = structure.tally(point).alleles
-            tree = update_tree(self.rng, structure.layout, read_tree(structure, point), counts)
+            counts, tree = structure.tally(point), read_tree(structure, point)
+            tree = update_tree(self.rng, structure.layout, tree, counts.alleles, counts.occupied)
             point = with_tree(structure, point, tree)
             if not self.before_slice_hdp:
                 point = structure.with_fresh_atoms(self.rng, point, structure.weights(point)[0])

@@ -57,7 +57,7 @@ class WarmStart(StructureStep):
             point = with_tree(structure, point, _grafted(found.tree, read_tree(structure, point)))
         tables = np.zeros(structure.n_slots)
         mass = found.alpha * found.weights[:-1]
-        tables[: found.K] = draw_tables(rng, found.counts.segments, mass).sum(axis=0)
+        tables[: found.K] = draw_tables(rng, found.counts.segments, mass)
         log_weights = draw_root_weights(rng, tables, 1.0)
         point = point | {structure.names.log_weights: log_weights}
         for _ in range(_CATCH_UP_ROUNDS):

@@ -77,7 +77,7 @@ def _fine_draws(
         )
         haplotypes = redraw_paths(rng, layout, hmm, haplotypes, shares, phased=layout.phased)
         alleles = tally(layout, haplotypes.paths, haplotypes.calls, len(slots)).alleles
-        tree = update_tree(rng, layout, tree, alleles, regraft=False)
+        tree = update_tree(rng, layout, tree, alleles, slots, regraft=False)
         theta = emission_table(draw_frequencies(rng, layout, tree.base(), alleles, slots), slots)
         if sweep >= _SETTLING_SWEEPS:
             kept.append(theta)

@@ -25,7 +25,7 @@ class PopulationDraws:
 def paint(
     rng: np.random.Generator, layout: Layout, calls: np.ndarray, draws: PopulationDraws
 ) -> Iterator[np.ndarray]:
-    """Probabilities (individual, copy, locus, population), for 32 individuals at a time."""
+    """Probabilities (individual, copy, locus, population), for 16 individuals at a time."""
     hmms = [
         build_hmm(layout, np.maximum(theta, MIN_FREQUENCY, dtype=np.float32, order="C"), r)
         for theta, r in zip(draws.theta, draws.r, strict=True)

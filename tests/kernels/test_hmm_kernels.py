@@ -38,7 +38,7 @@ def filter_and_smooth(problem, copy, partner, populations):
         first, end = hmm.chunks[chunk : chunk + 2]
         rows = table[1 : end - first + 1]
         kernels.forward(
-            hmm, chunk, calls[block], paths[block], copy, partner, slots, q[block], table
+            hmm, chunk, calls[block], paths[block], copy, partner, slots, q[block], table, None
         )
         filtered[block, first:end] = rows[:, :3] * rows[:, 3:]
         kernels.smooth(hmm, chunk, q[block], table)
@@ -100,7 +100,7 @@ def test_backward_sample_draws_each_path_as_often_as_it_should():
     )
     hmm, slots, calls = problem.hmm, np.array([0, 2]), problem.calls[0]
     q, table = problem.layout.in_lanes(problem.shares)[0, slots], kernels.forward_table(hmm, 2)
-    kernels.forward(hmm, 0, calls, calls, 0, kernels.NO_PARTNER, slots, q, table)
+    kernels.forward(hmm, 0, calls, calls, 0, kernels.NO_PARTNER, slots, q, table, None)
     paths, least = np.empty((3000, 1, 4, LANES), np.uint8), np.ones((3000, 1, LANES), np.float32)
     for draw, seeds in enumerate(lane_seeds(np.random.default_rng(1), 3000)):
         kernels.backward_sample(hmm, 0, slots, q, table, seeds, paths[draw, 0], least[draw])
@@ -144,7 +144,7 @@ def test_a_million_loci_do_not_underflow():
     assert log_likelihoods(problem)[0] == pytest.approx(exact, abs=0.1)
     hmm, slots, calls = problem.hmm, np.arange(3), problem.calls[0]
     q, table = problem.layout.in_lanes(problem.shares)[0], kernels.forward_table(hmm, 3)
-    kernels.forward(hmm, 0, calls, calls, 0, kernels.NO_PARTNER, slots, q, table)
+    kernels.forward(hmm, 0, calls, calls, 0, kernels.NO_PARTNER, slots, q, table, None)
     path, least = np.empty((n_loci, LANES), np.uint8), np.ones((1, LANES), np.float32)
     seeds = lane_seeds(np.random.default_rng(1))
     kernels.backward_sample(hmm, 0, slots, q, table, seeds, path, least)

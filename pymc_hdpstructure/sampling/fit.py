@@ -17,9 +17,15 @@ from pymc_hdpstructure.model.priors import SharedDrift
 from pymc_hdpstructure.sampling.inference_data import group, join_groups
 from pymc_hdpstructure.sampling.projection import project
 from pymc_hdpstructure.sampling.sample import sample
+from pymc_hdpstructure.search.block_order import similar_together
 from pymc_hdpstructure.search.candidate import r_limits
 from pymc_hdpstructure.search.dosages import Dosages
-from pymc_hdpstructure.search.relatives import find_relatives, name_relatives, surplus_relatives
+from pymc_hdpstructure.search.relatives import (
+    Pair,
+    find_relatives,
+    name_relatives,
+    surplus_relatives,
+)
 from pymc_hdpstructure.sites.selection import select_sites
 
 _log = logging.getLogger("pymc_hdpstructure")
@@ -60,12 +66,11 @@ def fit(
     check_genotypes(data)
     of_chains, of_projection = get_random_generator(random_seed).spawn(2)
     with threadpool_limits(1):
-        layout = Layout.of(data)
-        relatives = find_relatives(Dosages.of(layout, layout.pack(data.alleles, NO_COPY)))
+        relatives, order = _survey(data)
         chosen, account = select_sites(data, prune)
     _log.info(account["note"])
     modelled, left_out = chosen.genotypes, np.sort(surplus_relatives(relatives))
-    fitted = take_individuals(modelled, np.setdiff1d(np.arange(data.n_individuals), left_out))
+    fitted = take_individuals(modelled, order[~np.isin(order, left_out)])
     if options.get("var_names") is not None:  # the relatives' ancestry needs these
         options["var_names"] = [*options["var_names"], "alpha", *["r"] * modelled.linked]
     idata = sample(
@@ -75,10 +80,12 @@ def fit(
         **options,
     )
     posterior = group(idata, "posterior").assign_coords(site=("locus", chosen.centres))
+    posterior = posterior.reindex(individual=data.individuals, copy=False)
     posterior.attrs["sites"] = json.dumps(account)
     if relatives:
         projected = project(of_projection, take_individuals(modelled, left_out), posterior)
-        posterior = _with_individuals(posterior, projected, data.individuals)
+        for name, values in projected.data_vars.items():
+            posterior[name].values[:, :, left_out] = values.values
         warning = (
             f"{name_relatives(relatives, data.individuals)} So that no family passes for a "
             f"population, {len(left_out)} of them were left out of the fit and painted afterwards."
@@ -88,14 +95,15 @@ def fit(
         )
         if compute_convergence_checks:
             _log.warning(warning)
-    observed = group(idata, "observed_data").reindex(individual=data.individuals, fill_value=0)
-    observed["x"].values = modelled.alleles
+    fitted_calls = group(idata, "observed_data")["x"]
+    coordinates = {**fitted_calls.coords, "individual": posterior["individual"]}
+    observed = xr.Dataset({"x": (fitted_calls.dims, modelled.alleles)}, coordinates)
     stats = group(idata, "sample_stats")
     return join_groups(posterior=posterior, sample_stats=stats, observed_data=observed)
 
 
-def _with_individuals(posterior: xr.Dataset, others: xr.Dataset, order: list[str]) -> xr.Dataset:
-    whole = posterior.reindex(individual=order)
-    for name, values in others.data_vars.items():
-        whole[name].loc[{"individual": others["individual"].values}] = values.values
-    return whole
+def _survey(data: Genotypes) -> tuple[list[Pair], np.ndarray]:
+    """The close relatives, and the order in which to fit the individuals."""
+    layout = Layout.of(data)
+    dosages = Dosages.of(layout, layout.pack(data.alleles, NO_COPY))
+    return find_relatives(dosages), similar_together(dosages)

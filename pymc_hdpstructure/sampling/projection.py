@@ -19,7 +19,7 @@ def project(rng: np.random.Generator, data: Genotypes, posterior: xr.Dataset) ->
     layout, n_populations = Layout.of(data), posterior.sizes["population"]
     thetas, alphas = posterior["theta"].values, posterior["alpha"].values
     rates = posterior["r"].values if "r" in posterior else np.ones_like(alphas)
-    masses = alphas[..., None] * posterior["Q"].values.mean(axis=2)
+    masses = alphas[..., None] * np.nanmean(posterior["Q"].values, axis=2)
     paths = layout.pack(np.zeros_like(data.alleles), NO_SLOT)
     haplotypes = Haplotypes(paths, layout.pack(data.alleles, NO_COPY), layout.identity_order())
     q, ancestry = np.zeros((2, *alphas.shape, data.n_individuals, n_populations), np.float32)

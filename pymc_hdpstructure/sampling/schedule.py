@@ -54,9 +54,9 @@ def run(
         chains.search(report)
     with stage("Warming up", tune, progressbar) as report:
         chains.advance(tune, None, report)
-    n_disagreements = 0
+    n_disagreements, wanted = 0, draws
     while True:
-        n_new = draws - len(chains.draws[0])
+        n_new = wanted - len(chains.draws[0])
         with stage(f"Sampling {n_new * thin:,} sweeps", n_new, progressbar) as report:
             chains.advance(n_new, thin, report)
         alignment = align(chains.draws, family)
@@ -64,14 +64,20 @@ def run(
         _log.debug("%s %s", verdict.message, verdict.diagnostics)
         n_disagreements += len(alignment.answers) > 1
         stuck = n_disagreements > 1 and layout.n_calls > _MAX_CALLS_FOR_SPLITS
-        affordable = tune + 2.5 * draws * thin <= sweep_budget(layout)
+        affordable = wanted < draws or tune + 2.5 * draws * thin <= sweep_budget(layout)
         if verdict.converged or stuck or not (extensible and affordable):
-            return alignment, verdict, Lengths(tune, draws, thin)
-        # Double the span of the draws. If warm-up is ours to choose, their first half joins it.
-        dropped = draws // 2 if given.tune is None else 0
+            return alignment, verdict, Lengths(tune, wanted, thin)
+        del alignment
+        if wanted < draws:
+            wanted = draws
+            continue
+        # Double the span of the draws. Unless the chains look settled, the first half of them joins
+        # a warm-up that is ours to choose.
+        dropped = draws // 2 if given.tune is None and not verdict.settled else 0
         if given.thin is None:
             chains.draws = [kept[dropped:][::-2][::-1] for kept in chains.draws]
             tune, thin = tune + dropped * thin, 2 * thin
         else:
             chains.draws = [kept[dropped:] for kept in chains.draws]
             tune, draws = tune + dropped * thin, 2 * draws
+        wanted = 3 * draws // 4 if given.draws is None and verdict.settled else draws

@@ -11,7 +11,8 @@ from pymc_hdpstructure.kernels.summed_paths import SummedPaths
 from pymc_hdpstructure.steps.base import Stats, StructureStep
 from pymc_hdpstructure.steps.structure import Point, PointFunction
 
-_TARGET_ACCEPTANCE = 0.4
+_TARGET_ACCEPTANCE = 0.3
+_STEP_SPREAD = 0.33
 _SHARE_PROPOSALS = 2
 
 
@@ -82,7 +83,9 @@ class SummedPathMoves(StructureStep):
 
     def _move_scalar(self, moves: SummedPaths, point: Point, index: int) -> Point:
         name = self.moved[index]
-        step = self.scales[index] * self.rng.standard_normal()
+        # Steps of nearly one length waste no likelihood on moves too short to matter.
+        length = self.scales[index] * (1 + _STEP_SPREAD * self.rng.standard_normal())
+        step = length if self.rng.random() < 0.5 else -length
         proposal = point | {name: np.array(point[name] + step, dtype=point[name].dtype)}
         alpha, _, r = self.structure.scalars(proposal)
         log_prior_ratio = float(self.log_prior(proposal)[0] - self.log_prior(point)[0])

@@ -17,7 +17,7 @@ MIN_ESS = 100
 
 # Shares and frequencies also pass with fewer effective draws, if their means are this precise.
 MAX_ERROR = 0.004
-_MAX_RHAT_IF_PRECISE = 1.1
+_LOOSER_RHAT = 1.1
 
 _MIN_DRAWS = 8
 _NEGLIGIBLE_SPREAD = 0.005  # of a share or a frequency
@@ -36,7 +36,7 @@ class Diagnostic(NamedTuple):
     def passed(self) -> bool:
         precise = self.error is not None and self.error <= MAX_ERROR
         enough = self.rhat <= MAX_RHAT and self.ess >= MIN_ESS
-        return enough or (precise and self.rhat <= _MAX_RHAT_IF_PRECISE)
+        return enough or (precise and self.rhat <= _LOOSER_RHAT)
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Verdict:
     converged: bool
     message: str
     diagnostics: list[Diagnostic]
+    settled: bool = False  # the chains give one answer and seem to lack only draws
 
 
 def _diagnose(name: str, values: np.ndarray, required: bool) -> Diagnostic:
@@ -114,4 +115,5 @@ def judge(chains: list[list[Draw]], alignment: Alignment, linked: bool) -> Verdi
         )
     else:
         return Verdict(True, f"The {len(chains)} chains agree.", diagnostics)
-    return Verdict(False, message, diagnostics)
+    settled = len(alignment.answers) == 1 and all(d.rhat <= _LOOSER_RHAT for d in failed)
+    return Verdict(False, message, diagnostics, settled)

@@ -115,6 +115,8 @@ def check_genotypes(data: object) -> None:
 
 
 def take_individuals(data: Genotypes, rows: np.ndarray) -> Genotypes:
+    if np.array_equal(rows, np.arange(data.n_individuals)):
+        return data
     part = copy(data)
     part.alleles, part.n_individuals = data.alleles[rows], len(rows)
     part.individuals = [data.individuals[row] for row in rows]

@@ -9,6 +9,7 @@ from pymc_hdpstructure.genotypes import MISSING
 from pymc_hdpstructure.io.genetic_map import collect_markers, parse_marker
 from pymc_hdpstructure.io.panel import Panel, Sites, check_unique
 from pymc_hdpstructure.io.text import COPY_AGAIN, fault, head, rows
+from pymc_hdpstructure.memory import check_fits
 
 MAGIC = b"\x6c\x1b"
 
@@ -37,6 +38,7 @@ def read_plink(bed: Path) -> Panel:
     n, n_loci = len(individuals), len(loci)
     _check_bed(bed, n, n_loci)
 
+    check_fits(2 * n * n_loci, f"{bed}: reading it", "Keep fewer sites or samples with PLINK.")
     alleles = np.empty((n, 2, n_loci), np.int8)
     step = max(_CALLS_PER_BLOCK // n, 1)
     # Given both counts, bed-reader leaves the .bim and .fam alone.

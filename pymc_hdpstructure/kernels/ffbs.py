@@ -31,12 +31,19 @@ class Haplotypes(NamedTuple):
     calls: np.ndarray
     order: np.ndarray
 
+    @classmethod
+    def start(cls, layout: Layout, calls: np.ndarray) -> "Haplotypes":
+        """Everyone in slot 0, in arrays that may be overwritten without changing `calls`."""
+        own = calls if layout.phased else calls.copy()
+        return cls(layout.first_paths(), own, layout.identity_order())
+
 
 class _Redraw(NamedTuple):
     """One update of some copies, from `old` into `new`, which may be the same arrays."""
 
     old: Haplotypes
     new: Haplotypes
+    in_place: bool
     shares: np.ndarray  # (block, slot, lane)
     ceiling: np.ndarray  # (block, lane): a path whose least share tops it is rejected
     seeds: np.ndarray
@@ -64,38 +71,38 @@ def _carry_calls(old: Haplotypes, new: Haplotypes, block: int) -> None:
 @kernel
 def _redraw_pairs(start: int, stop: int, hmm: Hmm, work: _Redraw) -> None:
     """Redraw both copies of unphased diploids."""
-    old, new, shares, ceiling, seeds, least = work
+    old, new, in_place, shares, ceiling, seeds, least = work
     for block in range(start, stop):
         slots, q = block_populations(shares[block])
         table, paths = pair_table(hmm, len(slots)), new.paths[block]
+        before = paths.copy() if in_place else old.paths[block]
         for chunk in range(len(hmm.chunks) - 1):
             forward_pair(hmm, chunk, old.calls[block], slots, q, table, None)
             backward_sample_pair(
                 hmm, chunk, slots, q, table, seeds[block, chunk], paths, least[block]
             )
         for copy in range(2):
-            _undo_rejected(least[block], ceiling[block], old.paths[block, copy], paths[copy])
-        _carry_calls(old, new, block)
+            _undo_rejected(least[block], ceiling[block], before[copy], paths[copy])
+        if not in_place:
+            _carry_calls(old, new, block)
         last = seeds[block, -1]
         exchange_calls(hmm, new.calls[block], new.order[block], paths, 0, 1, slots, last)
 
 
 @kernel
 def _redraw_copy(start: int, stop: int, hmm: Hmm, work: _Redraw, copy: int, partner: int) -> None:
-    old, new, shares, ceiling, seeds, least = work
+    old, new, in_place, shares, ceiling, seeds, least = work
     for block in range(start, stop):
         slots, q = block_populations(shares[block])
         table, calls, paths = forward_table(hmm, len(slots)), old.calls[block], old.paths[block]
-        proposal = new.paths[block, copy] if partner == NO_PARTNER else np.empty_like(paths[copy])
+        before, proposal = paths[copy].copy() if in_place else paths[copy], new.paths[block, copy]
         for chunk in range(len(hmm.chunks) - 1):
             forward(hmm, chunk, calls, paths, copy, partner, slots, q, table, None)
             backward_sample(
                 hmm, chunk, slots, q, table, seeds[block, chunk], proposal, least[block]
             )
-        _undo_rejected(least[block], ceiling[block], paths[copy], proposal)
+        _undo_rejected(least[block], ceiling[block], before, proposal)
         if partner != NO_PARTNER:
-            for locus in range(len(proposal)):
-                store(paths, (copy, locus), load(proposal, locus))
             last = seeds[block, -1]
             exchange_calls(hmm, calls, old.order[block], paths, copy, partner, slots, last)
 
@@ -104,15 +111,25 @@ class _Redrawing:
     """New haplotypes, made one unit of copies at a time. Every unit must be redrawn once."""
 
     def __init__(
-        self, layout: Layout, hmm: Hmm, old: Haplotypes, shares: np.ndarray, phased: bool
+        self,
+        layout: Layout,
+        hmm: Hmm,
+        old: Haplotypes,
+        shares: np.ndarray,
+        phased: bool,
+        in_place: bool,
     ) -> None:
         self.layout, self.hmm, self.old, self.phased = layout, hmm, old, phased
         self.shares = usable_shares(shares)
         self.units = [[copy] for copy in range(layout.ploidy)]
-        if phased:
+        if layout.paired and not phased:
+            self.units = [[0, 1]]
+        if in_place:
+            self.new = old
+        elif phased:
             self.new = old._replace(paths=np.empty_like(old.paths))
         elif layout.paired:
-            self.new, self.units = Haplotypes(*map(np.empty_like, old)), [[0, 1]]
+            self.new = Haplotypes(*map(np.empty_like, old))
         else:  # each copy must see what became of the others
             self.old = self.new = Haplotypes(*map(np.copy, old))
 
@@ -124,7 +141,9 @@ class _Redrawing:
         seeds = lane_seeds(rng, n_blocks, len(layout.chunks))
         least = np.ones((n_blocks, 1, LANES), np.float32)
         ceilings = layout.in_lanes(ceiling, _NEVER)
-        work = _Redraw(self.old, self.new, self.shares, ceilings, seeds, least)
+        work = _Redraw(
+            self.old, self.new, self.new is self.old, self.shares, ceilings, seeds, least
+        )
         if len(copies) == 2:
             in_parts(n_blocks, 2 * layout.n_calls, _redraw_pairs, self.hmm, work)
         else:
@@ -164,6 +183,7 @@ def redraw_under_slice(
     haplotypes: Haplotypes,
     segments: np.ndarray,
     shares: np.ndarray,
+    in_place: bool = False,
 ) -> tuple[Haplotypes, float]:
     """Propose each copy's path among the populations above the slice; also the share accepted.
 
@@ -171,7 +191,7 @@ def redraw_under_slice(
     current paths. The slice's density is 1 / q_min, with q_min the least share on any of the
     individual's copies, so a proposal is accepted with probability q_min(now) / q_min(proposed).
     """
-    redrawing = _Redrawing(layout, hmm, haplotypes, shares, layout.phased)
+    redrawing = _Redrawing(layout, hmm, haplotypes, shares, layout.phased, in_place)
     least, acceptance = _least_shares(segments, shares), []
     for copies in redrawing.units:
         ceiling = _ceilings(least, copies[0], copies[-1], rng.random(len(least), dtype=np.float32))
@@ -191,9 +211,10 @@ def redraw_paths(
     *,
     phased: bool,
     movable: np.ndarray | None = None,
+    in_place: bool = False,
 ) -> Haplotypes:
     """A Gibbs draw of the `movable` individuals' paths among the populations in `shares`."""
-    redrawing = _Redrawing(layout, hmm, haplotypes, shares, phased)
+    redrawing = _Redrawing(layout, hmm, haplotypes, shares, phased, in_place)
     ceiling = np.full(layout.n_individuals, np.inf)
     if movable is not None:
         ceiling[~movable] = _NEVER

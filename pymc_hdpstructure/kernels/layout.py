@@ -142,9 +142,18 @@ class Layout:
 
     def by_locus(self, values: np.ndarray) -> np.ndarray:
         """(..., allele) as (..., locus, allele), with zeros where a locus has fewer alleles."""
+        if self.total_alleles == self.n_loci * self.n_alleles.max():
+            return values.reshape(*values.shape[:-1], self.n_loci, -1)
         table = np.zeros((*values.shape[:-1], self.n_loci, self.n_alleles.max()), values.dtype)
         table[..., self.locus_of_allele, self.allele_in_locus] = values
         return table
+
+    def first_paths(self) -> np.ndarray:
+        """All copies in slot 0, with one segment on each chromosome."""
+        paths = np.zeros(self.packed_shape, np.uint8)
+        paths[:, :, self.chromosome_bounds[:-1]] = NEW_SEGMENT
+        paths[-1, ..., (self.n_individuals - 1) % LANES + 1 :] = NO_SLOT
+        return paths
 
     def identity_order(self) -> np.ndarray:
         """For each copy and site, which of the individual's calls it carries: at first its own."""

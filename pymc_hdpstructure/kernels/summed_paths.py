@@ -90,14 +90,21 @@ class SummedPaths:
         self.log_shares, self.log_likelihood = log_shares, proposed
         return True
 
-    def redraw(self) -> Haplotypes:
+    def redraw(self, in_place: bool = False) -> Haplotypes:
         movable = np.ones(self.layout.n_individuals, bool)
         movable[self.anchors] = False
         shares = self._allowed_shares(self.log_shares)
         # Except for pairs the arrangement of unphased calls was held, and must be held here too.
         phased = not self.layout.paired
         haplotypes = redraw_paths(
-            self.rng, self.layout, self.hmm, self.haplotypes, shares, phased=phased, movable=movable
+            self.rng,
+            self.layout,
+            self.hmm,
+            self.haplotypes,
+            shares,
+            phased=phased,
+            movable=movable,
+            in_place=in_place,
         )
         jumping, total = self._anchor_transitions(self.hmm, shares)
         jumped = self.rng.random(total.shape) * total <= jumping

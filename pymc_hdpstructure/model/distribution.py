@@ -3,7 +3,9 @@
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
@@ -82,9 +84,7 @@ class HDPStructure(pm.Discrete):
                 model.register_rv(variable, label, default_transform=None)
                 variable.tag.hdpstructure_latent = True
         site_dims = dims["individual"], dims["copy"], dims["locus"]
-        alleles = model.register_rv(
-            variables.alleles, name, observed=observed.alleles, dims=site_dims
-        )
+        _observe(model, variables.alleles, name, observed.alleles, site_dims)
 
         shares = pt.exp(variables.log_shares[:, :-1])
         pm.Deterministic(f"{prefix}Q", shares, dims=(dims["individual"], dims["population"]))
@@ -104,7 +104,7 @@ class HDPStructure(pm.Discrete):
         if slots * layout.total_alleles > _MAX_TRACED_FREQUENCIES:
             bulky.append(theta)
         leave_out_of_trace(model, bulky)
-        return alleles
+        return variables.alleles
 
     @classmethod
     def dist(
@@ -147,6 +147,18 @@ def _variables(
     layout = Layout.of(data, prior.n_alleles(data))
     parameters = Parameters(*checked, *prior.build(name, layout, n_slots))
     return make_variables(Specification(layout, n_slots, prior), parameters)
+
+
+def _observe(model: Any, variable: Any, name: str, alleles: np.ndarray, dims: tuple) -> None:
+    """As `model.register_rv` would, without its copies: one of them takes four bytes a call."""
+    variable.name = model.name_for(name)
+    own = np.asarray(alleles, variable.dtype)
+    variable.tag.observations = pytensor.shared(own, variable.name, borrow=True, shape=own.shape)
+    model.create_value_var(
+        variable, transform=None, default_transform=None, value_var=variable.tag.observations
+    )
+    model.add_named_variable(variable, dims)
+    model.observed_RVs.append(variable)
 
 
 def _add_dimensions(

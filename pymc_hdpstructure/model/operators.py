@@ -18,7 +18,7 @@ from pymc.logprob.abstract import MeasurableOp
 from pytensor.graph import Apply, Op
 
 from pymc_hdpstructure.kernels.frequencies import Base
-from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_SLOT, Layout
+from pymc_hdpstructure.kernels.layout import Layout
 from pymc_hdpstructure.kernels.prior_draw import draw_cohort
 
 # These operators call compiled kernels themselves, so PyTensor's fallback to Python costs nothing.
@@ -135,6 +135,23 @@ class Factor(MeasurableOp, FixedShapeOp):
         outputs[0][0] = np.array(inputs[0])
 
 
+class Start(FixedShapeOp):
+    """The first paths or order, made when needed, so that no graph holds them as a constant."""
+
+    def __init__(self, specification: Specification, field: str) -> None:
+        self.specification, self.field = specification, field
+
+    def make_node(self) -> Any:
+        return Apply(self, [], [self.specification.tensor(self.field)])
+
+    def do_constant_folding(self, *_: Any) -> bool:
+        return False
+
+    def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
+        layout = self.specification.layout
+        outputs[0][0] = layout.first_paths() if self.field == "paths" else layout.identity_order()
+
+
 def make_variables(specification: Specification, parameters: Parameters) -> Variables:
     drawn = JointDraw(specification)(pm.Uniform.dist(0, 2.0**53), *parameters)
     variables: dict[str, Any] = {}
@@ -157,21 +174,18 @@ def observed_structures(model: Any) -> list[Any]:
 
 @_support_point.register(Factor)
 def _one_population(op: Factor, variable: Any, *inputs: Any) -> Any:
-    """All copies in slot 0, with one segment on each chromosome."""
+    if op.field in ("paths", "order"):
+        return Start(op.specification, op.field)()
     layout, n_slots = op.specification.layout, op.specification.n_slots
     parameters = op.split(inputs)[0]
     log_weights = np.full(n_slots + 1, -np.inf)
     log_weights[[0, -1]] = np.log([0.99, 0.01])
-    starts = np.isinf(layout.gaps).astype(np.uint8)[:, None] * np.uint8(NEW_SEGMENT)
-    filled = layout.in_lanes(np.ones(layout.n_individuals)).astype(bool)[:, None, None, :]
     log_mean = pt.log(pt.maximum(parameters.means[parameters.group[0]], 1e-12))
     values = Variables(
         K=1,
         log_weights=log_weights,
         log_shares=log_weights,
         log_theta=pt.set_subtensor(pt.zeros((n_slots, layout.total_alleles))[0], log_mean),
-        paths=pt.where(filled, starts, np.uint8(NO_SLOT)),
-        order=np.arange(layout.ploidy)[:, None, None],
         alleles=0,
     )
     value = pt.as_tensor(getattr(values, op.field)).astype(variable.dtype)

@@ -23,9 +23,14 @@ def write_results(
     """Write the six files, and a table for each further answer; return the summary."""
     idata.to_netcdf(str(folder / "posterior.nc"), engine="h5netcdf")
     posterior = group(idata, "posterior")
+    answers = json.loads(posterior.attrs["answers"])
     first, *others = (
-        posterior.sel(chain=answer["chains"], population=answer["populations"])
-        for answer in json.loads(posterior.attrs["answers"])
+        (
+            posterior.sel(chain=answer["chains"], population=answer["populations"])
+            for answer in answers
+        )
+        if len(answers) > 1
+        else [posterior]
     )
     populations = first["population"].values.tolist()
     spacing_cm = json.loads(posterior.attrs["sites"])["spacing_cm"]

@@ -31,7 +31,7 @@ def summarise(
 ) -> dict[str, Any]:
     """`tables` has the shares under each answer. The figures are from the first one's chains."""
     attributes, answers = posterior.attrs, json.loads(posterior.attrs["answers"])
-    first = posterior.sel(chain=answers[0]["chains"])
+    first = posterior.drop_dims(["individual", "locus"]).sel(chain=answers[0]["chains"])
     lengths = {
         "chains": posterior.sizes["chain"],
         "tune": int(attributes["tuning_steps"]),

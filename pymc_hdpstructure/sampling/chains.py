@@ -11,13 +11,20 @@ from typing import Any
 
 import cloudpickle
 
+from pymc_hdpstructure.kernels.layout import Layout
 from pymc_hdpstructure.kernels.threads import end_threads, thread_limit
 from pymc_hdpstructure.sampling.sampler import Sampler
 from pymc_hdpstructure.summaries.draws import Draw
 
 _SECONDS_PER_ROUND = 2.0
+# Above this, threads use the cores as well as processes do, and no paths are copied between them.
+_MAX_CALLS_FOR_PROCESSES = 30_000_000
 
 _sampler_of_worker: Sampler
+
+
+def n_processes(layout: Layout, chains: int, cores: int) -> int:
+    return 1 if layout.n_calls > _MAX_CALLS_FOR_PROCESSES else min(chains, cores)
 
 
 def _start_worker(sampler: Sampler | bytes) -> None:
@@ -35,15 +42,20 @@ class Chains:
     """A chain's state travels with each round, so the draws do not depend on who makes them."""
 
     def __init__(self, sampler: Sampler, cores: int) -> None:
-        self.sampler, self.states = sampler, sampler.starts
+        self.sampler, self.states, sampler.starts = sampler, sampler.starts, []
         self.draws: list[list[Draw]] = [[] for _ in self.states]
         self._sweeps_per_round = 1.0
-        self._pool, self._n_threads = None, max(1, cores // len(self.states))
-        if min(cores, len(self.states)) > 1:
+        layout = sampler.structure.layout
+        self._seconds_per_round = _SECONDS_PER_ROUND * max(
+            1, layout.n_calls / _MAX_CALLS_FOR_PROCESSES
+        )
+        workers = n_processes(layout, len(self.states), cores)
+        self._pool, self._n_threads = None, cores // workers
+        if workers > 1:
             end_threads()
             forking = platform.system() == "Linux"
             self._pool = ProcessPoolExecutor(
-                min(cores, len(self.states)),
+                workers,
                 multiprocessing.get_context("fork" if forking else "spawn"),
                 _start_worker,
                 (sampler if forking else cloudpickle.dumps(sampler),),
@@ -68,7 +80,7 @@ class Chains:
             started = time.perf_counter()
             results = self._for_each(report, Sampler.advance, size, thin)
             speed = size * (thin or 1) / (time.perf_counter() - started)
-            self._sweeps_per_round = max(2, speed * _SECONDS_PER_ROUND)
+            self._sweeps_per_round = max(2, speed * self._seconds_per_round)
             self.states = [state for state, _ in results]
             for kept, (_, new) in zip(self.draws, results, strict=True):
                 kept += new

@@ -7,7 +7,7 @@ from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.kernels.dirichlet import log_dirichlet
 from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
 from pymc_hdpstructure.kernels.hmm import MIN_FREQUENCY, build_hmm
-from pymc_hdpstructure.kernels.layout import NO_COPY, NO_SLOT, Layout
+from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure.kernels.tally import tally
 
 _SETTLING_SWEEPS = 200
@@ -20,8 +20,7 @@ def project(rng: np.random.Generator, data: Genotypes, posterior: xr.Dataset) ->
     thetas, alphas = posterior["theta"].values, posterior["alpha"].values
     rates = posterior["r"].values if "r" in posterior else np.ones_like(alphas)
     masses = alphas[..., None] * np.nanmean(posterior["Q"].values, axis=2)
-    paths = layout.pack(np.zeros_like(data.alleles), NO_SLOT)
-    haplotypes = Haplotypes(paths, layout.pack(data.alleles, NO_COPY), layout.identity_order())
+    haplotypes = Haplotypes.start(layout, layout.pack(data.alleles, NO_COPY))
     q, ancestry = np.zeros((2, *alphas.shape, data.n_individuals, n_populations), np.float32)
     for chain in range(len(alphas)):
         segments = np.ones(q.shape[2:])

@@ -9,14 +9,16 @@ from pymc.util import get_random_generator
 from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.kernels.threads import available_cores
-from pymc_hdpstructure.sampling import schedule
+from pymc_hdpstructure.kernels.threads import available_cores, thread_limit
+from pymc_hdpstructure.progress import stage
+from pymc_hdpstructure.sampling import forecast, schedule
 from pymc_hdpstructure.sampling.cautions import cautions
 from pymc_hdpstructure.sampling.chains import Chains
 from pymc_hdpstructure.sampling.inference_data import to_inference_data
 from pymc_hdpstructure.sampling.sampler import Sampler
 from pymc_hdpstructure.search.dosages import Dosages
 from pymc_hdpstructure.search.relatives import families, find_relatives
+from pymc_hdpstructure.steps.structure import Structure
 
 _log = logging.getLogger("pymc_hdpstructure")
 
@@ -66,15 +68,22 @@ def sample(
         raise InputError(f"`chains` is {chains} and `cores` is {cores}. Both must be at least 1.")
     rngs = get_random_generator(random_seed).spawn(chains)
     model = pm.modelcontext(model)
-    with threadpool_limits(1):
+    structure, shown = Structure.of(model=model), bool(progressbar)
+    layout = structure.layout
+    forecast.announce(layout, lengths, chains, cores)
+    with threadpool_limits(1), thread_limit(cores), structure.overwriting():
+        relatives = find_relatives(Dosages.of(layout, structure.calls))
+        family = families(relatives, layout.n_individuals)
         sampler = Sampler(model, rngs, step, initvals, var_names, step_options)
-        structure = sampler.structure
-        relatives = find_relatives(Dosages.of(structure.layout, structure.calls))
-        family = families(relatives, structure.layout.n_individuals)
         with Chains(sampler, cores) as running:
-            alignment, verdict, lengths = schedule.run(running, lengths, family, bool(progressbar))
+            with stage("Searching for the populations", None, shown) as report:
+                running.search(report)
+            found = max(int(state.point[structure.names.K]) for state in running.states)
+            forecast.check_memory(layout, lengths, chains, cores, found)
+            alignment, verdict, lengths = schedule.run(running, lengths, family, shown)
+        warnings = cautions(running, alignment, relatives)
+        running.states.clear()
 
-    warnings = cautions(running, alignment, relatives)
     if compute_convergence_checks:
         for warning in warnings + ([] if verdict.converged else [verdict.message]):
             _log.warning(warning)

@@ -41,6 +41,7 @@ class Sampler:
             model=model, overrides=initvals, jitter_rvs=set(), chains=len(rngs)
         )
         points = [start(rng.integers(2**30)) for start, rng in zip(functions, rngs, strict=True)]
+        del functions
         given, assigned = assign_step_methods(model, step, methods=STEP_METHODS)
         steps = instantiate_steppers(
             model, list(given), assigned, step_kwargs=step_options, initial_point=points[0]

@@ -33,6 +33,16 @@ class Lengths:
             if (value := getattr(self, name)) is not None and value < least:
                 raise InputError(f"`{name}` is {value}. It must be at least {least}.")
 
+    def may_grow(self, chains: int) -> bool:
+        return chains > 1 and (self.draws is None or (self.thin is None and self.draws >= MIN_ESS))
+
+
+def first_lengths(layout: Layout, given: Lengths) -> tuple[int, int, int]:
+    """The tuning sweeps, draws and thinning after which convergence is first judged."""
+    tune = _DEFAULT_TUNE if given.tune is None else given.tune
+    draws = given.draws or (400 if layout.total_alleles <= 10_000 else 200)
+    return tune, draws, given.thin or max(1, round(800 / draws))
+
 
 def sweep_budget(layout: Layout) -> int:
     """The most sweeps for one chain. A limit on time would let one seed give several results."""
@@ -44,14 +54,7 @@ def run(
 ) -> tuple[Alignment, Verdict, Lengths]:
     """Sample; return the aligned draws, the verdict on them and the lengths that came out."""
     layout = chains.sampler.structure.layout
-    tune = _DEFAULT_TUNE if given.tune is None else given.tune
-    draws = given.draws or (400 if layout.total_alleles <= 10_000 else 200)
-    thin = given.thin or max(1, round(800 / draws))
-    extensible = len(chains.draws) > 1 and (
-        given.draws is None or (given.thin is None and given.draws >= MIN_ESS)
-    )
-    with stage("Searching for the populations", None, progressbar) as report:
-        chains.search(report)
+    tune, draws, thin = first_lengths(layout, given)
     with stage("Warming up", tune, progressbar) as report:
         chains.advance(tune, None, report)
     n_disagreements, wanted = 0, draws
@@ -65,7 +68,7 @@ def run(
         n_disagreements += len(alignment.answers) > 1
         stuck = n_disagreements > 1 and layout.n_calls > _MAX_CALLS_FOR_SPLITS
         affordable = wanted < draws or tune + 2.5 * draws * thin <= sweep_budget(layout)
-        if verdict.converged or stuck or not (extensible and affordable):
+        if verdict.converged or stuck or not (given.may_grow(len(chains.draws)) and affordable):
             return alignment, verdict, Lengths(tune, wanted, thin)
         del alignment
         if wanted < draws:

@@ -10,6 +10,13 @@ from pymc_hdpstructure.search.admixture import corner_shares
 from pymc_hdpstructure.search.dosages import Dosages, n_clear_components, principal_components
 
 _MOST_COMPONENTS = 46
+_PRESENT = 0.15  # smaller shares may be noise in the components
+_WORTHWHILE = 0.8
+
+
+def _cost(shares: np.ndarray) -> int:
+    starts = np.arange(0, len(shares), LANES)
+    return int((np.maximum.reduceat(shares, starts) > _PRESENT).sum())
 
 
 def similar_together(dosages: Dosages) -> np.ndarray:
@@ -22,4 +29,6 @@ def similar_together(dosages: Dosages) -> np.ndarray:
     if not (n_clear := n_clear_components(values)):
         return np.arange(n_individuals)
     shares = corner_shares(components[:, :n_clear])
-    return np.lexsort((-shares.max(axis=1), shares.argmax(axis=1)))
+    order = np.lexsort((-shares.max(axis=1), shares.argmax(axis=1)))
+    # Another order takes another copy of the genotypes.
+    return order if _cost(shares[order]) < _WORTHWHILE * _cost(shares) else np.arange(n_individuals)

@@ -9,7 +9,7 @@ from pymc_hdpstructure.kernels.drift import update_tree
 from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
 from pymc_hdpstructure.kernels.frequencies import draw_frequencies
 from pymc_hdpstructure.kernels.hmm import Hmm, build_hmm, emission_table, log_likelihoods
-from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_SLOT, Layout
+from pymc_hdpstructure.kernels.layout import Layout
 from pymc_hdpstructure.kernels.sticks import draw_root_weights, draw_shares
 from pymc_hdpstructure.kernels.summed_paths import SummedPaths
 from pymc_hdpstructure.kernels.tables import draw_tables
@@ -39,13 +39,16 @@ def _best_rate(layout: Layout, jumps: np.ndarray, rates: np.ndarray) -> float:
 
 
 class Candidate:
-    """Populations are slots 0 to K - 1, and one that falls empty stays as an empty slot."""
+    """Populations are slots 0 to K - 1, and one that falls empty stays as an empty slot.
+
+    It overwrites the `haplotypes` that it is given.
+    """
 
     def __init__(
         self,
         rng: np.random.Generator,
         layout: Layout,
-        calls: np.ndarray,
+        haplotypes: Haplotypes,
         shares: np.ndarray,
         max_clades: int,
         theta: np.ndarray | None = None,
@@ -56,8 +59,7 @@ class Candidate:
         self.slots = np.arange(self.K)
         self.alpha, self.r = 1.0, r or r_limits(layout)[1] / 40
         self.theta = np.ones((self.K, layout.total_alleles), np.float32) if theta is None else theta
-        start = np.full((layout.n_individuals, layout.ploidy, layout.n_loci), NEW_SEGMENT, np.uint8)
-        self.haplotypes = Haplotypes(layout.pack(start, NO_SLOT), calls, layout.identity_order())
+        self.haplotypes = haplotypes
         self.shares, self.scores = shares, np.zeros(0)
         for _ in range(_HELD_SWEEPS if self.K > 1 else 1):
             self._draw_paths()
@@ -141,7 +143,7 @@ class Candidate:
 
     def reveal(self, calls: np.ndarray) -> None:
         """Go on with other calls. Those that were missing may belong to any population."""
-        self.haplotypes = Haplotypes(self.haplotypes.paths, calls, self.layout.identity_order())
+        self.haplotypes = Haplotypes.start(self.layout, calls)._replace(paths=self.haplotypes.paths)
         self.theta = self.mean_theta()
         self.shares = 0.9 * self.counts.site_shares + 0.1 / self.K
         for _ in range(3):
@@ -152,7 +154,7 @@ class Candidate:
         layout = self.layout
         shares = np.where(self.shares > _NEGLIGIBLE_SHARE, self.shares, 0)
         self.haplotypes = redraw_paths(
-            self.rng, layout, self.hmm, self.haplotypes, shares, phased=layout.phased
+            self.rng, layout, self.hmm, self.haplotypes, shares, phased=layout.phased, in_place=True
         )
         self.counts = tally(layout, self.haplotypes.paths, self.haplotypes.calls, self.K)
 

@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from pymc_hdpstructure.kernels.ffbs import Haplotypes
 from pymc_hdpstructure.kernels.layout import Layout
 from pymc_hdpstructure.search.admixture import corner_shares, fit_admixture, floored, split_shares
 from pymc_hdpstructure.search.candidate import Candidate
@@ -145,9 +146,8 @@ class Search:
         holdout: Holdout | None = None,
     ) -> Candidate:
         holdout = holdout or self.holdout
-        candidate = Candidate(
-            self.rng, self.layout, holdout.calls, shares, self.max_clades, theta, r
-        )
+        start = Haplotypes.start(self.layout, holdout.calls)
+        candidate = Candidate(self.rng, self.layout, start, shares, self.max_clades, theta, r)
         if candidate.K == 1:
             candidate.score(holdout, 6)
             return candidate

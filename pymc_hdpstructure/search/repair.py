@@ -12,6 +12,7 @@ from pymc_hdpstructure.kernels.layout import SLOT_BITS, Layout
 _MAX_ROUNDS = 12
 _MIN_OVERLAP = 0.4  # populations with many members of their own cannot be mistaken for each other
 _MAX_CHROMOSOMES = 50
+_LOCI_COUNTED = 1000  # on each chromosome
 
 
 def _confusable_pairs(shares: np.ndarray) -> list[list[int]]:
@@ -64,7 +65,7 @@ class ChromosomeLabels:
         self.bounds = bounds[np.argsort(-np.diff(bounds)[:, 0], kind="stable")[:_MAX_CHROMOSOMES]]
         segments = []
         for start, stop in self.bounds:
-            labels = paths[:, :, start:stop] & SLOT_BITS
+            labels = paths[:, :, start : stop : 1 + (stop - start) // _LOCI_COUNTED] & SLOT_BITS
             shares = np.stack(
                 [layout.from_lanes((labels == k).mean(axis=(1, 2))) for k in slots], 1
             )

@@ -36,6 +36,7 @@ class FFBS(StructureStep):
             structure.haplotypes(point),
             structure.tally(point).segments_by_copy,
             shares,
+            structure.in_place,
         )
         point = structure.with_haplotypes(point, haplotypes)
         counts = structure.tally(point)

@@ -1,6 +1,7 @@
 """One HDPStructure variable as the step methods see it: how to read a point, and write one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -52,7 +53,10 @@ class Structure:
         self.parameters = Parameters(*model.replace_rvs_by_values(list(parameters)))
         self.values = Variables(*(model.rvs_to_values.get(rv) for rv in self.variables[:-1]))
         self.names = Variables(*(None if value is None else value.name for value in self.values))
-        self.observe(extract_obs_data(model.rvs_to_values[observed]))
+        self.in_place = False
+        value = model.rvs_to_values[observed]
+        shared = hasattr(value, "get_value")  # `extract_obs_data` would copy that
+        self.observe(value.get_value(borrow=True) if shared else extract_obs_data(value))
 
     @classmethod
     def of(cls, variables: Any = None, model: Any = None) -> "Structure":
@@ -77,6 +81,18 @@ class Structure:
         self.alleles, self.calls = alleles, self.layout.pack(alleles, NO_COPY)
         self._haplotypes: Haplotypes | None = None
         self._tally: Tally | None = None
+
+    @contextmanager
+    def overwriting(self) -> Iterator[None]:
+        """Let the steps write new paths over a point's old ones, which halves their memory.
+
+        Only for a caller who owns its points and keeps no earlier one.
+        """
+        self.in_place, self._haplotypes, self._tally = True, None, None
+        try:
+            yield
+        finally:
+            self.in_place, self._haplotypes, self._tally = False, None, None
 
     @property
     def latent_values(self) -> list[Any]:
@@ -128,11 +144,17 @@ class Structure:
         """
         paths, known = point[self.names.paths], self._haplotypes
         order = self.layout.identity_order() if self.layout.phased else point[self.names.order]
-        if known is None or not (_same(paths, known.paths) and _same(order, known.order)):
-            paths, order = np.array(paths, order="C"), np.array(order, order="C")
+        if known is None or not (self._same(paths, known.paths) and self._same(order, known.order)):
+            self._haplotypes = self._tally = known = None
+            copy = None if self.in_place else True
+            paths, order = (np.array(part, order="C", copy=copy) for part in (paths, order))
             known = Haplotypes(paths, arrange(self.layout, self.calls, order), order)
-            self._haplotypes, self._tally = known, None
+            self._haplotypes = known
         return known
+
+    def _same(self, a: np.ndarray, b: np.ndarray) -> bool:
+        # Equal arrays may be another chain's, which must not be overwritten.
+        return a is b or a.size == 0 or (not self.in_place and np.array_equal(a, b))
 
     def tally(self, point: Point) -> Tally:
         paths, calls, _ = self.haplotypes(point)
@@ -162,7 +184,3 @@ class Structure:
             rng, self.layout, self.base(point), counts.alleles, counts.occupied
         )
         return self.with_weights(point, weights) | {self.names.log_theta: log_theta}
-
-
-def _same(a: np.ndarray, b: np.ndarray) -> bool:
-    return a is b or a.size == 0 or np.array_equal(a, b)

@@ -78,7 +78,7 @@ class SummedPathMoves(StructureStep):
             point = self._move_scalar(moves, point, index)
         log_shares = weights.log_shares.copy()
         log_shares[:, columns] = moves.log_shares
-        point = structure.with_haplotypes(point, moves.redraw())
+        point = structure.with_haplotypes(point, moves.redraw(structure.in_place))
         return structure.with_weights(point, weights._replace(log_shares=log_shares)), [{}]
 
     def _move_scalar(self, moves: SummedPaths, point: Point, index: int) -> Point:

@@ -9,10 +9,13 @@ from pymc.step_methods.state import dataclass_state
 from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure.kernels.drift import Tree
+from pymc_hdpstructure.kernels.ffbs import Haplotypes
 from pymc_hdpstructure.kernels.sticks import draw_root_weights
 from pymc_hdpstructure.kernels.tables import draw_tables
 from pymc_hdpstructure.model.priors import SharedDrift
+from pymc_hdpstructure.search.candidate import Candidate
 from pymc_hdpstructure.search.explore import Search
+from pymc_hdpstructure.search.large import at_loci, on_all_loci, searched_loci
 from pymc_hdpstructure.steps.base import Stats, StructureStep
 from pymc_hdpstructure.steps.structure import Point, Structure
 from pymc_hdpstructure.steps.tree_gibbs import read_tree, with_tree
@@ -47,11 +50,24 @@ class WarmStart(StructureStep):
         self.done = True
         return point, [{}]
 
+    def _find(self, point: Point, max_clades: int) -> Candidate:
+        structure, layout = self.structure, self.structure.layout
+        limits, loci = (
+            (int(structure.n_slots * (1 - _SPARE_SLOTS)), max_clades),
+            searched_loci(layout),
+        )
+        if len(loci) == layout.n_loci:
+            return Search(self.rng, layout, structure.calls, *limits).run()
+        calls = structure.calls.take(loci, axis=2)
+        found = Search(self.rng, at_loci(layout, loci), calls, *limits).run()
+        if structure.in_place:
+            return on_all_loci(found, layout, loci, structure.haplotypes(point))
+        return on_all_loci(found, layout, loci, Haplotypes.start(layout, structure.calls))
+
     def _search(self, point: Point) -> Point:
         structure, rng = self.structure, self.rng
         prior = structure.prior if isinstance(structure.prior, SharedDrift) else SharedDrift()
-        max_k = int(structure.n_slots * (1 - _SPARE_SLOTS))
-        found = Search(rng, structure.layout, structure.calls, max_k, prior.clades).run()
+        found = self._find(point, prior.clades)
         point = structure.with_haplotypes(point, found.haplotypes)
         if prior is structure.prior:
             point = with_tree(structure, point, _grafted(found.tree, read_tree(structure, point)))

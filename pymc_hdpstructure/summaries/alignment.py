@@ -109,16 +109,15 @@ def align(chains: list[list[Draw]], family: np.ndarray) -> Alignment:
     blend = is_blend(reference.ancestry.T, _mean_distances(pooled, np.concatenate(held)))
     answers, n_families = _answers(ancestry, present.mean(axis=1) * ~blend, family)
     order = list(dict.fromkeys(np.concatenate([answer.populations for answer in answers])))
-    folded = []
-    for number, draws in enumerate(chains):
-        reported = next(answer.populations for answer in answers if number in answer.chains)
-        rows = np.where(np.isin(order, reported), source[number][:, order], -1)
-        blends = [row[blend & (row >= 0)] for row in held[number]]
-        folded.append([fold(*parts) for parts in zip(draws, rows, blends, strict=True)])
+    shape = (*source.shape[:2], len(family), len(order))
     blended = float((ancestry.mean(axis=2) * present)[..., blend].sum(axis=2).mean())
-    ancestry, shares, theta, elsewhere = (
-        np.array([[parts[field] for parts in chain] for chain in folded]) for field in range(4)
-    )
+    ancestry, shares, elsewhere = *np.empty((2, *shape), np.float32), np.empty(shape[:2])
+    theta = np.empty((*shape[:2], len(order), chains[0][0].theta.shape[1]), np.float32)
+    for at in np.ndindex(shape[:2]):
+        reported = next(answer.populations for answer in answers if at[0] in answer.chains)
+        rows = np.where(np.isin(order, reported), source[at][order], -1)
+        parts = fold(chains[at[0]][at[1]], rows, held[at][blend & present[at]])
+        ancestry[at], shares[at], theta[at], elsewhere[at] = parts
     answers = [Answer(a.chains, np.array([order.index(k) for k in a.populations])) for a in answers]
     return Alignment(ancestry, shares, theta, elsewhere, answers, n_families, blended)
 

@@ -86,11 +86,11 @@ def judge(chains: list[list[Draw]], alignment: Alignment, linked: bool) -> Verdi
             [[getattr(draw, source)[name] for draw in chain] for chain in chains], float
         )
 
-    reported = alignment.answers[0].populations
+    n_reported = len(alignment.answers[0].populations)
     mixed = is_admixed(alignment.ancestry.mean(axis=(0, 1)))
     quantities = [
-        ("ancestry", _uncertain(alignment.ancestry[..., reported]), True),
-        ("frequencies", _uncertain(alignment.theta[:, :, reported]), True),
+        ("ancestry", _uncertain(alignment.ancestry[..., :n_reported]), True),
+        ("frequencies", _uncertain(alignment.theta[:, :, :n_reported]), True),
         ("r", series("scalars", "r") * linked, mixed),
         # These follow the passing clusters. What they change in the answer shows in the above.
         ("alpha", series("scalars", "alpha"), False),

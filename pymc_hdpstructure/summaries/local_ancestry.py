@@ -10,7 +10,7 @@ from pymc_hdpstructure.kernels.drift import update_tree
 from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
 from pymc_hdpstructure.kernels.frequencies import draw_frequencies
 from pymc_hdpstructure.kernels.hmm import MIN_FREQUENCY, build_hmm, emission_table
-from pymc_hdpstructure.kernels.layout import NO_COPY, NO_SLOT, Layout
+from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure.kernels.tally import tally
 from pymc_hdpstructure.search.clades import first_tree
 from pymc_hdpstructure.sites.reduction import distances_between, nearest, thinned, windowed
@@ -65,8 +65,7 @@ def _fine_draws(
 ) -> PopulationDraws:
     """Gibbs draws of θ at the fine loci. Q and r are not updated, so LD cannot bend them."""
     layout, slots = Layout.of(fine), np.arange(len(counts))
-    paths = layout.pack(np.zeros_like(fine.alleles), NO_SLOT)
-    haplotypes = Haplotypes(paths, layout.pack(fine.alleles, NO_COPY), layout.identity_order())
+    haplotypes = Haplotypes.start(layout, layout.pack(fine.alleles, NO_COPY))
     tree = first_tree(layout, counts, max_clades=4)
     theta = layout.normalised(counts + 0.5 + MIN_FREQUENCY).astype(np.float32)
     turns, kept = rng.integers(len(held.r), size=_SETTLING_SWEEPS + _SWEEPS_KEPT), []
@@ -75,7 +74,7 @@ def _fine_draws(
             build_hmm(layout, theta, held.r[turn]),
             np.maximum(held.shares[turn], MIN_SHARE),
         )
-        haplotypes = redraw_paths(rng, layout, hmm, haplotypes, shares, phased=layout.phased)
+        redraw_paths(rng, layout, hmm, haplotypes, shares, phased=layout.phased, in_place=True)
         alleles = tally(layout, haplotypes.paths, haplotypes.calls, len(slots)).alleles
         tree = update_tree(rng, layout, tree, alleles, slots, regraft=False)
         theta = emission_table(draw_frequencies(rng, layout, tree.base(), alleles, slots), slots)

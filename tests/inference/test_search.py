@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from cohorts import admixed, matching, star, unadmixed
 
+from pymc_hdpstructure.kernels.ffbs import Haplotypes
 from pymc_hdpstructure.kernels.layout import NO_COPY, SLOT_BITS, Layout
 from pymc_hdpstructure.search.candidate import Candidate
 from pymc_hdpstructure.search.clades import first_tree
@@ -56,7 +57,15 @@ def test_labels_exchanged_on_a_chromosome_are_repaired(exchanged):
     frequencies[:, exchanged] = frequencies[::-1, exchanged]
     theta = np.stack([1 - frequencies, frequencies], axis=-1).reshape(2, -1).clip(0.01)
     layout, calls = packed(cohort.genotypes)
-    candidate = Candidate(rng, layout, calls, cohort.shares(), 0, theta.astype(np.float32), 10.0)
+    candidate = Candidate(
+        rng,
+        layout,
+        Haplotypes.start(layout, calls),
+        cohort.shares(),
+        0,
+        theta.astype(np.float32),
+        10.0,
+    )
 
     def accuracy():
         right = layout.unpack(candidate.haplotypes.paths) & SLOT_BITS == cohort.ancestry

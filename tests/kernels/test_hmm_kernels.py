@@ -166,6 +166,13 @@ def test_float32_is_harmless_on_a_long_dense_chromosome():
     np.testing.assert_allclose(found[0], exact, atol=1e-4)
 
 
+def test_a_long_run_without_calls_does_not_overflow():
+    problem = random_problem(2, 2, [2] * 400, [1e-3] * 399, gaps=1.0)
+    found = filter_and_smooth(problem, 0, 1, np.zeros_like(problem.alleles))[1]
+    assert np.isfinite(found).all()
+    np.testing.assert_allclose(found.sum(axis=-1), 1, atol=1e-4)
+
+
 def test_extreme_frequencies_and_shares_stay_in_range():
     problem = random_problem(2, 2, [2] * 50, [1e-4] * 49)
     problem.theta[:] = [1, kernels.MIN_FREQUENCY] * 50

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.io import plink, vcf
+from pymc_hdpstructure.io import genomic_formats, plink, vcf
+from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.placement import place
 from pymc_hdpstructure.io.structure import read_structure
@@ -52,6 +53,13 @@ def read(
     if map_path is not None:
         head(map_path)  # a mistyped path should not wait for the genotypes to load
     return place(_reader(source)(source), map_path)
+
+
+def read_panel(path: Path, hints: Hints) -> Panel:
+    """The calls in a file, in its own order."""
+    if found := genomic_formats.recognise(path):
+        return genomic_formats.READERS[found[0]](found[1], hints)
+    return _reader(path)(path)
 
 
 def _reader(path: Path) -> Callable[[Path], Panel]:

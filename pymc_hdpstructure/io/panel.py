@@ -33,6 +33,8 @@ class Panel:
     notes: list[str] = field(default_factory=list)
     sites: Sites | None = None
     distances: np.ndarray | None = None  # Morgans, from formats that give gaps and not positions
+    columns: dict[str, list[str]] = field(default_factory=dict)  # of the samples, such as "group"
+    set_aside: dict[str, dict[str, int]] = field(default_factory=dict)  # sites/samples, reason
 
 
 def check_unique(path: Path, samples: Iterable[tuple[int | None, str]]) -> None:

@@ -10,6 +10,7 @@ import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,6 +24,7 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_DECLARED: ContextVar[str | None] = ContextVar("encoding", default=None)
 _UNDECODED = re.compile("[\udc80-\udcff\0]")
 
 
@@ -77,6 +79,16 @@ def encoding(start: bytes) -> str:
     if abs(even - odd) > 0.4 * len(start):
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8-sig"
+
+
+@contextmanager
+def decoded_as(codec: str | None) -> Iterator[None]:
+    """Within this block, text that is not Unicode is read in the user's `codec`."""
+    token = _DECLARED.set(codec)
+    try:
+        yield
+    finally:
+        _DECLARED.reset(token)
 
 
 def lines(path: Path, ignore: str | tuple[str, ...] = ()) -> Iterator[tuple[int, str]]:

@@ -1,0 +1,46 @@
+"""The options with which a user settles what a file leaves ambiguous."""
+
+import codecs
+from dataclasses import dataclass
+from numbers import Integral
+
+from pymc_hdpstructure.errors import InputError
+
+MAX_PLOIDY = 64
+FORMATS = (
+    *("vcf", "bed", "ped", "pgen", "haps"),
+    *("structure", "genepop", "ms", "genalex", "table", "dosage"),
+)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user has declared. Whatever is None is detected."""
+
+    format: str | None = None  # one of FORMATS
+    ploidy: int | None = None
+    phased: bool | None = None
+    missing: str | int | None = None  # the mark of a missing call; always text once constructed
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.format is not None:
+            object.__setattr__(self, "format", str(self.format).lower())
+            if self.format not in FORMATS:
+                raise InputError(f"--format cannot be {self.format!r}. Give {', '.join(FORMATS)}.")
+        if self.ploidy is not None and not (
+            isinstance(self.ploidy, Integral) and 1 <= self.ploidy <= MAX_PLOIDY
+        ):
+            raise InputError(
+                f"--ploidy cannot be {self.ploidy!r}. Give a whole number from 1 to {MAX_PLOIDY}."
+            )
+        if self.missing is not None:
+            object.__setattr__(self, "missing", str(self.missing).strip())
+        if self.encoding is not None:
+            try:
+                "a".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, UnicodeError):
+                raise InputError(
+                    f"--encoding cannot be {self.encoding!r}. Give a name such as utf-8, cp1252, "
+                    "cp1251, shift_jis or gbk."
+                ) from None

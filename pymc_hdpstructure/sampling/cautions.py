@@ -16,8 +16,8 @@ def _labels_are_weakly_matched(structure: Structure, point: Point) -> bool:
     slots = np.flatnonzero(structure.tally(point).site_shares.mean(axis=0) >= MIN_SHARE_OF_COHORT)
     if not structure.layout.linked or len(slots) < 2:
         return False
-    alpha, _, r = structure.scalars(point)
-    labels = ChromosomeLabels(structure.layout, point[structure.names.paths], slots, alpha, r)
+    r = structure.scalars(point)[2]
+    labels = ChromosomeLabels(structure.layout, point[structure.names.paths], slots, r)
     return labels.best_exchange()[0] > -_SAFE_MARGIN
 
 

@@ -92,7 +92,7 @@ class Candidate:
         segments = self.counts.segments + self.alpha * self.weights[:-1]
         shares = segments / segments.sum(axis=1, keepdims=True)
         n_exchanges = repair_within(self.layout, self.hmm, calls, shares) or ChromosomeLabels(
-            self.layout, paths, self.slots, self.alpha, self.r
+            self.layout, paths, self.slots, self.r
         ).repair(self.theta)
         if n_exchanges:
             self.shares = shares

@@ -3,7 +3,6 @@
 from itertools import combinations, pairwise
 
 import numpy as np
-from scipy.special import gammaln
 
 from pymc_hdpstructure.kernels.hmm import Hmm
 from pymc_hdpstructure.kernels.label_exchange import exchange_gains
@@ -29,73 +28,91 @@ def _exchange(layout: Layout, theta: np.ndarray, pair: list[int], start: int, st
     theta[pair, alleles] = theta[pair[::-1], alleles]
 
 
+def _gains(
+    layout: Layout, hmm: Hmm, calls: np.ndarray, q: np.ndarray, pair: list[int]
+) -> np.ndarray:
+    """Of exchanging a pair's θ on a chromosome from each locus on, and (row 1) before it."""
+    exchanged = np.arange(len(hmm.theta))
+    exchanged[pair] = pair[::-1]
+    onwards, back_again = (
+        exchange_gains(hmm._replace(theta=theta), calls, q, exchanged).sum(axis=1)
+        for theta in (hmm.theta, hmm.theta[exchanged])
+    )
+    starts = layout.chromosome_bounds[:-1]
+    of_whole = onwards[starts].repeat(np.diff(layout.chromosome_bounds))
+    gains = np.stack([onwards, of_whole + back_again])
+    gains[:, starts] = 0
+    return gains
+
+
 def repair_within(layout: Layout, hmm: Hmm, calls: np.ndarray, shares: np.ndarray) -> int:
-    """Greedily exchange rows of `hmm.theta` from inside a chromosome on. Returns how often."""
+    """Greedily exchange rows of `hmm.theta` at either end of chromosomes. Returns how often."""
     pairs, n = _confusable_pairs(shares), shares.shape[1]
-    exchanges = np.tile(np.arange(n), (len(pairs), 1))
-    for exchanged, pair in zip(exchanges, pairs, strict=True):
-        exchanged[pair] = pair[::-1]
     q, n_exchanges = layout.in_lanes(np.maximum(shares, 1e-4), 1 / n), 0
     for _ in range(_MAX_ROUNDS if pairs else 0):
-        gains = np.array([exchange_gains(hmm, calls, q, row).sum(axis=1) for row in exchanges])
-        gains[:, layout.chromosome_bounds[:-1]] = 0
+        gains = np.array([_gains(layout, hmm, calls, q, pair) for pair in pairs])
         before = n_exchanges
         for start, stop in pairwise(layout.chromosome_bounds):
-            best, cut = divmod(int(gains[:, start:stop].argmax()), stop - start)
-            if gains[best, start + cut] > 1:
-                _exchange(layout, hmm.theta, pairs[best], start + cut, stop)
+            own = gains[..., start:stop]
+            best, at_start, cut = np.unravel_index(own.argmax(), own.shape)
+            if own.max() > 1:
+                bounds = (start, start + cut) if at_start else (start + cut, stop)
+                _exchange(layout, hmm.theta, pairs[best], *bounds)
                 n_exchanges += 1
         if n_exchanges == before:
             break
     return n_exchanges
 
 
+def _fit_across_chromosomes(differences: np.ndarray, weights: np.ndarray) -> float:
+    """The best log likelihood of (chromosome, individual) values as mean + individual + noise."""
+    own = weights @ differences / weights.sum()
+    n_between, n_within = len(own), len(own) * (len(weights) - 1)
+    within = weights @ ((differences - own) ** 2).sum(axis=1) + 1e-9
+    between = weights.sum() * ((own - own.mean()) ** 2).sum()
+    if between / n_between < within / n_within:  # individuals differ no more than by chance
+        return -differences.size / 2 * np.log((within + between) / differences.size)
+    return -(n_within * np.log(within / n_within) + n_between * np.log(between / n_between)) / 2
+
+
 class ChromosomeLabels:
     """How well the labels on whole chromosomes fit each other.
 
-    Only the individuals' shares and the populations' sizes tie chromosomes together. Both are
-    refitted for each exchange, since values fitted to the present labels would defend them.
+    Only the individuals' shares and the populations' sizes tie chromosomes together. Both, and how
+    much individuals differ, are refitted for each exchange: values fitted to the present labels
+    would defend them.
     """
 
-    def __init__(
-        self, layout: Layout, paths: np.ndarray, slots: np.ndarray, alpha: float, r: float
-    ) -> None:
-        self.layout, self.alpha = layout, alpha
+    def __init__(self, layout: Layout, paths: np.ndarray, slots: np.ndarray, r: float) -> None:
+        self.layout = layout
         bounds = np.array(list(pairwise(layout.chromosome_bounds)))
         self.bounds = bounds[np.argsort(-np.diff(bounds)[:, 0], kind="stable")[:_MAX_CHROMOSOMES]]
-        segments = []
-        for start, stop in self.bounds:
+        self.shares = np.empty((len(self.bounds), layout.n_individuals, len(slots)))
+        for shares, (start, stop) in zip(self.shares, self.bounds, strict=True):
             labels = paths[:, :, start : stop : 1 + (stop - start) // _LOCI_COUNTED] & SLOT_BITS
-            shares = np.stack(
-                [layout.from_lanes((labels == k).mean(axis=(1, 2))) for k in slots], 1
-            )
-            # A chromosome's shares vary like those of this many independent segments.
-            segments.append(
-                shares * layout.ploidy * (1 + r * layout.gaps[start + 1 : stop].sum() / 2)
-            )
-        self.segments = np.array(segments)
-
-    def _fit(self, segments: np.ndarray) -> float:
-        mass = self.alpha * segments.sum(axis=0) / segments.sum() + 1e-9
-        return float((gammaln(mass + segments) - gammaln(mass)).sum())
+            for column, slot in enumerate(slots):
+                shares[:, column] = layout.from_lanes((labels == slot).mean(axis=(1, 2)))
+        # A chromosome's shares vary like those of this many independent segments on each copy.
+        self.weights = 1 + r / 2 * np.array([layout.finite_gaps[a:b].sum() for a, b in self.bounds])
 
     def best_exchange(self) -> tuple[float, int, list[int]]:
         """The gain, chromosome and pair of the best exchange; -inf if none is conceivable."""
-        total = self.segments.sum(axis=0)
-        best, current = (-np.inf, 0, [0, 0]), self._fit(total)
-        for pair in _confusable_pairs(total) if len(self.segments) > 1 else ():
-            for chromosome, own in enumerate(self.segments):
-                exchanged = total.copy()
-                exchanged[:, pair] += own[:, pair[::-1]] - own[:, pair]
-                best = max(best, (self._fit(exchanged) - current, chromosome, pair))
+        best = (-np.inf, 0, [0, 0])
+        overall = np.average(self.shares, 0, self.weights)
+        for pair in _confusable_pairs(overall) if len(self.shares) > 1 else ():
+            differences = self.shares[..., pair[0]] - self.shares[..., pair[1]]
+            current = _fit_across_chromosomes(differences, self.weights)
+            for chromosome, signs in enumerate(1 - 2 * np.eye(len(differences))):
+                gain = _fit_across_chromosomes(signs[:, None] * differences, self.weights) - current
+                best = max(best, (gain, chromosome, pair))
         return best
 
     def repair(self, theta: np.ndarray) -> int:
         """Exchange rows of `theta` on whole chromosomes while that gains. Returns how often."""
-        n_exchanges = 0
-        while (best := self.best_exchange())[0] > 1e-6:
+        n_exchanges, most = 0, len(self.shares) * len(theta)
+        while n_exchanges < most and (best := self.best_exchange())[0] > 1e-6:
             _, chromosome, pair = best
-            self.segments[chromosome][:, pair] = self.segments[chromosome][:, pair[::-1]]
+            self.shares[chromosome][:, pair] = self.shares[chromosome][:, pair[::-1]]
             _exchange(self.layout, theta, pair, *self.bounds[chromosome])
             n_exchanges += 1
         return n_exchanges

@@ -5,12 +5,14 @@ import pytest
 from cohorts import admixed, matching, star, unadmixed
 
 from pymc_hdpstructure.kernels.ffbs import Haplotypes
+from pymc_hdpstructure.kernels.hmm import build_hmm
 from pymc_hdpstructure.kernels.layout import NO_COPY, SLOT_BITS, Layout
 from pymc_hdpstructure.search.candidate import Candidate
 from pymc_hdpstructure.search.clades import first_tree
 from pymc_hdpstructure.search.dosages import Dosages
 from pymc_hdpstructure.search.explore import Search
 from pymc_hdpstructure.search.relatives import families, find_relatives, surplus_relatives
+from pymc_hdpstructure.search.repair import repair_within
 from pymc_hdpstructure.simulate import drifted, simulate
 
 
@@ -76,6 +78,18 @@ def test_labels_exchanged_on_a_chromosome_are_repaired(exchanged):
     assert candidate.repair()
     candidate.sweep(10)
     assert accuracy() > 0.85
+
+
+def test_a_large_and_a_small_population_are_exchanged_back_at_a_chromosomes_start():
+    rng = np.random.default_rng(1)
+    frequencies = star(rng, 2, 600, 0.3)
+    cohort = simulate(rng, np.tile([0.85, 0.15], (96, 1)), frequencies, n_chromosomes=1)
+    theta = np.stack([1 - frequencies, frequencies], axis=-1).reshape(2, -1).clip(0.01)
+    layout, calls = packed(cohort.genotypes)
+    hmm = build_hmm(layout, theta.astype(np.float32), 10)
+    hmm.theta[:, :300] = theta[::-1, :300]
+    assert repair_within(layout, hmm, calls, cohort.shares()) == 1
+    assert np.isclose(hmm.theta, theta).mean() > 0.99
 
 
 def test_sister_populations_get_a_clade():

@@ -19,19 +19,20 @@ LANES = 16
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: Any, width: int = LANES) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(name=f"Lanes({dtype}, {width})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
-_MASK = Lanes(types.boolean)
+def _mask(lanes: Lanes) -> Lanes:
+    return Lanes(types.boolean, lanes.width)
 
 
 def _broadcast(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
@@ -41,7 +42,7 @@ def _broadcast(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes
     scalar = context.cast(builder, value, source, lanes.dtype)
     first = builder.insert_element(undefined, scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(
-        first, undefined, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+        first, undefined, ir.Constant(ir.VectorType(ir.IntType(32), lanes.width), None)
     )
 
 
@@ -126,7 +127,7 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
         other = _broadcast(context, builder, arguments[2], b, lanes)
         return builder.select(arguments[0], chosen, other)
 
-    return lanes(_MASK, a, b), generate
+    return lanes(_mask(lanes), a, b), generate
 
 
 @intrinsic
@@ -134,10 +135,36 @@ def count(_: Any, mask: Any) -> Any:
     """The number of lanes that `mask` sets."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(arguments[0], ir.IntType(LANES))
+        bits = builder.bitcast(arguments[0], ir.IntType(mask.width))
         return builder.zext(builder.ctpop(bits), ir.IntType(64))
 
-    return types.int64(_MASK), generate
+    return types.int64(_mask(mask)), generate
+
+
+def _picked(builder: Any, a: Any, b: Any, lanes: range) -> Any:
+    indices = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes))
+    return builder.shuffle_vector(a, b, indices)
+
+
+@intrinsic
+def joined(_: Any, a: Any, b: Any) -> Any:
+    """Two rows as one. Bytes are so narrow that the processor takes twice as many at once."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _picked(builder, arguments[0], arguments[1], range(2 * LANES))
+
+    return Lanes(a.dtype, 2 * LANES)(a, a), generate
+
+
+@intrinsic
+def halves(_: Any, both: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows = [
+            _picked(builder, arguments[0], arguments[0], range(n, n + LANES)) for n in (0, LANES)
+        ]
+        return context.make_tuple(builder, signature.return_type, rows)
+
+    return types.UniTuple(Lanes(both.dtype), 2)(both), generate
 
 
 def _conversion(source: Any, target: Any, instruction: str) -> Any:
@@ -204,7 +231,7 @@ def _define(operation: Callable, on_floats: str, on_integers: str) -> None:
                 return getattr(builder, on_floats)(left, right, flags=("contract",))
             return getattr(builder, on_integers)(left, right)
 
-        return (_MASK if compares else lanes)(a, b), generate
+        return (_mask(lanes) if compares else lanes)(a, b), generate
 
     @overload(operation)
     def _overload(a: Any, b: Any) -> Any:

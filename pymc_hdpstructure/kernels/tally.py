@@ -6,8 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_hdpstructure.kernels.compiler import inlined, kernel
-from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_COPY, SLOT_BITS, Layout
-from pymc_hdpstructure.kernels.simd import LANES, count, item, load, splat, store, where, widen
+from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_COPY, NO_SLOT, SLOT_BITS, Layout
+from pymc_hdpstructure.kernels.simd import (
+    LANES,
+    count,
+    halves,
+    item,
+    joined,
+    load,
+    splat,
+    store,
+    where,
+    widen,
+)
 from pymc_hdpstructure.kernels.sparse_zeros import sparse_zeros
 from pymc_hdpstructure.kernels.threads import in_parts
 
@@ -29,11 +40,17 @@ class Tally(NamedTuple):
 
 @inlined
 def _lowest(values: Any, scratch: np.ndarray) -> int:
-    store(scratch, 0, values)
+    a, b = halves(values)
+    store(scratch, 0, where(a < b, a, b))
     least = 255
     for lane in range(LANES):
         least = min(least, item(scratch, (0, lane)))
     return least
+
+
+@inlined
+def _filled(byte: int) -> Any:
+    return joined(splat(np.uint8(byte)), splat(np.uint8(byte)))
 
 
 @kernel
@@ -48,32 +65,39 @@ def _count(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fill in `alleles` and `jumps` at some loci, and return the segments and sites there.
 
-    Each pass over a stretch of path counts one slot, and finds the next one that occurs there.
+    Paths and calls are (row, locus, lane), and are read two rows at a time. Each pass over a
+    stretch counts one slot, and finds the next one that occurs there.
     """
-    n_blocks, ploidy, n_slots = len(paths), paths.shape[1], len(alleles)
-    segments = np.zeros((n_blocks, ploidy, n_slots, LANES), np.uint32)
-    sites, scratch = np.zeros((n_blocks, n_slots, LANES), np.uint32), np.empty((1, LANES), np.uint8)
+    n_slots, scratch = len(alleles), np.empty((1, LANES), np.uint8)
+    segments = np.zeros((len(paths) + 1, n_slots, LANES), np.uint32)
+    sites, nobody = np.zeros_like(segments), np.full((_LOCI_AT_ONCE, LANES), NO_SLOT, np.uint8)
     for first in range(start, stop, _LOCI_AT_ONCE):
         end = min(first + _LOCI_AT_ONCE, stop)
         only_snps = offsets[end] - offsets[first] == 2 * (end - first)
         own_jumps, bounds = jumps[first:end], offsets[first : end + 1] - offsets[first]
-        for block, copy in np.ndindex(n_blocks, ploidy):
-            path, call = paths[block, copy, first:end], calls[block, copy, first:end]
-            gap = splat(np.uint8(255))
+        for row in range(0, len(paths), 2):
+            other = min(row + 1, len(paths) - 1)
+            path, call, next_call = (
+                paths[row, first:end],
+                calls[row, first:end],
+                calls[other, first:end],
+            )
+            next_path = paths[other, first:end] if other > row else nobody
+            gap = _filled(255)
             for locus in range(len(path)):
-                step = load(path, locus)
+                step = joined(load(path, locus), load(next_path, locus))
                 own_jumps[locus] += count(step > NEW_SEGMENT - 1)
                 gap = where((step & SLOT_BITS) < gap, step & SLOT_BITS, gap)
             slot = _lowest(gap, scratch)
             while slot < n_slots:
                 own = alleles[slot, offsets[first] :]
-                n_segments = n_sites = splat(np.uint8(0))
-                gap = splat(np.uint8(255))
+                n_segments, n_sites, gap = _filled(0), _filled(0), _filled(255)
                 for locus in range(len(path)):
-                    step = load(path, locus)
+                    step = joined(load(path, locus), load(next_path, locus))
                     above = (step & SLOT_BITS) - (slot + 1)  # lower slots wrap around
                     gap = where(above < gap, above, gap)
-                    called = where(above == 255, load(call, locus), NO_COPY)
+                    called = joined(load(call, locus), load(next_call, locus))
+                    called = where(above == 255, called, NO_COPY)
                     n_segments = where(step == (slot | NEW_SEGMENT), n_segments + 1, n_segments)
                     n_sites = where(called != NO_COPY, n_sites + 1, n_sites)
                     if only_snps:
@@ -82,11 +106,12 @@ def _count(
                     else:
                         for allele in range(bounds[locus + 1] - bounds[locus]):
                             own[np.uint64(bounds[locus] + allele)] += count(called == allele)
-                cell = block, copy, slot
-                store(segments, cell, load(segments, cell) + widen(n_segments))
-                store(sites, (block, slot), load(sites, (block, slot)) + widen(n_sites))
+                for half in range(2):
+                    cell = row + half, slot
+                    store(segments, cell, load(segments, cell) + widen(halves(n_segments)[half]))
+                    store(sites, cell, load(sites, cell) + widen(halves(n_sites)[half]))
                 slot += 1 + _lowest(gap, scratch)
-    return segments, sites
+    return segments[:-1], sites[:-1]
 
 
 @kernel
@@ -100,17 +125,17 @@ def _by_individual(n: int, segments: np.ndarray, sites: np.ndarray) -> tuple[np.
             for lane, row in enumerate(range(block * LANES, min(n, (block + 1) * LANES))):
                 by_copy[row, copy, slot] = segments[block, copy, slot, lane]
                 own_segments[row, slot] += segments[block, copy, slot, lane]
-                own_sites[row, slot] = sites[block, slot, lane]
+                own_sites[row, slot] += sites[block, copy, slot, lane]
     return by_copy, own_segments, own_sites, np.flatnonzero(used)
 
 
 def tally(layout: Layout, paths: np.ndarray, calls: np.ndarray, n_slots: int) -> Tally:
     alleles = sparse_zeros((n_slots, layout.total_alleles), np.int32)
     jumps = np.zeros(layout.n_loci, np.int64)
-    parts = in_parts(
-        layout.n_loci, paths.size // 2, _count, paths, calls, layout.offsets, alleles, jumps
-    )
-    segments, sites = (reduce(np.add, own) for own in zip(*parts, strict=True))
+    rows = (part.reshape(-1, layout.n_loci, LANES) for part in (paths, calls))
+    parts = in_parts(layout.n_loci, paths.size // 4, _count, *rows, layout.offsets, alleles, jumps)
+    shape = layout.n_blocks, layout.ploidy, n_slots, LANES
+    segments, sites = (reduce(np.add, own).reshape(shape) for own in zip(*parts, strict=True))
     return Tally._make((*_by_individual(layout.n_individuals, segments, sites), alleles, jumps))
 
 

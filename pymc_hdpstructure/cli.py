@@ -1,6 +1,7 @@
 """The `hdpstructure` command: a thin layer over the Python API."""
 
 import argparse
+import io
 import json
 import logging
 import secrets
@@ -13,13 +14,14 @@ from pathlib import Path
 import numpy as np
 
 import pymc_hdpstructure as hdp
+from pymc_hdpstructure.input_options import add_input_options, input_settings, read_input
 from pymc_hdpstructure.io import describe
 from pymc_hdpstructure.output.folder import check_folder, staged
 from pymc_hdpstructure.simulate import demo_cohort
 
 _SAMPLER_OPTIONS = {
     "chains": (1, "number of chains (default: 2)"),
-    "cores": (1, "chains run at once; never changes the result (default: all cores)"),
+    "cores": (1, "cores for chains and their threads; never changes the result (default: all)"),
     "tune": (0, "warm-up sweeps (default: from the data)"),
     "draws": (1, "kept draws of each chain (default: from the data)"),
     "thin": (1, "sweeps for each kept draw (default: until the chains converge)"),
@@ -49,8 +51,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     demo = commands.add_parser("demo", help="simulate a small cohort and analyse it")
     for command in run, inspect:
-        command.add_argument("input", type=Path, help="VCF, BCF, PLINK bed or STRUCTURE file")
-        command.add_argument("--map", type=Path, metavar="FILE", help="PLINK genetic map")
+        add_input_options(command)
     inspect.add_argument("--json", action="store_true", help="print JSON")
     run.add_argument(
         "--out", type=Path, metavar="DIR", required=True, help="folder for the results"
@@ -77,24 +78,25 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument(f"--{name}", type=_at_least(least), metavar="N", help=text)
     run.set_defaults(action=_run)
     inspect.set_defaults(action=_inspect)
-    demo.set_defaults(action=_demo, input=None, map=None, no_prune=False)
+    demo.set_defaults(action=_demo, no_prune=False)
     return parser
 
 
 def _inspect(arguments: argparse.Namespace) -> None:
-    description = describe(hdp.read(arguments.input, genetic_map=arguments.map))
+    description = describe(read_input(arguments))
     if arguments.json:
         print(json.dumps(description, indent=2))
         return
     notes = description.pop("notes")
     for name, value in description.items():
-        print(f"{name:<16}{round(value, 4) if isinstance(value, float) else json.dumps(value)}")
+        shown = round(value, 4) if isinstance(value, float) else value
+        print(f"{name:<16}{json.dumps(shown, ensure_ascii=False)}")
     print(*notes, sep="\n")
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    check_folder(arguments.out, arguments.overwrite)
-    _analyse(hdp.read(arguments.input, genetic_map=arguments.map), arguments)
+    check_folder(arguments.out, arguments.overwrite, arguments.samples)
+    _analyse(read_input(arguments), arguments)
 
 
 def _demo(arguments: argparse.Namespace) -> None:
@@ -121,12 +123,9 @@ def _analyse(data: hdp.Genotypes, arguments: argparse.Namespace) -> None:
     idata = hdp.fit(
         data, prune=prune, random_seed=seed, compute_convergence_checks=False, **options
     )
-    files = {"input": arguments.input, "map": arguments.map}
-    settings = {name: path and str(path) for name, path in files.items()}
+    settings = input_settings(arguments) | {"prune": prune, "seed": seed}
     with staged(arguments.out, arguments.overwrite) as folder:
-        summary = write_results(
-            folder, data, idata, settings | {"prune": prune, "seed": seed}, True
-        )
+        summary = write_results(folder, data, idata, settings, True)
     for warning in summary["warnings"]:
         print(f"Warning: {warning}")
     print(
@@ -151,6 +150,8 @@ def _quieten_libraries() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     _quieten_libraries()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be in a script that it cannot show
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments.action(arguments)
     except (hdp.InputError, OSError) as error:

@@ -1,7 +1,7 @@
 """The genotypes of a cohort, as every other part of the package sees them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 
 import numpy as np
@@ -34,6 +34,11 @@ class Genotypes:
         infinite distance, and positions are unknown.
     allele_names
         For each locus, the names of its alleles in the order of their numbers.
+    sample_columns
+        What is known of the individuals, such as their group: for each heading, one text for each.
+        It is written with the results, and the model does not see it.
+    set_aside
+        How many "sites" and "samples" of the source were left out, for each reason.
     notes
         Sentences on how the data were read and what was assumed.
     """
@@ -49,6 +54,8 @@ class Genotypes:
         chromosomes: ArrayLike | None = None,
         positions: ArrayLike | None = None,
         allele_names: Sequence[Sequence[str]] | None = None,
+        sample_columns: Mapping[str, Sequence[str]] | None = None,
+        set_aside: Mapping[str, Mapping[str, int]] | None = None,
         notes: Sequence[str] = (),
     ) -> None:
         self.alleles = _checked_alleles(alleles)
@@ -77,6 +84,11 @@ class Genotypes:
                 "allele names. Give one name for each allele."
             )
         self.n_alleles = np.maximum(named, 2)
+        self.sample_columns = _checked_columns(sample_columns or {}, self.n_individuals)
+        self.set_aside = {
+            kind: {reason: int(n) for reason, n in (set_aside or {}).get(kind, {}).items() if n}
+            for kind in ("sites", "samples")
+        }
         self.notes = tuple(notes)
 
     @property
@@ -120,6 +132,9 @@ def take_individuals(data: Genotypes, rows: np.ndarray) -> Genotypes:
     part = copy(data)
     part.alleles, part.n_individuals = data.alleles[rows], len(rows)
     part.individuals = [data.individuals[row] for row in rows]
+    part.sample_columns = {
+        heading: [values[row] for row in rows] for heading, values in data.sample_columns.items()
+    }
     return part
 
 
@@ -171,3 +186,13 @@ def _checked_names(names: Sequence[str] | None, count: int, what: str) -> list[s
     if times > 1:
         raise InputError(f"`{what}` has the name {name!r} {times} times. Make the names unique.")
     return listed
+
+
+def _checked_columns(columns: Mapping[str, Sequence[str]], count: int) -> dict[str, list[str]]:
+    for heading, values in columns.items():
+        if len(values) != count:
+            raise InputError(
+                f"The sample column {heading!r} has {len(values)} values. Give {count}, one for "
+                "each individual."
+            )
+    return {str(heading): list(map(str, values)) for heading, values in columns.items()}

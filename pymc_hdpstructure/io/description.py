@@ -10,10 +10,11 @@ from pymc_hdpstructure.genotypes import Genotypes
 def describe(genotypes: Genotypes) -> dict[str, Any]:
     """Summarise `genotypes` in values that JSON can hold.
 
+    ``n_samples`` and ``n_loci`` include what was set aside; the other figures are of what is kept.
     ``max_alleles`` and ``n_monomorphic`` count the alleles that are called, not those that the
     file lists; a site without any call counts as monomorphic.
     """
-    n_loci = genotypes.n_loci
+    aside = genotypes.set_aside
     offsets = np.concatenate([[0], np.cumsum(genotypes.n_alleles)])
     seen = np.zeros(offsets[-1], bool)
     for individual in genotypes.alleles:
@@ -22,8 +23,11 @@ def describe(genotypes: Genotypes) -> dict[str, Any]:
     distances = genotypes.distances
     mapped = genotypes.linked or genotypes.positions is not None
     return {
-        "n_samples": genotypes.n_individuals,
-        "n_loci": n_loci,
+        "n_samples": genotypes.n_individuals + sum(aside["samples"].values()),
+        "n_loci": genotypes.n_loci + sum(aside["sites"].values()),
+        "n_samples_kept": genotypes.n_individuals,
+        "n_loci_kept": genotypes.n_loci,
+        "set_aside": {kind: dict(reasons) for kind, reasons in aside.items()},
         "ploidy": genotypes.ploidy,
         "missing": genotypes.missing,
         "phased": genotypes.phased,
@@ -32,5 +36,6 @@ def describe(genotypes: Genotypes) -> dict[str, Any]:
         "length_morgans": float(distances[np.isfinite(distances)].sum()),
         "max_alleles": int(n_alleles.max()),
         "n_monomorphic": int(np.count_nonzero(n_alleles < 2)),
+        "sample_columns": list(genotypes.sample_columns),
         "notes": list(genotypes.notes),
     }

@@ -1,37 +1,19 @@
-"""Reads PLINK genetic maps, and turns positions in bp into centimorgans."""
+"""Matches chromosomes by name, and turns positions in bp into centimorgans."""
 
 import math
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from pymc_hdpstructure.io.panel import Sites
-from pymc_hdpstructure.io.text import fault, rows
+from pymc_hdpstructure.io.text import fault
 
 CM_PER_BP = 1e-6
 
 Marker = tuple[str, str, float, int]  # chromosome, ID, cM, bp
 
-_COLUMNS = "four columns: chromosome, ID, position in cM and position in bp"
-_HEADER = re.compile(r"#?chr\S* \S+ (?!\S*(rate|/))\S*(cm|gen|centi)\S* \S*(bp|pos|base)\S*", re.I)
 _SYNONYMS = {"23": "x", "24": "y", "26": "mt", "x": "23", "y": "24", "mt": "26"}
-
-
-def read_map(path: Path) -> tuple[list[str], Sites]:
-    """The IDs and places of a PLINK map's markers."""
-    markers: list[Marker] = []
-    for line, fields in rows(path):
-        if not markers and _HEADER.fullmatch(" ".join(f.replace(" ", "") for f in fields)):
-            continue
-        if len(fields) != 4 or (marker := parse_marker(fields)) is None:
-            shown = " ".join(fields)[:60]
-            raise fault(path, f"{shown!r} is not a row of a PLINK map. Give {_COLUMNS}.", line)
-        markers.append(marker)
-    if not markers:
-        raise fault(path, f"the map is empty. Give {_COLUMNS}.")
-    return [marker[1] for marker in markers], collect_markers(path, markers)
 
 
 def parse_marker(fields: list[str]) -> Marker | None:
@@ -60,22 +42,26 @@ def by_chromosome(chromosomes: np.ndarray) -> dict[str, np.ndarray]:
     return {str(names[k]): groups[k] for k in np.argsort(first)}
 
 
-def match_chromosomes(names: list[str], genetic_map: Sites) -> dict[str, np.ndarray]:
-    """For each chromosome name, the indices of its markers in the map."""
-    groups = by_chromosome(genetic_map.chromosomes)
-    plain = {_plain(name): markers for name, markers in groups.items()}
-    wanted = {_plain(name) for name in names}
+def plain_name(chromosome: str) -> str:
+    """One spelling for chr7, Chr07 and 7."""
+    name = chromosome.lower().removeprefix("chr").lstrip("0")
+    return "mt" if name == "m" else name
+
+
+def match_chromosomes(names: Iterable[str], offered: Iterable[str]) -> dict[str, str]:
+    """For each of `names` that is on offer in any spelling, that spelling."""
+    names, exact = list(names), dict.fromkeys(offered)
+    plain = {plain_name(name): name for name in exact}
+    wanted = {plain_name(name) for name in names}
     # In many species 23 is an autosome, so it stands for X only where nothing else does.
     for key, other in _SYNONYMS.items():
         if other in plain and other not in wanted:
             plain.setdefault(key, plain[other])
-    if lacking := [name for name in names if _plain(name) not in plain]:
-        raise fault(
-            genetic_map.path,
-            f"the map lacks chromosome {_some(lacking)}; it has {_some(list(groups))}. Give a map "
-            "of every chromosome, or remove those sites from the genotypes.",
-        )
-    return {name: groups.get(name, plain[_plain(name)]) for name in names}
+    return {
+        name: name if name in exact else plain[plain_name(name)]
+        for name in names
+        if plain_name(name) in plain
+    }
 
 
 def knots(sites: Sites, markers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -91,8 +77,8 @@ def knots(sites: Sites, markers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         raise fault(
             sites.path,
             f"the map runs backwards on chromosome {sites.chromosomes[markers[0]]}, from "
-            f"{cm[j]} cM at {bp[j]} bp to {cm[j + 1]} cM at {bp[j + 1]} bp. Column 3 must be the "
-            "position in cM, not a rate; correct or remove these markers, or give another map.",
+            f"{cm[j]} cM at {bp[j]} bp to {cm[j + 1]} cM at {bp[j + 1]} bp. Correct or remove "
+            "these markers. If that column is a rate and not a position, give another map.",
         )
     return bp, cm
 
@@ -101,12 +87,3 @@ def interpolate(positions: np.ndarray, bp: np.ndarray, cm: np.ndarray) -> np.nda
     """Centimorgans at `positions`: linear between knots, at the mean rate past the ends."""
     rate = (cm[-1] - cm[0]) / (bp[-1] - bp[0]) if bp[-1] > bp[0] else CM_PER_BP
     return np.interp(positions, bp, cm) + rate * (positions - positions.clip(bp[0], bp[-1]))
-
-
-def _plain(chromosome: str) -> str:
-    name = chromosome.lower().removeprefix("chr").lstrip("0")
-    return "mt" if name == "m" else name
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")

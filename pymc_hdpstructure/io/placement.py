@@ -1,30 +1,95 @@
 """Orders a panel's loci along their chromosomes and finds the distances between them."""
 
 from collections import Counter
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.io import genetic_map as maps
+from pymc_hdpstructure.io.genetic_map import (
+    CM_PER_BP,
+    by_chromosome,
+    interpolate,
+    knots,
+    match_chromosomes,
+)
+from pymc_hdpstructure.io.map_checks import Coverage, check_build, check_unit
+from pymc_hdpstructure.io.map_files import GeneticMap
 from pymc_hdpstructure.io.panel import Panel, Sites
 from pymc_hdpstructure.io.text import fault
+from pymc_hdpstructure.io.wording import counted, some
+
+Markers = dict[str, tuple[Sites, np.ndarray]]  # for each chromosome, a map and its rows there
 
 
-def place(panel: Panel, map_path: Path | None) -> Genotypes:
-    """The genotypes of `panel`, whose alleles are reordered in place."""
+def name_loci(panel: Panel) -> list[str]:
+    """Give the loci unique names, or numbers, that stay theirs if others are set aside."""
+    names = panel.loci or [str(j + 1) for j in range(panel.alleles.shape[2])]
+    return _unique(names, panel.notes)
+
+
+def look_up_sites(panel: Panel, maps: Sequence[GeneticMap]) -> None:
+    """Place loci that have no places of their own: by name, or else row by row."""
+    path, n_loci = maps[0].sites.path, panel.alleles.shape[2]
+    chromosomes, positions, centimorgans, placed = (
+        np.concatenate([getattr(genetic_map.sites, column) for genetic_map in maps])
+        for column in ("chromosomes", "positions", "centimorgans", "placed")
+    )
+    ids = [name for genetic_map in maps for name in genetic_map.ids or ()]
+    has_ids = len(ids) == positions.size
+    if panel.loci is None:
+        if positions.size != n_loci:
+            raise fault(
+                path,
+                f"the map has {positions.size:,} rows, but {panel.path.name} has {n_loci:,} "
+                "unnamed loci. Give one row for each locus, in the same order.",
+            )
+        found, panel.loci = list(range(n_loci)), ids if has_ids else None
+        panel.notes.append(f"The loci are taken to be the rows of {_files(maps)}, in order.")
+    elif not has_ids:
+        raise fault(
+            path,
+            f"the map names no markers, and {panel.path.name} gives no positions. Give a map "
+            "with a row for each locus: chromosome, name, cM and bp.",
+        )
+    else:
+        times, row = Counter(ids), {name: j for j, name in enumerate(ids)}
+        for name in panel.loci:
+            if times[name] != 1:
+                raise fault(
+                    path,
+                    f"the map has {times[name]} rows for locus {name!r} of {panel.path.name}. "
+                    "Give one row for each locus, on chromosome 0 if its place is unknown.",
+                )
+        found = [row[name] for name in panel.loci]
+    if panel.distances is not None:
+        panel.notes.append("The map replaces the file's own distances.")
+    panel.sites = Sites(
+        path, chromosomes[found], positions[found], centimorgans[found], placed[found]
+    )
+
+
+def place(panel: Panel, maps: Sequence[GeneticMap] = (), looked_up: bool = False) -> Genotypes:
+    """The genotypes of `panel`, whose alleles are reordered in place.
+
+    `looked_up` says that its sites came from the maps, which need no interpolating then.
+    """
+    loci = name_loci(panel)
     notes, sites, distances = list(panel.notes), panel.sites, panel.distances
-    n_loci = panel.alleles.shape[2]
-    genetic_map = None
-    if map_path is not None:
-        ids, genetic_map = maps.read_map(map_path)
-        if sites is None:
-            sites, genetic_map = _look_up(panel, ids, genetic_map, notes), None
-    loci = _unique(panel.loci or [str(j + 1) for j in range(n_loci)], notes)
-
-    order, chromosomes, positions = np.arange(n_loci), None, None
+    order, chromosomes, positions = np.arange(len(loci)), None, None
     if sites is not None:
-        order, distances = _distances(sites, genetic_map, notes)
+        markers = _markers(sites, () if looked_up else maps)
+        cm, coverage, n_assumed = _centimorgans(sites, markers)
+        if not maps and (coverage.in_morgans or coverage.in_bp):
+            cm = _in_own_unit(sites, coverage, notes)
+        else:
+            notes += _account(sites, maps, cm, coverage, n_assumed)
+        if maps:
+            notes += check_unit(maps, coverage)
+        if maps and not looked_up:
+            notes += check_build(maps, coverage, loci, sites)
+        order, distances = _in_order(sites, cm)
         chromosomes = sites.chromosomes[order]
         positions = sites.positions[order] if (sites.positions > 0).any() else None
     elif distances is None:
@@ -42,108 +107,110 @@ def place(panel: Panel, map_path: Path | None) -> Genotypes:
         chromosomes=chromosomes,
         positions=positions,
         allele_names=[panel.allele_names[j] for j in order],
+        sample_columns=panel.columns,
+        set_aside=panel.set_aside,
         notes=notes,
     )
 
 
-def _distances(
-    sites: Sites, genetic_map: Sites | None, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The order of the loci, and the Morgans between neighbours in that order."""
-    groups = maps.by_chromosome(sites.chromosomes)
-    located = sites.placed & (sites.positions > 0)
-    source, markers = sites, groups
-    if genetic_map is not None:
-        if not genetic_map.centimorgans.any():
-            problem = "column 3, the position in cM, is 0 throughout. Give a genetic map, or none."
-            raise fault(genetic_map.path, problem)
-        names = [name for name, loci in groups.items() if located[loci].any()]
-        source, markers = genetic_map, maps.match_chromosomes(names, genetic_map)
+def _markers(sites: Sites, maps: Sequence[GeneticMap]) -> Markers:
+    """Without maps, the sites are their own markers."""
+    if not maps:
+        return {name: (sites, loci) for name, loci in by_chromosome(sites.chromosomes).items()}
+    offered: Markers = {}
+    for source in (genetic_map.sites for genetic_map in maps):
+        if not np.ptp(source.centimorgans):
+            problem = f"the position in cM is {source.centimorgans[0]:g} throughout, or absent."
+            raise fault(source.path, f"{problem} Give a map of positions and not rates, or none.")
+        if not (source.positions > 0).any():
+            problem = "the map has no positions in bp, so the sites cannot be placed on it."
+            raise fault(source.path, f"{problem} Add a column of them.")
+        offered |= {name: (source, at) for name, at in by_chromosome(source.chromosomes).items()}
+    names = list(by_chromosome(sites.chromosomes[sites.placed & (sites.positions > 0)]))
+    matched = match_chromosomes(names, offered)
+    if lacking := [name for name in names if name not in matched]:
+        remedy = "Name the chromosomes as the genotypes do, or give a map of them."
+        if matched:
+            regions = f"--drop-regions {','.join(lacking)}" if len(lacking) < 6 else "--regions"
+            remedy = f"Give a map of every chromosome, or leave them out with {regions}."
+        problem = f"the map lacks chromosome {some(lacking)}; it has {some(list(offered))}."
+        raise fault(maps[0].sites.path, f"{problem} {remedy}")
+    return {name: offered[theirs] for name, theirs in matched.items()}
 
-    cm = np.full(located.size, np.nan)
-    count: Counter[str] = Counter()
-    span = np.zeros(2)  # of the map, in cM and in bp
-    for name, loci in groups.items():
+
+def _centimorgans(sites: Sites, markers: Markers) -> tuple[np.ndarray, Coverage, int]:
+    """Each site's cM or NaN, how the map covers them, and at how many a rate was assumed."""
+    located = sites.placed & (sites.positions > 0)
+    cm, coverage, n_assumed = np.full(located.size, np.nan), Coverage(), 0
+    for name, loci in by_chromosome(sites.chromosomes).items():
         if not (known := loci[located[loci]]).size:
             if sites.placed[loci].all() and sites.centimorgans[loci].any():
                 cm[loci] = sites.centimorgans[loci]
-                count["mapped"] += loci.size
             continue
         positions = sites.positions[known]
-        knot_bp, knot_cm = maps.knots(source, markers[name])
+        knot_bp, knot_cm = knots(*markers[name])
         if knot_cm.any():
-            cm[known] = maps.interpolate(positions, knot_bp, knot_cm)
-            count["mapped"] += known.size
-            span += knot_cm[-1] - knot_cm[0], knot_bp[-1] - knot_bp[0]
-            count["outside"] += np.sum((positions < knot_bp[0]) | (positions > knot_bp[-1]))
+            cm[known] = interpolate(positions, knot_bp, knot_cm)
+            coverage.add(name, positions, knot_bp, knot_cm)
         else:
-            cm[known] = positions * maps.CM_PER_BP
-            count["assumed"] += known.size
-    count["unplaced"] = int(np.isnan(cm).sum())
-    notes += _account(count, span, source.path)
+            cm[known] = positions * CM_PER_BP
+            n_assumed += known.size
+    return cm, coverage, n_assumed
 
-    bp = sites.positions.clip(0)
-    order = np.concatenate([loci[np.lexsort((cm[loci], bp[loci]))] for loci in groups.values()])
+
+def _in_own_unit(sites: Sites, coverage: Coverage, notes: list[str]) -> np.ndarray:
+    """PLINK allows Morgans in a .bim, which has no header to say so."""
+    factor, unit = (100, "Morgans, and is read so") if coverage.in_morgans else (0, "bp")
+    notes.append(
+        f"The genetic positions of {sites.path.name} would give {coverage.rate:.3g} cM per Mb, so "
+        f"that column looks to be in {unit}. A --map would replace it."
+    )
+    rescaled = replace(sites, centimorgans=sites.centimorgans * factor)
+    cm, coverage, n_assumed = _centimorgans(rescaled, _markers(rescaled, ()))
+    notes += _account(rescaled, (), cm, coverage, n_assumed)
+    return cm
+
+
+def _in_order(sites: Sites, cm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The order of the loci, and the Morgans between neighbours in that order."""
+    bp, groups = sites.positions.clip(0), by_chromosome(sites.chromosomes).values()
+    order = np.concatenate([loci[np.lexsort((cm[loci], bp[loci]))] for loci in groups])
     distances = np.diff(cm[order]) / 100
     chromosomes = sites.chromosomes[order]
     distances[np.isnan(distances) | (chromosomes[1:] != chromosomes[:-1])] = np.inf
     return order, distances
 
 
-def _account(count: Counter[str], span: np.ndarray, source: Path) -> list[str]:
-    notes = []
-    if count["mapped"]:
-        # The rate gives away a column that is in Morgans or in bp.
-        rate = f", at a mean {1e6 * span[0] / span[1]:.3g} cM per Mb" if span[1] else ""
-        notes.append(f"Genetic distances come from the cM column of {source.name}{rate}.")
-    if count["outside"]:
+def _account(
+    sites: Sites, maps: Sequence[GeneticMap], cm: np.ndarray, coverage: Coverage, n_assumed: int
+) -> list[str]:
+    notes, n_unplaced = [], int(np.isnan(cm).sum())
+    mapped = cm.size > n_assumed + n_unplaced
+    if mapped:
+        source = f"the cM column of {sites.path.name}"
+        if maps:
+            source = f"{_files(maps)} ({'; '.join(dict.fromkeys(m.reading for m in maps))})"
+        rate = f", at a mean {coverage.rate:.3g} cM per Mb" if coverage.bp else ""
+        notes.append(f"Genetic distances come from {source}{rate}.")
+    if coverage.n_outside:
         notes.append(
-            f"{count['outside']:,} sites lie past the ends of the map, where the mean rate of "
-            "their chromosome is assumed."
+            f"The mean rate of the chromosome is assumed for {counted(coverage.n_outside, 'site')} "
+            "past the ends of the map."
         )
-    if count["assumed"] and count["mapped"]:
+    if n_assumed and mapped:
         notes.append(
-            f"1 cM per Mb is assumed for {count['assumed']:,} sites on chromosomes where that "
+            f"1 cM per Mb is assumed for {counted(n_assumed, 'site')} on chromosomes where that "
             "column is 0 throughout."
         )
-    elif count["assumed"]:
+    elif n_assumed:
         notes.append("There is no genetic map, so 1 cM per Mb is assumed.")
-    if count["unplaced"]:
-        notes.append(f"{count['unplaced']:,} sites have no position and are treated as unlinked.")
+    if n_unplaced:
+        notes.append(f"{n_unplaced:,} sites have no position and are treated as unlinked.")
     return notes
 
 
-def _look_up(panel: Panel, ids: list[str], genetic_map: Sites, notes: list[str]) -> Sites:
-    """Places for loci that have none of their own: by name, or else row by row."""
-    n_loci = panel.alleles.shape[2]
-    if panel.loci is None:
-        if len(ids) != n_loci:
-            raise fault(
-                genetic_map.path,
-                f"the map has {len(ids):,} rows, but {panel.path.name} has {n_loci:,} unnamed "
-                "loci. Give one row for each locus, in the same order.",
-            )
-        panel.loci = ids
-        notes.append(f"The loci are taken to be the rows of {genetic_map.path.name}, in order.")
-        return genetic_map
-    times, row = Counter(ids), {name: j for j, name in enumerate(ids)}
-    for name in panel.loci:
-        if times[name] != 1:
-            raise fault(
-                genetic_map.path,
-                f"the map has {times[name]} rows for locus {name!r} of {panel.path.name}. Give "
-                "one row for each locus, with its name in column 2.",
-            )
-    if panel.distances is not None:
-        notes.append("The map replaces the file's own row of distances.")
-    found = [row[name] for name in panel.loci]
-    return Sites(
-        genetic_map.path,
-        genetic_map.chromosomes[found],
-        genetic_map.positions[found],
-        genetic_map.centimorgans[found],
-        genetic_map.placed[found],
-    )
+def _files(maps: Sequence[GeneticMap]) -> str:
+    return maps[0].sites.path.name + (f" and {len(maps) - 1} more" if len(maps) > 1 else "")
 
 
 def _unique(names: list[str], notes: list[str]) -> list[str]:

@@ -12,6 +12,7 @@ _RESULTS = (
     "summary.json",
     "admixture.tsv",
     "admixture.answer*.tsv",
+    "samples.tsv",
     "tracts.tsv",
     "frequencies.tsv",
     "posterior.nc",
@@ -23,8 +24,15 @@ def _results_in(folder: Path) -> list[Path]:
     return [path for pattern in _RESULTS for path in sorted(folder.glob(pattern))]
 
 
-def check_folder(folder: Path, overwrite: bool) -> None:
+def check_folder(folder: Path, overwrite: bool, samples: str | None = None) -> None:
     """Fail now, and not after the sampling, if the results could not be written."""
+    # Users give their own tables this name too, and not even --overwrite may cost them one.
+    if (table := folder / "samples.tsv").exists():
+        is_input = samples is not None and table.resolve() == Path(samples).expanduser().resolve()
+        if is_input or not (folder / "summary.json").exists():
+            raise InputError(
+                f"The results would replace your own {table}. Choose another --out, or move it."
+            )
     if not overwrite and (earlier := _results_in(folder)):
         raise InputError(
             f"{folder} already holds results ({earlier[0].name}). "

@@ -9,6 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.output.groups import write_samples
 from pymc_hdpstructure.output.report import write_report
 from pymc_hdpstructure.output.summary import summarise
 from pymc_hdpstructure.output.tables import write_admixture, write_frequencies, write_tracts
@@ -20,7 +21,7 @@ from pymc_hdpstructure.summaries.local_ancestry import local_ancestry
 def write_results(
     folder: Path, data: Genotypes, idata: Any, settings: dict[str, Any], progressbar: bool
 ) -> dict[str, Any]:
-    """Write the six files, and a table for each further answer; return the summary."""
+    """Write the six files, any sample columns and any further answers; return the summary."""
     idata.to_netcdf(str(folder / "posterior.nc"), engine="h5netcdf")
     posterior = group(idata, "posterior")
     answers = json.loads(posterior.attrs["answers"])
@@ -42,6 +43,8 @@ def write_results(
         painted = local_ancestry(rng, data, first, observed, spacing_cm and spacing_cm / 100)
         shares, counts = write_tracts(folder / "tracts.tsv", data, populations, painted, report)
     write_admixture(folder / "admixture.tsv", shares)
+    if data.sample_columns:
+        write_samples(folder / "samples.tsv", data)
     if spacing_cm is None:
         theta = first["theta"].mean(("chain", "draw")).transpose(..., "population").values
     else:

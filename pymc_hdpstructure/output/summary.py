@@ -10,6 +10,7 @@ import pandas as pd
 
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io import describe
+from pymc_hdpstructure.output.groups import group_shares
 from pymc_hdpstructure.substance import is_admixed
 
 FORMAT_VERSION = 1
@@ -45,6 +46,7 @@ def summarise(
         "converged": bool(attributes["converged"]),
         "message": attributes["message"],
         "shares": tables[0].mean().to_dict(),
+        "groups": group_shares(data, tables[0]),
         "admixed": is_admixed(tables[0].to_numpy()),
         "r": _estimate(first["r"].values) if "r" in first else None,
         "alpha": _estimate(first["alpha"].values),

@@ -1,0 +1,120 @@
+"""Sets samples and sites aside as the user asks, and counts them by reason."""
+
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.io.genetic_map import plain_name
+from pymc_hdpstructure.io.panel import Panel
+from pymc_hdpstructure.io.regions import Region, within
+from pymc_hdpstructure.io.sample_lists import SampleList
+from pymc_hdpstructure.io.text import fault
+from pymc_hdpstructure.io.wording import counted, some
+
+
+@dataclass(frozen=True)
+class Filters:
+    """They apply in this order, and what one sets aside is not counted again."""
+
+    keep: SampleList | None = None
+    drop: SampleList | None = None
+    regions: list[Region] | None = None
+    drop_regions: list[Region] | None = None
+    max_missing: float | None = None
+    min_maf: float | None = None
+
+    def __post_init__(self) -> None:
+        limits = ("--max-missing", self.max_missing, 1), ("--min-maf", self.min_maf, 0.5)
+        for option, share, most in limits:
+            if share is not None and not (isinstance(share, Real) and 0 <= share <= most):
+                raise InputError(f"{option} cannot be {share!r}. Give a share from 0 to {most}.")
+
+
+def apply_filters(panel: Panel, filters: Filters) -> None:
+    samples, sites = (np.ones(n, bool) for n in panel.alleles.shape[::2])
+    if filters.keep is not None:
+        unlisted = ~filters.keep.among(panel.individuals, panel.notes)
+        _set_aside(panel, "sample", samples, unlisted, "not in --keep")
+    if filters.drop is not None:
+        listed = filters.drop.among(panel.individuals, panel.notes)
+        _set_aside(panel, "sample", samples, listed, "in --drop")
+    if filters.regions is not None:
+        outside = ~_in_regions(panel, filters.regions, "--regions")
+        _set_aside(panel, "site", sites, outside, "outside --regions")
+    if filters.drop_regions is not None:
+        inside = _in_regions(panel, filters.drop_regions, "--drop-regions")
+        _set_aside(panel, "site", sites, inside, "in --drop-regions")
+    if filters.max_missing is not None or filters.min_maf is not None:
+        missing, minor = _site_shares(panel, np.flatnonzero(samples))
+        if filters.max_missing is not None:
+            _set_aside(panel, "site", sites, missing > filters.max_missing, "above --max-missing")
+        if filters.min_maf is not None:
+            _set_aside(panel, "site", sites, minor < filters.min_maf, "below --min-maf")
+    if not (samples.all() and sites.all()):
+        _take(panel, np.flatnonzero(samples), np.flatnonzero(sites))
+
+
+def _set_aside(panel: Panel, noun: str, kept: np.ndarray, failing: np.ndarray, reason: str) -> None:
+    count = int(np.count_nonzero(kept & failing))
+    kept &= ~failing
+    if not kept.any():
+        problem = f"no {noun} is left without the {counted(count, noun)} {reason}."
+        raise fault(panel.path, f"{problem} Loosen that option.")
+    panel.set_aside.setdefault(f"{noun}s", {})[reason] = count
+    panel.notes.append(f"Set aside: {counted(count, noun)} {reason}.")
+
+
+def _in_regions(panel: Panel, regions: list[Region], option: str) -> np.ndarray:
+    if panel.sites is None:
+        problem = f"the loci have no places, which {option} needs. Give them with --map."
+        raise fault(panel.path, problem)
+    if any(region.first for region in regions) and not (panel.sites.positions > 0).any():
+        problem = f"the loci have no positions in bp. Give {option} whole chromosomes."
+        raise fault(panel.path, problem)
+    inside, matched = within(regions, panel.sites)
+    for name, theirs in matched.items():
+        if theirs and plain_name(theirs) != plain_name(name):
+            panel.notes.append(f"In {option}, {name} is taken to mean chromosome {theirs}.")
+    if unknown := [name for name, theirs in matched.items() if theirs is None]:
+        present = some(list(dict.fromkeys(panel.sites.chromosomes.tolist())))
+        problem = f"{option} names chromosome {some(unknown)}, but the sites are on {present}."
+        if option == "--regions" and not inside.any():
+            raise fault(panel.path, f"{problem} Name one of those.")
+        panel.notes.append(problem)
+    return inside
+
+
+def _site_shares(panel: Panel, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each site's share of copies without a call, and of calls that are not its commonest."""
+    n_alleles = [max(len(names), 1) for names in panel.allele_names]
+    starts = np.cumsum([0, *n_alleles[:-1]])
+    counts, lost = np.zeros(sum(n_alleles), np.int64), np.zeros(starts.size, np.int64)
+    for row in rows:
+        for calls in panel.alleles[row]:
+            counts[(starts + calls)[calls >= 0]] += 1
+            lost += calls == MISSING
+    called, commonest = np.add.reduceat(counts, starts), np.maximum.reduceat(counts, starts)
+    missing = np.where(called > 0, lost / np.maximum(called + lost, 1), 1)
+    return missing, (called - commonest) / np.maximum(called, 1)
+
+
+def _take(panel: Panel, rows: np.ndarray, loci: np.ndarray) -> None:
+    alleles = np.empty((rows.size, panel.alleles.shape[1], loci.size), panel.alleles.dtype)
+    held = np.zeros(alleles.shape[1], bool)
+    for kept, row in zip(alleles, rows, strict=True):
+        kept[:] = panel.alleles[row][:, loci]
+        held |= (kept != ABSENT).any(axis=1)
+    # The highest ploidy may have left with the samples or the sites.
+    panel.alleles = alleles if held.all() or not held.any() else alleles.compress(held, axis=1)
+    panel.individuals = [panel.individuals[row] for row in rows]
+    panel.columns = {name: [cells[row] for row in rows] for name, cells in panel.columns.items()}
+    panel.loci = panel.loci and [panel.loci[j] for j in loci]
+    panel.allele_names = [panel.allele_names[j] for j in loci]
+    if (sites := panel.sites) is not None:
+        columns = "chromosomes", "positions", "centimorgans", "placed"
+        panel.sites = replace(sites, **{name: getattr(sites, name)[loci] for name in columns})
+    if panel.distances is not None:
+        panel.distances = np.add.reduceat(np.append(panel.distances, 0), loci)[:-1]

@@ -1,0 +1,132 @@
+"""The one call that turns files or objects into `Genotypes`."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.io.filters import Filters, apply_filters
+from pymc_hdpstructure.io.formats import read_panel
+from pymc_hdpstructure.io.genetic_map import by_chromosome
+from pymc_hdpstructure.io.hints import Hints
+from pymc_hdpstructure.io.map_files import read_maps
+from pymc_hdpstructure.io.panel import Panel
+from pymc_hdpstructure.io.placement import look_up_sites, name_loci, place
+from pymc_hdpstructure.io.regions import Regions, parse_regions
+from pymc_hdpstructure.io.sample_lists import Names, SampleList
+from pymc_hdpstructure.io.sample_table import join_samples
+from pymc_hdpstructure.io.text import decoded_as, head
+
+FilePath = str | os.PathLike[str]
+
+
+def read(
+    source: Any,
+    genetic_map: FilePath | Sequence[FilePath] | None = None,
+    *,
+    samples: FilePath | None = None,
+    keep: Names | None = None,
+    drop: Names | None = None,
+    regions: Regions | None = None,
+    drop_regions: Regions | None = None,
+    min_maf: float | None = None,
+    max_missing: float | None = None,
+    format: str | None = None,
+    ploidy: int | None = None,
+    phased: bool | None = None,
+    missing: str | int | None = None,
+    encoding: str | None = None,
+) -> Genotypes:
+    """Read genotypes, whose format is recognised from the content.
+
+    Parameters
+    ----------
+    source
+        A path; a list of paths, one for each chromosome; or a NumPy array, a pandas DataFrame, a
+        tskit tree sequence or an xarray dataset in sgkit's layout.
+    genetic_map
+        A PLINK, HapMap, Eagle, SHAPEIT or three-column map, or a list with one for each
+        chromosome. It is interpolated to the sites.
+    samples
+        A table of groups and other columns, which are joined by name as ``sample_columns``.
+    keep, drop
+        The samples to keep or to set aside: their names, or a file with one on each row.
+    regions, drop_regions
+        The sites to keep or to set aside, such as ``"1-22"`` or ``["X", "6:25000000-35000000"]``,
+        or a file of regions.
+    min_maf
+        Set aside sites where less than this share of the calls differs from the commonest allele.
+    max_missing
+        Set aside sites where more than this share of the allele copies has no call.
+    format, ploidy, phased, missing, encoding
+        Settle what a file leaves ambiguous: its format, its ploidy, whether its copies are
+        haplotypes, its mark for a missing call and its code page.
+
+    Returns
+    -------
+    Genotypes
+        Its ``notes`` say how it was read and what was assumed, and ``set_aside`` what was left out.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be used. The message names the file, the place and the remedy.
+    """
+    hints = Hints(format=format, ploidy=ploidy, phased=phased, missing=missing, encoding=encoding)
+    map_paths = [] if genetic_map is None else _paths(genetic_map)
+    if map_paths is None:
+        raise InputError("`genetic_map` must be a path or a list of paths.")
+    if not isinstance(samples, str | os.PathLike | None):
+        raise InputError("`samples` must be the path of a table. To choose samples, use `keep`.")
+    sample_paths = _paths(samples) or []
+    for path in *map_paths, *sample_paths:
+        head(path)  # a mistyped path should not wait for the genotypes to load
+
+    with decoded_as(encoding):
+        filters = Filters(
+            None if keep is None else SampleList(keep, "--keep"),
+            None if drop is None else SampleList(drop, "--drop"),
+            None if regions is None else parse_regions(regions, "--regions"),
+            None if drop_regions is None else parse_regions(drop_regions, "--drop-regions"),
+            max_missing,
+            min_maf,
+        )
+        panel = _panel(source, hints)
+        sites, everyone = panel.sites, panel.individuals
+        chromosomes = [] if sites is None else list(by_chromosome(sites.chromosomes[sites.placed]))
+        maps = read_maps(map_paths, chromosomes)
+        # A PLINK file may know its loci by name alone.
+        looked_up = bool(maps) and (sites is None or not (sites.positions[sites.placed] > 0).any())
+        if looked_up:
+            look_up_sites(panel, maps)
+        panel.loci = name_loci(panel)
+        apply_filters(panel, filters)
+        for path in sample_paths:
+            join_samples(panel, path, everyone)
+    return place(panel, maps, looked_up)
+
+
+def _paths(given: Any) -> list[Path] | None:
+    """None if `given` is something else than one or more paths."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(item, str | os.PathLike) for item in listed):
+        return None
+    return [Path(os.path.expanduser(item)) for item in listed]
+
+
+def _panel(source: Any, hints: Hints) -> Panel:
+    paths = _paths(source)
+    if paths is None:
+        from pymc_hdpstructure.io.objects import panel_from_object
+
+        return panel_from_object(source, hints)
+    if not paths:
+        raise InputError("The list of genotype files is empty. Check the pattern that made it.")
+    panels = [read_panel(path, hints) for path in paths]
+    if len(panels) == 1:
+        return panels[0]
+    from pymc_hdpstructure.io.joining import join_panels
+
+    return join_panels(panels)

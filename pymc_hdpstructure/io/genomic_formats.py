@@ -4,26 +4,67 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from pymc_hdpstructure.io import plink, vcf
+from pymc_hdpstructure.io import companions, haps, vcf
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel
-from pymc_hdpstructure.io.text import encoding, head
+from pymc_hdpstructure.io.plink import bed, ped, pgen
+from pymc_hdpstructure.io.text import encoding, fault, head
 
 READERS: dict[str, Callable[[Path, Hints], Panel]] = {
-    "vcf": lambda path, hints: vcf.read_vcf(path),
-    "bed": lambda path, hints: plink.read_plink(path),
+    "vcf": vcf.read_vcf,
+    "bed": bed.read_bed,
+    "ped": ped.read_ped,
+    "pgen": pgen.read_pgen,
+    "haps": haps.read_haps,
 }
+
+# For each kind of companion, the files that it may belong to.
+_PLINK = dict.fromkeys((".bim", ".fam"), (".bed", ".pgen")) | dict.fromkeys(
+    (".pvar", ".psam"), (".pgen", ".bed")
+)
+_OTHERS = {".map": (".ped",), **dict.fromkeys((*haps.SAMPLE_SUFFIXES, ".legend"), haps.SUFFIXES)}
+_INDEXES = (".tbi", ".csi", ".pgi")
+_VCF_HEADER = re.compile(r'(?im)^\s*"?(##(fileformat=VCF|contig=|INFO=|FORMAT=)|#CHROM\s+POS\s)')
 
 
 def recognise(path: Path) -> tuple[str, Path] | None:
     """The format and main file that `path`, perhaps a companion file or a prefix, stands for."""
-    path = plink.find_bed(path)
+    path = main_file(path)
     start = head(path)
     if start.startswith(vcf.BCF_MAGIC):
         return "vcf", path
-    if start.startswith((plink.MAGIC + b"\x00", plink.MAGIC + b"\x01")):
+    if start.startswith(bed.MAGIC):
         return "bed", path
+    if start.startswith(pgen.MAGIC):
+        return "pgen", path
     text = re.sub("\r\n?", "\n", start.decode(encoding(start), "replace"))
-    if re.search(r'(?im)^\s*"?(##(fileformat=VCF|contig=|INFO=|FORMAT=)|#CHROM\s+POS\s)', text):
+    if _VCF_HEADER.search(text):
         return "vcf", path
-    return None
+    if companions.suffix(path) == ".tped":  # which would pass for a table with a sample in each row
+        raise fault(path, "PLINK's tped is not read. Convert it with `plink --tfile --make-bed`.")
+    fields = _first_row(text)
+    if haps.looks_like_haps(path, fields):
+        return "haps", path
+    return ("ped", path) if ped.looks_like_ped(path, fields) else None
+
+
+def main_file(path: Path) -> Path:
+    """The file of genotypes that a companion or a bare prefix stands for, or else `path`."""
+    if not path.is_file():
+        return companions.with_prefix(path, ".bed", ".pgen", ".ped", *haps.SUFFIXES) or path
+    kind = companions.suffix(path)
+    if kind in _PLINK:
+        return companions.required(path, *_PLINK[kind])
+    if kind in _INDEXES and path.with_suffix("").is_file():
+        return path.with_suffix("")
+    return companions.beside(path, *_OTHERS.get(kind, ())) or path
+
+
+def _first_row(text: str) -> list[str]:
+    """The fields of the first line that is no comment, as far as `text` has them whole."""
+    found = re.search(r"(?m)^(?!#|sep=).*[^\s,;].*(\n?)", text)
+    if found is None:
+        return []
+    line = found[0].replace('"', "").strip(" \t\n,;")
+    fields = re.split(r" *\t *" if line.count("\t") > line.count(" ") else r"[\s,;]+", line)
+    return fields if found[1] or len(fields) < 100 else fields[:-1]

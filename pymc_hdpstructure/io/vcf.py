@@ -4,15 +4,18 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymc_hdpstructure.genotypes import ABSENT, MAX_ALLELES, MISSING
-from pymc_hdpstructure.io.genetic_map import by_chromosome
+from pymc_hdpstructure.io.haploids import apply_ploidy
+from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel, Sites, check_unique
 from pymc_hdpstructure.io.phase import PhaseEvidence
+from pymc_hdpstructure.io.site_calls import SiteCalls, check_ploidy, settle_ploidy
 from pymc_hdpstructure.io.text import COPY_AGAIN, fault, head, lines
 
 BCF_MAGIC = b"BCF\x02"
@@ -33,35 +36,38 @@ class _Record(NamedTuple):
     unterminated: bool = False
 
 
-def read_vcf(path: Path) -> Panel:
+def read_vcf(path: Path, hints: Hints) -> Panel:
     """Read a VCF or BCF file, compressed or not."""
     binary = head(path).startswith(BCF_MAGIC)
     samples, records = _open_bcf(path) if binary else _open_text(path)
-    phase = PhaseEvidence(len(samples))
-    columns: list[np.ndarray] = []
-    sites, filtered = [], 0
+    phase, kept = PhaseEvidence(len(samples)), SiteCalls(path)
+    sites, filtered, last_call = [], 0, None
+    shared: dict[object, Any] = {}  # one copy of each chromosome's name and each list of alleles
     for record in records:
         calls = _calls(path, record, samples)
-        phase.add(record.chromosome, calls, record.variant)
-        columns.append(calls[:, :-1].astype(np.int8 if len(record.alleles) < 128 else np.int16))
-        if record.unterminated and len(columns) > 1:
-            _check_last_call(path, record.line, columns[-2][-1], columns[-1][-1])
-        unnamed = record.name in (".", "")
-        name = f"{record.chromosome}:{record.position}" if unnamed else record.name
-        sites.append((record.chromosome, record.position, name, record.alleles))
+        _follow_phase(phase, record, calls)
+        kept.add(calls[:, :-1], len(record.alleles))
+        if record.unterminated and last_call is not None:
+            _check_last_call(path, record.line, last_call, calls[-1, :-1])
+        last_call = calls[-1, :-1].copy()
+        chromosome, alleles = (shared.setdefault(v, v) for v in (record.chromosome, record.alleles))
+        name = f"{chromosome}:{record.position}" if record.name in (".", "") else record.name
+        sites.append((chromosome, record.position, name, alleles))
         filtered += record.filtered
     if not sites:
         raise fault(path, "there are no sites after the header. Check the step that made the file.")
 
     names, positions, loci, allele_names = map(list, zip(*sites, strict=True))
     chromosomes = np.array(names)
-    alleles = _settle_ploidy(_stack(columns), chromosomes)
-    notes = [f"Read as {'BCF' if binary else 'VCF'}.", *phase.notes()]
+    stacked = settle_ploidy(kept.stacked(), chromosomes)
+    phased, why = phase.verdict(hints.phased)
+    notes = [f"Read as {'BCF' if binary else 'VCF'}.", *why]
     if filtered:
         notes.append(f"{filtered:,} sites that did not pass FILTER are kept.")
     placed = ~np.isin(chromosomes, _UNPLACED)
     where = Sites(path, chromosomes, np.array(positions), np.zeros(len(loci)), placed)
-    return Panel(path, alleles, samples, loci, allele_names, phase.phased, notes, where)
+    panel = Panel(path, stacked, samples, loci, allele_names, phased, notes, where)
+    return apply_ploidy(panel, hints.ploidy)
 
 
 def _quiet_cyvcf2() -> Any:
@@ -165,6 +171,7 @@ def _calls(path: Path, record: _Record, samples: list[str]) -> np.ndarray:
         raise fault(path, problem, record.line)
     calls: np.ndarray = record.variant.genotype.array()
     alleles = calls[:, :-1]
+    check_ploidy(path, alleles.shape[1], record.line)
     if alleles.max() >= n_alleles or alleles.min() < ABSENT:
         sample = samples[np.argmax(((alleles >= n_alleles) | (alleles < ABSENT)).any(axis=1))]
         raise fault(
@@ -183,31 +190,17 @@ def _check_last_call(path: Path, line: int | None, before: np.ndarray, last: np.
         raise fault(path, problem, line)
 
 
-def _stack(columns: list[np.ndarray]) -> np.ndarray:
-    shape = (len(columns[0]), max(column.shape[1] for column in columns), len(columns))
-    alleles = np.full(shape, ABSENT, np.result_type(*{column.dtype for column in columns}))
-    for locus, column in enumerate(columns):
-        alleles[:, : column.shape[1], locus] = column
-    return alleles
+def _follow_phase(phase: PhaseEvidence, record: _Record, calls: np.ndarray) -> None:
+    variant, marked = record.variant, calls[:, -1] == 1
+    if calls.shape[1] > 3 and marked.any():  # cyvcf2 reports only the first separator
+        marked = np.array(["/" not in call for call in _field(variant, "GT")])
+    # GATK's older versions name the sets in PID alone.
+    key = next((key for key in ("PS", "PID") if key in variant.FORMAT), None)
+    sets = partial(_field, variant, key) if key else lambda: None
+    phase.add(record.chromosome, calls[:, :-1], marked, sets)
 
 
-def _settle_ploidy(alleles: np.ndarray, chromosomes: np.ndarray) -> np.ndarray:
-    """Give each empty call the ploidy of that sample's other calls on the chromosome.
-
-    Programs write an empty call as `.` or `./.` whatever the sample's ploidy.
-    """
-    groups = by_chromosome(chromosomes)
-    chromosome = np.empty(chromosomes.size, np.intp)
-    for k, loci in enumerate(groups.values()):
-        chromosome[loci] = k
-    copy, highest = np.arange(alleles.shape[1])[:, None], 1
-    for individual in alleles:
-        ploidy, empty = (individual != ABSENT).sum(axis=0), (individual < 0).all(axis=0)
-        if empty.any():
-            usual = np.zeros(len(groups), ploidy.dtype)
-            np.maximum.at(usual, chromosome[~empty], ploidy[~empty])
-            usual[usual == 0] = usual.max() or ploidy.max()
-            ploidy[empty] = usual[chromosome[empty]]
-            individual[:, empty] = np.where(copy < ploidy[empty], MISSING, ABSENT)
-        highest = max(highest, ploidy.max())
-    return np.ascontiguousarray(alleles[:, :highest])
+def _field(variant: Any, key: str) -> list[str]:
+    """One FORMAT field of every sample, as text whatever type the header gives it."""
+    k = variant.FORMAT.index(key)
+    return [sample.split(":")[k] for sample in str(variant).rstrip("\n").split("\t")[9:]]

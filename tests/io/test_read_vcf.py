@@ -86,6 +86,33 @@ def test_phase_must_hold_along_whole_chromosomes(path, sites, phased, mode):
     assert noted(data, "treated as unphased") != phased
 
 
+def test_gatks_phase_sets_and_the_options_that_overrule_a_file(path):
+    write(path, vcf_text("1 1 0|1:1_A_C 0/0:.", "1 900 1|0:900_A_C 0/0:.", keys="GT:PID"))
+    assert not read(path).phased
+    assert noted(data := read(path, phased=True), "--phased takes all calls")
+    assert data.phased
+    assert not read(write(path, vcf_text("1 1 0|1 0|0")), phased=False).phased
+
+
+def test_indels_and_the_spanning_deletion_are_alleles(path):
+    data = read(write(path, vcf_text("1 1 0/3 1/2", alt="ATT,*,<DEL>")))
+    assert data.allele_names == [("A", "ATT", "*", "<DEL>")]
+    assert data.alleles[..., 0].tolist() == [[0, 3], [1, 2]]
+
+
+def test_a_sample_without_calls_has_the_ploidy_of_the_others(path):
+    assert read(write(path, vcf_text("1 1 1 ./."))).alleles.tolist() == [[[1]], [[-1]]]
+    assert read(write(path, vcf_text("1 1 0/1 ."))).alleles.tolist() == [[[0], [1]], [[-1], [-1]]]
+
+
+@pytest.mark.parametrize(("mode", "index"), [("wz", "y.tbi"), ("wb", "y.csi")])
+def test_an_index_stands_for_its_file_and_is_never_trusted(path, capfd, mode, index):
+    packed = convert(write(path, vcf_text("1 1 0/1 0/0", "2 1 1/1 0/0")), "y", mode)
+    stale = write(path.with_name(index), "stale")
+    assert read(packed).loci == read(stale).loci == ["1:1", "2:1"]
+    assert capfd.readouterr() == ("", "")
+
+
 GOOD = "1 1 0/1 0/0"
 
 
@@ -99,6 +126,7 @@ GOOD = "1 1 0/1 0/0"
         (vcf_text("1 2.5 0/0 0/0"), "line 7: POS is '2.5'"),
         (vcf_text("1 2 3 4", keys="DP"), "line 7: site 1:2 has no GT"),
         (vcf_text(GOOD, alt=",".join("C" * 300)), "has 301 alleles"),
+        (vcf_text("1 2 0 " + "/".join("0" * 65)), "line 7: a call has 65 copies"),
         (vcf_text(GOOD, samples="aa"), "line 6: the sample name 'a' appears twice"),
         (vcf_text(GOOD) * 2, "line 13: a second header"),
         (vcf_text(), "no sites"),

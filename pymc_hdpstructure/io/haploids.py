@@ -1,0 +1,103 @@
+"""Finds the haploid calls that a diploid format has had to write as homozygotes."""
+
+import numpy as np
+
+from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.io.panel import Panel
+from pymc_hdpstructure.io.text import fault
+
+# PLINK numbers X after the autosomes: of mice, people, sheep, cattle, horses and dogs.
+_NUMBERS_OF_X = ("20", "23", "27", "30", "32", "39")
+_STRAY = 0.1  # heterozygous calls up to this share of those expected are errors
+_EVIDENCE = 20  # heterozygous calls whose absence cannot be chance
+
+
+def apply_ploidy(panel: Panel, ploidy: int | None) -> Panel:
+    """Hold a format that states its own ploidy to the one that the user has declared."""
+    found = panel.alleles.shape[1]
+    if ploidy is None or ploidy == found:
+        return panel
+    if ploidy != 1:
+        raise fault(panel.path, f"the calls have ploidy {found}, not {ploidy}. Leave out --ploidy.")
+    single = panel.alleles.max(axis=1, keepdims=True)
+    for name, copies, allele in zip(panel.individuals, panel.alleles, single, strict=True):
+        if (mixed := ((copies >= 0) & (copies != allele)).any(axis=0)).any():
+            locus = int(np.argmax(mixed))
+            site = panel.loci[locus] if panel.loci else locus + 1
+            raise fault(
+                panel.path,
+                f"sample {name!r} is heterozygous at site {site}, so it is not haploid. Set such "
+                "calls to missing, or leave out --ploidy 1.",
+            )
+    panel.alleles = single
+    panel.notes.append("Homozygous calls are read as haploid, as --ploidy 1 asks.")
+    return panel
+
+
+def apply_sex(panel: Panel, sexes: np.ndarray) -> None:
+    """Leave males one copy of X, and everyone one of Y and MT. Sex is "M", "F" or ""."""
+    if panel.sites is None or panel.alleles.shape[1] != 2:
+        return
+    names, codes = np.unique(panel.sites.chromosomes, return_inverse=True)
+    plain = np.array([name.upper().removeprefix("CHR") for name in names])
+    males, everyone = np.flatnonzero(sexes == "M"), np.arange(len(sexes))
+
+    def loci(*wanted: str) -> np.ndarray:
+        return np.flatnonzero(np.isin(plain, wanted)[codes])
+
+    x, single = loci("X"), loci("Y", "M", "MT")
+    for number in _NUMBERS_OF_X:
+        if not x.size and _behaves_as_x(panel.alleles, males, loci(number)):
+            x = loci(number)
+            single = np.union1d(single, loci(str(int(number) + 1), str(int(number) + 3)))
+            panel.notes.append(f"Chromosome {number} is taken for X: males are homozygous there.")
+    if x.size and (unknown := np.count_nonzero(sexes == "")):
+        panel.notes.append(f"{unknown:,} samples have no recorded sex, and are diploid on X.")
+    _make_haploid(panel, males, x, "males", "X")
+    _make_haploid(panel, everyone, single, "samples", "Y and MT")
+
+
+def _heterozygous(alleles: np.ndarray, rows: np.ndarray, loci: np.ndarray) -> np.ndarray:
+    first, second = (alleles[:, copy][np.ix_(rows, loci)] for copy in (0, 1))
+    mixed: np.ndarray = (first != second) & (first >= 0) & (second >= 0)
+    return mixed
+
+
+def _behaves_as_x(alleles: np.ndarray, males: np.ndarray, loci: np.ndarray) -> bool:
+    """Whether males lack the heterozygotes that the others, or their other chromosomes, show."""
+    if not (males.size and loci.size):
+        return False
+    n, _, n_loci = alleles.shape
+    if males.size < n:
+        usual = _heterozygous(alleles, np.setdiff1d(np.arange(n), males), loci)
+    else:
+        elsewhere = np.setdiff1d(np.arange(n_loci), loci)
+        usual = _heterozygous(alleles, males, elsewhere[:: n_loci // 5000 + 1])
+    called = np.count_nonzero(alleles[:, 0][np.ix_(males, loci)] >= 0)
+    expected = called * np.count_nonzero(usual) / max(usual.size, 1)
+    found = np.count_nonzero(_heterozygous(alleles, males, loci))
+    return bool(expected >= _EVIDENCE and found <= _STRAY * expected)
+
+
+def _make_haploid(panel: Panel, rows: np.ndarray, loci: np.ndarray, who: str, where: str) -> None:
+    if not (rows.size and loci.size):
+        return
+    mixed = _heterozygous(panel.alleles, rows, loci)
+    # Many heterozygotes show a sample of the other sex, or a pseudo-autosomal site.
+    counts = mixed.sum(axis=1)
+    diploid_rows = (counts >= _EVIDENCE) & (counts > _STRAY * loci.size)
+    rows, mixed = rows[~diploid_rows], mixed[~diploid_rows]
+    diploid_loci = mixed.sum(axis=0) > _STRAY * rows.size
+    loci, mixed = loci[~diploid_loci], mixed[:, ~diploid_loci]
+    for row, errors in zip(rows, mixed, strict=True):
+        copies = panel.alleles[row]
+        copies[0, loci] = np.where(errors, MISSING, copies[:, loci].max(axis=0))
+        copies[1, loci] = ABSENT
+    stay = f"on {where} stay diploid, because they are often heterozygous."
+    said = (
+        (rows.size if loci.size else 0, f"{who} are haploid on {where}."),
+        (np.count_nonzero(mixed), f"heterozygous calls of {who} on {where} are set to missing."),
+        (np.count_nonzero(diploid_rows), f"{who} {stay}"),
+        (np.count_nonzero(diploid_loci), f"sites {stay}"),
+    )
+    panel.notes += [f"{count:,} {what}" for count, what in said if count]

@@ -1,0 +1,66 @@
+"""Names samples by family and individual, as PLINK's and Oxford's files do."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_hdpstructure.io.haploids import apply_ploidy, apply_sex
+from pymc_hdpstructure.io.panel import Panel, check_unique
+from pymc_hdpstructure.io.text import COPY_AGAIN, fault
+
+_SEXES = {"1": "M", "m": "M", "male": "M", "2": "F", "f": "F", "female": "F"}
+_GROUP_COLUMNS = ("population", "pop", "group")
+
+
+class Member(NamedTuple):
+    line: int
+    family: str
+    name: str
+    sex: str = ""
+    group: str | None = None
+
+
+@dataclass
+class Pedigree:
+    """The samples of a fileset."""
+
+    names: list[str]
+    sexes: np.ndarray  # "M", "F" or ""
+    columns: dict[str, list[str]]
+    notes: list[str]
+
+    def annotate(self, panel: Panel, ploidy: int | None) -> Panel:
+        """Give `panel` these samples' columns, and the ploidy that follows from their sex."""
+        panel.columns = self.columns
+        panel.notes += self.notes
+        if ploidy is None:
+            apply_sex(panel, self.sexes)
+        return apply_ploidy(panel, ploidy)
+
+
+def group_of(row: dict[str, str]) -> str | None:
+    """The recorded group in a row whose keys are column names in lower case."""
+    return next((row[key] for key in _GROUP_COLUMNS if key in row), None)
+
+
+def pedigree_of(path: Path, listed: Iterable[Member]) -> Pedigree:
+    """Each member goes by its own ID, or by FAMILY_ID if another family has that ID too."""
+    if not (members := list(listed)):
+        raise fault(path, f"there are no samples. {COPY_AGAIN}")
+    times, alike = Counter(m.name for m in members), Counter(m[1:3] for m in members)
+    names = [m.name if times[m.name] == alike[m[1:3]] else f"{m.family}_{m.name}" for m in members]
+    check_unique(path, zip((m.line for m in members), names, strict=True))
+    notes, columns = [], {}
+    if shared := sum(count for count in times.values() if count > 1):
+        notes.append(f"{shared:,} samples share an ID across families and are named FAMILY_ID.")
+    if members[0].group is not None:
+        columns["group"] = [m.group or "" for m in members]
+    if 1 < len({m.family for m in members}) < len(members):
+        columns["family"] = [m.family for m in members]
+    return Pedigree(
+        names, np.array([_SEXES.get(m.sex.lower(), "") for m in members]), columns, notes
+    )

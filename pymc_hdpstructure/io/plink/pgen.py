@@ -1,0 +1,73 @@
+"""Reads PLINK 2's binary genotypes: a .pgen file with its .pvar and .psam."""
+
+import os
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from pymc_hdpstructure.genotypes import MISSING
+from pymc_hdpstructure.io.companions import required
+from pymc_hdpstructure.io.hints import Hints
+from pymc_hdpstructure.io.panel import Panel
+from pymc_hdpstructure.io.phase import PhaseEvidence
+from pymc_hdpstructure.io.plink.bed import ONE_RUN
+from pymc_hdpstructure.io.plink.samples import read_samples
+from pymc_hdpstructure.io.plink.variants import Variants, read_variants, without_excluded
+from pymc_hdpstructure.io.site_calls import CALLS_PER_BLOCK, empty_calls
+from pymc_hdpstructure.io.text import COPY_AGAIN, fault, head
+
+MAGIC = tuple(b"\x6c\x1b" + bytes([mode]) for mode in (0x02, 0x03, 0x04, 0x10, 0x11, 0x20, 0x21))
+
+_INDEXED_APART = (0x20, 0x21)  # their header is in a .pgen.pgi
+
+
+def read_pgen(pgen: Path, hints: Hints) -> Panel:
+    """Read the hard calls of a PLINK 2 fileset, with their phase and all their alleles."""
+    start = head(pgen)
+    if not start.startswith(MAGIC):
+        raise fault(pgen, "this is not a PLINK .pgen. Rewrite it with `plink2 --make-pgen`.")
+    pvar, psam = required(pgen, ".pvar", ".bim"), required(pgen, ".psam", ".fam")
+    samples, variants = read_samples(psam), read_variants(pvar)
+    n, n_loci = len(samples.names), len(variants.loci)
+    if len(start) >= 11 and start[2] not in _INDEXED_APART:
+        stated_loci, stated_n = struct.unpack_from("<II", start, 3)
+        if (stated_n, stated_loci) != (n, n_loci):
+            raise fault(
+                pgen,
+                f"the file has {stated_n:,} samples and {stated_loci:,} sites, but {psam.name} "
+                f"has {n:,} and {pvar.name} has {n_loci:,}. {ONE_RUN}",
+            )
+    phase = PhaseEvidence(n)
+    try:
+        alleles = _read_calls(pgen, n, variants, phase)
+    except RuntimeError:
+        problem = f"the file is truncated or damaged, or {pvar.name} lists other alleles."
+        raise fault(pgen, f"{problem} {COPY_AGAIN}") from None
+    if hints.phased and not phase.any_phased:
+        raise fault(pgen, "this .pgen holds no phase. Leave out --phased.")
+    phased, why = phase.verdict(hints.phased)
+    loci, sites, allele_names = variants
+    notes = ["Read as PLINK pgen.", *why]
+    panel = Panel(pgen, alleles, samples.names, loci, allele_names, phased, notes, sites)
+    return samples.annotate(without_excluded(panel), hints.ploidy)
+
+
+def _read_calls(pgen: Path, n: int, variants: Variants, phase: PhaseEvidence) -> np.ndarray:
+    from pgenlib import PgenReader
+
+    counts = np.array([len(names) for names in variants.allele_names])
+    alleles = empty_calls(pgen, (n, 2, counts.size), counts.max())
+    offsets = np.concatenate([[0], counts.cumsum()]).astype(np.uintp)
+    step = min(max(CALLS_PER_BLOCK // (8 * n), 1), counts.size)
+    block, marked = np.empty((step, n, 2), np.int32), np.empty(n, bool)
+    with PgenReader(os.fsencode(pgen), n, counts.size, allele_idx_offsets=offsets) as reader:
+        any_phase = reader.hardcall_phase_present()
+        for start in range(0, counts.size, step):
+            calls = block[: counts.size - start]
+            for j, site in enumerate(calls, start):
+                reader.read_alleles_and_phasepresent(j, site.reshape(-1), marked)
+                if any_phase:
+                    phase.add(variants.sites.chromosomes[j], site, marked)
+            alleles[:, :, start : start + step] = calls.clip(MISSING).transpose(1, 2, 0)
+    return alleles

@@ -1,0 +1,122 @@
+"""Reads PLINK's lists of sites: .bim, .pvar and the .map of a .ped."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_hdpstructure.genotypes import MAX_ALLELES
+from pymc_hdpstructure.io.panel import Panel, Sites
+from pymc_hdpstructure.io.text import COPY_AGAIN, fault, lines, rows
+
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_BIM = {6: ["CHROM", "ID", "CM", "POS", "ALT", "REF"], 5: ["CHROM", "ID", "POS", "ALT", "REF"]}
+_MAP = {4: ["CHROM", "ID", "CM", "POS"], 3: ["CHROM", "ID", "POS"]}
+
+_Row = tuple[int | None, dict[str, str]]
+
+
+class Variants(NamedTuple):
+    loci: list[str]
+    sites: Sites
+    allele_names: list[Sequence[str]]
+
+
+def read_variants(path: Path) -> Variants:
+    """The sites of a .bim or .pvar. Allele 0 is REF, which a .bim calls A2."""
+    with path.open("rb") as raw:
+        if raw.read(4) == _ZSTD_MAGIC:
+            return _collect(path, _compressed_rows(path), "a .pvar. Give the .pvar uncompressed")
+    _, first = next(lines(path, ignore="##"), (0, ""))
+    if first.upper().startswith("#CHROM"):
+        return _collect(path, _headed_rows(path), "a .pvar. Give the columns of its header")
+    remedy = "a .bim. Give chromosome, ID, cM, bp and two alleles"
+    return _collect(path, _plain_rows(path, _BIM), remedy)
+
+
+def read_ped_map(path: Path) -> Variants:
+    return _collect(path, _plain_rows(path, _MAP), "a .map. Give chromosome, ID, cM and bp")
+
+
+def without_excluded(panel: Panel) -> Panel:
+    """A negative position is PLINK's way to exclude a site."""
+    sites = panel.sites
+    if sites is None or panel.loci is None or (kept := sites.positions >= 0).all():
+        return panel
+    if not kept.any():
+        raise fault(sites.path, "every position is negative. Give 0 for one that is unknown.")
+    panel.alleles = panel.alleles.compress(kept, axis=2)
+    panel.loci = list(compress(panel.loci, kept))
+    panel.allele_names = list(compress(panel.allele_names, kept))
+    columns = (sites.chromosomes, sites.positions, sites.centimorgans, sites.placed)
+    panel.sites = Sites(sites.path, *(column[kept] for column in columns))
+    panel.set_aside["sites"] = {"excluded by a negative position": int(np.count_nonzero(~kept))}
+    return panel
+
+
+def _plain_rows(path: Path, layouts: dict[int, list[str]]) -> Iterator[_Row]:
+    header: list[str] = []
+    for line, fields in rows(path):
+        header = header or layouts.get(len(fields), [])
+        yield line, dict(zip(header, fields, strict=True)) if len(fields) == len(header) else {}
+
+
+def _headed_rows(path: Path) -> Iterator[_Row]:
+    # Not `rows`: INFO and ALT hold semicolons and commas that separate no columns.
+    numbered = lines(path, ignore="##")
+    header = next(numbered)[1].upper()[1:].partition("FORMAT")[0].split()
+    for line, text in numbered:
+        fields = text.split(maxsplit=len(header))
+        whole = len(fields) >= len(header) and {"REF", "ALT"} <= set(header)
+        yield line, dict(zip(header, fields, strict=False)) if whole else {}
+
+
+def _compressed_rows(path: Path) -> Iterator[_Row]:
+    """Python has no Zstandard before 3.14, so PLINK's own reader is used. It omits CM."""
+    from pgenlib import PvarReader
+
+    try:
+        with PvarReader(os.fsencode(path)) as pvar:
+            for j in range(pvar.get_variant_ct()):
+                ref, *alts = (pvar.get_allele_code(j, k) for k in range(pvar.get_allele_ct(j)))
+                chromosome, name = pvar.get_variant_chrom(j), pvar.get_variant_id(j)
+                row = {"CHROM": chromosome, "ID": name, "REF": ref, "ALT": b",".join(alts)}
+                text = {key: value.decode() for key, value in row.items()}
+                yield None, text | {"POS": str(pvar.get_variant_pos(j))}
+    except (RuntimeError, UnicodeError):
+        raise fault(path, f"the compressed data are truncated or damaged. {COPY_AGAIN}") from None
+
+
+def _collect(path: Path, found: Iterable[_Row], remedy: str) -> Variants:
+    loci, chromosomes, positions, centimorgans = [], [], [], []
+    allele_names: list[Sequence[str]] = []
+    shared: dict[tuple[str, ...], tuple[str, ...]] = {}
+    for line, row in found:
+        try:
+            # Through float, because R writes 100000 as 1e+05.
+            bp, cm = float(row["POS"]), float(row.get("CM", "0").replace(",", "."))
+        except (KeyError, ValueError):
+            bp = cm = math.nan
+        if not (math.isfinite(cm) and bp.is_integer() and abs(bp) < 2**53):
+            raise fault(path, f"this is not a row of {remedy}.", line)
+        alleles = (row["REF"], *row["ALT"].split(",")) if "REF" in row else ()
+        if len(alleles) > MAX_ALLELES:
+            problem = f"a site has {len(alleles)} alleles, over the {MAX_ALLELES} allowed."
+            raise fault(path, f"{problem} Remove it with PLINK's --max-alleles.", line)
+        unnamed = row.get("ID", ".") in (".", "")
+        loci.append(f"{row['CHROM']}:{int(bp)}" if unnamed else row["ID"])
+        chromosomes.append(row["CHROM"])
+        positions.append(int(bp))
+        centimorgans.append(cm)
+        allele_names.append(shared.setdefault(alleles, alleles))
+    if not loci:
+        raise fault(path, f"there are no sites. {COPY_AGAIN}")
+    names = np.array(chromosomes)
+    # Chromosome 0 holds the unplaced sites, and Stacks calls it "un".
+    placed = ~np.isin(names, ["0", "un"])
+    sites = Sites(path, names, np.array(positions), np.array(centimorgans), placed)
+    return Variants(loci, sites, allele_names)

@@ -1,84 +1,113 @@
 """Recognises a genotype file from its content and hands it to its reader."""
 
-import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 
-from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.io import genomic_formats, plink, vcf
+from pymc_hdpstructure.io import genepop, genomic_formats, ms
 from pymc_hdpstructure.io.hints import Hints
-from pymc_hdpstructure.io.panel import Panel
-from pymc_hdpstructure.io.placement import place
-from pymc_hdpstructure.io.structure import read_structure
-from pymc_hdpstructure.io.text import COPY_AGAIN, encoding, fault, head
+from pymc_hdpstructure.io.panel import Panel, follow_hints
+from pymc_hdpstructure.io.structure import has_mainparams, read_structure
+from pymc_hdpstructure.io.tables.genalex import find_counts, read_genalex
+from pymc_hdpstructure.io.tables.plain import read_table
+from pymc_hdpstructure.io.tables.recognition import is_table
+from pymc_hdpstructure.io.tables.sheet import filled, find_header, load_sheet
+from pymc_hdpstructure.io.tables.sources import ZIP_MAGIC, peek, text_rows, workbook_rows
+from pymc_hdpstructure.io.text import (
+    COPY_AGAIN,
+    Row,
+    decoded_as,
+    encoding,
+    fault,
+    head,
+    lines,
+    rows,
+)
 
+_CONVERT = "Convert it to VCF or to a table."
 # Files that people will try, and that must not fall through to STRUCTURE's loose format.
-_UNSUPPORTED = {
-    r"\APK\x03\x04": "a zip archive or a spreadsheet",
-    r"\Al\x1b[\x02-\x11]": "PLINK 2's pgen format",
-    r"(?i)\A\s*<(!doctype|html|\?xml)": "a web page, perhaps from a failed download",
-    r"(?im)^pop\s*\n[^\n]*,": "Genepop's format",
-    r"(?m)^segsites:": "the output of ms",
-    r"\A\S+ \S+ \d+ [ACGT]+ [ACGT]+ [01] [01] ": "Oxford's haps format",
-    r"\A(\S+[ \t]+){6}([ACGT0][ \t]+){0,50}[ACGT]\s": "PLINK's ped format or other letter alleles",
+_OTHER_BYTES = {
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as xlsx or CSV.",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!|(?s:.{257})ustar": "an archive. Unpack it first.",
 }
-
-
-def read(
-    path: str | os.PathLike[str], genetic_map: str | os.PathLike[str] | None = None
-) -> Genotypes:
-    """Read genotypes from a file, whose format is recognised from its content.
-
-    Parameters
-    ----------
-    path
-        A VCF or BCF file; a PLINK .bed, or its .bim, .fam or prefix; or a file in STRUCTURE's
-        format. Text may be compressed.
-    genetic_map
-        A PLINK map (chromosome, ID, cM, bp), which is interpolated to the sites.
-
-    Returns
-    -------
-    Genotypes
-        Its ``notes`` say how the file was read and what was assumed.
-
-    Raises
-    ------
-    InputError
-        If a file cannot be used. The message names the file, the place and the remedy.
-    """
-    source = plink.find_bed(Path(os.path.expanduser(path)))
-    map_path = None if genetic_map is None else Path(os.path.expanduser(genetic_map))
-    if map_path is not None:
-        head(map_path)  # a mistyped path should not wait for the genotypes to load
-    return place(_reader(source)(source), map_path)
+_OTHER_TEXT = {
+    r"<(!doctype|html|\?xml)": f"a web page, perhaps from a failed download. {COPY_AGAIN}",
+    r"version https://git-lfs": "a Git LFS pointer. Fetch the file itself with `git lfs pull`.",
+    r"#nexus": f"a NEXUS file. {_CONVERT}",
+    r"\[profile\]": f"an Arlequin project. {_CONVERT}",
+    r">.*[\r\n]+[ACGTN-]{20}": f"FASTA sequences. {_CONVERT}",
+    r"\d+ +\d+ +\d+ +[123] *[\r\n]+[^\d\s]\S* *[\r\n]": "FSTAT's format. Export it as Genepop.",
+    r"(?s:.*)\0": "binary data of another kind. Give a genotype file.",
+}
+_MARKED: dict[str, Callable[[Path, Hints], Panel]] = {
+    "genepop": genepop.read_genepop,
+    "ms": ms.read_ms,
+}
 
 
 def read_panel(path: Path, hints: Hints) -> Panel:
     """The calls in a file, in its own order."""
-    if found := genomic_formats.recognise(path):
-        return genomic_formats.READERS[found[0]](found[1], hints)
-    return _reader(path)(path)
+    with decoded_as(hints.encoding):
+        if hints.format is None or hints.format in genomic_formats.READERS:
+            kind, main = genomic_formats.recognise(path) or (None, path)
+            if chosen := hints.format or kind:
+                return genomic_formats.READERS[chosen](main if chosen == kind else path, hints)
+        return follow_hints(_read_other(path, hints), hints)
 
 
-def _reader(path: Path) -> Callable[[Path], Panel]:
+def _read_other(path: Path, hints: Hints) -> Panel:
     start = head(path)
     if not start:
         raise fault(path, f"the file is empty. {COPY_AGAIN}")
-    if start.startswith(vcf.BCF_MAGIC):
-        return vcf.read_vcf
-    if start.startswith((plink.MAGIC + b"\x00", plink.MAGIC + b"\x01")):
-        return plink.read_plink
-    text = re.sub("\r\n?", "\n", start.decode(encoding(start), "replace"))
-    if re.search(r'(?im)^\s*"?(##(fileformat=VCF|contig=|INFO=|FORMAT=)|#CHROM\s+POS\s)', text):
-        return vcf.read_vcf
-    kind = next((kind for mark, kind in _UNSUPPORTED.items() if re.search(mark, text)), None)
-    if kind is None and "\0" in text:
-        kind = "binary data of another kind"
-    elif kind is None and path.suffix.lower() == ".ped":  # with numbers, only the name tells
-        kind = "PLINK's ped format"
-    if kind:
-        problem = f"this looks like {kind}. Give VCF, BCF, PLINK bed or STRUCTURE's format."
-        raise fault(path, problem)
-    return read_structure
+    if start.startswith(ZIP_MAGIC):
+        notes: list[str] = []
+        panel = _read_grid(path, lambda: workbook_rows(path, notes), hints, workbook=True)
+        panel.notes += notes
+        return panel
+    text = start.decode(encoding(start), "replace").lstrip()
+    others = [what for mark, what in _OTHER_BYTES.items() if re.match(mark, start)]
+    others += [what for mark, what in _OTHER_TEXT.items() if re.match(mark, text, re.I)]
+    if others:
+        raise fault(path, f"this looks like {others[0]}")
+    if (kind := hints.format or _marked_format(path)) in _MARKED:
+        return _MARKED[kind](path, hints)
+    return _read_grid(path, lambda: text_rows(path), hints, workbook=False)
+
+
+def _marked_format(path: Path) -> str | None:
+    """The formats that have a line of their own, which any number of other lines may precede."""
+    after_pop = False
+    for _, text in lines(path, titled=True):
+        if after_pop and genepop.SAMPLE.match(text):
+            return "genepop"
+        if ms.SEGSITES.match(text):
+            return "ms"
+        after_pop = bool(genepop.POP.match(text))
+    return None
+
+
+def _read_grid(
+    path: Path, cells: Callable[[], Iterator[Row]], hints: Hints, *, workbook: bool
+) -> Panel:
+    """Read rows and columns as GenAlEx's layout, a plain table or STRUCTURE's format."""
+    first, kind = peek(cells()), hints.format
+    if kind == "genalex" or (kind in (None, "table") and find_counts(first) is not None):
+        return read_genalex(path, cells(), hints, ragged=workbook)
+    header = find_header(first)
+    if kind is None and not has_mainparams(path) and is_table(first, header, hints):
+        kind = "table"
+    if kind in ("table", "dosage"):
+        titles = None if header is None else first[header]
+        body = islice(cells(), 0 if header is None else header + 1, None)
+        sheet = load_sheet(path, titles, body, hints.missing, ragged=workbook)
+        panel = read_table(sheet, hints)
+        if titles and header:
+            panel.notes.append(f"What stands above the header on line {titles[0]} is skipped.")
+        return panel
+    return read_structure(path, hints, lambda: _trimmed(cells()) if workbook else rows(path))
+
+
+def _trimmed(cells: Iterator[Row]) -> Iterator[Row]:
+    for line, row in cells:
+        yield line, row[next(k for k, cell in enumerate(row) if cell) : filled(row)]

@@ -9,7 +9,7 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
@@ -17,6 +17,10 @@ from typing import IO, Any
 from pymc_hdpstructure.errors import InputError
 
 COPY_AGAIN = "Download or copy the file again."
+MAX_LINE = 100_000_000  # characters; ten million diploid SNPs in one row take 40 million
+COMMENTS = ("# ", "##", "#\n", "sep=")  # the last is Excel's
+
+Row = tuple[int, list[str]]
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -25,7 +29,7 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
 }
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _DECLARED: ContextVar[str | None] = ContextVar("encoding", default=None)
-_UNDECODED = re.compile("[\udc80-\udcff\0]")
+_UNDECODED = re.compile("[\udc80-\udcff]")
 
 
 def fault(path: Path, problem: str, line: int | None = None) -> InputError:
@@ -91,25 +95,64 @@ def decoded_as(codec: str | None) -> Iterator[None]:
         _DECLARED.reset(token)
 
 
-def lines(path: Path, ignore: str | tuple[str, ...] = ()) -> Iterator[tuple[int, str]]:
-    """Numbered lines with their newline, except blank ones and those starting with `ignore`."""
-    codec = encoding(head(path))
+def lines(
+    path: Path, ignore: str | tuple[str, ...] = (), *, titled: bool = False
+) -> Iterator[tuple[int, str]]:
+    """Numbered lines with their newline, except blank ones and those starting with `ignore`.
+
+    If `titled`, line 1 is free text that nothing depends on, and may be in any code page.
+    """
+    codec = _codec(path)
     with opened(path) as stream, io.TextIOWrapper(stream, codec, "surrogateescape") as text:
         try:
-            for number, line in enumerate(text, 1):
+            for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
+                if len(line) > MAX_LINE and not line.endswith("\n"):
+                    problem = f"the line is over the {MAX_LINE:,} characters allowed."
+                    raise fault(path, f"{problem} Check the file, or convert it to BCF.", number)
+                line = line.lstrip("\ufeff")  # files joined with cat keep their marks
                 if not line.strip(" \t\n,;\x1a\xa0") or line.startswith(ignore):
                     continue
-                if ("\0" in line or not line.isascii()) and _UNDECODED.search(line):
-                    problem = "this is not UTF-8 text. Save the file as plain text in UTF-8."
+                if "\0" in line:
+                    problem = f"there are zero bytes, which no text has. {COPY_AGAIN}"
                     raise fault(path, problem, number)
+                if not (line.isascii() or (titled and number == 1)) and _UNDECODED.search(line):
+                    raise fault(path, _undecodable(line, codec), number)
                 yield number, line
         except UnicodeError:
             raise fault(path, f"the {codec} text is damaged. {COPY_AGAIN}") from None
 
 
-def rows(path: Path) -> Iterator[tuple[int, list[str]]]:
+def _codec(path: Path) -> str:
+    """Unicode wins over the declared encoding, which may be meant for another of the inputs."""
+    detected, declared = encoding(head(path)), _DECLARED.get()
+    if declared is None or detected != "utf-8-sig":
+        return detected
+    decoder = codecs.getincrementaldecoder(detected)()
+    try:
+        with opened(path) as stream:
+            while block := stream.read(1 << 20):
+                decoder.decode(block)
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        return declared
+    return detected
+
+
+def _undecodable(line: str, codec: str) -> str:
+    if codec != "utf-8-sig":
+        return f"this is not {codec} text. Give the file's own --encoding, or save it as UTF-8."
+    word = next(word for word in re.split(r"[\s,;]", line) if _UNDECODED.search(word))
+    western = word[:40].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    return (
+        f"this is not UTF-8 text, and code pages cannot be told apart. If {western!r} is spelled "
+        "right, give --encoding cp1252. Otherwise name another, such as cp1250, cp1251, "
+        "mac_roman, shift_jis or gbk, or save the file as UTF-8."
+    )
+
+
+def rows(path: Path) -> Iterator[Row]:
     """Numbered rows of fields, without comment lines or empty fields at either end."""
-    for number, line in lines(path, ignore=("# ", "##", "#\n", "sep=")):
+    for number, line in lines(path, ignore=COMMENTS):
         if fields := _split(line.strip()):
             yield number, fields
 
@@ -119,12 +162,20 @@ def _split(line: str) -> list[str]:
     counts = {mark: line.count(mark) for mark in "\t;,"}
     mark = max(counts, key=counts.__getitem__)
     if not counts[mark] or line.count(" ") - line.count(f"{mark} ") >= counts[mark]:
-        return line.split()
-    if '"' in line:
-        fields = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
-    else:
-        fields = line.strip(mark).split(mark)
-    if " " in line or "\xa0" in line:
-        fields = [field.strip() for field in fields]
+        return split(line.rstrip(",;"), None)
+    fields = split(line.strip(mark), mark) or [""]
     # Some programs put tabs between the labels and spaces between the alleles.
     return line.split() if mark == "\t" and " " in fields[-1] else fields
+
+
+def split(line: str, separator: str | None) -> list[str]:
+    """The trimmed and unquoted fields of a line. None separates at any run of white space."""
+    if separator is None:
+        if '"' not in line:
+            return line.split()
+        return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"(?!\S)|(\S+)', line)]
+    fields = line.split(separator)
+    if '"' in line:
+        with suppress(csv.Error):  # an unclosed quote; the reader then finds the row ragged
+            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [field.strip() for field in fields]

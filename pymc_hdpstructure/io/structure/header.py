@@ -31,22 +31,33 @@ class Header:
 def read_header(table: Table, params: MainParams) -> Header:
     header = Header()
     missing = params.values.get("MISSING", -9)
+    no_recessive = missing, -9, params.values.get("NOTAMBIGUOUS", -999)
     for line, fields in table.header:
         numbers = _floats(fields)
         unnamed = header.line is None and params.get("MARKERNAMES") != 0
+        # The declared rows come in a fixed order, which tells a recessive allele from a name.
+        recessive = params.get("RECESSIVEALLELES") and line == _recessive_line(table, params)
         if numbers is None:
             if header.names is not None:
                 header.notes.append(f"Line {header.line} is taken for a title and skipped.")
             while len(fields) > 1 and _COLUMN_TITLE.fullmatch(fields[0]):
                 fields = fields[1:]
             header.line, header.names, header.n_loci = line, fields, None
-        elif (numbers == missing).all() and not (unnamed and params.get("MARKERNAMES")):
+        elif np.isin(numbers, no_recessive).all() and not (unnamed and params.get("MARKERNAMES")):
             header.notes.append(
                 "The row of recessive alleles names none. Allele dosages are taken as written."
             )
-        elif numbers[0] < 0 and not (numbers == missing).any():
+        elif (
+            numbers[0] < 0
+            and (params.get("MAPDISTANCES") or not np.isin(numbers, no_recessive).any())
+            and not recessive
+        ):
             header.distances = _morgans(numbers, header.notes)
-        elif unnamed and (params.get("MARKERNAMES") or len(set(fields)) == len(fields)):
+        elif (
+            unnamed
+            and not recessive
+            and (params.get("MARKERNAMES") or len(set(fields)) == len(fields))
+        ):
             header.names = fields
         else:
             raise fault(
@@ -67,15 +78,8 @@ def read_header(table: Table, params: MainParams) -> Header:
     return header
 
 
-def paired_stems(names: list[str]) -> list[str] | None:
-    """One name for each two, if all come in pairs such as x x, x_1 x_2, xa xb or x x.1."""
-    if len(names) % 2:
-        return None
-    for one, two in (("", ""), ("", ".1"), *((s + "1", s + "2") for s in "_.-"), ("a", "b")):
-        stems = [name.removesuffix(one) for name in names[::2]]
-        if all(stems) and [stem + end for stem in stems for end in (one, two)] == names:
-            return [stem.rstrip("_.-") or stem for stem in stems] if one == "a" else stems
-    return None
+def _recessive_line(table: Table, params: MainParams) -> int:
+    return table.header[-2 if params.get("MAPDISTANCES") else -1][0]
 
 
 def _floats(fields: list[str]) -> np.ndarray | None:

@@ -6,15 +6,18 @@ from itertools import groupby
 
 import numpy as np
 
+from pymc_hdpstructure.io.hints import MAX_PLOIDY
+from pymc_hdpstructure.io.pairing import columns_per_locus
 from pymc_hdpstructure.io.panel import check_unique
-from pymc_hdpstructure.io.structure.header import Header, paired_stems
+from pymc_hdpstructure.io.structure.header import Header
 from pymc_hdpstructure.io.structure.mainparams import MainParams
 from pymc_hdpstructure.io.structure.table import TEXT, Table
 from pymc_hdpstructure.io.text import fault
+from pymc_hdpstructure.io.titles import stems as paired_stems
 
 SETTLE = "declare the layout in a STRUCTURE `mainparams` beside the file"
 
-_MAX_PLOIDY = 16  # more is detected only in files that are not genotypes
+_LIKELY_PLOIDY = 16  # more columns for each locus are inferred only from a mistaken header
 _MAX_LEADING = 16
 _SAMPLED_COLUMNS = 2000
 
@@ -33,7 +36,7 @@ class Layout:
 
 def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
     width = table.codes.shape[1]
-    individuals, rows = _individuals(table, params)
+    individuals, rows = _individuals(table, header, params)
     names, n_loci = header.names, header.n_loci or params.get("NUMLOCI")
     columns = 1 if rows > 1 or params.get("ONEROWPERIND") == 0 else params.get("PLOIDY")
     values = table.values(slice(_SAMPLED_COLUMNS))
@@ -42,11 +45,13 @@ def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
 
     if names and len(names) == width and least:  # every column has a title
         if leading is None:
-            leading = _guess_leading(values, least, rows, columns or _guess_columns(values, least))
+            leading = _guess_leading(
+                values, least, rows, columns or _guess_columns(table, values, least)
+            )
         names = names[leading:]
         n_loci = len(names)
-    if names and rows == 1 and columns in (None, 2) and (stems := paired_stems(names)):
-        names, n_loci, columns = stems, len(stems), 2
+    if names and rows == 1 and columns != 1 and (stems := paired_stems(names, columns or 2)):
+        names, n_loci, columns = stems, len(stems), columns or 2
 
     guessed = not n_loci and (leading is None or columns is None)
     if n_loci:
@@ -58,7 +63,7 @@ def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
         if columns > 2 and not params.get("PLOIDY"):
             # A title above a file without locus names would pass for a few loci of high ploidy.
             prose = n_loci == 1 or any(name.isalpha() for name in names or ())
-            fits, guessed = fits and columns <= _MAX_PLOIDY and not prose, True
+            fits, guessed = fits and columns <= _LIKELY_PLOIDY and not prose, True
         if not fits:
             source = "this row gives" if header.n_loci else "NUMLOCI gives"
             raise fault(
@@ -71,9 +76,9 @@ def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
             _check_labels(table, least, implied, rows)
         leading = implied
     elif leading is None:
-        columns = columns or _guess_columns(values, least)
+        columns = columns or _guess_columns(table, values, least)
         leading = _guess_leading(values, least, rows, columns)
-    columns = columns or _guess_columns(values, leading)
+    columns = columns or _guess_columns(table, values, leading)
     if leading >= width or (width - leading) % columns:
         raise fault(
             table.path,
@@ -84,11 +89,15 @@ def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
     return Layout(individuals, rows, columns, leading, names, guessed)
 
 
-def _individuals(table: Table, params: MainParams) -> tuple[list[str], int]:
+def _individuals(table: Table, header: Header, params: MainParams) -> tuple[list[str], int]:
     """The samples' names, and the number of rows that each has."""
     labels, rows = table.text(0), None
     if params.get("ONEROWPERIND") is not None:
         rows = 1 if params.get("ONEROWPERIND") else params.get("PLOIDY")
+    elif params.get("PLOIDY") == 1:
+        rows = 1
+    elif params.get("PLOIDY") == 2 and header.n_loci and len(set(labels)) == len(labels):
+        rows = 1 if table.codes.shape[1] > 2 * header.n_loci or not paired_stems(labels) else 2
     if params.get("LABEL") == 0:
         rows = rows or params.get("PLOIDY") or 2
         labels = [str(k // rows + 1) for k in range(len(labels))]
@@ -104,11 +113,11 @@ def _individuals(table: Table, params: MainParams) -> tuple[list[str], int]:
     runs = [(name, len(list(run))) for name, run in groupby(labels)]
     if rows is None:
         rows = Counter(length for _, length in runs).most_common(1)[0][0]
-        if rows > _MAX_PLOIDY:
+        if rows > MAX_PLOIDY:
             raise fault(
                 table.path,
-                f"{rows:,} rows start with the same name, so this is not a genotype file that can "
-                f"be read. Give VCF, BCF, PLINK bed or STRUCTURE's format, or {SETTLE}.",
+                f"{rows:,} rows start with the same name, which is over the ploidy of "
+                f"{MAX_PLOIDY} allowed. Start each row with its sample's name, or {SETTLE}.",
             )
     for k, (name, length) in enumerate(runs):
         if length != rows:
@@ -151,19 +160,22 @@ def _constant(values: np.ndarray, rows: int) -> np.ndarray:
     return (grouped == grouped[:, :1]).all(axis=(0, 1))
 
 
-def _guess_columns(values: np.ndarray, least: int) -> int:
-    """2, unless neighbouring columns plainly are not two copies of one locus."""
-    width = values.shape[1]
-    for start in (least, least + 1):
-        first, second = values[:, start : width - 1 : 2], values[:, start + 1 : width : 2]
-        halves, wholes = np.sum((first < 0) != (second < 0)), np.sum((first < 0) & (second < 0))
-        apart = [not np.isin(a[a > 0], b).any() for a, b in zip(first.T, second.T, strict=True)]
-        # Two copies come in either order equally often, or else always in the same order.
-        up, down = np.sum(first < second, axis=0), np.sum(first > second, axis=0)
-        skewed = np.sum((up * down > 0) & ((up - down) ** 2 > 9 * (up + down)))
-        if halves <= 2 * wholes + 4 and sum(apart) <= len(apart) / 2 and skewed <= 1 + up.size / 10:
-            return 2
-    return 1
+def _guess_columns(table: Table, values: np.ndarray, least: int) -> int:
+    """1 or 2 for each locus, by how the columns behave."""
+    first = max(_guess_leading(values, least, 1, columns) for columns in (1, 2))
+    # The pairs are counted from the last column, also when only the first ones are sampled.
+    end = values.shape[1] - (table.codes.shape[1] - values.shape[1]) % 2
+    calls = values[:, first:end]
+    if np.unique(calls[calls > 0]).size > 1 and not (calls < 0).any():
+        calls = np.where(calls == 0, -1, calls)
+    if columns := columns_per_locus(calls):
+        return columns
+    raise fault(
+        table.path,
+        "there is one row for each sample and no row of locus names, and the values do not show "
+        "whether a locus has one column or two. Give --ploidy 1 or --ploidy 2, or, if they are "
+        "counts of an allele, --format dosage.",
+    )
 
 
 def _guess_leading(values: np.ndarray, least: int, rows: int, columns: int) -> int:
@@ -194,6 +206,8 @@ def _is_foreign(block: np.ndarray, loci: np.ndarray) -> bool:
     if (block == 0).all() or (block == TEXT).mean() > 0.1:
         return True
     if (block == 0).any() and not (loci == 0).any() and block.max() == 1:  # a flag
+        return True
+    if block.max() <= 30 and np.sum(loci > 50) > 0.99 * np.sum(loci > 0):  # a group before lengths
         return True
     snp_codes = np.unique(loci[loci > 0])
     return snp_codes.size <= 4 and not np.isin(block[block > 0], snp_codes).all()

@@ -1,39 +1,41 @@
 """Turns a STRUCTURE file of known layout into numbered alleles."""
 
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.genotypes import ABSENT, MAX_ALLELES, MISSING
+from pymc_hdpstructure.genotypes import MISSING
+from pymc_hdpstructure.io.coding import mark_padding, number_alleles
+from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.structure.header import read_header
+from pymc_hdpstructure.io.structure.labels import sample_columns
 from pymc_hdpstructure.io.structure.layout import SETTLE, Layout, detect_layout
 from pymc_hdpstructure.io.structure.mainparams import MainParams, find_mainparams
 from pymc_hdpstructure.io.structure.table import BLANK, TEXT, Table, load_table
-from pymc_hdpstructure.io.text import fault
-
-_LOCI_PER_BLOCK = 1024
+from pymc_hdpstructure.io.text import Row, fault
 
 
-def read_structure(path: Path) -> Panel:
-    """Read a STRUCTURE file, by the `mainparams` beside it if there is one."""
+def read_structure(path: Path, hints: Hints, rows: Callable[[], Iterable[Row]]) -> Panel:
+    """Read the `rows` of a STRUCTURE file, by the `mainparams` beside it if there is one."""
     params = find_mainparams(path)
     if params.path is None:
-        return _read(path, params)
+        return _read(path, rows(), params.overridden(hints))
     try:
-        panel = _read(path, params)
+        panel = _read(path, rows(), params.overridden(hints))
         panel.notes.insert(1, f"The layout follows {params.path.name}.")
     except InputError as error:
         if params.binding:
             raise InputError(f"{error} The settings in {params.path} were followed.") from None
-        panel = _read(path, MainParams())
+        panel = _read(path, rows(), MainParams().overridden(hints))
         panel.notes.insert(1, f"{params.path.name} describes another file and is ignored.")
     return panel
 
 
-def _read(path: Path, params: MainParams) -> Panel:
-    table = load_table(path, params)
+def _read(path: Path, rows: Iterable[Row], params: MainParams) -> Panel:
+    table = load_table(path, rows, params)
     header = read_header(table, params)
     layout = detect_layout(table, header, params)
     n = len(layout.individuals)
@@ -44,7 +46,7 @@ def _read(path: Path, params: MainParams) -> Panel:
         calls = codes.reshape(n, -1, layout.columns).transpose(0, 2, 1)
     _check_declared(path, params, calls.shape)
     if calls.shape[1:] == (1, 1) and not params.get("PLOIDY"):
-        problem = f"one number for each sample looks like a list of groups. If it is not, {SETTLE}."
+        problem = "one number for each sample looks like a list of groups. If not, give --ploidy 1."
         raise fault(path, problem)
 
     used = np.zeros(len(table.words), bool)
@@ -55,7 +57,7 @@ def _read(path: Path, params: MainParams) -> Panel:
         raise fault(
             path,
             f"{table.words[codes[row, column]]!r} in column {layout.leading + column + 1} is not "
-            "an allele. Write alleles as whole numbers, and -9 for a missing one.",
+            "an allele. Write alleles as whole numbers, and -9 or --missing for a missing one.",
             table.lines[row],
         )
     notes = _describe(layout, calls.shape[1])
@@ -63,9 +65,11 @@ def _read(path: Path, params: MainParams) -> Panel:
     # With one column for each locus, a 0 that passes for missing may as well be a count.
     counted = used & (table.numbers >= 0 if layout.columns == 1 else ~missing)
     _refuse_dosages(path, set(table.numbers[counted].tolist()), layout, params)
-    alleles, allele_names = _number_alleles(table, calls, missing)
-    if padded := _mark_padding(alleles):
-        notes.append(f"{padded:,} samples end with copies of no calls, and have a lower ploidy.")
+    values = np.where(missing, MISSING, table.numbers)
+    remedy = f"Remove it or, if it is a column of labels, {SETTLE}."
+    alleles, allele_names = number_alleles(path, calls, values, layout.loci, remedy=remedy)
+    notes += mark_padding(alleles)
+    columns = sample_columns(table, layout, params, notes)
     if params.get("PHASEINFO"):
         notes.append("The rows of phase probabilities are not used; the calls count as unphased.")
     phased = bool(params.get("PHASED")) and not params.get("PHASEINFO")
@@ -74,10 +78,11 @@ def _read(path: Path, params: MainParams) -> Panel:
         alleles,
         layout.individuals,
         layout.loci,
-        [*allele_names],
+        allele_names,
         phased,
         notes + header.notes,
         distances=header.distances,
+        columns=columns,
     )
 
 
@@ -90,7 +95,8 @@ def _describe(layout: Layout, ploidy: int) -> list[str]:
     ]
     if layout.guessed:
         what = "ploidy and the first locus were" if layout.rows == 1 else "first locus was"
-        notes.append(f"The {what} inferred from the values. If that is wrong, {SETTLE}.")
+        remedy = f"give --ploidy, or {SETTLE}" if layout.rows == 1 else SETTLE
+        notes.append(f"The {what} inferred from the values. If that is wrong, {remedy}.")
     return notes
 
 
@@ -113,7 +119,7 @@ def _missing_words(
         if _zero_is_missing(numbers, calls, numbers[used]):
             missing |= numbers == 0
         else:
-            notes.append("0 is read as an allele. If it means missing, write -9 instead.")
+            notes.append("0 is read as an allele. If it means missing, give --missing 0.")
     if marks := sorted(set(numbers[used & missing].tolist()) - {-9}):
         shown = ", ".join("a blank or NA" if mark == BLANK else str(mark) for mark in marks)
         notes.append(f"Read as missing: {shown}.")
@@ -141,38 +147,6 @@ def _refuse_dosages(path: Path, alleles: set[int], layout: Layout, params: MainP
     if layout.rows == 1 and alleles == {0, 1, 2} and not params.get("PLOIDY"):
         raise fault(
             path,
-            "one row of 0, 1 and 2 for each sample looks like allele counts, not alleles. Convert "
-            f"counts to VCF. If they are alleles, {SETTLE} (PLOIDY, MISSING).",
+            "one row of 0, 1 and 2 for each sample looks like allele counts, not alleles. Give "
+            "--format dosage if they are counts, and --ploidy if they are alleles.",
         )
-
-
-def _number_alleles(
-    table: Table, calls: np.ndarray, missing: np.ndarray
-) -> tuple[np.ndarray, list[list[str]]]:
-    """Number each locus's alleles from 0, in the order of their values."""
-    values = np.where(missing, -1, table.numbers)
-    alleles, names = np.empty(calls.shape, np.int16), []
-    for start in range(0, calls.shape[2], _LOCI_PER_BLOCK):
-        block = values[calls[:, :, start : start + _LOCI_PER_BLOCK].transpose(2, 0, 1)]
-        for locus, column in enumerate(block, start):
-            found = np.unique(column[column >= 0])
-            if found.size > MAX_ALLELES:
-                raise fault(
-                    table.path,
-                    f"locus {locus + 1} has {found.size} alleles, over the {MAX_ALLELES} allowed. "
-                    f"Remove it or, if it is a column of labels, {SETTLE}.",
-                )
-            alleles[:, :, locus] = np.where(column < 0, MISSING, found.searchsorted(column))
-            names.append([str(value) for value in found])
-    return alleles, names
-
-
-def _mark_padding(alleles: np.ndarray) -> int:
-    """Mark the empty last copies that pad a polyploid file's lower ploidies; count the samples."""
-    padded = 0
-    for individual in alleles if alleles.shape[1] > 2 else ():
-        called = np.flatnonzero((individual >= 0).any(axis=1))
-        if called.size and called[-1] + 1 < len(individual):
-            individual[called[-1] + 1 :] = ABSENT
-            padded += 1
-    return padded

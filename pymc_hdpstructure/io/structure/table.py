@@ -2,21 +2,21 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from pymc_hdpstructure.io.coding import Vocabulary
 from pymc_hdpstructure.io.structure.mainparams import MainParams
-from pymc_hdpstructure.io.text import fault, rows
+from pymc_hdpstructure.io.text import Row, fault
 
 TEXT = np.iinfo(np.int32).max  # stands for a field that is not a whole number
 BLANK = -TEXT  # stands for a field that says "missing" without a number
 
 _BLANKS = {"", ".", "?", "NA", "N/A", "NAN"}
 _MAX_HEADER_ROWS = 6
-
-Row = tuple[int, list[str]]
 
 
 @dataclass
@@ -37,12 +37,6 @@ class Table:
         return [self.words[code] for code in self.codes[:, column]]
 
 
-class _Vocabulary(dict[str, int]):
-    def __missing__(self, word: str) -> int:
-        self[word] = len(self)
-        return self[word]
-
-
 def number(word: str) -> int:
     """The value of a field, or TEXT or BLANK."""
     # pandas writes 183.0 once a column has a gap.
@@ -51,18 +45,19 @@ def number(word: str) -> int:
     return BLANK if word.upper() in _BLANKS else TEXT
 
 
-def load_table(path: Path, params: MainParams) -> Table:
+def load_table(path: Path, rows: Iterable[Row], params: MainParams) -> Table:
     """Split a file into header rows and sample rows of one width."""
-    vocabulary = _Vocabulary()
+    vocabulary = Vocabulary()
     lines, coded = [], []
-    for line, fields in rows(path):
-        row = np.fromiter(map(vocabulary.__getitem__, fields), np.uint32, len(fields))
+    for line, fields in rows:
         lines.append(line)
-        coded.append(row.astype(np.min_scalar_type(len(vocabulary))))
+        coded.append(vocabulary.encode(fields))
     if not coded:
         raise fault(path, "there is nothing but comments and blank lines. Give a genotype file.")
     words = list(vocabulary)
     numbers = np.array([number(word) for word in words], np.int32)
+    if params.blank in vocabulary and numbers[vocabulary[params.blank]] == TEXT:
+        numbers[vocabulary[params.blank]] = BLANK
 
     # An empty field between tabs is an empty cell, unless the tabs only line the columns up.
     if "" in vocabulary:
@@ -78,8 +73,8 @@ def load_table(path: Path, params: MainParams) -> Table:
     if top >= len(coded) or _is_header(numbers[coded[top]], coded[top].size):
         raise fault(
             path,
-            "this is not a genotype file that can be read. Give VCF, BCF, PLINK bed, or "
-            "STRUCTURE's format with whole numbers for alleles.",
+            "this is not a genotype file that can be read. Give VCF, PLINK, Genepop, STRUCTURE's "
+            "format or a table with a header, or name the file's --format.",
         )
     header = [(lines[k], [words[c] for c in coded[k] if words[c]]) for k in range(top)]
     lines, coded = lines[top:], coded[top:]
@@ -91,7 +86,8 @@ def load_table(path: Path, params: MainParams) -> Table:
             raise fault(
                 path,
                 f"there are {row.size} columns, but other rows have {width}. Give every row the "
-                "same columns, with -9 for a missing allele and no spaces in names.",
+                "same columns, with -9 for a missing allele and no spaces in names, or copy a "
+                "truncated file again.",
                 line,
             )
     return Table(path, header, lines, np.array(coded), words, numbers)

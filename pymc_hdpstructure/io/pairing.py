@@ -1,0 +1,82 @@
+"""Judges from their values whether neighbouring columns are two copies of one locus."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass
+class _Pairs:
+    """Counts over some pairs of neighbouring columns."""
+
+    halves: int = 0  # samples with just one of the two missing
+    wholes: int = 0
+    unequal: int = 0
+    reversed: int = 0  # of the unequal, those in the rarer of their two orders
+    skew: float = 0  # Bowker's chi-square against both orders being equally likely
+    freedom: int = 0
+    excess: float = 0  # of the unequal, over what Hardy and Weinberg expect
+    variance: float = 0
+
+    def add(self, first: np.ndarray, second: np.ndarray) -> float:
+        """Count one pair, and return its excess for each sample."""
+        self.halves += int(np.sum((first < 0) != (second < 0)))
+        self.wholes += int(np.sum((first < 0) & (second < 0)))
+        called = (first >= 0) & (second >= 0)
+        if not (n := int(called.sum())):
+            return 0
+        alleles, index = np.unique([first[called], second[called]], return_inverse=True)
+        index, size = index.reshape(2, n), alleles.size
+        one, two = index[:, index[0] != index[1]]
+        _, kind = np.unique(np.minimum(one, two) * size + np.maximum(one, two), return_inverse=True)
+        both, up = np.bincount(kind), np.bincount(kind, one < two)
+        self.unequal += one.size
+        self.reversed += int(np.minimum(up, both - up).sum())
+        self.skew += float(np.sum((2 * up - both) ** 2 / both))
+        self.freedom += both.size
+        shares = np.bincount(index.ravel()) / (2 * n)
+        same = float(np.sum(shares**2))
+        excess = one.size - n * (1 - same) * 2 * n / (2 * n - 1)
+        self.excess += excess
+        self.variance += n * (same + same**2 - 2 * float(np.sum(shares**3)))
+        return excess / n
+
+    @property
+    def ordered(self) -> bool:
+        """Many programs write a genotype's alleles in a fixed order."""
+        return self.reversed <= 0.03 * self.unequal
+
+    @property
+    def misfit(self) -> float:
+        """How badly the pairs fit as genotypes, in standard deviations."""
+        skew = 0 if self.ordered else (self.skew - self.freedom) / np.sqrt(2 * self.freedom + 2)
+        halves = (self.halves - 2 * self.wholes) / np.sqrt(self.halves + 2 * self.wholes + 1)
+        return max(skew, 1.5 * halves, self.excess / np.sqrt(self.variance + 1))
+
+
+def columns_per_locus(values: np.ndarray) -> int | None:
+    """1 or 2, or None if the values cannot tell. They are negative where missing.
+
+    The pairs that end at the last column are the candidates. Those between them straddle two
+    loci whatever the ploidy, and so show what unrelated columns look like in this file.
+    """
+    width = values.shape[1]
+    own, between = _Pairs(), _Pairs()
+    excess: tuple[list[float], list[float]] = [], []
+    for k, column in enumerate(range(width - 1, 0, -1)):
+        excess[k % 2].append((own, between)[k % 2].add(values[:, column - 1], values[:, column]))
+    if width < 2:
+        return 1
+    if own.wholes >= 3 + 2 * own.halves and between.halves >= between.wholes:
+        return 2
+    if len(excess[1]) >= 4:
+        # Clones and hybrids fit badly, but their columns still alternate.
+        error = np.sqrt(sum(np.var(each, ddof=1) / len(each) for each in excess))
+        if np.mean(excess[1]) - np.mean(excess[0]) > (4 + 20 / len(excess[1])) * error:
+            return 2
+    if own.misfit > 4:
+        return 1 if between.misfit < 4 * own.misfit or width < 6 else None
+    if own.misfit < 2.5 and between.misfit > 6:
+        return 2
+    in_order = own.reversed == 0 and own.unequal >= 30 and between.reversed >= 10
+    return 2 if in_order and own.misfit < 2.5 else None

@@ -1,0 +1,64 @@
+"""The ways in which one cell of a table can write a call."""
+
+import re
+from enum import IntEnum
+
+_MISSING = {"", ".", "?", "-", "--", "??", "NA", "N/A", "#N/A", "NAN", "<NA>", "NULL", "NONE"}
+_MISSING |= {"N", "NN", "NC", "NOCALL", "NO CALL", "---"}
+_NUMBER = re.compile(r"[-+−]?([0-9]{1,9}([.,][0-9]*)?|\.[0-9]+)([eE]-[0-9]+|[eE]\+00)?")
+_ALLELE = r"(?:-?[0-9]{1,9}|[A-Z]+|[-.?*])"
+_SEPARATED = re.compile(
+    rf"{_ALLELE}(?: ?[/|:] ?{_ALLELE})+|[ACGTN][ _,][ACGTN]|[0-9]{{2,3}}[-_][0-9]{{2,3}}"
+)
+_AMBIGUITY = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "H": "AB"}
+
+
+class Kind(IntEnum):
+    MISSING = 0
+    NUMBER = 1  # an allele, a dosage, or two alleles run together
+    LETTER = 2  # A, or R for A/G
+    LETTERS = 3  # AG
+    SEPARATED = 4  # A/G, 101/103, 0|1
+    TEXT = 5
+
+
+def kind_of(word: str, missing: str | None = None) -> Kind:
+    upper = word.upper()
+    if upper in _MISSING or word == missing:
+        return Kind.MISSING
+    if _NUMBER.fullmatch(word):
+        declared = missing is not None and _NUMBER.fullmatch(missing)
+        return Kind.MISSING if declared and value(word) == value(declared[0]) else Kind.NUMBER
+    if _SEPARATED.fullmatch(upper):
+        return Kind.SEPARATED
+    if re.fullmatch("[ACGTBRYSWKMH]", upper):
+        return Kind.LETTER
+    if re.fullmatch("[-ACGTN]{2,}|[AB]{2,}|[ID]{2}", upper):
+        return Kind.LETTERS
+    return Kind.TEXT
+
+
+def value(word: str) -> float:
+    return float(word.replace(",", ".").replace("−", "-"))
+
+
+def alleles_of(word: str, kind: Kind, ambiguity_codes: bool = False) -> list[str | None]:
+    """The alleles that a cell lists, with None for a missing one."""
+    upper = word.upper()
+    if kind == Kind.SEPARATED:
+        marks = r" ?[/|:] ?" if re.search("[/|:]", upper) else "[ _,-]"
+        parts = re.split(marks, upper)
+    elif kind == Kind.LETTER and ambiguity_codes:
+        parts = list(_AMBIGUITY.get(upper, upper * 2))
+    elif kind == Kind.NUMBER:
+        parts = [str(int(value(word)))]
+    else:
+        parts = list(upper)
+    return [
+        None if part in _MISSING or part[0] == "-" else str(int(part)) if part.isdigit() else part
+        for part in parts
+    ]
+
+
+def is_ambiguity_code(word: str) -> bool:
+    return word.upper() in _AMBIGUITY

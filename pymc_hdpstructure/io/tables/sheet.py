@@ -1,0 +1,141 @@
+"""Finds a table's header, and loads the rows below it as a matrix of coded cells."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.io import titles
+from pymc_hdpstructure.io.coding import Vocabulary
+from pymc_hdpstructure.io.tables.cells import Kind, kind_of
+from pymc_hdpstructure.io.text import Row, fault
+
+_JUDGED_CELLS = 200
+
+
+@dataclass
+class Sheet:
+    """Cells as indices into `words`, under one title for each column."""
+
+    path: Path
+    titles: list[str]
+    codes: np.ndarray  # (row, column)
+    words: list[str]
+    kinds: np.ndarray  # for each word
+    lines: np.ndarray  # for each cell, its place in the file
+    columns: np.ndarray
+
+    def text(self, column: int) -> list[str]:
+        return [self.words[code] for code in self.codes[:, column]]
+
+    def used(self) -> np.ndarray:
+        """For each word, whether any cell has it."""
+        used = np.zeros(len(self.words), bool)
+        for row in self.codes:
+            used[row] = True
+        return used
+
+    def take(self, columns: Iterable[int]) -> "Sheet":
+        kept = np.fromiter(columns, int)
+        codes = self.codes[:, kept]
+        # The places are broadcast views, which indexing would expand.
+        lines, places = (
+            np.broadcast_to(part[:1, kept] if part.strides[1] else part[:, :1], codes.shape)
+            for part in (self.lines, self.columns)
+        )
+        named = [self.titles[j] for j in kept]
+        return replace(self, titles=named, codes=codes, lines=lines, columns=places)
+
+    def transposed(self, names: list[str]) -> "Sheet":
+        return replace(
+            self, titles=names, codes=self.codes.T, lines=self.lines.T, columns=self.columns.T
+        )
+
+    def refuse(self, words: np.ndarray, problem: str) -> InputError:
+        """The error for the first cell that has one of the marked words."""
+        row = next(k for k, codes in enumerate(self.codes) if words[codes].any())
+        cell = row, int(words[self.codes[row]].argmax())
+        what = f"{self.words[self.codes[cell]][:40]!r} in column {self.columns[cell]}"
+        return fault(self.path, f"{what} {problem}", int(self.lines[cell]))
+
+
+def filled(cells: list[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return next((k for k in range(len(cells), 0, -1) if cells[k - 1]), 0)
+
+
+def find_header(first: list[Row]) -> int | None:
+    """The index of the row of titles among a table's first rows, below any title or remarks."""
+    if len(first) < 2:
+        return None
+    width = Counter(filled(cells) for _, cells in first[len(first) // 2 :]).most_common(1)[0][0]
+    found = None
+    for k, (_, cells) in enumerate(first[:-1]):
+        words = [cell for cell in cells if cell]
+        calls = [kind_of(cell) != Kind.TEXT for cell in words[1:][-_JUDGED_CELLS:]]
+        labelled = not cells[0] or any(
+            pattern.fullmatch(cells[0]) for pattern in (titles.ABOUT_SAMPLES, titles.LOCUS)
+        )
+        if found is not None and (any(calls) or not calls):
+            break
+        if not calls or 2 * filled(cells) < width:
+            continue
+        if not (labelled or (not calls[-1] and np.mean(calls) < 0.5)):
+            if 2 * sum(calls) > min(width, _JUDGED_CELLS) - 2:
+                break
+            continue
+        found = k
+    return found
+
+
+def load_sheet(
+    path: Path, header: Row | None, body: Iterable[Row], missing: str | None, *, ragged: bool
+) -> Sheet:
+    """`ragged` allows rows that end early, as a workbook's do when their last cells are empty."""
+    vocabulary = Vocabulary({"": 0})
+    lines, coded, ends = [], [], []
+    for line, cells in body:
+        lines.append(line)
+        ends.append(filled(cells))
+        coded.append(vocabulary.encode(cells))
+    if not coded:
+        raise fault(path, "there are no rows of genotypes. Check that the file is complete.")
+    names = list(header[1]) if header else []
+    size = Counter(row.size for row in coded).most_common(1)[0][0]
+    if ragged:
+        width = max(*ends, filled(names))
+    else:
+        width = max(end for end, row in zip(ends, coded, strict=True) if row.size == size)
+        if len(names) == size - 1 and all(names[: width - 1]) and not _titles_labels(names[0]):
+            names.insert(0, "")  # R gives the column of row names no title
+        width = max(width, min(filled(names), size))
+        for line, end, row in zip(lines, ends, coded, strict=True):
+            if row.size != size and end != width:
+                raise fault(
+                    path,
+                    f"there are {row.size} columns, but other rows have {size}. Give every row the "
+                    "same columns, with NA for a missing call, or copy a truncated file again.",
+                    line,
+                )
+        if header and filled(names) > width:
+            problem = f"there are {filled(names)} titles for {width} columns. Give one for each."
+            raise fault(path, problem, header[0])
+    codes = np.zeros((len(coded), width), np.min_scalar_type(len(vocabulary)))
+    for k, row in enumerate(coded):
+        codes[k, : row.size] = row[:width]
+    return Sheet(
+        path,
+        (names + [""] * width)[:width],
+        codes,
+        list(vocabulary),
+        np.array([kind_of(word, missing) for word in vocabulary], np.uint8),
+        np.broadcast_to(np.array(lines)[:, None], codes.shape),
+        np.broadcast_to(np.arange(1, width + 1), codes.shape),
+    )
+
+
+def _titles_labels(title: str) -> bool:
+    return any(pattern.fullmatch(title) for pattern in (titles.SAMPLE, titles.NAME, titles.LOCUS))

@@ -1,0 +1,61 @@
+"""What the titles that people give to columns say about them."""
+
+import re
+from collections.abc import Sequence
+
+
+def _titles(words: str) -> re.Pattern[str]:
+    return re.compile(rf"#?(?:{words})s?(?:[ _.-]?(?:id|name|code|no|number|label))?", re.I)
+
+
+_SAMPLE = "iid|ind|indiv|individual|sample|specimen|accession|isolate|taxa|taxon|animal|subject"
+_GROUP = "pop|population|popdata|group|breed|subpop|cluster"
+
+SAMPLE = _titles(_SAMPLE)
+NAME = _titles("id|name|label")  # of samples or of loci
+GROUP = _titles(_GROUP)
+ABOUT_SAMPLES = _titles(
+    f"{_SAMPLE}|{_GROUP}|id|name|label|fid|family|pat|mat|sire|dam|father|mother|sex|gender|age"
+    "|popflag|flag|locdata|location|locality|site|region|country|species|phenotype|pheno|status"
+    "|lat|latitude|lon|long|longitude|elevation|altitude|year|date|batch|plate|ploidy|note|comment"
+)
+LOCUS = _titles("snp|locus|loci|marker|variant|rs#?|probe|probeset")
+CHROMOSOME = _titles("chr|chrom|chromosome|contig|scaffold")
+POSITION = _titles("pos|position|bp")
+CENTIMORGANS = _titles(r"cm|\(c\)m")
+ABOUT_LOCI = _titles(
+    "id|name|ref|alt|counted|allele|a1|a2|allele[ _.]?[12ab]|strand|qual|filter|info|maf|gene"
+    "|assembly#|center|protlsid|assaylsid|panellsid|panel|qccode"
+)
+LOCUS_NAME = re.compile(
+    r"(rs|ss|snp|loc|locus|marker|ax)[_.-]?\d+.*|(chr|scaffold|contig)\w+[:_.-]\d+.*|\w+:\d+.*",
+    re.I,
+)
+# What R and pandas put in place of an empty title.
+UNTITLED = re.compile(r"|Unnamed: \d+|X(\.\d+)?|\.\.\.\d+")
+
+_COPY_MARKS = [
+    *([f"{joint}{k}" for k in range(first, 9)] for joint in "_.- " for first in (1, 0)),
+    *(
+        [joint + c for c in marks]
+        for joint in ("_", ".", "-", " ", "")
+        for marks in ("abcdefgh", "ABCDEFGH")
+    ),
+    *([f"{word}{k}" for k in range(1, 9)] for word in ("_A", ".A", "_a", "_allele", " Allele ")),
+    ["", *(f".{k}" for k in range(1, 8))],
+    ["", *(f"_{k}" for k in range(2, 9))],
+    ["", *"bcdefgh"],
+]
+
+
+def stems(names: Sequence[str], copies: int = 2) -> list[str] | None:
+    """One name for each `copies`, if all come in sets such as x x, x_1 x_2, xa xb or x x.1."""
+    if not names or len(names) % copies:
+        return None
+    for marks in ([""] * copies, *(marks[:copies] for marks in _COPY_MARKS)):
+        if not names[0].endswith(marks[0]):
+            continue
+        found = [name.removesuffix(marks[0]) for name in names[::copies]]
+        if all(found) and [stem + mark for stem in found for mark in marks] == list(names):
+            return found
+    return None

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pymc_hdpstructure.io.text import fault
+from pymc_hdpstructure.io.text import Row, fault
 
-Row = tuple[int, list[str]]  # a line's number and its fields
 Roles = tuple[str | None, ...]  # what each column holds
 
 NAME_THEM = "Start the file with a header that names its columns chr, id, bp, rate or cM."
@@ -17,8 +16,8 @@ _MAX_TITLE_ROWS = 10
 _MAX_CM = 10_000  # no chromosome is so long
 # The first match counts, so that "COMBINED_rate(cM/Mb)" is a rate and "Position(cM)" is in cM.
 _NAMES = {
-    "rate": r"rate|/|per.?(mb|kb|bp)|cm.?mb|rho",
-    "cM": r"(?<![a-z])cm|cm$|centi.?morgan",
+    "rate": r"rate|/|per.?(mb|kb|bp)|c ?m.?mb|rho",
+    "cM": r"(?<![a-z])c ?m|cm$|centi.?morgan",
     "Morgans": r"morgan|[(_]m\)?$",
     "genetic": r"^g(en[a-z]*)?[ ._]?(pos|map|dist)|^genetic$|^map$",
     "bp": r"bp|pos|base.?pair|phys|coord",
@@ -77,7 +76,7 @@ def find_roles(path: Path, first_rows: list[Row]) -> tuple[Roles, list[Row]]:
         and all(map(_holds, layout, columns, values))
     ]
     if len(fitting) > 1:
-        fitting = [roles for roles in fitting if _is_plausible(roles, values)]
+        fitting = [roles for roles in fitting if _is_plausible(roles, columns, values)]
     if not fitting and complete:
         return named, body
     if len({(column_of(roles, "bp"), column_of(roles, *_GENETIC)) for roles in fitting}) != 1:
@@ -100,7 +99,7 @@ def _split_header(path: Path, first_rows: list[Row]) -> tuple[Roles | None, list
         n_numbers = sum(not math.isnan(number(field)) for field in fields)
         if not n_numbers:
             named, start = _name_columns(path, line, fields), index + 1
-        elif n_numbers > 1 or len(fields) == len(first_rows[-1][1]) or named and any(named):
+        elif n_numbers > 1 or len(fields) == len(first_rows[-1][1]) or any(named or ()):
             following = first_rows[index + 1 : index + 2]
             # A title may hold a number, but then a header follows it.
             if not any(all(math.isnan(number(f)) for f in row) for _, row in following):
@@ -144,13 +143,20 @@ def _holds(role: str | None, fields: tuple[str, ...], values: np.ndarray) -> boo
     return role != "id" or bool((numeric % 1 == 0).all())
 
 
-def _is_plausible(roles: Roles, values: np.ndarray) -> bool:
-    """Positions in bp are the largest numbers of a map."""
+def _is_plausible(roles: Roles, columns: list[tuple[str, ...]], values: np.ndarray) -> bool:
+    """Positions in bp are the largest numbers of a map, and its chromosomes repeat."""
     finite = [column[np.isfinite(column)] for column in values]
     bp, cm = column_of(roles, "bp"), genetic_column(roles)
     if cm is not None and finite[cm].max() > _MAX_CM:
         return False
+    if "id" not in roles and "chr" in roles:
+        names = columns[roles.index("chr")]
+        if len(set(names)) == len(names) > 1:
+            return False
+    # Among three columns, a name that is a number would let any layout fit.
+    if "id" in roles and len(roles) == 3 and finite[roles.index("id")].size:
+        return False
     if bp is None or cm is None:
-        return not finite[roles.index("id")].size and (bp is None or finite[bp].max() > _MAX_CM)
+        return bp is None or bool(finite[bp].max() > _MAX_CM)
     others = [column for column, role in enumerate(roles) if role in ("chr", "rate", *_GENETIC)]
     return all(finite[bp].max() > finite[column].max(initial=0) for column in others)

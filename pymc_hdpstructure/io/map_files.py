@@ -9,16 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from pymc_hdpstructure.io.genetic_map import by_chromosome, plain_name
-from pymc_hdpstructure.io.map_columns import (
-    Roles,
-    Row,
-    column_of,
-    find_roles,
-    genetic_column,
-    number,
-)
+from pymc_hdpstructure.io.map_columns import Roles, column_of, find_roles, genetic_column, number
 from pymc_hdpstructure.io.panel import Sites
-from pymc_hdpstructure.io.text import fault, rows
+from pymc_hdpstructure.io.text import Row, fault, rows
 
 _ROWS_PER_BLOCK = 5000
 _CHROMOSOME_IN_NAME = re.compile(
@@ -102,9 +95,11 @@ def _numbers(path: Path, block: list[Row], column: int | None, whole: bool) -> n
     good = np.abs(values) < 2**53
     if whole:
         good &= values == np.floor(values)
+        for row in np.flatnonzero(good & (values < 1000)):  # 1,000 is not 1
+            good[row] = not re.search(r"[.,]000$", block[row][1][column])
     if not good.all():
         line, fields = block[int(good.argmin())]
-        what = "position in bp" if whole else "genetic position"
+        what = "position in bp, in plain digits" if whole else "genetic position"
         problem = f"{fields[column]!r} in column {column + 1} is not a {what}."
         raise fault(path, f"{problem} Correct or remove the row, or the column's heading.", line)
     return values

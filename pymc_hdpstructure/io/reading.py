@@ -11,7 +11,9 @@ from pymc_hdpstructure.io.filters import Filters, apply_filters
 from pymc_hdpstructure.io.formats import read_panel
 from pymc_hdpstructure.io.genetic_map import by_chromosome
 from pymc_hdpstructure.io.hints import Hints
+from pymc_hdpstructure.io.joining import join_panels
 from pymc_hdpstructure.io.map_files import read_maps
+from pymc_hdpstructure.io.objects import panel_from_object
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.placement import look_up_sites, name_loci, place
 from pymc_hdpstructure.io.regions import Regions, parse_regions
@@ -119,14 +121,8 @@ def _paths(given: Any) -> list[Path] | None:
 def _panel(source: Any, hints: Hints) -> Panel:
     paths = _paths(source)
     if paths is None:
-        from pymc_hdpstructure.io.objects import panel_from_object
-
         return panel_from_object(source, hints)
     if not paths:
         raise InputError("The list of genotype files is empty. Check the pattern that made it.")
     panels = [read_panel(path, hints) for path in paths]
-    if len(panels) == 1:
-        return panels[0]
-    from pymc_hdpstructure.io.joining import join_panels
-
-    return join_panels(panels)
+    return panels[0] if len(panels) == 1 else join_panels(panels)

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.io.sample_table import read_sample_table
-from pymc_hdpstructure.io.wording import counted, some_quoted
+from pymc_hdpstructure.io.sample_table import note_strangers, read_sample_table
+from pymc_hdpstructure.io.wording import some_quoted
 
 Names = str | os.PathLike[str] | Iterable[str]
 
@@ -27,14 +27,9 @@ class SampleList:
         if isinstance(given, os.PathLike) or (
             isinstance(given, str) and os.path.isfile(os.path.expanduser(given))
         ):
-            path = Path(os.path.expanduser(given))
-            names = read_sample_table(path, individuals).names
-            # One list often serves several cohorts, so strangers in a file are no error.
-            if strangers := [name for name in dict.fromkeys(names) if name not in known]:
-                notes.append(
-                    f"{path.name} names {counted(len(strangers), 'sample')} that the genotypes "
-                    f"lack: {some_quoted(strangers)}."
-                )
+            table = read_sample_table(Path(os.path.expanduser(given)), individuals)
+            note_strangers(table, individuals, notes)
+            names = table.names
         else:
             if isinstance(given, str):
                 given = [given] if given in known else [name.strip() for name in given.split(",")]

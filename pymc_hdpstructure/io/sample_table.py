@@ -1,17 +1,15 @@
 """A table with a row for each sample, joined to the genotypes by name."""
 
-import csv
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from pymc_hdpstructure.io.panel import Panel
-from pymc_hdpstructure.io.text import fault, lines
+from pymc_hdpstructure.io.tables.sources import ZIP_MAGIC, workbook_rows
+from pymc_hdpstructure.io.text import Row, fault, head, lines, split
 from pymc_hdpstructure.io.wording import counted, some_quoted
-
-Row = tuple[int, list[str]]  # a line's number and its cells
 
 _MAX_TITLE_ROWS = 10
 _HEADING_OF_NAMES = re.compile(
@@ -23,6 +21,7 @@ _HEADING_OF_NAMES = re.compile(
 @dataclass
 class SampleTable:
     path: Path
+    separator: str
     header: list[str] | None
     key: int  # the column of names
     rows: list[Row]
@@ -31,16 +30,22 @@ class SampleTable:
 
 def read_sample_table(path: Path, individuals: Sequence[str]) -> SampleTable:
     """The separator and the column of names are those under which most samples are found."""
-    known, best, most, example = set(individuals), None, (0, 0, 0), []
-    for rows in _splittings(path):
+    known, best, rival, most = set(individuals), None, None, (0, False, False)
+    composed = {_composed(name): name for name in individuals}
+    example: list[str] = []
+    for mark, rows in _splittings(path):
         example = example or [cells[0] for _, cells in rows]
         for key in range(max((len(cells) for _, cells in rows), default=0)):
             names = [_name(cells, key, known) for _, cells in rows]
+            names = [n if n in known else composed.get(_composed(n), n) for n in names]
             headed = any(map(_HEADING_OF_NAMES.fullmatch, names[:_MAX_TITLE_ROWS]))
             # PLINK's family ID often repeats the individual's, which comes second.
             doubled = key == 1 and all(cells[:1] == cells[1:2] for _, cells in rows)
-            if (merit := (len(known.intersection(names)), headed, doubled)) > most and merit[0]:
-                best, most = SampleTable(path, None, key, rows, names), merit
+            merit = len(known.intersection(names)), headed, doubled
+            if merit[0] and merit > most:
+                best, rival, most = SampleTable(path, mark, None, key, rows, names), None, merit
+            elif merit == most and best and best.rows is rows and _differ(best.names, names, known):
+                rival = key
     if best is None:
         has = f"It has {some_quoted(example)}" if example else "It is empty"
         raise fault(
@@ -48,6 +53,9 @@ def read_sample_table(path: Path, individuals: Sequence[str]) -> SampleTable:
             f"no sample of the genotypes is named here. {has}; they have "
             f"{some_quoted(individuals)}. Give one sample on each row, spelled the same.",
         )
+    if rival is not None:
+        problem = f"columns {best.key + 1} and {rival + 1} could each hold the samples' names."
+        raise fault(path, f"{problem} Add a header that calls only one of them `sample`.")
     _take_header(best, known)
     return best
 
@@ -55,11 +63,7 @@ def read_sample_table(path: Path, individuals: Sequence[str]) -> SampleTable:
 def join_samples(panel: Panel, path: Path, everyone: Sequence[str]) -> None:
     """Add the table's columns to the panel's. `everyone` includes the samples set aside."""
     table = read_sample_table(path, everyone)
-    if strangers := sorted(set(table.names) - set(everyone), key=_first_rows(table).__getitem__):
-        panel.notes.append(
-            f"{path.name} names {counted(len(strangers), 'sample')} that the genotypes lack: "
-            f"{some_quoted(strangers)}."
-        )
+    strangers = note_strangers(table, everyone, panel.notes)
     headings = _headings(table)
     found = _rows_by_name(table)
     if lacking := [name for name in panel.individuals if name not in found]:
@@ -79,33 +83,44 @@ def join_samples(panel: Panel, path: Path, everyone: Sequence[str]) -> None:
     )
 
 
-def _splittings(path: Path) -> Iterator[list[Row]]:
+def note_strangers(table: SampleTable, individuals: Sequence[str], notes: list[str]) -> list[str]:
+    """The names that are no sample's. They are no error, as one table serves many cohorts."""
+    known = set(individuals)
+    if strangers := [name for name in dict.fromkeys(table.names) if name not in known]:
+        notes.append(
+            f"{table.path.name} names {counted(len(strangers), 'sample')} that the genotypes "
+            f"lack: {some_quoted(strangers)}."
+        )
+    return strangers
+
+
+def _splittings(path: Path) -> Iterator[tuple[str, list[Row]]]:
     """The rows under each separator that the file may have."""
+    if head(path).startswith(ZIP_MAGIC):
+        yield "\t", _trimmed(workbook_rows(path, []))
+        return
     text = [(number, line.strip("\n")) for number, line in lines(path, ignore=("##", "sep="))]
     for mark in "\t;,":
         if 2 * sum(mark in line for _, line in text) >= len(text):
-            yield _split(path, text, mark)
-    if any(" " in line.strip() for _, line in text):
-        yield _split(path, [(n, line.strip().replace("\t", " ")) for n, line in text], " ")
+            yield mark, _split(text, mark)
+    bare = [(number, line.strip().rstrip(",;")) for number, line in text]
+    if any(" " in line for _, line in bare):
+        yield " ", _split(bare, None)
         # Names with spaces in them, and a group as the last word.
-        yield [(number, line.strip().rsplit(maxsplit=1)) for number, line in text]
-    yield _split(path, text, "\t")
+        yield " ", [(number, line.rsplit(maxsplit=1)) for number, line in bare]
+    yield "\t", _split(bare, "\t")
 
 
-def _split(path: Path, text: list[tuple[int, str]], mark: str) -> list[Row]:
-    rows = []
-    for number, line in text:
-        try:
-            fields = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
-        except csv.Error:
-            problem = "this is not a row of a table of samples. Give a name and its columns."
-            raise fault(path, problem, number) from None
-        cells = [field.strip() for field in fields]
-        while cells and not cells[-1]:
+def _split(text: list[tuple[int, str]], separator: str | None) -> list[Row]:
+    return _trimmed((number, split(line, separator)) for number, line in text)
+
+
+def _trimmed(rows: Iterable[Row]) -> list[Row]:
+    filled = [(number, cells) for number, cells in rows if any(cells)]
+    for _, cells in filled:
+        while not cells[-1]:
             cells.pop()
-        if cells:
-            rows.append((number, cells))
-    return rows
+    return filled
 
 
 def _name(cells: list[str], key: int, known: set[str]) -> str:
@@ -117,6 +132,15 @@ def _name(cells: list[str], key: int, known: set[str]) -> str:
     return cells[key] if key < len(cells) else ""
 
 
+def _composed(name: str) -> str:
+    """macOS may store an accent apart from its letter."""
+    return unicodedata.normalize("NFC", name)
+
+
+def _differ(names: list[str], others: list[str], known: set[str]) -> bool:
+    return any(a != b for a, b in zip(names, others, strict=True) if a in known)
+
+
 def _take_header(table: SampleTable, known: set[str]) -> None:
     """Remove titles and the header, but not the first samples if the genotypes lack them."""
     first = next(index for index, name in enumerate(table.names) if name in known)
@@ -125,6 +149,8 @@ def _take_header(table: SampleTable, known: set[str]) -> None:
     start = next((i for i in above if len(table.rows[i][1]) >= len(usual)), len(above))
     if header is None and start < first and _looks_like_header(table, start):
         header = start
+    elif header is None and 0 < start == first and len(table.rows[first - 1][1]) == len(usual) - 1:
+        header = first - 1 if _looks_like_header(table, first - 1) else None  # over R's row names
     if header is not None:
         table.header, start = table.rows[header][1], header + 1
     body = [
@@ -146,19 +172,18 @@ def _looks_like_header(table: SampleTable, index: int) -> bool:
     )
 
 
-def _first_rows(table: SampleTable) -> dict[str, int]:
-    return {name: index for index, name in reversed(list(enumerate(table.names)))}
-
-
 def _headings(table: SampleTable) -> dict[int, str]:
-    widths = Counter(len(cells) for _, cells in table.rows)
+    widths = {len(cells) for _, cells in table.rows}
     header = table.header or []
-    if header and set(widths) == {len(header) + 1} and table.key == 0:
+    above_names = "".join(header[table.key : table.key + 1])
+    if widths == {len(header) + 1} and header and not _HEADING_OF_NAMES.fullmatch(above_names):
         header = ["", *header]  # as R writes row names
-    width = len(header) or max(widths)
+    # Between spaces, a longer row may hold a name such as New Guinea, and not another column.
+    usual = min((n for n in widths if n > table.key + 1), default=max(widths))
+    width = len(header) or (usual if table.separator == " " else max(widths))
     for line, cells in table.rows:
         if len(cells) > width:
-            problem = f"the row has {len(cells)} fields, but the header has {width}."
+            problem = f"the row has {len(cells)} fields, but the table has {width} columns."
             raise fault(table.path, f"{problem} Separate the columns with tabs.", line)
     # A column that only repeats the names, such as PLINK's family ID, says nothing.
     columns = [

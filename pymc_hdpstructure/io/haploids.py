@@ -5,9 +5,10 @@ import numpy as np
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.text import fault
+from pymc_hdpstructure.io.wording import counted
 
 # PLINK numbers X after the autosomes: of mice, people, sheep, cattle, horses and dogs.
-_NUMBERS_OF_X = ("20", "23", "27", "30", "32", "39")
+_NUMBERS_OF_X = (20, 23, 27, 30, 32, 39)
 _STRAY = 0.1  # heterozygous calls up to this share of those expected are errors
 _EVIDENCE = 20  # heterozygous calls whose absence cannot be chance
 
@@ -45,16 +46,30 @@ def apply_sex(panel: Panel, sexes: np.ndarray) -> None:
     def loci(*wanted: str) -> np.ndarray:
         return np.flatnonzero(np.isin(plain, wanted)[codes])
 
-    x, single = loci("X"), loci("Y", "M", "MT")
-    for number in _NUMBERS_OF_X:
-        if not x.size and _behaves_as_x(panel.alleles, males, loci(number)):
-            x = loci(number)
-            single = np.union1d(single, loci(str(int(number) + 1), str(int(number) + 3)))
-            panel.notes.append(f"Chromosome {number} is taken for X: males are homozygous there.")
-    if x.size and (unknown := np.count_nonzero(sexes == "")):
-        panel.notes.append(f"{unknown:,} samples have no recorded sex, and are diploid on X.")
-    _make_haploid(panel, males, x, "males", "X")
-    _make_haploid(panel, everyone, single, "samples", "Y and MT")
+    x, y, mt = loci("X"), loci("Y"), loci("M", "MT")
+    if (share := _male_heterozygosity(panel.alleles, males, x)) is not None and share > 0.5:
+        panel.notes.append("Males are heterozygous on X, so it is read as an autosome.")
+        x = loci()  # it may be the Roman ten
+    elif not x.size:
+        for number in _NUMBERS_OF_X:
+            share = _male_heterozygosity(panel.alleles, males, loci(str(number)))
+            if share is not None and share <= _STRAY:
+                x, y, mt = (
+                    loci(str(number)),
+                    loci("Y", str(number + 1)),
+                    loci("MT", str(number + 3)),
+                )
+                panel.notes.append(
+                    f"Chromosome {number} is taken for X: males are homozygous on it."
+                )
+                break
+    if x.size and (unknown := int(np.count_nonzero(sexes == ""))):
+        panel.notes.append(
+            f"Diploid on X, for lack of a recorded sex: {counted(unknown, 'sample')}."
+        )
+    _make_haploid(panel, males, x, "male", "X")
+    _make_haploid(panel, everyone, y, "sample", "Y")
+    _make_haploid(panel, everyone, mt, "sample", "MT")
 
 
 def _heterozygous(alleles: np.ndarray, rows: np.ndarray, loci: np.ndarray) -> np.ndarray:
@@ -63,10 +78,10 @@ def _heterozygous(alleles: np.ndarray, rows: np.ndarray, loci: np.ndarray) -> np
     return mixed
 
 
-def _behaves_as_x(alleles: np.ndarray, males: np.ndarray, loci: np.ndarray) -> bool:
-    """Whether males lack the heterozygotes that the others, or their other chromosomes, show."""
+def _male_heterozygosity(alleles: np.ndarray, males: np.ndarray, loci: np.ndarray) -> float | None:
+    """As a share of the others', or of their other chromosomes'. None if too little is known."""
     if not (males.size and loci.size):
-        return False
+        return None
     n, _, n_loci = alleles.shape
     if males.size < n:
         usual = _heterozygous(alleles, np.setdiff1d(np.arange(n), males), loci)
@@ -76,7 +91,7 @@ def _behaves_as_x(alleles: np.ndarray, males: np.ndarray, loci: np.ndarray) -> b
     called = np.count_nonzero(alleles[:, 0][np.ix_(males, loci)] >= 0)
     expected = called * np.count_nonzero(usual) / max(usual.size, 1)
     found = np.count_nonzero(_heterozygous(alleles, males, loci))
-    return bool(expected >= _EVIDENCE and found <= _STRAY * expected)
+    return float(found / expected) if expected >= _EVIDENCE else None
 
 
 def _make_haploid(panel: Panel, rows: np.ndarray, loci: np.ndarray, who: str, where: str) -> None:
@@ -93,11 +108,11 @@ def _make_haploid(panel: Panel, rows: np.ndarray, loci: np.ndarray, who: str, wh
         copies = panel.alleles[row]
         copies[0, loci] = np.where(errors, MISSING, copies[:, loci].max(axis=0))
         copies[1, loci] = ABSENT
-    stay = f"on {where} stay diploid, because they are often heterozygous."
+    kept = f"Left diploid on {where}, as often heterozygous"
     said = (
-        (rows.size if loci.size else 0, f"{who} are haploid on {where}."),
-        (np.count_nonzero(mixed), f"heterozygous calls of {who} on {where} are set to missing."),
-        (np.count_nonzero(diploid_rows), f"{who} {stay}"),
-        (np.count_nonzero(diploid_loci), f"sites {stay}"),
+        (f"Haploid on {where}", rows.size if loci.size else 0, who),
+        (f"Set to missing on {where}", np.count_nonzero(mixed), "heterozygous call"),
+        (kept, np.count_nonzero(diploid_rows), who),
+        (kept, np.count_nonzero(diploid_loci), "site"),
     )
-    panel.notes += [f"{count:,} {what}" for count, what in said if count]
+    panel.notes += [f"{what}: {counted(int(count), noun)}." for what, count, noun in said if count]

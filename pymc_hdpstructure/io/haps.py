@@ -28,16 +28,14 @@ _SAMPLE_HEADERS = ("id_1", "id1", "id", "sample", "fid", "iid")
 
 def looks_like_haps(path: Path, fields: list[str]) -> bool:
     """Whether a file whose first row starts with `fields` holds Oxford's haplotypes."""
-    if _are_calls(fields) and beside(path, ".legend"):
+    named, sampled = suffix(path) in SUFFIXES, beside(path, *SAMPLE_SUFFIXES) is not None
+    if (named and sampled) or (_are_calls(fields) and beside(path, ".legend")):
         return True
     if not (_are_calls(fields[_LEADING:]) and fields[2].isdecimal()):
         return False
-    if suffix(path) in SUFFIXES:
-        return True
     # A row of 0 and 1 alone is no sign: STRUCTURE's files have them too.
-    alleles = fields[3:_LEADING]
-    lettered = all(map(_ALLELE.fullmatch, alleles))
-    return lettered or (not _are_calls(fields[2:]) and bool(beside(path, *SAMPLE_SUFFIXES)))
+    lettered = all(map(_ALLELE.fullmatch, fields[3:_LEADING]))
+    return named or lettered or (sampled and not _are_calls(fields[2:]))
 
 
 def read_haps(path: Path, hints: Hints) -> Panel:
@@ -45,7 +43,7 @@ def read_haps(path: Path, hints: Hints) -> Panel:
     sample_path = required(path, *SAMPLE_SUFFIXES)
     samples, haploid = _read_samples(sample_path)
     n = len(samples.names)
-    codes = _CALLS if hints.missing is None else _CALLS | {hints.missing: MISSING}
+    codes = _CALLS if hints.missing is None else _CALLS | {str(hints.missing): MISSING}
     codes = codes | {f"{label}*": code for label, code in codes.items()}
     calls, phase, found = SiteCalls(path), PhaseEvidence(n), []
     ploidy = 0
@@ -122,7 +120,7 @@ def _parse(
         raise fault(path, problem, line) from None
     if "*" not in "".join(labels):
         return site, np.ones(n, bool)
-    return site, ~np.char.endswith(labels, "*").reshape(n, -1).any(axis=1)
+    return site, ~np.asarray(np.char.endswith(labels, "*").reshape(n, -1).any(axis=1))
 
 
 def _chromosome(first: str, name: str) -> str:

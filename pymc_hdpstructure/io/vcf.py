@@ -106,12 +106,12 @@ def _open_bcf(path: Path) -> tuple[list[str], Iterator[_Record]]:
 def _open_text(path: Path) -> tuple[list[str], Iterator[_Record]]:
     """htslib is handed decoded lines one by one, so that each fault has its line number."""
     numbered = lines(path, ignore=("##", '"##'))
-    line, text = next(numbered, (None, ""))
+    line, text = _column_line(numbered)
     separator = "\t" if "\t" in text else None
-    header = [re.sub(r'^"(.*)"$', r"\1", name) for name in text.strip().split(separator)]
-    if [name.strip().upper() for name in header[:8]] != _FIXED[:8]:
-        problem = f"the line of column names should be here. Start it with {' '.join(_FIXED)}."
-        raise fault(path, problem, line)
+    header = [re.sub(r'^"(.*)"$', r"\1", name.strip()) for name in text.strip().split(separator)]
+    if [name.upper() for name in header[:8]] != _FIXED[:8]:
+        problem = f"the line of column names should be here. Start it with {' '.join(_FIXED)}"
+        raise fault(path, f"{problem}, and put tabs between the columns.", line)
     if not (samples := header[9:]):
         raise fault(path, _NO_SAMPLES, line)
     if "" in samples:
@@ -132,6 +132,18 @@ def _open_text(path: Path) -> tuple[list[str], Iterator[_Record]]:
                 yield _parse(path, line, text, separator, len(header), parser)
 
     return samples, records()
+
+
+def _column_line(numbered: Iterator[tuple[int, str]]) -> tuple[int | None, str]:
+    """The line of column names, under any title or comment; or else the first that is not ##."""
+    first: tuple[int | None, str] = None, ""
+    for line, text in numbered:
+        if text.lstrip('" ').upper().startswith("#CHROM"):
+            return line, text
+        first = first if first[0] else (line, text)
+        if text.strip().count("\t") >= len(_FIXED):  # a record, which must not be skipped
+            break
+    return first
 
 
 def _parse(

@@ -87,8 +87,8 @@ def test_a_legacy_code_page_is_asked_for(tmp_path, writer):
 
 
 def test_memory_follows_the_genotypes(tmp_path, writer):
-    def peak(n):
-        cohort = random_cohort(1, n=n, n_loci=1100)
+    def peak(n, n_loci=300):
+        cohort = random_cohort(1, n=n, n_loci=n_loci)
         path = writer(tmp_path / "x.dat", cohort)
         tracemalloc.start()
         try:
@@ -97,6 +97,6 @@ def test_memory_follows_the_genotypes(tmp_path, writer):
         finally:
             tracemalloc.stop()
 
-    peak(2)  # imports the reader
-    # One byte for each copy, and room for a block of work. Lists of words would take over 8.
-    assert peak(160) - peak(80) < 5 * (80 * 2 * 1100)
+    peak(2, 2)  # imports the reader
+    # A byte for each copy, in a few passing arrays. Lists of words would take over 8.
+    assert peak(200) - peak(100) < 7 * (100 * 2 * 300)

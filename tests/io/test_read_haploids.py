@@ -28,12 +28,15 @@ def test_males_are_haploid_on_x(tmp_path, writer, chromosome):
     absent[MALES, 1, X] = True
     np.testing.assert_array_equal(data.alleles == ABSENT, absent)
     np.testing.assert_array_equal(data.alleles[MALES, 0, X], cohort.alleles[MALES, 0, X])
-    assert noted(data, "12 males are haploid on X")
+    assert noted(data, "Haploid on X: 12 males")
     assert read(path, ploidy=2).alleles.min() == 0
 
 
-def test_chromosome_23_may_be_an_autosome(tmp_path):
-    assert read(as_bed(tmp_path / "x", sexed("23", haploid=False))).alleles.min() == 0
+@pytest.mark.parametrize("chromosome", ["23", "chrX"])
+def test_chromosome_23_or_the_roman_ten_may_be_an_autosome(tmp_path, chromosome):
+    cohort = sexed(chromosome, haploid=False)
+    cohort.alleles[..., -1] = 0
+    assert read(as_bed(tmp_path / "x", cohort)).alleles.min() == 0
 
 
 def test_heterozygous_males_are_accounted_for(tmp_path):
@@ -44,7 +47,11 @@ def test_heterozygous_males_are_accounted_for(tmp_path):
     data = read(as_bed(tmp_path / "x", cohort))
     assert data.alleles[0].min() == data.alleles[..., 60].min() == 0
     assert data.alleles[7, :, 70].tolist() == [-1, ABSENT]
-    for words in "1 males on X stay", "1 sites on X stay", "1 heterozygous calls of males":
+    for words in (
+        "heterozygous: 1 male",
+        "heterozygous: 1 site",
+        "missing on X: 1 heterozygous call",
+    ):
         assert noted(data, words)
 
 

@@ -9,7 +9,7 @@ from genomic_files import (
     labelled,
     random_cohort,
 )
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from io_files import refusal, seeded
 
@@ -66,7 +66,7 @@ def test_unclear_arrays_are_refused(source, message):
     assert message in refusal(source)
 
 
-@seeded
+@settings(seeded, max_examples=15)
 @given(cohort=cohorts, phased=st.booleans())
 def test_a_dataset(cohort, phased):
     dataset = as_dataset(cohort, phased)

@@ -74,7 +74,11 @@ ROW = "F a 0 0 1 -9 A C G T\n"
         (ROW, MAP + "1 c 0 300\n", "the 3 sites of x.map need 12"),
         (ROW * 2, MAP, "x.ped, line 2: the sample name 'a' is also on line 1"),
         (ROW, "1 a 0 100\n1 b 200\n", "x.map, line 2: this is not a row"),
-        ("".join(f"F s{i} 0 0 1 0 {i} {i} 1 1\n" for i in range(1, 260)), MAP, "line 251: locus 1"),
+        (
+            "".join(f"F s{i} 0 0 1 0 {i} {i} 1 1\n" for i in range(1, 260)),
+            MAP,
+            "locus 'a' has 259 alleles",
+        ),
     ],
     ids=["truncated", "no pedigree", "longer map", "repeated name", "ragged map", "alleles"],
 )

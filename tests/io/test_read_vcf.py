@@ -1,4 +1,5 @@
 import gzip
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -94,6 +95,11 @@ def test_gatks_phase_sets_and_the_options_that_overrule_a_file(path):
     assert not read(write(path, vcf_text("1 1 0|1 0|0")), phased=False).phased
 
 
+def test_a_title_and_padded_names(path):
+    text = vcf_text("1 1 0/1 0/0", samples=["a ", " b"]).replace("#CHROM", "# by us\n#CHROM")
+    assert read(write(path, "Our calls\n" + text)).individuals == ["a", "b"]
+
+
 def test_indels_and_the_spanning_deletion_are_alleles(path):
     data = read(write(path, vcf_text("1 1 0/3 1/2", alt="ATT,*,<DEL>")))
     assert data.allele_names == [("A", "ATT", "*", "<DEL>")]
@@ -157,6 +163,18 @@ def test_truncated_downloads_are_refused(path, capfd, mode):
         path.write_bytes(whole[:-cut])
         assert "truncated" in refusal(path)
     assert capfd.readouterr() == ("", "")
+
+
+def test_text_that_is_not_kept_takes_no_memory(path):
+    read(write(path, vcf_text(GOOD)))  # imports the reader
+    text = vcf_text(*(f"1 {j} 0/1 0/0" for j in range(1, 100)))
+    write(path, text.replace(".\tGT", f"NOTE={'x' * 100_000}\tGT"))
+    tracemalloc.start()
+    try:
+        assert read(path).n_loci == 99
+        assert tracemalloc.get_traced_memory()[1] < path.stat().st_size / 5
+    finally:
+        tracemalloc.stop()
 
 
 def test_undeclared_fields_and_contigs_are_read_in_silence(path, capfd):

@@ -8,6 +8,7 @@ from pymc_hdpstructure.io.objects.arrays import panel_from_array
 from pymc_hdpstructure.io.objects.datasets import panel_from_dataset
 from pymc_hdpstructure.io.objects.tree_sequences import panel_from_tree_sequence
 from pymc_hdpstructure.io.panel import Panel
+from pymc_hdpstructure.io.tables import panel_from_frame
 
 
 def panel_from_object(source: object, hints: Hints) -> Panel:
@@ -15,8 +16,6 @@ def panel_from_object(source: object, hints: Hints) -> Panel:
     # By name, so that no library need be installed or imported to be ruled out.
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(source).__mro__}
     if ("pandas", "DataFrame") in kinds:
-        from pymc_hdpstructure.io.tables import panel_from_frame
-
         return panel_from_frame(source, hints)
     if ("tskit", "TreeSequence") in kinds:
         return panel_from_tree_sequence(source, hints)

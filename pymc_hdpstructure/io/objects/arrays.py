@@ -71,13 +71,13 @@ def _from_alleles(values: np.ndarray, hints: Hints) -> _Calls:
         )
     check_ploidy(_SOURCE, ploidy)
     if values.dtype.kind not in "biuf":
-        missing = _MISSING_WORDS if hints.missing is None else ("", hints.missing)
-        calls = LabelledCalls(_SOURCE, n_loci, missing, [str(ABSENT)])
+        missing = _MISSING_WORDS if hints.missing is None else ("", str(hints.missing))
+        calls = LabelledCalls(_SOURCE, missing, [str(ABSENT)])
         for individual in values:
             calls.add(np.ma.filled(individual.astype(str), "").tolist())
         return calls.numbered()
     if max(row.max() for row in _numbers(values, hints)) > _HIGHEST_NUMBER:
-        calls = LabelledCalls(_SOURCE, n_loci, [str(MISSING)], [str(ABSENT)])
+        calls = LabelledCalls(_SOURCE, [str(MISSING)], [str(ABSENT)])
         for numbers in _numbers(values, hints):
             calls.add(numbers.astype(str).tolist())
         return calls.numbered()

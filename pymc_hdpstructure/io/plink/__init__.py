@@ -1,3 +1,1 @@
 """Reads PLINK's filesets: bed, pgen and ped, each with its lists of sites and samples."""
-
-MAGIC = b"\x6c\x1b"

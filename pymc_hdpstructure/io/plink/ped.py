@@ -11,7 +11,7 @@ from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.pedigree import Member, pedigree_of
 from pymc_hdpstructure.io.plink.variants import read_ped_map, without_excluded
-from pymc_hdpstructure.io.text import COPY_AGAIN, fault, rows
+from pymc_hdpstructure.io.text import fault, rows
 
 _LEADING = 6  # family, ID, father, mother, sex and trait
 _MISSING = ("0", "-9", "N", "NA", ".", "?", "")
@@ -36,8 +36,9 @@ def read_ped(ped: Path, hints: Hints) -> Panel:
     """Read a .ped. A locus's alleles are numbered in the order of their labels."""
     map_path = beside(ped, ".map")
     variants = read_ped_map(map_path) if map_path else None
-    missing = _MISSING if hints.missing is None else (hints.missing, "")
-    calls, members = None, []
+    missing = _MISSING if hints.missing is None else (str(hints.missing), "")
+    calls = LabelledCalls(ped, missing)
+    members: list[Member] = []
     n_loci = len(variants.loci) if variants else 0
     for line, fields in rows(ped):
         if not members and fields[0].upper().lstrip("#") == "FID":
@@ -55,13 +56,10 @@ def read_ped(ped: Path, hints: Hints) -> Panel:
                 "copy the file again if it is truncated.",
                 line,
             )
-        calls = calls or LabelledCalls(ped, n_loci, missing)
-        calls.add([labels[0::2], labels[1::2]], line)
+        calls.add([labels[0::2], labels[1::2]])
         members.append(Member(line, fields[0], fields[1], fields[4]))
-    if calls is None:
-        raise fault(ped, f"there are no samples. {COPY_AGAIN}")
     samples = pedigree_of(ped, members)
-    alleles, allele_names = calls.numbered()
+    alleles, allele_names = calls.numbered(variants.loci if variants else None)
     if hints.missing is None:
         _check_zero_is_missing(ped, alleles)
     notes = [f"Read as PLINK ped, {f'with {map_path.name}' if map_path else 'without a .map'}."]

@@ -69,5 +69,5 @@ def _read_calls(pgen: Path, n: int, variants: Variants, phase: PhaseEvidence) ->
                 reader.read_alleles_and_phasepresent(j, site.reshape(-1), marked)
                 if any_phase:
                     phase.add(variants.sites.chromosomes[j], site, marked)
-            alleles[:, :, start : start + step] = calls.clip(MISSING).transpose(1, 2, 0)
+            alleles[:, :, start : start + step] = calls.clip(MISSING, out=calls).transpose(1, 2, 0)
     return alleles

@@ -107,7 +107,7 @@ def _values(
 ) -> np.ndarray:
     """The two alleles of each distinct genotype."""
     values = np.full((len(words), 2), MISSING, np.int16)
-    digits = np.zeros(len(words), np.uint8)  # for each allele; 0 if that does not matter
+    digits = np.zeros(len(words), np.uint8)  # 0 for a missing call, whose width is free
     for code, word in enumerate(words):
         if word == hints.missing or word == "0":
             continue
@@ -122,17 +122,16 @@ def _values(
         size = len(word) if len(word) < 4 else len(word) // 2
         values[code, 0] = int(word[:size]) or MISSING
         values[code, 1] = (int(word[size:]) or MISSING) if word[size:] else ABSENT
-        digits[code] = size if int(word) else 0
+        digits[code] = len(word) if int(word) else 0
     # A spreadsheet turns 0102 into 102 and 001002 into 1002, which are other genotypes.
     sizes = digits[codes]
-    mixed = (sizes == 2).any(axis=0) & (sizes == 3).any(axis=0)
+    mixed = ((sizes > 0) & (sizes != sizes.max(axis=0))).any(axis=0)
     if mixed.any():
         locus = int(mixed.argmax())
-        rarer = min((2, 3), key=lambda size: np.sum(sizes[:, locus] == size))
-        row = int(np.argmax(sizes[:, locus] == rarer))
+        row = int(np.argmax((sizes[:, locus] > 0) & (sizes[:, locus] < sizes[:, locus].max())))
         raise fault(
             path,
-            f"{words[codes[row, locus]]!r} has another number of digits than other genotypes of "
+            f"{words[codes[row, locus]]!r} has fewer digits than other genotypes of "
             f"locus {loci[locus]!r}. Restore the leading zeros, or the end of a truncated file.",
             samples[row].line,
         )

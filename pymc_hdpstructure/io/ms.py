@@ -21,19 +21,20 @@ def read_ms(path: Path, hints: Hints) -> Panel:
     for line, text in stream:
         if not command and re.match(r"\s*\S*[^\d\s]\S*\s+\d+\s+\d+\s", text):
             command = text
-        if (match := SEGSITES.match(text)) and (n_sites := int(match[1])):
+        if (match := SEGSITES.match(text)) and int(match[1]):
+            n_sites, start = int(match[1]), line
             break
     else:
         raise fault(path, "no replicate has segregating sites. Simulate with -t or -s.")
-    fractions, haplotypes = _read_replicate(path, stream, n_sites, line)
+    fractions, haplotypes = _read_replicate(path, stream, n_sites, start)
     later = [int(match[1]) for _, text in stream if (match := SEGSITES.match(text))]
 
     n, ploidy = len(haplotypes), hints.ploidy or 1
     if command and n != (asked := int(command.split()[1])):
         problem = f"the replicate has {n} haplotypes, but the command asks for {asked}."
-        raise fault(path, f"{problem} {COPY_AGAIN}", line)
+        raise fault(path, f"{problem} {COPY_AGAIN}", start)
     if n % ploidy:
-        raise fault(path, f"{n} haplotypes do not make samples of {ploidy}. Check --ploidy.", line)
+        raise fault(path, f"{n} haplotypes do not make samples of {ploidy}. Check --ploidy.", start)
     notes = [
         "Read as ms output: each haplotype is a sample. --ploidy 2 joins them in pairs."
         if ploidy == 1

@@ -9,6 +9,8 @@ import numpy as np
 class _Pairs:
     """Counts over some pairs of neighbouring columns."""
 
+    count: int = 0
+    apart: int = 0  # pairs of varying columns that share no allele
     halves: int = 0  # samples with just one of the two missing
     wholes: int = 0
     unequal: int = 0
@@ -27,6 +29,8 @@ class _Pairs:
             return 0
         alleles, index = np.unique([first[called], second[called]], return_inverse=True)
         index, size = index.reshape(2, n), alleles.size
+        self.count += 1
+        self.apart += n >= 8 and size > 2 and not np.isin(index[0], index[1]).any()
         one, two = index[:, index[0] != index[1]]
         _, kind = np.unique(np.minimum(one, two) * size + np.maximum(one, two), return_inverse=True)
         both, up = np.bincount(kind), np.bincount(kind, one < two)
@@ -51,7 +55,8 @@ class _Pairs:
         """How badly the pairs fit as genotypes, in standard deviations."""
         skew = 0 if self.ordered else (self.skew - self.freedom) / np.sqrt(2 * self.freedom + 2)
         halves = (self.halves - 2 * self.wholes) / np.sqrt(self.halves + 2 * self.wholes + 1)
-        return max(skew, 1.5 * halves, self.excess / np.sqrt(self.variance + 1))
+        apart = 5 * self.apart / np.sqrt(max(self.count, 1))
+        return max(skew, apart, 1.5 * halves, self.excess / np.sqrt(self.variance + 1))
 
 
 def columns_per_locus(values: np.ndarray) -> int | None:
@@ -65,8 +70,6 @@ def columns_per_locus(values: np.ndarray) -> int | None:
     excess: tuple[list[float], list[float]] = [], []
     for k, column in enumerate(range(width - 1, 0, -1)):
         excess[k % 2].append((own, between)[k % 2].add(values[:, column - 1], values[:, column]))
-    if width < 2:
-        return 1
     if own.wholes >= 3 + 2 * own.halves and between.halves >= between.wholes:
         return 2
     if len(excess[1]) >= 4:

@@ -3,11 +3,17 @@
 import numpy as np
 import pytest
 from hypothesis import settings
+from hypothesis import strategies as st
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io import read
 
 seeded = settings(max_examples=40, derandomize=True, database=None, deadline=None)
+
+# Names that a careless reader turns into numbers, missing values or several fields.
+AWKWARD_NAMES = ["007", "NA", "1e5", "Zoë B", "样本三", "Ωμέγα", "1.50", "O'Neil", "TRUE", "x_1"]
+sample_names = st.permutations(AWKWARD_NAMES)
+seeds = st.integers(0, 2**32 - 1)
 
 VCF_HEADER = (
     "##fileformat=VCFv4.2\n##contig=<ID=1>\n##contig=<ID=2>\n"
@@ -56,13 +62,19 @@ def write_plink(prefix, dosages, bim=None):
     return prefix.with_suffix(".bed")
 
 
+def spelled(genotypes):
+    """Each allele's name, shaped (individual, copy, locus): '?' if missing and '' if absent."""
+    names = [np.array([*names, "", "?"]) for names in genotypes.allele_names]
+    return np.stack([n[genotypes.alleles[..., j]] for j, n in enumerate(names)], axis=-1).tolist()
+
+
 def noted(genotypes, words):
     return any(words in note for note in genotypes.notes)
 
 
-def refusal(path, genetic_map=None):
+def refusal(path, genetic_map=None, **options):
     """The one-line message with which a file is refused."""
     with pytest.raises(InputError) as caught:
-        read(path, genetic_map)
+        read(path, genetic_map, **options)
     assert "\n" not in str(caught.value)
     return str(caught.value)

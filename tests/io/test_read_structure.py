@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from io_files import noted, refusal, seeded, write
+from io_files import noted, refusal, seeded, seeds, write
 
 from pymc_hdpstructure.genotypes import ABSENT
 from pymc_hdpstructure.io import read
@@ -148,7 +148,10 @@ def test_mainparams_that_does_not_fit(path):
         ("L1 L2 L3 L4 L5\n" + ROWS, "line 1: this row gives 5 loci"),
         ("L1 L2\n-1 2 3\n" + ROWS, "line 2: there are 3 fields, but line 1 has 2"),
         ("My birds\na 1 1 2 1 2 1 2 1 2\nb 1 1 2 1 2 1 2 1 2\n", "start a title with '# '"),
-        ("id s1 s2 s3\na 0 1 2\nb 2 0 1\n", "looks like allele counts"),
+        ("s1 s2 s3\na P 0 1 2\nb P 2 0 1\n", "looks like allele counts"),
+        ("a 5 6 7 8\nb 6 5 8 7\n", "Give --ploidy 1 or --ploidy 2"),
+        ("L1\n" + "a 5\n" * 65, "over the ploidy of 64"),
+        ("L1\n" + "".join(f"s{k // 2} {k + 1}\n" for k in range(252)), "252 alleles, over the 250"),
         ("a_1 5 6\na_2 5 7\n", "two samples or two rows of one"),
     ],
 )
@@ -169,3 +172,42 @@ def test_ploidy_groups_and_flags_are_inferred_without_a_header(path, rows, colum
     ]
     data = read(write(path, "".join(" ".join(map(str, line)) + "\n" for line in lines)))
     np.testing.assert_array_equal(values(data), alleles)
+    assert data.sample_columns["group"] == [str(1 + i // 20) for i in range(60)]
+
+
+@settings(seeded, max_examples=60)
+@given(seeds, st.sampled_from([1, 2]), st.sampled_from([2, 6]), st.booleans(), st.booleans())
+def test_one_row_files_are_read_right_or_asked_about(
+    tmp_path_factory, seed, ploidy, n_alleles, even, in_order
+):
+    rng = np.random.default_rng(seed)
+    shares = rng.dirichlet(np.full(n_alleles, 1000 if even else 2), 20)
+    alleles = 1 + (rng.random((50, ploidy, 20, 1)) > shares.cumsum(axis=1)[:, :-1]).sum(axis=-1)
+    alleles = np.sort(alleles, axis=1) if in_order else alleles
+    text = "".join(f"s{i} {' '.join(map(str, a.T.ravel()))}\n" for i, a in enumerate(alleles))
+    path = write(tmp_path_factory.mktemp("str") / "x", text)
+    np.testing.assert_array_equal(values(read(path, ploidy=ploidy)), alleles)
+    if even and not (in_order and ploidy == 2):  # all columns are alike, so nothing shows pairs
+        assert "Give --ploidy" in refusal(path)
+    else:
+        np.testing.assert_array_equal(values(read(path)), alleles)
+
+
+def test_options_settle_missing_values_and_phase(path):
+    data = read(write(path, "L1 L2\n" + ROWS.replace("-9", "X")), missing="X", phased=True)
+    assert (values(data)[1, 0].tolist(), data.phased) == ([101, -9], True)
+    zeros = write(path, "L1\na 0\na 0\nb 1\nb 2\n")
+    assert (read(zeros).missing, read(zeros, missing=-9).missing) == (0.5, 0)
+    assert "PLOIDY is 4, but the file has 2" in refusal(path, ploidy=4)
+
+
+def test_the_group_is_found_among_other_labels(path):
+    rows = [f"s{i} tube{i} {i}.5 P{i // 15} {101 + i % 3} {7 + i % 2}\n" for i in range(30)]
+    data = read(write(path, "L1 L2\n" + "".join(row * 2 for row in rows)))
+    assert data.sample_columns["group"] == ["P0"] * 15 + ["P1"] * 15
+
+
+def test_rows_of_recessive_alleles(path):
+    assert not read(write(path, "L1 L2\n-999 -999\n" + ROWS)).linked
+    write(path.with_name("mainparams"), defines(RECESSIVEALLELES=1))
+    assert "line 1: this is a ragged row, or one of rec" in refusal(write(path, "101 7\n" + ROWS))

@@ -162,6 +162,8 @@ def _constant(values: np.ndarray, rows: int) -> np.ndarray:
 
 def _guess_columns(table: Table, values: np.ndarray, least: int) -> int:
     """1 or 2 for each locus, by how the columns behave."""
+    if values.shape[1] - least < 2:
+        return 1
     first = max(_guess_leading(values, least, 1, columns) for columns in (1, 2))
     # The pairs are counted from the last column, also when only the first ones are sampled.
     end = values.shape[1] - (table.codes.shape[1] - values.shape[1]) % 2
@@ -195,6 +197,7 @@ def _guess_leading(values: np.ndarray, least: int, rows: int, columns: int) -> i
             later = np.trim_zeros(~constant[leading:], "f")
             homozygous = 1 - later.mean() if later.size else 1
             is_label = homozygous == 0 or (leading == 1 and (in_runs or homozygous < 0.5))
+            is_label |= rows == 1 and leading == 2 and bool((group == 1).all())  # POPFLAG
         if not (is_label or _is_foreign(block, values[:, end:])):
             break
         leading = end

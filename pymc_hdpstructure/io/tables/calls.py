@@ -220,6 +220,8 @@ def _from_alleles(
     numbered, allele_names = number_alleles(sheet.path, cells, values, loci, names.__getitem__)
     if (short := (values == ABSENT).any(axis=1)).any():
         count = sum(np.count_nonzero(short[row]) for row in sheet.codes)
+        if count == 1 and short[sheet.codes[-1, -1]] and sheet.codes.size > 8:
+            raise sheet.refuse(short, "ends the file, and is cut short. Copy the file again.")
         notes.append(f"{count:,} calls list fewer alleles than others, and have a lower ploidy.")
     padding = mark_padding(numbered)
     return Calls(numbered, allele_names, style, notes=notes + (padding if not short.any() else []))

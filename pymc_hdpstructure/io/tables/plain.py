@@ -10,6 +10,7 @@ from pymc_hdpstructure.io.hints import MAX_PLOIDY, Hints
 from pymc_hdpstructure.io.panel import Panel, Sites, check_unique
 from pymc_hdpstructure.io.tables.calls import Calls, read_calls
 from pymc_hdpstructure.io.tables.cells import Kind, value
+from pymc_hdpstructure.io.tables.counts import read_allele_counts
 from pymc_hdpstructure.io.tables.sheet import Sheet
 from pymc_hdpstructure.io.text import fault
 
@@ -20,6 +21,9 @@ def read_table(sheet: Sheet, hints: Hints) -> Panel:
     if not (sheet.titles[0] or sheet.codes[:, 0].any()):  # the table does not start in column A
         first = next(j for j, title in enumerate(sheet.titles) if title or sheet.codes[:, j].any())
         sheet = sheet.take(range(first, len(sheet.titles)))
+    if _find(sheet, titles.SAMPLE) is not None and _find(sheet, titles.LOCUS) is not None:
+        problem = "one column names samples and another loci. Pivot to a row for each sample."
+        raise fault(sheet.path, problem)
     return (_by_locus if _has_loci_in_rows(sheet) else _by_sample)(sheet, hints)
 
 
@@ -44,10 +48,16 @@ def _has_loci_in_rows(sheet: Sheet) -> bool:
 def _by_sample(sheet: Sheet, hints: Hints) -> Panel:
     labels = [j for j, title in enumerate(sheet.titles) if titles.ABOUT_SAMPLES.fullmatch(title)]
     named = _name_column(sheet, labels)
+    if any(sheet.titles) and not sheet.titles[0]:  # row numbers, if not the names
+        labels.append(0)
     kind, span = _locus_columns(sheet, {*labels, named})
     names, rows = _samples(sheet, named, kind)
-    span, loci, columns = _loci(sheet, span, kind, rows, hints)
-    calls = read_calls(sheet.take(span), kind, loci, rows, columns, hints)
+    loci: list[str] | None
+    if kind == Kind.NUMBER and rows == 1 and (counted := read_allele_counts(sheet.take(span))):
+        loci, calls = counted
+    else:
+        span, loci, columns = _loci(sheet, span, kind, rows, hints)
+        calls = read_calls(sheet.take(span), kind, loci, rows, columns, hints)
 
     group, about = _find(sheet, titles.GROUP), {}
     for j in sorted(set(range(len(sheet.titles))) - {*span, named}):
@@ -129,7 +139,7 @@ def _name_column(sheet: Sheet, labels: list[int]) -> int | None:
         return first
     # Numbers are names only if none repeats, as calls do.
     untitled = first == 0 and any(sheet.titles) and not sheet.titles[0]
-    distinct = np.unique(codes).size > max(3, 0.9 * codes.size)
+    distinct = np.unique(codes).size > max(1, 0.9 * codes.size)
     return first if untitled or distinct else None
 
 
@@ -141,6 +151,9 @@ def _locus_columns(sheet: Sheet, labels: set[int | None]) -> tuple[Kind, list[in
     judged = sheet.codes[:_JUDGED][:, span[::step]]
     counts = np.bincount(sheet.kinds[judged].ravel(), minlength=len(Kind))
     counts[[Kind.MISSING, Kind.TEXT]] = 0
+    typical = _values(sheet, judged.ravel()[:20_000])
+    if not (typical > 0).any() and counts.sum() > counts[Kind.NUMBER]:  # 0 and -9 among letters
+        counts[Kind.NUMBER] = 0
     if not counts.any():
         raise fault(
             sheet.path,
@@ -149,19 +162,21 @@ def _locus_columns(sheet: Sheet, labels: set[int | None]) -> tuple[Kind, list[in
     kind = Kind(int(counts.argmax()))
     if kind != Kind.SEPARATED and counts[Kind.SEPARATED] > 0.2 * counts.sum():
         kind = Kind.SEPARATED
-    typical = _values(sheet, judged.ravel()[:20_000])
 
     def is_foreign(column: int) -> bool:
         codes = sheet.codes[:_JUDGED, column]
         codes = codes[sheet.kinds[codes] != Kind.MISSING]
+        if kind != Kind.NUMBER:
+            codes = codes[[sheet.words[code] not in ("0", "00", "-9") for code in codes]]
         fits = sheet.kinds[codes] == kind
         if kind == Kind.NUMBER:
             numbers = _values(sheet, codes)
             if np.mean(typical <= 2) > 0.8:  # ages or weights beside dosages
                 fits[fits] = np.isin(numbers, (9, -9, -1)) | ((numbers >= 0) & (numbers <= 4))
-            elif np.mean(typical % 1 == 0) > 0.7:  # coordinates beside alleles
-                fits[fits] = numbers % 1 == 0
-        return bool(codes.size and fits.mean() < 0.25)
+            elif np.mean(typical % 1 == 0) > 0.7:  # coordinates or groups beside alleles
+                lengths = np.mean(typical > 50) > 0.6 * np.mean(typical > 0)
+                fits[fits] = (numbers % 1 == 0) & ~(lengths & (numbers > 0) & (numbers <= 30))
+        return bool(codes.size and fits.mean() < (0.25 if kind == Kind.NUMBER else 0.1))
 
     while len(span) > 1 and is_foreign(span[0]):
         del span[0]
@@ -181,6 +196,10 @@ def _samples(sheet: Sheet, column: int | None, kind: Kind) -> tuple[list[str], i
     names, lines = sheet.text(column), sheet.lines[:, column].tolist()
     if not all(names):
         raise fault(sheet.path, "the sample has no name. Give it one.", lines[names.index("")])
+    for name, line in zip(names[:3], lines, strict=False):
+        if titles.CHROMOSOME.fullmatch(name) or titles.POSITION.fullmatch(name):
+            problem = f"{name!r} is not a sample. Remove the row, and give the places in a map."
+            raise fault(sheet.path, problem, line)
     lengths = {len(list(run)) for _, run in groupby(names)}
     rows = lengths.pop() if len(lengths) == 1 and kind in (Kind.NUMBER, Kind.LETTER) else 1
     rows = rows if rows <= MAX_PLOIDY else 1

@@ -76,14 +76,24 @@ def find_header(first: list[Row]) -> int | None:
     for k, (_, cells) in enumerate(first[:-1]):
         words = [cell for cell in cells if cell]
         calls = [kind_of(cell) != Kind.TEXT for cell in words[1:][-_JUDGED_CELLS:]]
-        labelled = not cells[0] or any(
-            pattern.fullmatch(cells[0]) for pattern in (titles.ABOUT_SAMPLES, titles.LOCUS)
+        labelled = (
+            not cells[0]
+            or titles.ABOUT_SAMPLES.fullmatch(cells[0])
+            or titles.CHROMOSOME.fullmatch(cells[0])
+            or any(map(_titles_labels, cells[:2]))
         )
-        if found is not None and (any(calls) or not calls):
+        retitled = found is not None and _titles_labels(cells[0]) > _titles_labels(
+            first[found][1][0]
+        )
+        if found is not None and not retitled and (any(calls) or not calls):
             break
         if not calls or 2 * filled(cells) < width:
             continue
-        if not (labelled or (not calls[-1] and np.mean(calls) < 0.5)):
+        # A title may look like a call, as A or 12 do, and a sample's row may be mostly labels.
+        below = sum(
+            kind_of(cell) != Kind.TEXT for cell in first[k + 1][1][1:][-_JUDGED_CELLS:] if cell
+        )
+        if not (labelled or (np.mean(calls) < 0.5 and (not calls[-1] or below > 2 * sum(calls)))):
             if 2 * sum(calls) > min(width, _JUDGED_CELLS) - 2:
                 break
             continue

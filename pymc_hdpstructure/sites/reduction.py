@@ -50,6 +50,13 @@ def _at(
     )
 
 
+def only(data: Genotypes, sites: np.ndarray) -> Reduced:
+    if len(sites) == data.n_loci:
+        return Reduced(data, sites, len(sites))
+    loci, names = [data.loci[s] for s in sites], [data.allele_names[s] for s in sites]
+    return Reduced(_at(data, sites, data.alleles.take(sites, 2), loci, names), sites, len(sites))
+
+
 def _standardised(calls: np.ndarray) -> np.ndarray:
     """(row, site) calls as centred indicators of allele 0, with 0 where missing."""
     called = calls >= 0
@@ -75,9 +82,7 @@ def thinned(data: Genotypes, spacing: float, components: np.ndarray) -> Reduced:
         best = _merit(data, slice(first, end), components).argmax() if end > first + 1 else 0
         chosen.append(first + int(best))
         first = int(np.searchsorted(line, line[chosen[-1]] + spacing))
-    sites = np.array(chosen)
-    loci, names = [data.loci[s] for s in sites], [data.allele_names[s] for s in sites]
-    return Reduced(_at(data, sites, data.alleles[:, :, sites], loci, names), sites, len(sites))
+    return only(data, np.array(chosen))
 
 
 def by_descent(calls: np.ndarray) -> np.ndarray:

@@ -4,15 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.genotypes import ABSENT, Genotypes
 from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure.search.holdout import is_short_region
 from pymc_hdpstructure.sites.background_ld import measure_background
-from pymc_hdpstructure.sites.reduction import Reduced, by_descent, thinned, windowed
+from pymc_hdpstructure.sites.reduction import Reduced, by_descent, only, thinned, windowed
 
 # Across a centimorgan, ancestry is what haplotypes differ in most, and it seldom changes within.
 _WINDOW = 0.01
 _CLASSES = 6
+_MOSTLY = 0.8
+
+
+def _diploid_sites(data: Genotypes) -> np.ndarray:
+    """All sites, or for unphased diploids those at which everyone has both copies, if most are.
+
+    Only there can the two copies be drawn together, which mixes faster.
+    """
+    sites = np.flatnonzero(data.alleles.min(axis=(0, 1)) > ABSENT)
+    worthwhile = data.ploidy == 2 and not data.phased and len(sites) >= _MOSTLY * data.n_loci
+    return sites if worthwhile else np.arange(data.n_loci)
 
 
 def select_sites(data: Genotypes, prune: bool) -> tuple[Reduced, dict[str, Any]]:
@@ -27,23 +38,33 @@ def select_sites(data: Genotypes, prune: bool) -> tuple[Reduced, dict[str, Any]]
             "haplotypes and not ancestral populations, and r is not a date."
         )
     elif prune and data.linked:
-        reach, components = measure_background(layout, layout.pack(data.alleles, NO_COPY))
+        chosen = only(data, _diploid_sites(data))
+        layout = Layout.of(chosen.genotypes)
+        reach, components = measure_background(
+            layout, layout.pack(chosen.genotypes.alleles, NO_COPY)
+        )
+    n_haploid = data.n_loci - chosen.n_sites
     if reach:
         if data.phased:
             chosen = windowed(data, _WINDOW, reach, _CLASSES, by_descent)
             n_windows = chosen.genotypes.n_loci
             what = f", read as haplotypes in {n_windows:,} windows of {100 * _WINDOW:g} cM that are"
         else:
-            chosen, what = thinned(data, reach, components), ","
+            fewer, what = thinned(chosen.genotypes, reach, components), ","
+            chosen = fewer._replace(centres=chosen.centres[fewer.centres])
         note = (
             f"Neighbouring sites are in LD within populations, so K, Q and r are inferred on "
             f"{chosen.n_sites:,} of the {data.n_loci:,} sites{what} at least "
             f"{100 * reach:g} cM apart. Every site is painted."
         )
+    elif n_haploid:
+        note = f"K, Q and r are inferred on {chosen.n_sites:,} of the {data.n_loci:,} sites."
+    if n_haploid:
+        note += f" The {n_haploid:,} sites at which some samples are haploid are only painted."
     account = {
         "n_input": data.n_loci,
         "n_modelled": chosen.n_sites,
-        "spacing_cm": 100 * reach or None,
+        "spacing_cm": 100 * reach if reach or n_haploid else None,
         "short_region": short,
         "note": note,
     }

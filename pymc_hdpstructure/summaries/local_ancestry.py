@@ -13,7 +13,7 @@ from pymc_hdpstructure.kernels.hmm import MIN_FREQUENCY, build_hmm, emission_tab
 from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure.kernels.tally import tally
 from pymc_hdpstructure.search.clades import first_tree
-from pymc_hdpstructure.sites.reduction import distances_between, nearest, thinned, windowed
+from pymc_hdpstructure.sites.reduction import distances_between, nearest, only, thinned, windowed
 from pymc_hdpstructure.summaries.painting import MIN_SHARE, PopulationDraws, paint
 
 _DRAWS_PAINTED = 80
@@ -103,6 +103,8 @@ def local_ancestry(
     draws = _population_draws(Layout.of(coarse), posterior)
     if data.phased:
         fine = windowed(data, _WINDOW, 0, _CLASSES)
+    elif spacing == 0:
+        fine = only(data, np.arange(data.n_loci))
     else:
         fine = thinned(data, _SPACING_RATIO * spacing, draws.shares.mean(axis=0)[:, :0])
     source = nearest(data, centres, fine.centres)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from cohorts import admixed, matching, with_background_ld
 
@@ -70,3 +71,23 @@ def test_dense_cohorts_are_fitted_on_few_loci_and_painted_on_all(phased, tmp_pat
     shares = np.loadtxt(tmp_path / "admixture.tsv", skiprows=1)[:, 1:]
     assert matching(cohort.shares(), shares)[1] < (0.04 if phased else 0.1)
     assert len((tmp_path / "frequencies.tsv").read_text().splitlines()) == 1 + 2 * data.n_loci
+
+
+def test_an_x_chromosome_with_haploid_males_is_painted_but_not_modelled(tmp_path):
+    cohort = admixed(1, [0.5, 0.5], n_loci=1500, n_chromosomes=6, fst=0.3)
+    calls = np.sort(cohort.genotypes.alleles, axis=1)
+    calls[::2, :, 1250:] = cohort.genotypes.alleles[::2, :, 1250:]
+    calls[::2, 1, 1250:] = -2
+    data = hdp.Genotypes(calls, cohort.genotypes.distances, phased=False)
+    idata = hdp.fit(data, draws=40, thin=1, tune=30, cores=1, random_seed=1, progressbar=False)
+    assert idata["posterior"]["site"].values.tolist() == list(range(1250))
+    settings = {"input": None, "map": None, "prune": True, "seed": 1}
+    assert (
+        "250 sites at which"
+        in write_results(tmp_path, data, idata, settings, False)["sites"]["note"]
+    )
+    tracts = pd.read_csv(tmp_path / "tracts.tsv", sep="\t").query("chrom == 6 and sample % 2 == 0")
+    assert set(tracts["copy"]) == {0}
+    painted = np.repeat(tracts["population"] == "pop1", tracts["end"] - tracts["start"] + 1)
+    agreement = np.mean(painted.to_numpy() == cohort.ancestry[::2, 0, 1250:].ravel())
+    assert max(agreement, 1 - agreement) > 0.9

@@ -100,7 +100,7 @@ def _read_grid(
     if kind in ("table", "dosage"):
         titles = None if header is None else first[header]
         body = islice(cells(), 0 if header is None else header + 1, None)
-        sheet = load_sheet(path, titles, body, hints.missing, ragged=workbook)
+        sheet = load_sheet(path, titles, body, hints.missing_word, ragged=workbook)
         panel = read_table(sheet, hints)
         if titles and header:
             panel.notes.append(f"What stands above the header on line {titles[0]} is skipped.")

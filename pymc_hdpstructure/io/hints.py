@@ -20,7 +20,7 @@ class Hints:
     format: str | None = None  # one of FORMATS
     ploidy: int | None = None
     phased: bool | None = None
-    missing: str | int | None = None  # the mark of a missing call; always text once constructed
+    missing: str | int | None = None  # the mark of a missing call
     encoding: str | None = None
 
     def __post_init__(self) -> None:
@@ -34,8 +34,6 @@ class Hints:
             raise InputError(
                 f"--ploidy cannot be {self.ploidy!r}. Give a whole number from 1 to {MAX_PLOIDY}."
             )
-        if self.missing is not None:
-            object.__setattr__(self, "missing", str(self.missing).strip())
         if self.encoding is not None:
             try:
                 "a".encode(codecs.lookup(self.encoding).name)
@@ -44,3 +42,8 @@ class Hints:
                     f"--encoding cannot be {self.encoding!r}. Give a name such as utf-8, cp1252, "
                     "cp1251, shift_jis or gbk."
                 ) from None
+
+    @property
+    def missing_word(self) -> str | None:
+        """`missing` as a file would write it."""
+        return None if self.missing is None else str(self.missing).strip()

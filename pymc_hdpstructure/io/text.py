@@ -161,7 +161,9 @@ def _split(line: str) -> list[str]:
     # The commonest separator wins, which lets a name hold any of the others.
     counts = {mark: line.count(mark) for mark in "\t;,"}
     mark = max(counts, key=counts.__getitem__)
-    if not counts[mark] or line.count(" ") - line.count(f"{mark} ") >= counts[mark]:
+    if counts["\t"] > 1 and " " not in line.rpartition("\t")[2]:
+        mark = "\t"  # however many spaces or commas a name has
+    elif not counts[mark] or line.count(" ") - line.count(f"{mark} ") >= counts[mark]:
         return split(line.rstrip(",;"), None)
     fields = split(line.strip(mark), mark) or [""]
     # Some programs put tabs between the labels and spaces between the alleles.

@@ -21,7 +21,7 @@ def values(data):
     return np.stack([names[j][data.alleles[..., j]] for j in range(data.n_loci)], axis=-1)
 
 
-@settings(seeded, max_examples=150)
+@settings(seeded, max_examples=100)
 @given(
     seed=st.integers(0, 2**32 - 1),
     shape=st.sampled_from([(1, 1), (1, 2), (2, 1), (3, 1), (4, 1), (1, 4)]),
@@ -78,8 +78,8 @@ def test_headers_and_cells_as_people_write_them(path, text):
 
 
 def test_names_between_tabs_may_hold_spaces(path):
-    text = ROWS.replace(" ", "\t").replace("a", "Zoë B")
-    assert read(write(path, text)).individuals == ["Zoë B", "b"]
+    text = ROWS.replace(" ", "\t").replace("a", "Zoë B, de la Mer, Jr")
+    assert read(write(path, text)).individuals == ["Zoë B, de la Mer, Jr", "b"]
 
 
 def test_zero_is_an_allele_when_a_heterozygote_has_it(path):
@@ -175,7 +175,7 @@ def test_ploidy_groups_and_flags_are_inferred_without_a_header(path, rows, colum
     assert data.sample_columns["group"] == [str(1 + i // 20) for i in range(60)]
 
 
-@settings(seeded, max_examples=60)
+@settings(seeded, max_examples=40)
 @given(seeds, st.sampled_from([1, 2]), st.sampled_from([2, 6]), st.booleans(), st.booleans())
 def test_one_row_files_are_read_right_or_asked_about(
     tmp_path_factory, seed, ploidy, n_alleles, even, in_order

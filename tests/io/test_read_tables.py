@@ -122,6 +122,7 @@ def test_genalex_round_trip(tmp_path_factory, seed, names, container, ploidy, ti
         '"","ID","L1","L2"\n"1","a",0,2\n"2","b",1,9\n',
         "sep=;\nid;L1;L2;;\n;;;;\na;0,02;1,95;;\nb;1,0;1,5;;\n",
         "FID IID PAT MAT SEX PHENOTYPE L1 L2\nf a 0 0 1 -9 0 2\nf b 0 0 2 -9 1 NA\n",
+        "L1,L2,id\n0,2,a\n1,,b\n",
         "SNP,a,b\nL1,0,1\nL2,2,-1\n",
         "CHR\tSNP\t(C)M\tPOS\tCOUNTED\tALT\ta\tb\n1\tL1\t0\t5\tA\tG\t0\t1\n1\tL2\t0\t9\tC\tT\t2\tNA\n",
     ],

@@ -26,10 +26,10 @@ class MainParams:
         values = dict(self.values)
         if hints.ploidy:
             values["PLOIDY"] = hints.ploidy
-        if hints.missing is not None:
-            numeric = re.fullmatch(r"-?\d{1,9}", hints.missing)
-            values["MISSING"] = int(hints.missing) if numeric else -9
-        return replace(self, values=values, blank=hints.missing)
+        if hints.missing_word is not None:
+            numeric = re.fullmatch(r"-?\d{1,9}", hints.missing_word)
+            values["MISSING"] = int(hints.missing_word) if numeric else -9
+        return replace(self, values=values, blank=hints.missing_word)
 
     def get(self, key: str) -> int | None:
         return self.values.get(key)

@@ -56,7 +56,7 @@ def load_table(path: Path, rows: Iterable[Row], params: MainParams) -> Table:
         raise fault(path, "there is nothing but comments and blank lines. Give a genotype file.")
     words = list(vocabulary)
     numbers = np.array([number(word) for word in words], np.int32)
-    if params.blank in vocabulary and numbers[vocabulary[params.blank]] == TEXT:
+    if params.blank and params.blank in vocabulary and number(params.blank) == TEXT:
         numbers[vocabulary[params.blank]] = BLANK
 
     # An empty field between tabs is an empty cell, unless the tabs only line the columns up.

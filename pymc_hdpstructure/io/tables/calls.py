@@ -123,7 +123,7 @@ def _too_many_ones(dosages: np.ndarray) -> bool:
 def _from_dosages(sheet: Sheet, numbers: np.ndarray, hints: Hints) -> Calls:
     ploidy, notes = hints.ploidy or 2, []
     marks = (numbers == -1) | (numbers == -9) | ((numbers == 9) & (ploidy < 8))
-    if hints.missing is None and marks.any():
+    if hints.missing_word is None and marks.any():
         notes.append(f"Read as missing: {', '.join(f'{x:g}' for x in np.unique(numbers[marks]))}.")
         numbers = np.where(marks, np.nan, numbers)
     if (wrong := (numbers < 0) | (numbers > ploidy)).any():
@@ -194,13 +194,13 @@ def _from_alleles(
     if (sizes > MAX_PLOIDY).any():
         raise sheet.refuse(sizes > MAX_PLOIDY, f"is over the ploidy of {MAX_PLOIDY} allowed.")
     found = {allele for alleles in listed.values() for allele in alleles if allele is not None}
-    found -= {hints.missing}
+    found -= {hints.missing_word}
     n = len(sheet.codes) // rows
     if rows > 1:
         cells = sheet.codes.reshape(n, rows, -1)
     else:
         cells = sheet.codes.reshape(n, -1, columns).transpose(0, 2, 1)
-    if "0" in found and hints.missing is None and not zero_is_missing:
+    if "0" in found and hints.missing_word is None and not zero_is_missing:
         zero_is_missing = _zero_is_missing(cells, listed, found, len(sheet.words))
         notes.append(
             "0 is read as missing. If it is an allele, give --missing NA."

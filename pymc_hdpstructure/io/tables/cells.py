@@ -5,7 +5,7 @@ from enum import IntEnum
 
 _MISSING = {"", ".", "?", "-", "--", "??", "NA", "N/A", "#N/A", "NAN", "<NA>", "NULL", "NONE"}
 _MISSING |= {"N", "NN", "NC", "NOCALL", "NO CALL", "---"}
-_NUMBER = re.compile(r"[-+−]?([0-9]{1,9}([.,][0-9]*)?|\.[0-9]+)([eE]-[0-9]+|[eE]\+00)?")
+_NUMBER = re.compile(r"[-+−]?([0-9]{1,9}([.,][0-9]*)?|\.[0-9]+)([eE]-[0-9]{1,3}|[eE]\+0[0-5])?")
 _ALLELE = r"(?:-?[0-9]{1,9}|[A-Z]+|[-.?*])"
 _SEPARATED = re.compile(
     rf"{_ALLELE}(?: ?[/|:] ?{_ALLELE})+|[ACGTN][ _,][ACGTN]|[0-9]{{2,3}}[-_][0-9]{{2,3}}"

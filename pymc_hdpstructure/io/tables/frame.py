@@ -34,7 +34,7 @@ def panel_from_frame(frame: Any, hints: Hints) -> Panel:
             labels = [*index] if levels > 1 else [index] * levels
             yield line, ["" if _is_missing(cell, pd) else _text(cell) for cell in labels + cells]
 
-    sheet = load_sheet(_PLACE, (1, header), rows(), hints.missing, ragged=True)
+    sheet = load_sheet(_PLACE, (1, header), rows(), hints.missing_word, ragged=True)
     return follow_hints(read_table(sheet, hints), hints)
 
 

@@ -35,13 +35,14 @@ def find_counts(first: list[Row]) -> int | None:
 def read_genalex(path: Path, rows: Iterator[Row], hints: Hints, *, ragged: bool) -> Panel:
     top = list(islice(rows, 6))
     start = find_counts(top) or 0
-    line, counts = top[start]
+    line, counts = top[start] if top else (1, [])
     if len(top) < start + 3 or len(counts) < 3 or not all(map(str.isdecimal, counts[:3])):
         problem = "GenAlEx's layout starts with the numbers of loci, samples and populations."
         raise fault(path, f"{problem} Add them, or give --format table.", line)
     n_loci, n = int(counts[0]), int(counts[1])
     # An empty row of titles is not among the rows.
-    untitled = top[start + 1][0] == line + 2 and top[start + 2][0] == line + 3
+    second, third = ([*top[start + k][1], "", ""][2] for k in (1, 2))
+    untitled = bool(second) and kind_of(third) != Kind.TEXT
     header = start + (1 if untitled else 2)
     sheet = load_sheet(path, top[header], chain(top[header + 1 :], rows), None, ragged=ragged)
     if len(sheet.codes) != n:
@@ -61,7 +62,7 @@ def read_genalex(path: Path, rows: Iterator[Row], hints: Hints, *, ragged: bool)
             "one column of 0 and 1 for each locus is GenAlEx's binary data. The model cannot take "
             "dominant markers; if the samples are haploid, give --ploidy 1.",
         )
-    marks = ["-1" if binary else "0", hints.missing]
+    marks = ["-1" if binary else "0", hints.missing_word]
     lost = [any(kind_of(word, mark) == Kind.MISSING for mark in marks) for word in cells.words]
     cells.kinds = np.where(lost, Kind.MISSING, cells.kinds)
     letters = np.sum(cells.kinds[cells.codes[:100]] == Kind.LETTER) > cells.codes[:100].size / 10

@@ -137,10 +137,11 @@ def _name_column(sheet: Sheet, labels: list[int]) -> int | None:
     codes = sheet.codes[:, first]
     if (sheet.kinds[codes] == Kind.TEXT).mean() > 0.5:
         return first
-    # Numbers are names only if none repeats, as calls do.
+    # Numbers are names only if whole and unrepeated, unlike calls and dosages.
     untitled = first == 0 and any(sheet.titles) and not sheet.titles[0]
     distinct = np.unique(codes).size > max(1, 0.9 * codes.size)
-    return first if untitled or distinct else None
+    whole = not (_values(sheet, codes) % 1).any()
+    return first if untitled or (distinct and whole) else None
 
 
 def _locus_columns(sheet: Sheet, labels: set[int | None]) -> tuple[Kind, list[int]]:

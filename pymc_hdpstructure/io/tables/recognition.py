@@ -35,12 +35,12 @@ def is_table(first: list[Row], header: int | None, hints: Hints) -> bool:
     by_locus = any(titles.CHROMOSOME.fullmatch(title) for title in names)
     if not by_locus and sum(1 for _ in groupby(labels)) <= 0.6 * len(labels):
         return False
-    if not body[0][0] or body[0][0].startswith("-"):  # recessive alleles or distances
+    # A row of recessive alleles or of distances has no name.
+    if not named and (not body[0][0] or body[0][0].startswith("-")):
         return False
     seen = _tally((cells[1:] for cells in body), hints)
-    if (
-        all(seen[Kind.NUMBER, k] for k in range(3)) and len(names) == width - 1
-    ):  # as R writes a matrix
+    # R writes a matrix without a title for its row names.
+    if all(seen[Kind.NUMBER, k] for k in range(3)) and len(names) == width - 1:
         return bool(names[0])
     if names[0] and named is None and len(names) < filled(body[0]):
         return False
@@ -52,6 +52,6 @@ def _tally(rows: Iterable[list[str]], hints: Hints) -> Counter[tuple[Kind, float
     """How many cells there are of each kind and, among numbers, of each value."""
     tally: Counter[tuple[Kind, float]] = Counter()
     for word, times in Counter(w for cells in rows for w in cells[-_JUDGED_COLUMNS:]).items():
-        kind = kind_of(word, hints.missing)
+        kind = kind_of(word, hints.missing_word)
         tally[kind, value(word) if kind == Kind.NUMBER else 0] += times
     return tally

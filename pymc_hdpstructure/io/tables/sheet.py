@@ -74,31 +74,34 @@ def find_header(first: list[Row]) -> int | None:
     width = Counter(filled(cells) for _, cells in first[len(first) // 2 :]).most_common(1)[0][0]
     found = None
     for k, (_, cells) in enumerate(first[:-1]):
-        words = [cell for cell in cells if cell]
-        calls = [kind_of(cell) != Kind.TEXT for cell in words[1:][-_JUDGED_CELLS:]]
-        labelled = (
-            not cells[0]
-            or titles.ABOUT_SAMPLES.fullmatch(cells[0])
-            or titles.CHROMOSOME.fullmatch(cells[0])
-            or any(map(_titles_labels, cells[:2]))
-        )
-        retitled = found is not None and _titles_labels(cells[0]) > _titles_labels(
-            first[found][1][0]
-        )
-        if found is not None and not retitled and (any(calls) or not calls):
-            break
+        calls = _calls(cells)
+        if found is not None:
+            retitled = _titles_labels(cells[0]) and not _titles_labels(first[found][1][0])
+            if not retitled and (any(calls) or not calls):
+                break
         if not calls or 2 * filled(cells) < width:
             continue
-        # A title may look like a call, as A or 12 do, and a sample's row may be mostly labels.
-        below = sum(
-            kind_of(cell) != Kind.TEXT for cell in first[k + 1][1][1:][-_JUDGED_CELLS:] if cell
-        )
-        if not (labelled or (np.mean(calls) < 0.5 and (not calls[-1] or below > 2 * sum(calls)))):
-            if 2 * sum(calls) > min(width, _JUDGED_CELLS) - 2:
-                break
-            continue
-        found = k
+        if _is_header(cells, calls, _calls(first[k + 1][1])):
+            found = k
+        elif 2 * sum(calls) > min(width, _JUDGED_CELLS) - 2:  # the samples have begun
+            break
     return found
+
+
+def _calls(cells: list[str]) -> list[bool]:
+    """For the last cells that are not empty, whether each could be a call."""
+    words = [cell for cell in cells if cell][1:][-_JUDGED_CELLS:]
+    return [kind_of(word) != Kind.TEXT and not titles.NAME.fullmatch(word) for word in words]
+
+
+def _is_header(cells: list[str], calls: list[bool], below: list[bool]) -> bool:
+    corner = cells[0]
+    if not corner or titles.ABOUT_SAMPLES.fullmatch(corner) or titles.CHROMOSOME.fullmatch(corner):
+        return True
+    if any(map(_titles_labels, cells[:2])):
+        return True
+    # A title may look like a call, as A or 12 do, and a sample's row may be mostly labels.
+    return 2 * sum(calls) < len(calls) and (not calls[-1] or sum(below) > 2 * sum(calls))
 
 
 def load_sheet(
@@ -119,7 +122,7 @@ def load_sheet(
         width = max(*ends, filled(names))
     else:
         width = max(end for end, row in zip(ends, coded, strict=True) if row.size == size)
-        if len(names) == size - 1 and all(names[: width - 1]) and not _titles_labels(names[0]):
+        if 0 < len(names) == size - 1 and all(names[: width - 1]) and not _titles_labels(names[0]):
             names.insert(0, "")  # R gives the column of row names no title
         width = max(width, min(filled(names), size))
         for line, end, row in zip(lines, ends, coded, strict=True):

@@ -125,7 +125,7 @@ def _individuals(table: Table, header: Header, params: MainParams) -> tuple[list
                 table.path,
                 f"sample {name!r} has {length} row{'s' * (length > 1)} instead of {rows}. Start "
                 "each row with a name that no other sample has, and pad a lower ploidy with rows "
-                f"of -9, or {SETTLE}.",
+                f"of -9, or {SETTLE}. For a matrix of allele counts give --format dosage.",
                 table.lines[k * rows],
             )
     names = [name for name, _ in runs]

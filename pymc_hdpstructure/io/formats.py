@@ -50,7 +50,7 @@ def read_panel(path: Path, hints: Hints) -> Panel:
     """The calls in a file, in its own order."""
     with decoded_as(hints.encoding):
         if hints.format is None or hints.format in genomic_formats.READERS:
-            kind, main = genomic_formats.recognise(path) or (None, path)
+            kind, main = genomic_formats.recognise(path, hints.format) or (None, path)
             if chosen := hints.format or kind:
                 return genomic_formats.READERS[chosen](main if chosen == kind else path, hints)
         return follow_hints(_read_other(path, hints), hints)

@@ -1,8 +1,6 @@
 """Matches chromosomes by name, and turns positions in bp into centimorgans."""
 
-import math
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 
@@ -11,28 +9,7 @@ from pymc_hdpstructure.io.text import fault
 
 CM_PER_BP = 1e-6
 
-Marker = tuple[str, str, float, int]  # chromosome, ID, cM, bp
-
 _SYNONYMS = {"23": "x", "24": "y", "26": "mt", "x": "23", "y": "24", "mt": "26"}
-
-
-def parse_marker(fields: list[str]) -> Marker | None:
-    """The four columns that .map and .bim files share, or None if they are something else."""
-    try:
-        # Through float, because R writes 100000 as 1e+05.
-        centimorgans, bp = float(fields[2].replace(",", ".")), float(fields[3])
-    except ValueError:
-        return None
-    if not (math.isfinite(centimorgans) and bp.is_integer() and abs(bp) < 2**53):
-        return None
-    return fields[0], fields[1], centimorgans, int(bp)
-
-
-def collect_markers(path: Path, markers: Iterable[Marker]) -> Sites:
-    """The places of parsed markers. PLINK's chromosome 0 holds the unplaced ones."""
-    names, _, centimorgans, positions = zip(*markers, strict=True)
-    chromosomes = np.array(names)
-    return Sites(path, chromosomes, np.array(positions), np.array(centimorgans), chromosomes != "0")
 
 
 def by_chromosome(chromosomes: np.ndarray) -> dict[str, np.ndarray]:

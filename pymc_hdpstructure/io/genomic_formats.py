@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 
 from pymc_hdpstructure.io import companions, haps, vcf
@@ -18,6 +19,7 @@ READERS: dict[str, Callable[[Path, Hints], Panel]] = {
     "haps": haps.read_haps,
 }
 
+_MAIN_SUFFIXES = {"bed": (".bed",), "pgen": (".pgen",), "ped": (".ped",), "haps": haps.SUFFIXES}
 # For each kind of companion, the files that it may belong to.
 _PLINK = dict.fromkeys((".bim", ".fam"), (".bed", ".pgen")) | dict.fromkeys(
     (".pvar", ".psam"), (".pgen", ".bed")
@@ -27,9 +29,9 @@ _INDEXES = (".tbi", ".csi", ".pgi")
 _VCF_HEADER = re.compile(r'(?im)^\s*"?(##(fileformat=VCF|contig=|INFO=|FORMAT=)|#CHROM\s+POS\s)')
 
 
-def recognise(path: Path) -> tuple[str, Path] | None:
+def recognise(path: Path, declared: str | None = None) -> tuple[str, Path] | None:
     """The format and main file that `path`, perhaps a companion file or a prefix, stands for."""
-    path = main_file(path)
+    path = main_file(path, declared)
     start = head(path)
     if start.startswith(vcf.BCF_MAGIC):
         return "vcf", path
@@ -48,10 +50,11 @@ def recognise(path: Path) -> tuple[str, Path] | None:
     return ("ped", path) if ped.looks_like_ped(path, fields) else None
 
 
-def main_file(path: Path) -> Path:
+def main_file(path: Path, declared: str | None = None) -> Path:
     """The file of genotypes that a companion or a bare prefix stands for, or else `path`."""
     if not path.is_file():
-        return companions.with_prefix(path, ".bed", ".pgen", ".ped", *haps.SUFFIXES) or path
+        preferred = _MAIN_SUFFIXES.get(declared or "", ())
+        return companions.with_prefix(path, *preferred, *chain(*_MAIN_SUFFIXES.values())) or path
     kind = companions.suffix(path)
     if kind in _PLINK:
         return companions.required(path, *_PLINK[kind])

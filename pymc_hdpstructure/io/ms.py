@@ -41,7 +41,9 @@ def read_ms(path: Path, hints: Hints) -> Panel:
         else f"Read as ms output: each {ploidy} haplotypes in a row are a sample."
     ]
     if later:
-        notes.append(f"Only the first replicate with sites is read; there are {len(later):,} more.")
+        # They are other individuals' sites, so they do not count among this cohort's.
+        rest = f"{len(later):,} more, with {sum(later):,} sites in all"
+        notes.append(f"Only the first replicate with sites is read; the file has {rest}.")
     positions = _base_pairs(fractions, command, notes)
     return Panel(
         path,
@@ -53,7 +55,6 @@ def read_ms(path: Path, hints: Hints) -> Panel:
         notes,
         Sites(path, np.full(n_sites, "1"), positions, np.zeros(n_sites), np.ones(n_sites, bool)),
         columns=_groups(command, n, ploidy),
-        set_aside={"sites": {"in later replicates": sum(later)}} if sum(later) else {},
     )
 
 

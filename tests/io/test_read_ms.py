@@ -30,7 +30,8 @@ def test_round_trip(tmp_path_factory, seed, ploidy, n_sites, trees):
     np.testing.assert_array_equal(data.positions, positions)
     assert (data.ploidy, data.phased) == (ploidy, True)
     assert data.sample_columns["group"] == ["1"] * (4 // ploidy) + ["2"] * (8 // ploidy)
-    assert data.set_aside["sites"] == {"in later replicates": n_sites}
+    assert noted(data, f"1 more, with {n_sites} sites")
+    assert not data.set_aside.get("sites")
 
 
 def test_positions_without_a_length(tmp_path):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from genomic_files import as_ped, assert_reads_as, labelled, random_cohort
+from genomic_files import as_bed, as_ped, assert_reads_as, labelled, random_cohort
 from hypothesis import given
 from hypothesis import strategies as st
 from io_files import noted, refusal, seeded, write
@@ -94,3 +94,10 @@ def test_structures_format_is_not_taken_for_a_ped(tmp_path):
     rows = "a 1 1 1 1 2 2 1\na 1 2 1 1 2 2 2\nb 1 1 2 1 2 1 1\nb 1 2 2 2 2 2 1\n"
     named, misnamed = (read(write(tmp_path / name, rows)) for name in ("x.str", "x.ped"))
     np.testing.assert_array_equal(misnamed.alleles, named.alleles)
+
+
+def test_the_format_chooses_among_filesets_with_one_prefix(tmp_path):
+    as_bed(tmp_path / "x.bed", binary := random_cohort(1))
+    as_ped(tmp_path / "x.ped", text := random_cohort(2))
+    assert_reads_as(read(tmp_path / "x"), binary, phased=False)
+    assert_reads_as(read(tmp_path / "x", format="ped"), text, phased=False)

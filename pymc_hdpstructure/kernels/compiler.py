@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from numba import njit
+from numba import njit, types
+from numba.extending import overload
 
 inlined = njit(inline="always", error_model="numpy")
-unrolled = njit(forceinline=True, error_model="numpy")
+unrolled = njit(error_model="numpy")  # for `by_size`; cached with the kernel that calls it
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -28,15 +28,26 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 @inlined
 def by_size(body: Any, n: int, usual: bool, arguments: tuple) -> None:
-    """`body(n, usual, *arguments)`, from a copy with both constant if `usual` and n is small.
+    """`body(size, *arguments)`, in which `sized(size)` gives n and `usual`.
 
-    With so few populations, running a loop over them costs as much as its arithmetic.
+    If `usual` and n is small, both are constants, in a copy of `body` of their own. Its loops over
+    the populations then vanish, and their values stay in registers.
     """
     if usual and n == 2:
-        body(np.int64(2), np.bool_(True), *arguments)
+        body((None, None), *arguments)
     elif usual and n == 3:
-        body(np.int64(3), np.bool_(True), *arguments)
+        body((None, None, None), *arguments)
     elif usual and n == 4:
-        body(np.int64(4), np.bool_(True), *arguments)
+        body((None, None, None, None), *arguments)
     else:
-        body(n, usual, *arguments)
+        body((n, usual), *arguments)
+
+
+def sized(size: tuple) -> tuple[int, bool]:
+    return (len(size), True) if size[0] is None else size
+
+
+@overload(sized, inline="always", strict=False)
+def _sized(size: Any) -> Any:
+    n = len(size)
+    return (lambda size: (n, True)) if size[0] == types.none else lambda size: size

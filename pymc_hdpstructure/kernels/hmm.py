@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.compiler import by_size, inlined, kernel, unrolled
+from pymc_hdpstructure.kernels.compiler import by_size, inlined, kernel, sized, unrolled
 from pymc_hdpstructure.kernels.elementary import exp
 from pymc_hdpstructure.kernels.emission import (
     decoded,
@@ -25,11 +25,13 @@ from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_COPY, SLOT_BITS, La
 from pymc_hdpstructure.kernels.scaling import add_log, is_out_of_range, no_power, raised
 from pymc_hdpstructure.kernels.simd import (
     LANES,
+    aligned_table,
     as_bytes,
     count,
     item,
     load,
     numbered,
+    scratch_rows,
     splat,
     store,
     where,
@@ -111,9 +113,18 @@ def block_populations(shares: np.ndarray) -> Any:
 
 
 @inlined
-def forward_table(hmm: Hmm, n_populations: int) -> np.ndarray:
+def forward_table(hmm: Hmm, n_states: int) -> np.ndarray:
     longest = np.max(hmm.chunks[1:] - hmm.chunks[:-1])
-    return np.empty((longest + 1, n_populations + 1, LANES), np.float32)
+    return aligned_table(longest + 1, n_states)
+
+
+@inlined
+def row_scale(table: np.ndarray, t: int) -> Any:
+    """The factor that makes a row of the forward table sum to 1."""
+    total = splat(np.float32(MIN_TOTAL))
+    for k in range(table.shape[1]):
+        total += load(table, (t, k))
+    return 1 / total
 
 
 @inlined
@@ -124,8 +135,7 @@ def has_only_snps(hmm: Hmm, chunk: int) -> bool:
 
 @unrolled
 def _forward(
-    n: int,
-    only_snps: bool,
+    size: tuple,
     hmm: Hmm,
     chunk: int,
     calls: np.ndarray,
@@ -137,32 +147,35 @@ def _forward(
     table: np.ndarray,
     log_likelihood: np.ndarray | None,
 ) -> None:
+    n, only_snps = sized(size)
     theta, offsets = hmm.theta, hmm.offsets
     stays, jumps, start = hmm.stay, hmm.jump, hmm.chunks[chunk]
-    for k in range(n + 1):
-        store(table, (0, k), splat(np.float32(0)))
-    total, power, keep = splat(np.float32(1)), no_power(), log_likelihood is None
+    values, shares = scratch_rows(), scratch_rows()
+    for k in range(n):
+        values[k], shares[k] = splat(np.float32(0)), load(q, k)
+        store(table, (0, k), values[k])
+    total, power = splat(np.float32(1)), no_power()
     for t in range(hmm.chunks[chunk + 1] - start):
-        locus, old, new = start + t, t * keep, (t + 1) * keep
+        locus = start + t
         first, end = item(offsets, locus), item(offsets, locus + 1)
-        stay, jump = splat(item(stays, locus)), total * item(jumps, locus)
         if is_out_of_range(total):
             factor, power = raised(total, power)
-            stay, jump = stay * factor, total * factor * item(jumps, locus)
+            total = total * factor
+            for k in range(n):
+                values[k] = values[k] * factor
+        stay, jump = item(stays, locus), total * item(jumps, locus)
         a = decoded(load(calls, (copy, locus)))
         total = splat(np.float32(MIN_TOTAL))
         if only_snps:
             for k in range(n):
                 emitted = snp_frequency(theta, item(slots, k), first, a)
-                value = (stay * load(table, (old, k)) + load(q, k) * jump) * emitted
-                store(table, (new, k), value)
-                total += value
+                values[k] = (shares[k] * jump + stay * values[k]) * emitted
+                total += values[k]
         elif partner == NO_PARTNER:
             for k in range(n):
                 emitted = frequency(theta, item(slots, k), first, end, a)
-                value = (stay * load(table, (old, k)) + load(q, k) * jump) * emitted
-                store(table, (new, k), value)
-                total += value
+                values[k] = (shares[k] * jump + stay * values[k]) * emitted
+                total += values[k]
         else:
             b = decoded(load(calls, (partner, locus)))
             path = load(paths, (partner, locus))
@@ -171,11 +184,11 @@ def _forward(
             for k in range(n):
                 emitted = kept * frequency(theta, item(slots, k), first, end, a)
                 emitted += exchanged * frequency(theta, item(slots, k), first, end, b)
-                value = (stay * load(table, (old, k)) + load(q, k) * jump) * emitted
-                store(table, (new, k), value)
-                total += value
-        if keep:
-            store(table, (new, n), 1 / total)
+                values[k] = (shares[k] * jump + stay * values[k]) * emitted
+                total += values[k]
+        if log_likelihood is None:
+            for k in range(n):
+                store(table, (t + 1, k), values[k])
     if log_likelihood is not None:
         add_log(total, power, log_likelihood)
 
@@ -193,7 +206,7 @@ def forward(
     table: np.ndarray,
     log_likelihood: np.ndarray | None,
 ) -> None:
-    """Fill row t + 1 of `table` with locus t's filtered probabilities, and last their scale.
+    """Fill row t + 1 of `table` with locus t's filtered probabilities, up to a factor.
 
     If `log_likelihood` is given, each lane's is added to it instead, and no rows are kept.
     """
@@ -201,10 +214,33 @@ def forward(
     by_size(_forward, len(slots), has_only_snps(hmm, chunk) and partner == NO_PARTNER, arguments)
 
 
+@inlined
+def step_back(
+    n: int, weights: Any, slots: np.ndarray, q: np.ndarray, after: Any, move: Any, u: Any
+) -> Any:
+    """Draw a copy's (slot, share) at a locus, and the path byte of the locus `after` it.
+
+    `weights` are the populations' before the (stay, jump) `move`, and are overwritten. It has no
+    branch, because with 16 lanes a jump is too common to be predicted. Jumps take the low values
+    of `u`, which are the finely resolved ones.
+    """
+    (later, share), (stay, jump) = after, move
+    same = weights[0]
+    for k in range(1, n):
+        same = where(later == item(slots, k), weights[k], same)
+        weights[k] += weights[k - 1]
+    arriving = share * jump
+    by_jump = arriving * weights[n - 1]
+    level, slot = u * (by_jump + same * stay), later
+    for k in range(n - 1, -1, -1):
+        reached = level <= arriving * weights[k]
+        slot, share = where(reached, item(slots, k), slot), where(reached, load(q, k), share)
+    return (slot, share), as_bytes(where(level <= by_jump, later + NEW_SEGMENT, later))
+
+
 @unrolled
 def _backward_sample(
-    n: int,
-    _: bool,
+    size: tuple,
     hmm: Hmm,
     chunk: int,
     slots: np.ndarray,
@@ -214,41 +250,21 @@ def _backward_sample(
     path: np.ndarray,
     least_share: np.ndarray,
 ) -> None:
+    n, _ = sized(size)
     start, stop = hmm.chunks[chunk], hmm.chunks[chunk + 1]
     state, stays, jumps = seeded(seeds), hmm.stay, hmm.jump
-    zero = splat(np.float32(0))
-    slot, share, least = zero, splat(np.float32(1)), load(least_share, 0)
-    step = splat(np.uint8(0))
-    stay, jump = np.float32(0), np.float32(1)
-    # One uniform serves a segment: given no jump at a locus, what is left of it is uniform again.
-    left, state = next_uniform(state)
+    here, move = (splat(np.float32(0)), splat(np.float32(1))), (np.float32(0), np.float32(1))
+    weights, least = scratch_rows(), load(least_share, 0)
     for locus in range(stop - 1, start - 1, -1):
-        t = locus - start + 1
-        scale = load(table, (t, n))
-        same = load(table, (t, 0))
-        for k in range(1, n):
-            same = where(slot == item(slots, k), load(table, (t, k)), same)
-        left = left - (1 - left) * (share * jump / (same * scale * stay))
-        if count(left > 0) < LANES:
-            step = as_bytes(where(left > 0, slot, slot + NEW_SEGMENT))
-            u, state = next_uniform(state)
-            u, below = where(left > 0, 0, u), zero
-            for k in range(n):
-                filtered = load(table, (t, k)) * scale
-                reached = (below < u) & (filtered > 0)
-                slot = where(reached, item(slots, k), slot)
-                share = where(reached, load(q, k), share)
-                below += filtered
-            least = where(share < least, share, least)
-            u, state = next_uniform(state)
-            left = where(left > 0, left, u)
-            if locus + 1 < stop:
-                store(path, locus + 1, step)
-            step = as_bytes(slot)
-        else:
+        for k in range(n):
+            weights[k] = load(table, (locus - start + 1, k))
+        u, state = next_uniform(state)
+        here, step = step_back(n, weights, slots, q, here, move, u)
+        if locus + 1 < stop:
             store(path, locus + 1, step)
-        stay, jump = item(stays, locus), item(jumps, locus)
-    store(path, start, step | NEW_SEGMENT)
+        least = where(here[1] < least, here[1], least)
+        move = item(stays, locus), item(jumps, locus)
+    store(path, start, as_bytes(here[0] + NEW_SEGMENT))
     store(least_share, 0, least)
 
 
@@ -274,7 +290,7 @@ def smooth(hmm: Hmm, chunk: int, q: np.ndarray, table: np.ndarray) -> None:
     n, start, stop = len(q), hmm.chunks[chunk], hmm.chunks[chunk + 1]
     ratio = np.empty((n, LANES), np.float32)
     for t in range(stop - start, 0, -1):
-        scale = load(table, (t, n))
+        scale = row_scale(table, t)
         for k in range(n):
             store(table, (t, k), load(table, (t, k)) * scale)
         if t == stop - start:

@@ -11,6 +11,7 @@ from pymc_hdpstructure.kernels.hmm import (
     Hmm,
     forward,
     forward_table,
+    row_scale,
 )
 from pymc_hdpstructure.kernels.simd import LANES, load, splat, store
 
@@ -33,7 +34,7 @@ def exchange_gains(
             t, call = locus - start, decoded(load(calls, (block, copy, locus)))
             first, end = hmm.offsets[locus], hmm.offsets[locus + 1]
             stay, jump = hmm.stay[locus], hmm.jump[locus]
-            scale = load(table, (t, n))
+            scale = row_scale(table, t)
             afresh = carried = unchanged = splat(np.float32(MIN_TOTAL))
             for k in range(n):
                 value = load(ahead, k) * frequency(hmm.theta, exchanged[k], first, end, call)

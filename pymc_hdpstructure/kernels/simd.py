@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -102,6 +103,26 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
     fits = _indexes_a_row(array, index) and value == Lanes(array.dtype)
     return (types.none(array, index, value), generate) if fits else None
+
+
+@intrinsic
+def scratch_rows(_: Any) -> Any:
+    """Room for 64 rows of floats on the stack. Those indexed by constants become registers."""
+    rows = types.CPointer(Lanes(types.float32))
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_data_type(rows.dtype), size=64)
+
+    return rows(), generate
+
+
+@inlined
+def aligned_table(n_rows: int, n_columns: int) -> np.ndarray:
+    """Empty (row, column, lane) floats in which no vector straddles two cache lines."""
+    size = n_rows * n_columns * LANES
+    room = np.empty(size + LANES, np.float32)
+    skipped = (LANES - np.int64(room.ctypes.data) // 4 % LANES) % LANES
+    return room[skipped : skipped + size].reshape(n_rows, n_columns, LANES)
 
 
 @intrinsic

@@ -67,7 +67,8 @@ def test_summed_path_moves_keep_exact_draws_exact(centre, n):
         hdp.HDPStructure("x", alpha=alpha, alpha0=2.0, r=r, c=2.0, slots=N_ATOMS, observed=like)
         move = hdp.SummedPathMoves(rate=1, rng=2)
     move.stop_tuning()
-    move.scales[:] = 0.8
+    # A large α is held more tightly, so it takes shorter steps to move at all.
+    move.scales[:] = [0.8 / (1 + centre) if name == "log_alpha" else 0.8 for name in move.moved]
     log_alpha, log_r = rng.normal([centre, 1.5], size=(n, 2)).T
     parameters = np.exp(log_alpha), np.full(n, 2.0), np.exp(log_r), np.ones((1, 1, 6, 2))
     cohorts, points = simulate(rng, like, *parameters), []

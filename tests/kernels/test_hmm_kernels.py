@@ -40,9 +40,9 @@ def filter_and_smooth(problem, copy, partner, populations):
         kernels.forward(
             hmm, chunk, calls[block], paths[block], copy, partner, slots, q[block], table, None
         )
-        filtered[block, first:end] = rows[:, :3] * rows[:, 3:]
+        filtered[block, first:end] = rows / rows.sum(axis=1, keepdims=True).clip(1e-36)
         kernels.smooth(hmm, chunk, q[block], table)
-        smoothed[block, first:end] = rows[:, :3]
+        smoothed[block, first:end] = rows
     return layout.from_lanes(filtered), layout.from_lanes(smoothed)
 
 

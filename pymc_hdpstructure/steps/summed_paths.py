@@ -14,6 +14,13 @@ from pymc_hdpstructure.steps.structure import Point, PointFunction
 _TARGET_ACCEPTANCE = 0.3
 _STEP_SPREAD = 0.33
 _SHARE_PROPOSALS = 2
+_SMALL_ALPHA = 0.3
+_LEAST_URGENCY = 0.15
+
+
+def _urgency(alpha: float) -> float:
+    """How often to try moving α. Only a small one is held by the paths, which are then pure."""
+    return min(1.0, max(_SMALL_ALPHA / alpha, _LEAST_URGENCY))
 
 
 @dataclass_state
@@ -49,6 +56,7 @@ class SummedPathMoves(StructureStep):
             and not structure.feeds(value, "alpha0", "means", "group", "c")
         ]
         self.moved = [value.name for value in moved]
+        self.moves_r = [structure.feeds(value, "r") for value in moved]
         self.log_prior = PointFunction(structure.model, [structure.other_terms(moved)])
         self.tune, self.n_tuned, self.scales = True, 0, np.full(len(moved), 0.1)
 
@@ -82,7 +90,9 @@ class SummedPathMoves(StructureStep):
         return structure.with_weights(point, weights._replace(log_shares=log_shares)), [{}]
 
     def _move_scalar(self, moves: SummedPaths, point: Point, index: int) -> Point:
-        name = self.moved[index]
+        name, always = self.moved[index], self.moves_r[index]
+        if not always and self.rng.random() >= _urgency(moves.alpha):
+            return point
         # Steps of nearly one length waste no likelihood on moves too short to matter.
         length = self.scales[index] * (1 + _STEP_SPREAD * self.rng.standard_normal())
         step = length if self.rng.random() < 0.5 else -length
@@ -90,6 +100,8 @@ class SummedPathMoves(StructureStep):
         alpha, _, r = self.structure.scalars(proposal)
         log_prior_ratio = float(self.log_prior(proposal)[0] - self.log_prior(point)[0])
         possible = np.isfinite(log_prior_ratio) and 0 < alpha < np.inf and 0 < r < np.inf
+        if possible and not always:
+            log_prior_ratio += np.log(_urgency(alpha) / _urgency(moves.alpha))
         accepted = possible and moves.try_move(alpha, r, log_prior_ratio)
         if self.tune:
             self.scales[index] *= np.exp(

@@ -76,7 +76,7 @@ def test_summed_path_moves_keep_exact_draws_exact(centre, n):
         move.structure.observe(cohorts["calls"][draw])
         point = point_of(move.structure.layout, **{k: v[draw] for k, v in cohorts.items()})
         point |= {"log_alpha": np.array(log_alpha[draw]), "log_r": np.array(log_r[draw])}
-        for _ in range(6):
+        for _ in range(16):
             point = move.step(point)[0]
         points.append(point)
 
@@ -95,3 +95,18 @@ def test_summed_path_moves_keep_exact_draws_exact(centre, n):
     for name in "log alpha", "log r", "share", "segments":
         assert (after[name] != before[name]).mean() > 0.5, f"{name} hardly moves"
     assert_means({name: after[name] - before[name] for name in before}, dict.fromkeys(before, 0))
+
+
+def test_alpha_follows_its_prior_although_large_ones_are_moved_less_often():
+    """One segment says nothing about α."""
+    with pm.Model() as model:
+        alpha = pm.math.exp(pm.Normal("log_alpha", -0.3, 0.7))
+        hdp.HDPStructure("x", alpha=alpha, alpha0=1.0, observed=hdp.Genotypes([[[0]]]))
+        move = hdp.SummedPathMoves(rate=1, rng=1)
+    move.stop_tuning()
+    move.scales[:] = 1.0
+    point, draws = model.initial_point(), []
+    for _ in range(6000):
+        point = move.step(point)[0]
+        draws.append(point["log_alpha"])
+    assert_means({"log alpha": draws}, {"log alpha": -0.3})

@@ -1,6 +1,6 @@
 """Sets samples and sites aside as the user asks, and counts them by reason."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
@@ -13,6 +13,9 @@ from pymc_hdpstructure.io.regions import Region, within
 from pymc_hdpstructure.io.sample_lists import SampleList
 from pymc_hdpstructure.io.text import fault
 from pymc_hdpstructure.io.wording import counted, some
+
+OUTSIDE, INSIDE = "outside --regions", "in --drop-regions"
+POOR, RARE = "above --max-missing", "below --min-maf"
 
 
 @dataclass(frozen=True)
@@ -34,36 +37,39 @@ class Filters:
 
 
 def apply_filters(panel: Panel, filters: Filters) -> None:
-    samples, sites = (np.ones(n, bool) for n in panel.alleles.shape[::2])
+    everyone = panel.individuals + panel.unread_samples
+    samples, sites = np.ones(len(everyone), bool), np.ones(panel.alleles.shape[2], bool)
     if filters.keep is not None:
-        unlisted = ~filters.keep.among(panel.individuals, panel.notes)
+        unlisted = ~filters.keep.among(everyone, panel.notes)
         _set_aside(panel, "sample", samples, unlisted, "not in --keep")
     if filters.drop is not None:
-        listed = filters.drop.among(panel.individuals, panel.notes)
+        listed = filters.drop.among(everyone, panel.notes)
         _set_aside(panel, "sample", samples, listed, "in --drop")
+    samples = samples[: len(panel.individuals)]
     if filters.regions is not None:
         outside = ~_in_regions(panel, filters.regions, "--regions")
-        _set_aside(panel, "site", sites, outside, "outside --regions")
+        _set_aside(panel, "site", sites, outside, OUTSIDE)
     if filters.drop_regions is not None:
         inside = _in_regions(panel, filters.drop_regions, "--drop-regions")
-        _set_aside(panel, "site", sites, inside, "in --drop-regions")
+        _set_aside(panel, "site", sites, inside, INSIDE)
     if filters.max_missing is not None or filters.min_maf is not None:
         missing, minor = _site_shares(panel, np.flatnonzero(samples))
         if filters.max_missing is not None:
-            _set_aside(panel, "site", sites, missing > filters.max_missing, "above --max-missing")
+            _set_aside(panel, "site", sites, missing > filters.max_missing, POOR)
         if filters.min_maf is not None:
-            _set_aside(panel, "site", sites, minor < filters.min_maf, "below --min-maf")
+            _set_aside(panel, "site", sites, minor < filters.min_maf, RARE)
     if not (samples.all() and sites.all()):
         _take(panel, np.flatnonzero(samples), np.flatnonzero(sites))
 
 
 def _set_aside(panel: Panel, noun: str, kept: np.ndarray, failing: np.ndarray, reason: str) -> None:
-    count = int(np.count_nonzero(kept & failing))
+    counts = panel.set_aside.setdefault(f"{noun}s", {})
+    count = counts.pop(reason, 0) + int(np.count_nonzero(kept & failing))  # some were never read
     kept &= ~failing
     if not kept.any():
         problem = f"no {noun} is left without the {counted(count, noun)} {reason}."
         raise fault(panel.path, f"{problem} Loosen that option.")
-    panel.set_aside.setdefault(f"{noun}s", {})[reason] = count
+    counts[reason] = count
     panel.notes.append(f"Set aside: {counted(count, noun)} {reason}.")
 
 
@@ -113,8 +119,6 @@ def _take(panel: Panel, rows: np.ndarray, loci: np.ndarray) -> None:
     panel.columns = {name: [cells[row] for row in rows] for name, cells in panel.columns.items()}
     panel.loci = panel.loci and [panel.loci[j] for j in loci]
     panel.allele_names = [panel.allele_names[j] for j in loci]
-    if (sites := panel.sites) is not None:
-        columns = "chromosomes", "positions", "centimorgans", "placed"
-        panel.sites = replace(sites, **{name: getattr(sites, name)[loci] for name in columns})
+    panel.sites = panel.sites and panel.sites.take(loci)
     if panel.distances is not None:
         panel.distances = np.add.reduceat(np.append(panel.distances, 0), loci)[:-1]

@@ -9,7 +9,7 @@ from pymc_hdpstructure.io.text import fault
 
 CM_PER_BP = 1e-6
 
-_SYNONYMS = {"23": "x", "24": "y", "26": "mt", "x": "23", "y": "24", "mt": "26"}
+SYNONYMS = {"23": "x", "24": "y", "26": "mt", "x": "23", "y": "24", "mt": "26"}
 
 
 def by_chromosome(chromosomes: np.ndarray) -> dict[str, np.ndarray]:
@@ -31,7 +31,7 @@ def match_chromosomes(names: Iterable[str], offered: Iterable[str]) -> dict[str,
     plain = {plain_name(name): name for name in exact}
     wanted = {plain_name(name) for name in names}
     # In many species 23 is an autosome, so it stands for X only where nothing else does.
-    for key, other in _SYNONYMS.items():
+    for key, other in SYNONYMS.items():
         if other in plain and other not in wanted:
             plain.setdefault(key, plain[other])
     return {

@@ -3,8 +3,12 @@
 import codecs
 from dataclasses import dataclass
 from numbers import Integral
+from typing import TYPE_CHECKING
 
 from pymc_hdpstructure.errors import InputError
+
+if TYPE_CHECKING:
+    from pymc_hdpstructure.io.filters import Filters
 
 MAX_PLOIDY = 64
 FORMATS = (
@@ -22,6 +26,7 @@ class Hints:
     phased: bool | None = None
     missing: str | int | None = None  # the mark of a missing call
     encoding: str | None = None
+    filters: "Filters | None" = None  # for readers that can skip what is not wanted
 
     def __post_init__(self) -> None:
         if self.format is not None:

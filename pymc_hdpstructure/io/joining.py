@@ -14,7 +14,7 @@ def join_panels(panels: list[Panel]) -> Panel:
     """One panel with the loci of all. Samples are matched by name, in the largest file's order."""
     if len(panels) == 1:
         return panels[0]
-    first, fullest = panels[0], max(panels, key=lambda panel: len(panel.individuals))
+    first, fullest = panels[0], max(panels, key=lambda p: len(p.individuals + p.unread_samples))
     notes = _notes(panels)
     sites = _sites(panels, notes)
     if sites is None:
@@ -41,6 +41,7 @@ def join_panels(panels: list[Panel]) -> Panel:
         _distances(panels),
         _columns(panels, fullest.individuals),
         set_aside,
+        fullest.unread_samples,
     )
 
 
@@ -55,7 +56,8 @@ def _aligned(panel: Panel, fullest: Panel, notes: list[str]) -> np.ndarray:
     if panel.individuals == fullest.individuals:
         return panel.alleles
     row = {name: i for i, name in enumerate(fullest.individuals)}
-    if strangers := [name for name in panel.individuals if name not in row]:
+    known = {*row, *fullest.unread_samples}
+    if strangers := [name for name in panel.individuals if name not in known]:
         raise fault(
             panel.path,
             f"{len(strangers):,} samples, such as {strangers[0]!r}, are not in {fullest.path}. "
@@ -63,10 +65,12 @@ def _aligned(panel: Panel, fullest: Panel, notes: list[str]) -> np.ndarray:
             "merge cohorts with `bcftools merge` or PLINK.",
         )
     alleles = np.full((len(row), *panel.alleles.shape[1:]), MISSING, panel.alleles.dtype)
-    if lacking := len(row) - len(panel.individuals):
+    if lacking := len(row.keys() - {*panel.individuals, *panel.unread_samples}):
         alleles[:, panel.alleles.max(axis=0) == ABSENT] = ABSENT
         notes.append(f"{panel.path.name} lacks {lacking:,} samples, whose calls there are missing.")
-    alleles[[row[name] for name in panel.individuals]] = panel.alleles
+    for name, calls in zip(panel.individuals, panel.alleles, strict=True):
+        if name in row:
+            alleles[row[name]] = calls
     return alleles
 
 

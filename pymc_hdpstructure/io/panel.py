@@ -1,7 +1,7 @@
 """What a reader hands over: calls in file order, before they are placed on a map."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,10 @@ class Sites:
     centimorgans: np.ndarray  # 0 when unknown
     placed: np.ndarray  # False for a locus on no known chromosome
 
+    def take(self, loci: np.ndarray) -> "Sites":
+        columns = "chromosomes", "positions", "centimorgans", "placed"
+        return replace(self, **{name: getattr(self, name)[loci] for name in columns})
+
 
 @dataclass
 class Panel:
@@ -36,6 +40,7 @@ class Panel:
     distances: np.ndarray | None = None  # Morgans, from formats that give gaps and not positions
     columns: dict[str, list[str]] = field(default_factory=dict)  # of the samples, such as "group"
     set_aside: dict[str, dict[str, int]] = field(default_factory=dict)  # sites/samples, reason
+    unread_samples: list[str] = field(default_factory=list)  # which the filters have yet to count
 
 
 def check_unique(path: Path, samples: Iterable[tuple[int | None, str]]) -> None:

@@ -33,6 +33,10 @@ class Pedigree:
     columns: dict[str, list[str]]
     notes: list[str]
 
+    def take(self, rows: np.ndarray) -> "Pedigree":
+        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
+        return Pedigree([self.names[row] for row in rows], self.sexes[rows], columns, self.notes)
+
     def annotate(self, panel: Panel, ploidy: int | None) -> Panel:
         """Give `panel` these samples' columns, and the ploidy that follows from their sex."""
         panel.columns = self.columns

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -95,8 +96,8 @@ def read(
             max_missing,
             min_maf,
         )
-        panel = _panel(source, hints)
-        sites, everyone = panel.sites, panel.individuals
+        panel = _panel(source, replace(hints, filters=filters))
+        sites, everyone = panel.sites, panel.individuals + panel.unread_samples
         chromosomes = [] if sites is None else list(by_chromosome(sites.chromosomes[sites.placed]))
         maps = read_maps(map_paths, chromosomes)
         # A PLINK file may know its loci by name alone.

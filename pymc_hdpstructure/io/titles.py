@@ -19,6 +19,7 @@ ABOUT_SAMPLES = _titles(
     "|popflag|flag|locdata|location|locality|site|region|country|species|phenotype|pheno|status"
     "|lat|latitude|lon|long|longitude|elevation|altitude|year|date|batch|plate|ploidy|note|comment"
 )
+SUMMARY = _titles("total|sum|mean|average|median|count|frequency|maf")
 LOCUS = _titles("snp|locus|loci|marker|variant|rs#?|probe|probeset")
 CHROMOSOME = _titles("chr|chrom|chromosome|contig|scaffold")
 POSITION = _titles("pos|position|bp")

@@ -15,6 +15,7 @@ from pymc_hdpstructure.io.haploids import apply_ploidy
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel, Sites, check_unique
 from pymc_hdpstructure.io.phase import PhaseEvidence
+from pymc_hdpstructure.io.sieve import Sieve
 from pymc_hdpstructure.io.site_calls import SiteCalls, check_ploidy, settle_ploidy
 from pymc_hdpstructure.io.text import COPY_AGAIN, fault, head, lines
 
@@ -40,16 +41,21 @@ def read_vcf(path: Path, hints: Hints) -> Panel:
     """Read a VCF or BCF file, compressed or not."""
     binary = head(path).startswith(BCF_MAGIC)
     samples, records = _open_bcf(path) if binary else _open_text(path)
-    phase, kept = PhaseEvidence(len(samples)), SiteCalls(path)
+    sieve = Sieve(hints, samples)
+    rows = sieve.rows if len(sieve.rows) < len(samples) else slice(None)
+    phase, kept = PhaseEvidence(len(sieve.rows)), SiteCalls(path)
     sites, filtered, last_call = [], 0, None
     shared: dict[object, Any] = {}  # one copy of each chromosome's name and each list of alleles
     for record in records:
         calls = _calls(path, record, samples)
-        _follow_phase(phase, record, calls)
-        kept.add(calls[:, :-1], len(record.alleles))
         if record.unterminated and last_call is not None:
             _check_last_call(path, record.line, last_call, calls[-1, :-1])
-        last_call = calls[-1, :-1].copy()
+        last_call, calls = calls[-1, :-1].copy(), calls[rows]
+        if not sieve.excluded(record.chromosome, record.position):
+            _follow_phase(phase, record, calls, rows)
+        if not sieve.passes(record.chromosome, record.position, calls[:, :-1]):
+            continue
+        kept.add(calls[:, :-1], len(record.alleles))
         chromosome, alleles = (shared.setdefault(v, v) for v in (record.chromosome, record.alleles))
         name = f"{chromosome}:{record.position}" if record.name in (".", "") else record.name
         sites.append((chromosome, record.position, name, alleles))
@@ -66,8 +72,9 @@ def read_vcf(path: Path, hints: Hints) -> Panel:
         notes.append(f"{filtered:,} sites that did not pass FILTER are kept.")
     placed = ~np.isin(chromosomes, _UNPLACED)
     where = Sites(path, chromosomes, np.array(positions), np.zeros(len(loci)), placed)
+    samples = [samples[row] for row in sieve.rows]
     panel = Panel(path, stacked, samples, loci, allele_names, phased, notes, where)
-    return apply_ploidy(panel, hints.ploidy)
+    return apply_ploidy(sieve.account(panel), hints.ploidy)
 
 
 def _quiet_cyvcf2() -> Any:
@@ -202,17 +209,17 @@ def _check_last_call(path: Path, line: int | None, before: np.ndarray, last: np.
         raise fault(path, problem, line)
 
 
-def _follow_phase(phase: PhaseEvidence, record: _Record, calls: np.ndarray) -> None:
+def _follow_phase(phase: PhaseEvidence, record: _Record, calls: np.ndarray, rows: Any) -> None:
     variant, marked = record.variant, calls[:, -1] == 1
     if calls.shape[1] > 3 and marked.any():  # cyvcf2 reports only the first separator
-        marked = np.array(["/" not in call for call in _field(variant, "GT")])
+        marked = np.array(["/" not in call for call in _field(variant, "GT", rows)])
     # GATK's older versions name the sets in PID alone.
     key = next((key for key in ("PS", "PID") if key in variant.FORMAT), None)
-    sets = partial(_field, variant, key) if key else lambda: None
+    sets = partial(_field, variant, key, rows) if key else lambda: None
     phase.add(record.chromosome, calls[:, :-1], marked, sets)
 
 
-def _field(variant: Any, key: str) -> list[str]:
-    """One FORMAT field of every sample, as text whatever type the header gives it."""
-    k = variant.FORMAT.index(key)
-    return [sample.split(":")[k] for sample in str(variant).rstrip("\n").split("\t")[9:]]
+def _field(variant: Any, key: str, rows: Any) -> list[str]:
+    """One FORMAT field of the samples in `rows`, as text whatever type the header gives it."""
+    k, samples = variant.FORMAT.index(key), str(variant).rstrip("\n").split("\t")[9:]
+    return [sample.split(":")[k] for sample in np.array(samples, object)[rows]]

@@ -1,11 +1,15 @@
+import tracemalloc
+from unittest import mock
+
 import numpy as np
 import pytest
+from genomic_files import as_bed, as_pgen, as_vcf, random_cohort
 from hypothesis import given
 from hypothesis import strategies as st
 from io_files import noted, seeded, vcf_text, write, write_plink
 
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.io import describe, read
+from pymc_hdpstructure.io import describe, read, reading
 
 SITES = ["chr1:1000", "chr1:2000", "chr1:3000", "chr2:1000", "NC_000003.12:5", "chrX:1000"]
 
@@ -123,3 +127,78 @@ def test_the_ploidy_is_that_of_the_kept_samples(tmp_path):
 def test_filters_that_cannot_be_meant_are_refused(vcf, options, message):
     with pytest.raises(InputError, match=message):
         read(vcf, **options)
+
+
+@seeded
+@given(
+    seed=st.integers(0, 999),
+    writer=st.sampled_from([(as_vcf, "vcf"), (as_bed, "bed"), (as_pgen, "pgen")]),
+    options=st.fixed_dictionaries(
+        {},
+        optional={
+            "regions": st.sampled_from(["1", "2,1:1-2000", "1:1500-4000,1:2000-2500,2:100-"]),
+            "drop_regions": st.sampled_from(["2", "1:1-3000"]),
+            "min_maf": st.sampled_from([0.1, 0.4]),
+            "max_missing": st.sampled_from([0.0, 0.2]),
+        },
+    ),
+    dropped=st.sets(st.integers(0, 5), max_size=4),
+)
+def test_skipping_while_reading_changes_nothing(tmp_path_factory, seed, writer, options, dropped):
+    path = tmp_path_factory.mktemp("sieve") / f"x.{writer[1]}"
+    writer[0](path, random_cohort(seed, 6, 30))
+    options["drop"] = [read(path).individuals[row] for row in dropped]
+
+    def outcome():
+        try:
+            data = read(path, **options)
+        except InputError as error:
+            return str(error)
+        return data.alleles.tolist(), data.loci, data.individuals, data.set_aside
+
+    early = outcome()
+    with mock.patch.object(reading, "replace", lambda hints, filters: hints):
+        assert outcome() == early
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"keep": "s1,s2"}, {"regions": "1:1-99"}, {"drop_regions": "1:99-"}, {"min_maf": 0.1}],
+)
+def test_memory_follows_what_is_kept(tmp_path, options):
+    n, n_loci = 2000, 1000
+    common, rare = " 0/1" * n, " 0/0" * n
+    sites = (f"1 {bp}{common if bp < 9 else rare}" for bp in range(1, n_loci + 1))
+    path = write(tmp_path / "x.vcf", vcf_text(*sites, samples=[f"s{i}" for i in range(n)]))
+    read(path, keep="s1")  # the first call imports libraries
+    tracemalloc.start()
+    read(path, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * n * n_loci / 3
+
+
+def test_phase_is_judged_without_what_is_set_aside(tmp_path):
+    path = write(tmp_path / "x.vcf", vcf_text("1 5 0|1 0/1", "1 6 1|0 0|1", "X 5 0/1 0/1"))
+    assert read(path, drop="b", drop_regions="X").phased
+    assert not read(path, drop="b").phased
+    assert not read(path, drop_regions="X").phased
+
+
+def test_filters_count_across_files(tmp_path):
+    first = write(tmp_path / "1.vcf", vcf_text("1 5 0/1 0/0", "1 6 0/1 0/0", "1 7 0/0 0/1"))
+    second = write(tmp_path / "2.vcf", vcf_text("2 5 0/1", "2 6 0/1", samples=["a"]))
+    data = read([first, second], drop="b", regions="1", min_maf=0.1)
+    assert (data.individuals, data.loci) == (["a"], ["1:5", "1:6"])
+    assert data.set_aside == {
+        "samples": {"in --drop": 1},
+        "sites": {"outside --regions": 2, "below --min-maf": 1},
+    }
+
+
+def test_a_file_may_have_none_of_the_kept_samples(tmp_path):
+    first = write(tmp_path / "1.vcf", vcf_text("1 5 0/1 0/0 1/1", samples=["a", "b", "c"]))
+    second = write(tmp_path / "2.vcf", vcf_text("2 5 0/1 0/0", samples=["b", "c"]))
+    data = read([first, second], keep="a")
+    assert data.alleles.tolist() == [[[0, -1], [1, -1]]]
+    assert data.set_aside["samples"] == {"not in --keep": 2}

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from io_files import noted, refusal, sample_names, seeded, seeds, spelled, write
 
+from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io import read
 
 LOCI = [f"L{j}" for j in range(6)]
@@ -228,3 +229,11 @@ def test_frames_without_names_or_with_two_levels():
     columns = pd.MultiIndex.from_product([["x", "y"], [0, 1]])
     data = read(pd.DataFrame([[5, 6, 7, 7], [5, 5, 7, 8]], ["a", "b"], columns))
     assert (data.loci, spelled(data)[0]) == (["x", "y"], [["5", "7"], ["6", "7"]])
+
+
+@pytest.mark.parametrize("corner", ["sample", "locus"])
+@pytest.mark.parametrize("label", ["Total", "mean:"])
+def test_a_last_row_of_totals_is_refused(tmp_path, corner, label):
+    text = f"{corner},x,y,z\na,0,1,2\nb,2,0,0\nc,0,0,0\n{label},2,1,2\n"
+    with pytest.raises(InputError, match=r"line 5.*summary of the rows above"):
+        read(write(tmp_path / "x.csv", text))

@@ -10,6 +10,7 @@ from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.plink.samples import read_samples
 from pymc_hdpstructure.io.plink.variants import read_variants, without_excluded
+from pymc_hdpstructure.io.sieve import Sieve
 from pymc_hdpstructure.io.site_calls import CALLS_PER_BLOCK, empty_calls
 from pymc_hdpstructure.io.text import fault, head
 
@@ -26,28 +27,30 @@ def read_bed(bed: Path, hints: Hints) -> Panel:
     if hints.phased:
         raise fault(bed, "a .bed holds no phase. Leave out --phased, or give a phased VCF.")
     bim, fam = required(bed, ".bim", ".pvar"), required(bed, ".fam", ".psam")
-    samples = read_samples(fam)
-    loci, sites, allele_names = read_variants(bim)
-    n, n_loci = len(samples.names), len(loci)
+    samples, variants = read_samples(fam), read_variants(bim)
+    n, n_loci = len(samples.names), len(variants.loci)
     _check_size(bed, n, n_loci)
+    sieve = Sieve(hints, samples.names)
+    rows, columns = sieve.rows, sieve.passing(variants.sites)
+    samples, (loci, sites, allele_names) = samples.take(rows), variants.take(columns)
 
-    alleles = empty_calls(bed, (n, 2, n_loci))
-    step = max(4 * CALLS_PER_BLOCK // n, 1)
+    alleles = empty_calls(bed, (len(rows), 2, len(columns)))
+    step = max(4 * CALLS_PER_BLOCK // len(rows), 1)
     # Given both counts, bed-reader leaves the .bim and .fam alone.
     with open_bed(bed, iid_count=n, sid_count=n_loci, count_A1=True, num_threads=1) as reader:
-        for start in range(0, n_loci, step):
+        for start in range(0, len(columns), step):
             block = slice(start, start + step)
-            dosage = reader.read(np.s_[:, block], dtype="int8", order="C")
+            dosage = reader.read((rows, columns[block]), dtype="int8", order="C")
             for copy in (0, 1):
                 alleles[:, copy, block] = np.where(dosage < 0, np.int8(MISSING), dosage >= 2 - copy)
     notes = ["Read as PLINK bed, which holds unphased calls."]
-    if n % 4 != 1 and n_loci > 20 and (alleles[-1] == 1).all():
+    if n % 4 != 1 and rows[-1] == n - 1 and len(loci) > 20 and (alleles[-1] == 1).all():
         notes.append(
             f"The last sample, {samples.names[-1]}, has two A1 alleles at every site, as the "
             "padding of a .bed does. Check that the .fam has no rows too many."
         )
     panel = Panel(bed, alleles, samples.names, loci, allele_names, False, notes, sites)
-    return samples.annotate(without_excluded(panel), hints.ploidy)
+    return samples.annotate(sieve.account(without_excluded(panel)), hints.ploidy)
 
 
 def _check_size(bed: Path, n: int, n_loci: int) -> None:

@@ -14,6 +14,7 @@ from pymc_hdpstructure.io.phase import PhaseEvidence
 from pymc_hdpstructure.io.plink.bed import ONE_RUN
 from pymc_hdpstructure.io.plink.samples import read_samples
 from pymc_hdpstructure.io.plink.variants import Variants, read_variants, without_excluded
+from pymc_hdpstructure.io.sieve import Sieve
 from pymc_hdpstructure.io.site_calls import CALLS_PER_BLOCK, empty_calls
 from pymc_hdpstructure.io.text import COPY_AGAIN, fault, head
 
@@ -38,36 +39,43 @@ def read_pgen(pgen: Path, hints: Hints) -> Panel:
                 f"the file has {stated_n:,} samples and {stated_loci:,} sites, but {psam.name} "
                 f"has {n:,} and {pvar.name} has {n_loci:,}. {ONE_RUN}",
             )
-    phase = PhaseEvidence(n)
+    sieve = Sieve(hints, samples.names)
+    columns, phase = sieve.passing(variants.sites), PhaseEvidence(len(sieve.rows))
     try:
-        alleles = _read_calls(pgen, n, variants, phase)
+        alleles = _read_calls(pgen, n, variants, sieve, columns, phase)
     except RuntimeError:
         problem = f"the file is truncated or damaged, or {pvar.name} lists other alleles."
         raise fault(pgen, f"{problem} {COPY_AGAIN}") from None
     if hints.phased and not phase.any_phased:
         raise fault(pgen, "this .pgen holds no phase. Leave out --phased.")
     phased, why = phase.verdict(hints.phased)
-    loci, sites, allele_names = variants
+    samples, (loci, sites, allele_names) = samples.take(sieve.rows), variants.take(columns)
     notes = ["Read as PLINK pgen.", *why]
     panel = Panel(pgen, alleles, samples.names, loci, allele_names, phased, notes, sites)
-    return samples.annotate(without_excluded(panel), hints.ploidy)
+    return samples.annotate(sieve.account(without_excluded(panel)), hints.ploidy)
 
 
-def _read_calls(pgen: Path, n: int, variants: Variants, phase: PhaseEvidence) -> np.ndarray:
+def _read_calls(
+    pgen: Path, n: int, variants: Variants, sieve: Sieve, columns: np.ndarray, phase: PhaseEvidence
+) -> np.ndarray:
     from pgenlib import PgenReader
 
-    counts = np.array([len(names) for names in variants.allele_names])
-    alleles = empty_calls(pgen, (n, 2, counts.size), counts.max())
+    counts, rows = np.array([len(names) for names in variants.allele_names]), sieve.rows
+    alleles = empty_calls(pgen, (len(rows), 2, len(columns)), counts.max())
     offsets = np.concatenate([[0], counts.cumsum()]).astype(np.uintp)
-    step = min(max(CALLS_PER_BLOCK // (8 * n), 1), counts.size)
-    block, marked = np.empty((step, n, 2), np.int32), np.empty(n, bool)
-    with PgenReader(os.fsencode(pgen), n, counts.size, allele_idx_offsets=offsets) as reader:
+    step = min(max(CALLS_PER_BLOCK // (8 * len(rows)), 1), len(columns))
+    block, marked = np.empty((step, len(rows), 2), np.int32), np.empty(len(rows), bool)
+    subset = rows.astype(np.uint32) if len(rows) < n else None
+    with PgenReader(
+        os.fsencode(pgen), n, counts.size, sample_subset=subset, allele_idx_offsets=offsets
+    ) as reader:
         any_phase = reader.hardcall_phase_present()
-        for start in range(0, counts.size, step):
-            calls = block[: counts.size - start]
-            for j, site in enumerate(calls, start):
+        for start in range(0, len(columns), step):
+            calls = block[: len(columns) - start]
+            for j, site in zip(columns[start : start + step], calls, strict=True):
                 reader.read_alleles_and_phasepresent(j, site.reshape(-1), marked)
-                if any_phase:
-                    phase.add(variants.sites.chromosomes[j], site, marked)
+                place = variants.sites.chromosomes[j], variants.sites.positions[j]
+                if any_phase and not sieve.excluded(*place):
+                    phase.add(place[0], site, marked)
             alleles[:, :, start : start + step] = calls.clip(MISSING, out=calls).transpose(1, 2, 0)
     return alleles

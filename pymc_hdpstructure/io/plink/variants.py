@@ -25,6 +25,10 @@ class Variants(NamedTuple):
     sites: Sites
     allele_names: list[Sequence[str]]
 
+    def take(self, kept: np.ndarray) -> "Variants":
+        loci, names = [self.loci[j] for j in kept], [self.allele_names[j] for j in kept]
+        return Variants(loci, self.sites.take(kept), names)
+
 
 def read_variants(path: Path) -> Variants:
     """The sites of a .bim or .pvar. Allele 0 is REF, which a .bim calls A2."""
@@ -52,8 +56,7 @@ def without_excluded(panel: Panel) -> Panel:
     panel.alleles = panel.alleles.compress(kept, axis=2)
     panel.loci = list(compress(panel.loci, kept))
     panel.allele_names = list(compress(panel.allele_names, kept))
-    columns = (sites.chromosomes, sites.positions, sites.centimorgans, sites.placed)
-    panel.sites = Sites(sites.path, *(column[kept] for column in columns))
+    panel.sites = sites.take(kept)
     panel.set_aside["sites"] = {"excluded by a negative position": int(np.count_nonzero(~kept))}
     return panel
 

@@ -98,6 +98,7 @@ def _by_locus(sheet: Sheet, hints: Hints) -> Panel:
             labels.add(j)
     kind, span = _locus_columns(sheet, labels)
     loci = None if named is None else sheet.text(named)
+    _check_last_row(sheet, named or 0)
     names = [sheet.titles[j] for j in span]
     rows = 1
     if kind in (Kind.NUMBER, Kind.LETTER) and (paired := titles.stems(names)):
@@ -201,11 +202,18 @@ def _samples(sheet: Sheet, column: int | None, kind: Kind) -> tuple[list[str], i
         if titles.CHROMOSOME.fullmatch(name) or titles.POSITION.fullmatch(name):
             problem = f"{name!r} is not a sample. Remove the row, and give the places in a map."
             raise fault(sheet.path, problem, line)
+    _check_last_row(sheet, column)
     lengths = {len(list(run)) for _, run in groupby(names)}
     rows = lengths.pop() if len(lengths) == 1 and kind in (Kind.NUMBER, Kind.LETTER) else 1
     rows = rows if rows <= MAX_PLOIDY else 1
     check_unique(sheet.path, zip(lines[::rows], names[::rows], strict=True))
     return names[::rows], rows
+
+
+def _check_last_row(sheet: Sheet, column: int) -> None:
+    if titles.SUMMARY.fullmatch((name := sheet.words[sheet.codes[-1, column]]).rstrip(":")):
+        problem = f"{name!r} looks like a summary of the rows above. Remove the row, or rename it."
+        raise fault(sheet.path, problem, int(sheet.lines[-1, column]))
 
 
 def _loci(

@@ -14,6 +14,7 @@ from pymc_hdpstructure.io import read
 if TYPE_CHECKING:
     from pymc_hdpstructure.api import (
         FFBS,
+        FrequencyPrior,
         HDPStructure,
         SharedDrift,
         SliceHDP,
@@ -21,13 +22,16 @@ if TYPE_CHECKING:
         SummedPathMoves,
         TableCounts,
         fit,
+        geweke_test,
         sample,
+        sample_posterior_predictive,
     )
 
 __version__ = version("pymc-hdpstructure")
 
 __all__ = [
     "FFBS",
+    "FrequencyPrior",
     "Genotypes",
     "HDPStructure",
     "InputError",
@@ -37,8 +41,10 @@ __all__ = [
     "SummedPathMoves",
     "TableCounts",
     "fit",
+    "geweke_test",
     "read",
     "sample",
+    "sample_posterior_predictive",
 ]
 
 

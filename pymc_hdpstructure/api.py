@@ -1,8 +1,11 @@
 """The public names that need PyMC."""
 
 from pymc_hdpstructure.model.distribution import HDPStructure
+from pymc_hdpstructure.model.extension import FrequencyPrior
 from pymc_hdpstructure.model.priors import SharedDrift
 from pymc_hdpstructure.sampling.fit import fit
+from pymc_hdpstructure.sampling.geweke import geweke_test
+from pymc_hdpstructure.sampling.predictive import sample_posterior_predictive
 from pymc_hdpstructure.sampling.sample import sample
 from pymc_hdpstructure.steps.ffbs import FFBS
 from pymc_hdpstructure.steps.slice_hdp import SliceHDP
@@ -12,6 +15,7 @@ from pymc_hdpstructure.steps.table_counts import TableCounts
 
 __all__ = [
     "FFBS",
+    "FrequencyPrior",
     "HDPStructure",
     "SharedDrift",
     "SliceHDP",
@@ -19,5 +23,7 @@ __all__ = [
     "SummedPathMoves",
     "TableCounts",
     "fit",
+    "geweke_test",
     "sample",
+    "sample_posterior_predictive",
 ]

@@ -10,12 +10,14 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure.input_options import add_input_options, input_settings, read_input
 from pymc_hdpstructure.io import describe
+from pymc_hdpstructure.model_options import add_model_options, model_settings
 from pymc_hdpstructure.output.folder import check_folder, staged
 from pymc_hdpstructure.simulate import demo_cohort
 
@@ -52,6 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help="simulate a small cohort and analyse it")
     for command in run, inspect:
         add_input_options(command)
+    add_model_options(run)
     inspect.add_argument("--json", action="store_true", help="print JSON")
     run.add_argument(
         "--out", type=Path, metavar="DIR", required=True, help="folder for the results"
@@ -95,7 +98,8 @@ def _inspect(arguments: argparse.Namespace) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    check_folder(arguments.out, arguments.overwrite, arguments.samples)
+    tables = [path for path in (arguments.samples, arguments.known, arguments.locations) if path]
+    check_folder(arguments.out, arguments.overwrite, tables)
     _analyse(read_input(arguments), arguments)
 
 
@@ -119,11 +123,9 @@ def _analyse(data: hdp.Genotypes, arguments: argparse.Namespace) -> None:
     )
     seed = secrets.randbelow(2**31) if arguments.seed is None else arguments.seed
     options = {name: getattr(arguments, name) for name in _SAMPLER_OPTIONS}
-    prune = not arguments.no_prune
-    idata = hdp.fit(
-        data, prune=prune, random_seed=seed, compute_convergence_checks=False, **options
-    )
-    settings = input_settings(arguments) | {"prune": prune, "seed": seed}
+    chosen: dict[str, Any] = model_settings(arguments) | {"prune": not arguments.no_prune}
+    idata = hdp.fit(data, random_seed=seed, compute_convergence_checks=False, **chosen, **options)
+    settings = input_settings(arguments) | chosen | {"seed": seed}
     with staged(arguments.out, arguments.overwrite) as folder:
         summary = write_results(folder, data, idata, settings, True)
     for warning in summary["warnings"]:

@@ -63,6 +63,65 @@ def franchise_probability(segments, alpha, alpha0):
     return alpha0 ** segments.shape[1] * seatings / poch(alpha, segments.sum(axis=1)).prod(axis=1)
 
 
+def _seatings(customers):
+    """Every matrix of tables for a matrix of `customers`, with the ways to seat them so."""
+    counts = customers.ravel().tolist()
+    for tables in itertools.product(*(range(min(n, 1), n + 1) for n in counts)):
+        yield np.reshape(tables, customers.shape), math.prod(map(stirling, counts, tables))
+
+
+def _of_restaurants(customers, tables, concentration):
+    return (concentration ** tables.sum(axis=1) / poch(concentration, customers.sum(axis=1))).prod()
+
+
+def hierarchy_probability(segments, alpha, alpha0, discount=0.0, locations=None, gamma=1.0):
+    """As `franchise_probability`, table by table, with an α for each individual if wanted.
+
+    G0 is a Pitman-Yor process, and individuals with `locations` from 1 draw through those.
+    """
+    locations = np.zeros(len(segments), int) if locations is None else np.array(locations)
+    total = 0.0
+    for own, ways in _seatings(segments):
+        drawn = np.array([own[locations == n].sum(axis=0) for n in range(locations.max() + 1)])
+        for local, more_ways in _seatings(drawn[1:]):
+            dishes = drawn[0] + local.sum(axis=0)
+            of_root = np.prod(alpha0 + discount * np.arange(len(dishes))) / poch(
+                alpha0, dishes.sum()
+            )
+            of_root *= poch(1 - discount, dishes - 1).prod() * ways * more_ways
+            of_both = _of_restaurants(segments, own, np.array(alpha))
+            total += of_root * of_both * _of_restaurants(drawn[1:], local, gamma)
+    return total
+
+
+def extended_posterior(data, mu, c, r=1.0, model="linkage", known=None, **hierarchy):
+    """The probability, populations, starts and calls of each state."""
+    shape, gaps = data.alleles.shape, np.concatenate([[np.inf], data.distances])
+    rates = np.array(r)[np.isinf(gaps).cumsum() - 1] if np.ndim(r) else r
+    stay = np.broadcast_to(np.exp(-rates * gaps) * (model == "linkage"), shape).copy()
+    if model == "no-admixture":
+        stay.reshape(shape[0], -1)[:, 1:] = 1
+    seating = cache(lambda n: hierarchy_probability(np.reshape(n, (shape[0], -1)), **hierarchy))
+    labelled = [(row, label) for row, label in enumerate(known or ()) if label]
+    rows = []
+    for flat in itertools.product(*[{s < 1, s == 0} for s in stay.ravel()]):
+        starts = np.reshape(flat, shape)
+        segment, owner = starts.cumsum().reshape(shape) - 1, np.nonzero(starts)[0]
+        for labels in map(np.array, partitions(len(owner))):
+            pairs = {(label, k) for row, label in labelled for k in labels[owner == row]}
+            if all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True)):
+                k = labels.max() + 1
+                prior = seating(tuple(np.bincount(owner * k + labels, minlength=shape[0] * k)))
+                rows.append(
+                    (prior * np.where(starts, 1 - stay, stay).prod(), labels[segment], starts)
+                )
+    prior, populations, starts = map(np.array, zip(*rows, strict=True))
+    calls, mu = phasings(data), np.column_stack([1 - np.array(mu), mu])
+    joint = (prior[:, None] * _likelihood(populations, calls, c * mu)).ravel()
+    labelling, phasing = np.divmod(np.arange(len(joint)), len(calls))
+    return joint / joint.sum(), populations[labelling], starts[labelling], calls[phasing]
+
+
 def phasings(data):
     """Every distinct way for the copies to carry the calls; all are equally likely a priori."""
     if data.phased:

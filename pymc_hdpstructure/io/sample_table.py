@@ -83,6 +83,22 @@ def join_samples(panel: Panel, path: Path, everyone: Sequence[str]) -> None:
     )
 
 
+def read_labels(
+    path: Path, individuals: Sequence[str], wanted: Sequence[str], notes: list[str]
+) -> dict[str, str]:
+    """Samples' values in the table's only other column, or in the first with a `wanted` heading."""
+    table = read_sample_table(path, individuals)
+    note_strangers(table, individuals, notes)
+    columns = {heading.lower(): column for column, heading in _headings(table).items()}
+    chosen = [columns[name] for name in wanted if name in columns] or list(columns.values())
+    if len(columns) > 1 and not (table.header and set(wanted) & set(columns)):
+        problem = f"there are {len(columns)} columns beside the names."
+        raise fault(path, f"{problem} Head the one to use {wanted[0]!r}, or remove the others.")
+    found = _rows_by_name(table)
+    cells = {name: found[name][chosen[0] :][:1] for name in individuals if name in found}
+    return {name: "".join(cell) for name, cell in cells.items()}
+
+
 def note_strangers(table: SampleTable, individuals: Sequence[str], notes: list[str]) -> list[str]:
     """The names that are no sample's. They are no error, as one table serves many cohorts."""
     known = set(individuals)

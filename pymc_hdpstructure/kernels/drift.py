@@ -33,7 +33,11 @@ class Tree(NamedTuple):
 def min_drift(layout: Layout) -> float:
     """The drift below which a cohort of this size cannot tell two populations apart."""
     n_diploids = layout.n_individuals * layout.ploidy / 2
-    return 1 / (1 + max(np.sqrt(n_diploids * (layout.total_alleles - layout.n_loci)) / 4, 4))
+    n_snps = layout.total_alleles - layout.n_loci
+    most = max(np.sqrt(n_diploids * n_snps) / 4, 4)
+    if layout.locations is not None or layout.known is not None:  # labels pool their individuals
+        most = max(most, n_diploids * np.sqrt(n_snps) / 10)
+    return 1 / (1 + most)
 
 
 def _means(log_means: np.ndarray) -> np.ndarray:
@@ -48,6 +52,7 @@ def _update_branch(
     parent: int,
     drift: float,
     regraft: bool,
+    least: float,
 ) -> tuple[int, float]:
     """Metropolis moves of a child's drift and parent, with its own frequencies integrated out."""
 
@@ -59,7 +64,7 @@ def _update_branch(
     width = min(1.0, 4 / np.sqrt(1 + np.count_nonzero(counts > 1))) * np.exp(rng.uniform(-0.5, 1))
     log_ratio = width * rng.standard_normal()
     proposal = drift * np.exp(log_ratio)
-    if min_drift(layout) < proposal < MAX_DRIFT:
+    if least < proposal < MAX_DRIFT:
         proposed = log_likelihood(parent, proposal)
         if proposed - current + log_ratio > -rng.standard_exponential():
             drift, current = proposal, proposed
@@ -76,22 +81,24 @@ def update_tree(
     counts: np.ndarray,
     slots: np.ndarray,
     regraft: bool = True,
+    least_drift: float | None = None,
 ) -> Tree:
     """Update all of `tree` given the `slots` rows of allele `counts`, with θ integrated out."""
     means = _means(tree.log_means)
-    n_nodes = len(means)
+    n_nodes, least = len(means), least_drift or min_drift(layout)
     evidence = np.zeros(means.shape, np.int32)
 
     def pass_up(own: np.ndarray, n_choices: int, parent: int, drift: float) -> tuple[int, float]:
-        parent, drift = _update_branch(rng, layout, own, means[:n_choices], parent, drift, regraft)
+        choices = means[:n_choices]
+        parent, drift = _update_branch(rng, layout, own, choices, parent, drift, regraft, least)
         evidence[parent] += draw_tables(rng, own, (1 / drift - 1) * means[parent])
         return parent, drift
 
     # A branch with no evidence below it follows its prior.
     parent = rng.integers(n_nodes, size=len(counts))
-    drift = rng.uniform(min_drift(layout), MAX_DRIFT, len(counts))
+    drift = rng.uniform(least, MAX_DRIFT, len(counts))
     clade_parent = rng.integers(np.arange(1, n_nodes))
-    clade_drift = rng.uniform(min_drift(layout), MAX_DRIFT, n_nodes - 1)
+    clade_drift = rng.uniform(least, MAX_DRIFT, n_nodes - 1)
     for slot in slots:
         branch = tree.parent[slot], tree.drift[slot]
         parent[slot], drift[slot] = pass_up(counts[slot], n_nodes, *branch)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_hdpstructure.kernels.assignments import draw_assignments
 from pymc_hdpstructure.kernels.compiler import kernel
 from pymc_hdpstructure.kernels.hmm import (
     NO_PARTNER,
@@ -120,7 +121,7 @@ class _Redrawing:
         in_place: bool,
     ) -> None:
         self.layout, self.hmm, self.old, self.phased = layout, hmm, old, phased
-        self.shares = usable_shares(shares)
+        self.shares = usable_shares(layout.permitted(shares))
         self.units = [[copy] for copy in range(layout.ploidy)]
         if layout.paired and not phased:
             self.units = [[0, 1]]
@@ -191,6 +192,9 @@ def redraw_under_slice(
     current paths. The slice's density is 1 / q_min, with q_min the least share on any of the
     individual's copies, so a proposal is accepted with probability q_min(now) / q_min(proposed).
     """
+    if not layout.admixed:  # the slice's density cancels the share, which leaves a Gibbs draw
+        above = (shares > 0) * 1.0
+        return redraw_paths(rng, layout, hmm, haplotypes, above, phased=True, in_place=in_place), 1
     redrawing = _Redrawing(layout, hmm, haplotypes, shares, layout.phased, in_place)
     least, acceptance = _least_shares(segments, shares), []
     for copies in redrawing.units:
@@ -214,6 +218,10 @@ def redraw_paths(
     in_place: bool = False,
 ) -> Haplotypes:
     """A Gibbs draw of the `movable` individuals' paths among the populations in `shares`."""
+    if not layout.admixed:
+        room, weights = haplotypes.paths if in_place else None, layout.permitted(shares)
+        paths = draw_assignments(rng, layout, hmm, haplotypes.calls, weights, room)
+        return haplotypes._replace(paths=paths)
     redrawing = _Redrawing(layout, hmm, haplotypes, shares, phased, in_place)
     ceiling = np.full(layout.n_individuals, np.inf)
     if movable is not None:

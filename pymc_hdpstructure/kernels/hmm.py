@@ -78,18 +78,18 @@ def emission_table(log_theta: np.ndarray, slots: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _transitions(gaps: np.ndarray, r: float) -> tuple[np.ndarray, np.ndarray, float]:
-    stay, jump = np.zeros(len(gaps), np.float32), np.ones(len(gaps), np.float32)
+def _transitions(expected: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    stay, jump = np.zeros(len(expected), np.float32), np.ones(len(expected), np.float32)
     log_rounding = 0.0
-    for locus, gap in enumerate(gaps):
-        if gap == np.inf:
+    for locus, jumps in enumerate(expected):
+        if jumps == np.inf:
             continue
-        if r * gap > 0.5:
-            stay[locus], jump[locus] = math.exp(-r * gap), -math.expm1(-r * gap)
+        if jumps > 0.5:
+            stay[locus], jump[locus] = math.exp(-jumps), -math.expm1(-jumps)
             continue
         # Rounding `stay` is an error that every copy shares, so it would add up over a cohort.
         # Scaling `jump` alike makes it a constant factor, which the log likelihood takes out.
-        exact = -math.expm1(-r * gap)
+        exact = -math.expm1(-jumps)
         stay[locus] = 1 - exact
         scale = stay[locus] / (1 - exact)
         jump[locus] = exact * scale
@@ -97,8 +97,8 @@ def _transitions(gaps: np.ndarray, r: float) -> tuple[np.ndarray, np.ndarray, fl
     return stay, jump, log_rounding
 
 
-def build_hmm(layout: Layout, theta: np.ndarray, r: float) -> Hmm:
-    return Hmm(theta, layout.offsets, layout.chunks, *_transitions(layout.gaps, float(r)))
+def build_hmm(layout: Layout, theta: np.ndarray, r: Any) -> Hmm:
+    return Hmm(theta, layout.offsets, layout.chunks, *_transitions(layout.rate_times_gaps(r)))
 
 
 @inlined

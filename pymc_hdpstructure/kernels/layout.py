@@ -36,6 +36,9 @@ class Layout:
     distances: np.ndarray
     phased: bool
     paired: bool = False  # everyone is an unphased diploid, so both copies are drawn together
+    admixed: bool = True  # if not, all of an individual's sites are one segment
+    known: np.ndarray | None = None  # (individual): the only slot that it may use, or -1
+    locations: np.ndarray | None = None  # (individual): numbered from 1, or 0 for none
 
     @classmethod
     def of(cls, data: Genotypes, n_alleles: np.ndarray | None = None) -> "Layout":
@@ -106,10 +109,35 @@ class Layout:
         first = np.unique(starts // _LOCI_PER_CHUNK, return_index=True)[1]
         return np.append(starts[first], self.n_loci)
 
-    def rate_times_gaps(self, r: float) -> np.ndarray:
-        """The expected number of jumps before each locus."""
-        finite = np.isfinite(self.gaps)
-        return np.multiply(r, self.gaps, out=np.full(self.n_loci, np.inf), where=finite)
+    @cached_property
+    def chromosome_of_locus(self) -> np.ndarray:
+        return np.isinf(self.gaps).cumsum() - 1
+
+    @property
+    def n_known(self) -> int:
+        """Populations with individuals of known origin. They have the first slots."""
+        return 0 if self.known is None else int(self.known.max()) + 1
+
+    @property
+    def n_locations(self) -> int:
+        return 0 if self.locations is None else int(self.locations.max())
+
+    def permitted(self, shares: np.ndarray) -> np.ndarray:
+        """(individual, slot) values, with zeros in the slots that an individual may not use."""
+        if self.known is None:
+            return shares
+        known = self.known[:, None]
+        return shares * ((known < 0) | (known == np.arange(shares.shape[1])))
+
+    def rate_times_gaps(self, r: Any) -> np.ndarray:
+        """The expected number of jumps before each locus. `r` may differ between chromosomes."""
+        if np.ndim(r):
+            r = r[self.chromosome_of_locus]
+        elif r == np.inf:
+            return np.full(self.n_loci, np.inf)
+        jumps = r * self.finite_gaps
+        jumps[self.chromosome_bounds[:-1]] = np.inf
+        return jumps
 
     def pack(self, values: np.ndarray, fill: int) -> np.ndarray:
         """(individual, copy, locus) integers as (block, copy, locus, lane) bytes."""
@@ -148,12 +176,19 @@ class Layout:
         table[..., self.locus_of_allele, self.allele_in_locus] = values
         return table
 
-    def first_paths(self) -> np.ndarray:
-        """All copies in slot 0, with one segment on each chromosome."""
-        paths = np.zeros(self.packed_shape, np.uint8)
-        paths[:, :, self.chromosome_bounds[:-1]] = NEW_SEGMENT
-        paths[-1, ..., (self.n_individuals - 1) % LANES + 1 :] = NO_SLOT
+    def pure_paths(self, slots: np.ndarray, paths: np.ndarray | None = None) -> np.ndarray:
+        """Each individual in its one of `slots`, in as few segments as can be; in any `paths`."""
+        paths = np.empty(self.packed_shape, np.uint8) if paths is None else paths
+        rows = self.in_lanes(slots, NO_SLOT).astype(np.uint8)[:, None, None]
+        paths[:] = rows
+        starting = np.s_[:, :, self.chromosome_bounds[:-1]] if self.admixed else np.s_[:, :1, :1]
+        paths[starting] = np.where(rows == NO_SLOT, rows, rows | NEW_SEGMENT)
         return paths
+
+    def first_paths(self) -> np.ndarray:
+        """Everyone in slot 0, unless known to be in another."""
+        unknown = np.zeros(self.n_individuals)
+        return self.pure_paths(unknown if self.known is None else self.known.clip(0))
 
     def identity_order(self) -> np.ndarray:
         """For each copy and site, which of the individual's calls it carries: at first its own."""

@@ -1,12 +1,13 @@
 """An exact draw of a whole cohort from the model, with no limit on the number of populations."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.frequencies import Base, draw_population
-from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_SLOT, Layout
-from pymc_hdpstructure.kernels.sticks import Weights, break_stick
+from pymc_hdpstructure.kernels.hierarchy import Hierarchy, Weights
+from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_SLOT, SLOT_BITS, Layout
+from pymc_hdpstructure.kernels.sticks import Sticks
 
 
 class PriorDraw(NamedTuple):
@@ -30,40 +31,79 @@ def draw_alleles(
     return alleles
 
 
+def alleles_on_paths(
+    rng: np.random.Generator, layout: Layout, log_theta: np.ndarray, populations: np.ndarray
+) -> np.ndarray:
+    """One allele for each of the (individual, copy, locus) `populations`."""
+    alleles = np.empty(populations.shape, np.int16)
+    for slot in np.unique(populations):
+        sites = np.nonzero(populations == slot)
+        alleles[sites] = draw_alleles(rng, layout, log_theta[slot], sites[2])
+    return alleles
+
+
+def redraw_calls(
+    rng: np.random.Generator,
+    layout: Layout,
+    log_theta: np.ndarray,
+    paths: np.ndarray,
+    order: np.ndarray | None,
+) -> np.ndarray:
+    """New (individual, copy, locus) genotypes, given all the latent variables."""
+    alleles = alleles_on_paths(rng, layout, log_theta, layout.unpack(paths) & SLOT_BITS)
+    if order is not None:
+        np.put_along_axis(alleles, layout.unpack(order), alleles.copy(), axis=1)
+    return alleles
+
+
+def draw_starts(rng: np.random.Generator, layout: Layout, r: Any) -> np.ndarray:
+    """(individual, copy, locus): whether a segment starts there."""
+    shape = layout.n_individuals, layout.ploidy, layout.n_loci
+    starts = rng.random(shape) < -np.expm1(-layout.rate_times_gaps(r))
+    if not layout.admixed:
+        starts.reshape(len(starts), -1)[:, 1:] = False
+    return starts
+
+
 def draw_cohort(
-    rng: np.random.Generator, layout: Layout, alpha: float, alpha0: float, r: float, base: Base
+    rng: np.random.Generator,
+    layout: Layout,
+    hierarchy: Hierarchy,
+    r: Any,
+    n_slots: int,
+    draw_log_theta: Callable[[int], np.ndarray],
 ) -> PriorDraw:
     """Populations beyond the slots still emit their own alleles, but share a slot on the paths."""
-    n_slots, shape = len(base.c), (layout.n_individuals, layout.ploidy, layout.n_loci)
-    starts = rng.random(shape) < -np.expm1(-layout.rate_times_gaps(r))
+    starts = draw_starts(rng, layout, r)
+    shape, n_parents = starts.shape, hierarchy.n_parents
     segment_of_site = starts.cumsum().reshape(shape) - 1
     owner = np.nonzero(starts)[0]
     # A segment takes the first atom after which less than its own uniform level is left.
     log_levels = -rng.standard_exponential(len(owner))
     alleles, paths = np.empty(shape, np.int16), np.empty(shape, np.uint8)
-    table = np.full((layout.n_individuals + 1, n_slots + 1), -np.inf)
+    table = np.full((n_parents + layout.n_individuals, n_slots + 1), -np.inf)
     log_theta = np.zeros((n_slots, layout.total_alleles))
-    left, waiting = np.zeros(len(table)), np.ones(len(owner), bool)
+    sticks, waiting = Sticks(hierarchy, np.zeros(len(table)), 0), np.ones(len(owner), bool)
     slots, n_populations = rng.permutation(n_slots), 0
     while waiting.any():
-        atom, left = break_stick(rng, left, alpha, alpha0).T
-        taken = waiting & (left[1:][owner] < log_levels)
+        atom = sticks.break_off(rng, owner[waiting.argmax()])
+        taken = waiting & (sticks.left_of_individuals[owner] < log_levels)
         slot = n_slots
         if taken.any():
             slot = slots[n_populations % n_slots]
             n_populations += 1
             waiting &= ~taken
-            mean, unseen = base.means[base.group[slot]], np.zeros(layout.total_alleles, np.int32)
-            log_theta[slot] = draw_population(rng, layout, mean, base.c[slot], unseen)
+            log_theta[slot] = draw_log_theta(slot)
             sites = np.nonzero(taken[segment_of_site])
             alleles[sites] = draw_alleles(rng, layout, log_theta[slot], sites[2])
             paths[sites] = slot
         table[:, slot] = np.logaddexp(table[:, slot], atom)
-    table[:, -1] = np.logaddexp(table[:, -1], left)
+    table[:, -1] = np.logaddexp(table[:, -1], sticks.left)
     order = layout.identity_order()
     if not layout.phased:
         shuffle = rng.random(shape).argsort(axis=1)
         np.put_along_axis(alleles, shuffle, alleles.copy(), axis=1)
         order = layout.pack(shuffle, 0)
     packed = layout.pack(paths | (starts * np.uint8(NEW_SEGMENT)), NO_SLOT)
-    return PriorDraw(alleles, n_populations, Weights(table[0], table[1:]), log_theta, packed, order)
+    weights = Weights(table[:n_parents], table[n_parents:])
+    return PriorDraw(alleles, n_populations, weights, log_theta, packed, order)

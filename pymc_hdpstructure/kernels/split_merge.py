@@ -3,6 +3,7 @@
 Two segments are picked at random. If they share a population, its weight is cut at a uniform point
 and its segments are dealt to the two sides, individual by individual; if not, the second one's
 population joins the first's. The Metropolis-Hastings ratio uses the probability of that deal.
+Any locations' weights are cut as their prior would cut them, which cancels in the ratio.
 """
 
 import math
@@ -11,9 +12,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from pymc_hdpstructure.kernels.compiler import kernel
-from pymc_hdpstructure.kernels.dirichlet import MIN_SHAPE, log_rising
+from pymc_hdpstructure.kernels.dirichlet import MIN_SHAPE, log_dirichlet, log_rising
 from pymc_hdpstructure.kernels.ffbs import Haplotypes
 from pymc_hdpstructure.kernels.frequencies import Base
+from pymc_hdpstructure.kernels.hierarchy import Hierarchy
 from pymc_hdpstructure.kernels.layout import NEW_SEGMENT, NO_COPY, NO_SLOT, SLOT_BITS, Layout
 from pymc_hdpstructure.kernels.tally import Tally, tally
 
@@ -76,7 +78,7 @@ def _deal(
     turns: np.ndarray,
     sides: np.ndarray,
     pinned: np.ndarray,
-    mass: np.ndarray,
+    masses: np.ndarray,
     concentration: np.ndarray,
     offsets: np.ndarray,
     draw: bool,
@@ -113,6 +115,7 @@ def _deal(
                         / (counts[0, allele] * totals[1, locus])
                     )
             log_odds[segment] = min(max(log_odds[segment], -_MAX_LOG_ODDS), _MAX_LOG_ODDS)
+        mass = masses[min(individual, len(masses) - 1)]
         log_probability += _deal_individual(rng, log_odds[own], sides[own], pinned[own], mass, draw)
         for segment in range(own.start, own.stop):
             if not pinned[segment]:
@@ -121,11 +124,24 @@ def _deal(
 
 
 def _log_evidence(
-    layout: Layout, base: Base, slot: int, segments: np.ndarray, alleles: np.ndarray, mass: float
+    layout: Layout,
+    base: Base,
+    slot: int,
+    segments: np.ndarray,
+    alleles: np.ndarray,
+    mass: np.ndarray,
 ) -> float:
-    mass = max(mass, MIN_SHAPE)
     of_segments = (gammaln(mass + segments) - gammaln(mass)).sum()
     return float(of_segments + base.log_marginal(layout, slot, alleles).sum())
+
+
+def _cut(rng: np.random.Generator, log_whole: np.ndarray, gamma: float) -> np.ndarray:
+    """(parent, 2) log weights that add up to each parent's whole."""
+    pieces = log_whole[:, None] + np.log(rng.dirichlet([1, 1]))
+    if len(pieces) > 1:
+        shapes = np.tile(gamma * np.exp(pieces[0]), (len(pieces) - 1, 1))
+        pieces[1:] = log_whole[1:, None] + log_dirichlet(rng, shapes)
+    return pieces
 
 
 def split_or_merge(
@@ -133,13 +149,12 @@ def split_or_merge(
     layout: Layout,
     haplotypes: Haplotypes,
     counts: Tally,
-    log_weights: np.ndarray,
+    log_parents: np.ndarray,
     base: Base,
-    alpha: float,
-    alpha0: float,
+    hierarchy: Hierarchy,
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The new paths and log weights, or None if the move is rejected."""
-    n_slots = len(log_weights) - 1
+    """The new paths and parents' log weights, or None if the move is rejected."""
+    n_slots = log_parents.shape[1] - 1
     path = layout.unpack(haplotypes.paths).flatten()
     starts = np.flatnonzero(path >= NEW_SEGMENT)
     if len(starts) < 2:
@@ -148,18 +163,23 @@ def split_or_merge(
     picked = rng.choice(len(starts), 2, replace=False)
     pair = slots[picked].astype(np.int64)
     splitting = pair[0] == pair[1]
-    log_whole = log_weights[pair[0]] if splitting else np.logaddexp(*log_weights[pair])
-    log_cut = log_weights[pair] - log_whole
+    log_pair = log_parents[:, pair]
+    log_whole = log_pair[:, 0] if splitting else np.logaddexp(*log_pair.T)
     if splitting:
         if len(counts.occupied) == n_slots:
             return None
         pair[1] = rng.choice(np.setdiff1d(np.arange(n_slots), counts.occupied))
-        log_cut = np.log(rng.dirichlet([1, 1]))
-    mass = np.maximum(alpha * np.exp(log_whole + log_cut), MIN_SHAPE)
+        log_pair = _cut(rng, log_whole, hierarchy.gamma)
+    masses = np.maximum(hierarchy.masses(log_pair), MIN_SHAPE, order="C")
 
     members = np.flatnonzero(np.isin(slots, pair))
     sides, pinned = (slots[members] == pair[1]) | (members == picked[1]), np.isin(members, picked)
     per_individual = layout.ploidy * layout.n_loci
+    if layout.known is not None:  # individuals of known origin must stay where they are
+        held = layout.known[starts[members] // per_individual] >= 0
+        if sides[held].any():
+            return None
+        pinned |= held
     owners = starts[picked] // per_individual
     turns = rng.permutation(layout.n_individuals)
     log_deal = _deal(
@@ -170,7 +190,7 @@ def split_or_merge(
         turns[np.argsort(~np.isin(turns, owners), kind="stable")],
         sides,
         pinned,
-        mass,
+        masses,
         base.concentration(pair) + 1e-9,
         layout.offsets,
         bool(splitting),
@@ -181,18 +201,19 @@ def split_or_merge(
 
     apart = tally(layout, paths, haplotypes.calls, n_slots) if splitting else counts
     segments, alleles = apart.segments[:, pair].T, apart.alleles[pair]
+    n_merged = len(counts.occupied) - (not splitting)
     log_split_ratio = (
-        np.log(alpha0)
-        - log_cut.sum()
+        hierarchy.log_gain_of_split(log_parents[0], log_pair[0], n_merged)
+        - (log_pair[0] - log_whole[0]).sum()
         - log_deal
-        + _log_evidence(layout, base, pair[0], segments[0], alleles[0], mass[0])
-        + _log_evidence(layout, base, pair[1], segments[1], alleles[1], mass[1])
+        + _log_evidence(layout, base, pair[0], segments[0], alleles[0], masses[:, 0])
+        + _log_evidence(layout, base, pair[1], segments[1], alleles[1], masses[:, 1])
         - _log_evidence(
-            layout, base, pair[0], segments.sum(0), alleles[0] + alleles[1], mass[0] + mass[1]
+            layout, base, pair[0], segments.sum(0), alleles[0] + alleles[1], masses.sum(axis=1)
         )
     )
     if not (log_split_ratio if splitting else -log_split_ratio) > -rng.standard_exponential():
         return None
-    moved = log_weights.copy()
-    moved[pair] = log_whole + log_cut if splitting else (log_whole, -np.inf)
+    moved = log_parents.copy()
+    moved[:, pair[0]], moved[:, pair[1]] = log_pair.T if splitting else (log_whole, -np.inf)
     return paths, moved

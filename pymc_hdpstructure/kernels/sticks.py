@@ -1,8 +1,4 @@
-"""The weights of G0 and of every G_i, with retrospective stick-breaking under a slice.
-
-Weights are logarithms, one for each slot and a last one for all atoms without a slot. An empty
-slot has -inf.
-"""
+"""Retrospective stick-breaking under a slice."""
 
 from typing import NamedTuple
 
@@ -10,11 +6,7 @@ import numpy as np
 
 from pymc_hdpstructure.kernels.compiler import kernel
 from pymc_hdpstructure.kernels.dirichlet import draw_in_place
-
-
-class Weights(NamedTuple):
-    log_weights: np.ndarray  # (slot + 1), of G0
-    log_shares: np.ndarray  # (individual, slot + 1), of each G_i
+from pymc_hdpstructure.kernels.hierarchy import Hierarchy, Weights
 
 
 class Truncation(NamedTuple):
@@ -25,58 +17,53 @@ class Truncation(NamedTuple):
 
 
 @kernel
-def _root_weights(rng: np.random.Generator, counts: np.ndarray) -> np.ndarray:
-    drawn, log_weights = counts[counts > 0].reshape(1, -1), np.full(len(counts), -np.inf)
-    draw_in_place(rng, drawn)
-    for index, column in enumerate(np.flatnonzero(counts)):
-        log_weights[column] = drawn[0, index]
-    return log_weights
-
-
-def draw_root_weights(rng: np.random.Generator, tables: np.ndarray, alpha0: float) -> np.ndarray:
-    """G0's log weights given each slot's tables."""
-    return _root_weights(rng, np.concatenate((tables, [alpha0]), dtype=np.float64))
-
-
-@kernel
-def _shares(
-    rng: np.random.Generator, segments: np.ndarray, log_weights: np.ndarray, alpha: float
+def _break(
+    rng: np.random.Generator,
+    left: np.ndarray,
+    pieces: np.ndarray,
+    concentrations: np.ndarray,
+    above: np.ndarray,
 ) -> np.ndarray:
-    columns = np.flatnonzero(np.isfinite(log_weights))
-    drawn = np.empty((len(segments), len(columns)))
-    for index, column in enumerate(columns):
-        mass = alpha * np.exp(log_weights[column])
-        for row in range(len(drawn)):
-            drawn[row, index] = mass + (segments[row, column] if column < segments.shape[1] else 0)
-    draw_in_place(rng, drawn)
-    log_shares = np.full((len(segments), len(log_weights)), -np.inf)
-    for row in range(len(drawn)):
-        for index, column in enumerate(columns):
-            log_shares[row, column] = drawn[row, index]
-    return log_shares
-
-
-def draw_shares(
-    rng: np.random.Generator, segments: np.ndarray, log_weights: np.ndarray, alpha: float
-) -> Weights:
-    """Each G_i's weights given G0's and the (individual, slot) segments."""
-    return Weights(log_weights, _shares(rng, segments, log_weights, float(alpha)))
-
-
-@kernel
-def break_stick(
-    rng: np.random.Generator, left: np.ndarray, alpha: float, alpha0: float
-) -> np.ndarray:
-    """Split what is `left` of G0 (first) and of each G_i into columns: a new atom, and the rest."""
-    pieces = np.empty((len(left), 2))
-    pieces[0, 0], pieces[0, 1] = 1.0, alpha0
-    draw_in_place(rng, pieces[:1])
-    for column in range(2):
-        pieces[1:, column] = alpha * np.exp(left[0] + pieces[0, column])
-    draw_in_place(rng, pieces[1:])
-    for row, column in np.ndindex(pieces.shape):
-        pieces[row, column] += left[row]
+    """Turn `pieces`, which hold each measure's own Beta shapes, into the logs of its two parts."""
+    for row in range(len(left)):
+        for column in range(2 if row else 0):
+            pieces[row, column] += concentrations[row] * np.exp(pieces[above[row], column])
+        draw_in_place(rng, pieces[row : row + 1])
+        for column in range(2):
+            pieces[row, column] += left[row]
     return pieces
+
+
+class Sticks:
+    """Breaks atoms off what is left of the parents' and the individuals' measures."""
+
+    def __init__(self, hierarchy: Hierarchy, left: np.ndarray, n_atoms: int) -> None:
+        """`left` has the parents' logs, then the individuals'; `n_atoms` are already broken off."""
+        self.hierarchy, self.left, self.n_atoms = hierarchy, left, n_atoms
+        self._first = hierarchy.n_parents
+        self._concentrations = np.full(len(left), hierarchy.gamma)
+        self._concentrations[self._first :] = hierarchy.alpha
+        self._above = np.zeros(len(left), np.int64)
+        if hierarchy.parents is not None:
+            self._above[self._first :] = hierarchy.parents
+
+    @property
+    def left_of_individuals(self) -> np.ndarray:
+        return self.left[self._first :]
+
+    def break_off(self, rng: np.random.Generator, waiting: int) -> np.ndarray:
+        """The next atom's log weight in every measure.
+
+        With a discount, G0's sticks shrink so slowly that the wait for one individual's atoms has
+        no finite mean. The atom is then drawn from the remainder of one who is `waiting`.
+        """
+        hierarchy, pieces = self.hierarchy, np.zeros((len(self.left), 2))
+        if hierarchy.discount > 0:
+            pieces[[self._first + waiting, self._above[self._first + waiting]], 0] = 1
+        self.n_atoms += 1
+        pieces[0] = 1 - hierarchy.discount, hierarchy.unused(self.n_atoms)
+        atom, self.left = _break(rng, self.left.copy(), pieces, self._concentrations, self._above).T
+        return atom
 
 
 @kernel
@@ -93,7 +80,7 @@ def _draw_levels(
 
 
 def truncate(
-    rng: np.random.Generator, weights: Weights, segments: np.ndarray, alpha: float, alpha0: float
+    rng: np.random.Generator, weights: Weights, segments: np.ndarray, hierarchy: Hierarchy
 ) -> Truncation:
     """Draw the slice levels, and give a slot to every further atom that tops one of them."""
     log_levels = _draw_levels(rng, weights.log_shares, segments)
@@ -103,19 +90,20 @@ def truncate(
     # A slot may have hyperparameters of its own, so none may be favoured over another.
     empty = list(rng.permutation(np.flatnonzero(np.isneginf(table[0, :-1]))))
     new_slots, n_without_slot = [], 0
-    left, passed_over = table[:, -1], np.full(len(table), -np.inf)
-    while (left[1:] > log_levels).any():
-        atom, left = break_stick(rng, left, alpha, alpha0).T
-        wanted = bool((atom[1:] > log_levels).any())
+    sticks = Sticks(hierarchy, table[:, -1], table.shape[1] - 1 - len(empty))
+    passed_over = np.full(len(table), -np.inf)
+    while (waiting := sticks.left_of_individuals > log_levels).any():
+        atom = sticks.break_off(rng, int(waiting.argmax()))
+        wanted = bool((atom[-len(log_levels) :] > log_levels).any())
         if wanted and empty:
             new_slots.append(empty.pop())
             table[:, new_slots[-1]] = atom
         else:
             n_without_slot += wanted
             passed_over = np.logaddexp(passed_over, atom)
-    table[:, -1] = np.logaddexp(left, passed_over)
+    table[:, -1] = np.logaddexp(sticks.left, passed_over)
     return Truncation(
-        Weights(table[0], table[1:]), log_levels, np.array(new_slots, np.int64), n_without_slot
+        weights.like(table), log_levels, np.array(new_slots, np.int64), n_without_slot
     )
 
 
@@ -129,7 +117,7 @@ def release_unoccupied(weights: Weights, occupied: np.ndarray) -> Weights:
     for slot in unused.nonzero()[0]:
         table[:, -1] = np.logaddexp(table[:, -1], table[:, slot])
         table[:, slot] = -np.inf
-    return Weights(table[0], table[1:])
+    return weights.like(table)
 
 
 @kernel

@@ -7,6 +7,8 @@ may use every population whose anchor comes before them. No such move changes wh
 which is what makes it exact.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.special import gammaln
 
@@ -27,6 +29,7 @@ class SummedPaths:
     """A run of moves on one state. Call `redraw` last, for paths that fit the moved values.
 
     Columns of `log_weights` and `log_shares` are the occupied `slots`, then the remainder.
+    `log_weights` has one row for all individuals, or each one's parent's.
     """
 
     def __init__(
@@ -39,8 +42,8 @@ class SummedPaths:
         log_weights: np.ndarray,
         log_shares: np.ndarray,
         slots: np.ndarray,
-        alpha: float,
-        r: float,
+        alpha: Any,
+        r: Any,
     ) -> None:
         self.rng, self.layout, self.haplotypes, self.slots = rng, layout, haplotypes, slots
         self.weights, self.log_shares, self.alpha, self.r = (
@@ -66,21 +69,22 @@ class SummedPaths:
         """Propose one share of each individual from its prior; the others keep their ratios."""
         variates = self._gamma_variates()
         column = self.rng.integers(len(self.slots), size=len(variates))
-        fresh = log_gamma_variates(self.rng, self.alpha * self.weights[column])
-        variates[np.arange(len(variates)), column] = fresh
+        cells = np.arange(len(variates)), column
+        masses = np.broadcast_to(self._masses(self.alpha), variates.shape)
+        variates[cells] = log_gamma_variates(self.rng, masses[cells])
         proposal = _normalised(variates)
         proposed = self._log_likelihood(self.hmm, proposal)
         accepted = proposed - self.log_likelihood > -self.rng.standard_exponential(len(proposed))
         self.log_shares = np.where(accepted[:, None], proposal, self.log_shares)
         self.log_likelihood = np.where(accepted, proposed, self.log_likelihood)
 
-    def try_move(self, alpha: float, r: float, log_prior_ratio: float) -> bool:
+    def try_move(self, alpha: Any, r: Any, log_prior_ratio: float) -> bool:
         """Accept or reject a symmetric proposal of α and r. The shares move along with α."""
         log_ratio, log_shares, hmm = log_prior_ratio, self.log_shares, self.hmm
-        if alpha != self.alpha:
+        if np.any(alpha != self.alpha):
             log_shares, log_density_ratio = self._shares_under(alpha)
             log_ratio += log_density_ratio
-        if r != self.r:
+        if np.any(r != self.r):
             hmm = build_hmm(self.layout, hmm.theta, r)
         proposed = self._log_likelihood(hmm, log_shares)
         log_ratio += (proposed - self.log_likelihood).sum()
@@ -119,7 +123,10 @@ class SummedPaths:
     def _allowed_shares(self, log_shares: np.ndarray) -> np.ndarray:
         shares = np.zeros((len(log_shares), len(self.hmm.theta)))
         shares[:, self.slots] = np.exp(log_shares[:, :-1]) * self.allowed
-        return shares
+        return self.layout.permitted(shares)
+
+    def _masses(self, alpha: Any) -> np.ndarray:
+        return np.reshape(alpha, (-1, 1)) * self.weights
 
     def _log_likelihood(self, hmm: Hmm, log_shares: np.ndarray) -> np.ndarray:
         shares = self._allowed_shares(log_shares)
@@ -133,14 +140,14 @@ class SummedPaths:
 
     def _gamma_variates(self) -> np.ndarray:
         """The shares as the logs of independent Gamma(α q_0k) variates."""
-        totals = log_gamma_variates(self.rng, np.full((len(self.log_shares), 1), self.alpha))
-        return self.log_shares + totals
+        totals = log_gamma_variates(self.rng, np.full(len(self.log_shares), self.alpha))
+        return self.log_shares + totals[:, None]
 
-    def _shares_under(self, alpha: float) -> tuple[np.ndarray, float]:
+    def _shares_under(self, alpha: Any) -> tuple[np.ndarray, float]:
         """Write Gamma(a) as Gamma(a + 1) U^(1/a), and change a with both variates held."""
         variates = self._gamma_variates()
         boosted = np.logaddexp(variates, np.log(self.rng.standard_exponential(variates.shape)))
-        old = np.maximum(self.alpha * self.weights, MIN_SHAPE)
-        new = np.maximum(alpha * self.weights, MIN_SHAPE)
+        old = np.maximum(self._masses(self.alpha), MIN_SHAPE)
+        new = np.maximum(self._masses(alpha), MIN_SHAPE)
         log_ratio = ((new - old) * boosted + gammaln(old + 1) - gammaln(new + 1)).sum()
         return _normalised(boosted + (variates - boosted) * (old / new)), float(log_ratio)

@@ -44,6 +44,15 @@ def draw_tables(rng: np.random.Generator, customers: np.ndarray, mass: np.ndarra
     return tables
 
 
+def all_restaurants(segments: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """As `distinct_restaurants`, where individuals differ in α or `weights`; a 4th row says who."""
+    counts = np.column_stack([segments, segments.sum(axis=1)])
+    rows, columns = np.nonzero(counts)
+    is_total = columns == segments.shape[1]
+    own = np.where(is_total, 1, np.broadcast_to(weights, counts.shape)[rows, columns])
+    return np.array([own, counts[rows, columns], 1 - 2 * is_total, rows])
+
+
 @kernel
 def distinct_restaurants(segments: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
     """Rows w, n and m, such that α's likelihood is the product of (Γ(α w + n) / Γ(α w)) ** m."""

@@ -16,7 +16,8 @@ from pymc.logprob.abstract import _logprob
 from pytensor.graph import Apply
 
 from pymc_hdpstructure.kernels.dirichlet import MIN_SHAPE
-from pymc_hdpstructure.kernels.layout import NO_COPY
+from pymc_hdpstructure.kernels.hierarchy import ROUNDING
+from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure.kernels.tally import arrange, tally
 from pymc_hdpstructure.model.operators import (
     Factor,
@@ -53,14 +54,36 @@ class Counts(FixedShapeOp):
             output[0] = value.astype(np.int64)
 
 
-def log_root_density(alpha0: Any, n_populations: Any, log_remainder: Any) -> Any:
-    """The density of G0 having atoms at given weights, with `log_remainder` left over."""
-    return n_populations * pt.log(alpha0) + alpha0 * log_remainder
+def log_root_density(specification: Specification, given: Parameters, log_weights: Any) -> Any:
+    """The density of G0 having atoms at these weights, of which the last is left over."""
+    alpha0, d, k = given.alpha0, given.discount, log_weights.shape[0] - 1
+    if not specification.discounted:
+        return k * pt.log(alpha0) + alpha0 * log_weights[-1]
+    unused = pt.switch(alpha0 + k * d > ROUNDING * alpha0, alpha0 + k * d, MIN_SHAPE)
+    of_number = pt.gammaln(alpha0 + 1) + pt.log(alpha0 + pt.arange(1, k) * d).sum()
+    of_atoms = -k * pt.gammaln(1 - d) - d * log_weights[:-1].sum()
+    density = of_number + of_atoms + unused * log_weights[-1] - pt.gammaln(unused)
+    return density if specification.fixed_k else pt.switch((d >= 0) & (d < 1), density, -np.inf)
 
 
 def log_jump_density(r: Any, gaps: Any, jumps: Any, length_without_jumps: Any) -> Any:
     """`gaps` and `jumps` are those of the linked loci at which some copy starts a segment."""
     return (jumps * pt.log(-pt.expm1(-r * gaps))).sum() - r * length_without_jumps
+
+
+def log_jump_density_by_locus(layout: Layout, r: Any, jumps: Any) -> Any:
+    """Of the `jumps` at every locus, where `r` may differ between chromosomes."""
+    linked = np.flatnonzero(np.isfinite(layout.gaps))
+    expected = (r[layout.chromosome_of_locus[linked]] if r.ndim else r) * layout.gaps[linked]
+    jumped = jumps[linked]
+    stayed, some = layout.n_individuals * layout.ploidy - jumped, pt.nonzero(jumped)[0]
+    return (jumped[some] * pt.log(-pt.expm1(-expected[some]))).sum() - (stayed * expected).sum()
+
+
+def log_local_density(gamma: Any, log_weights: Any, log_local: Any) -> Any:
+    """Of the locations' (location, atom) weights, given G0's on the same atoms."""
+    total = pt.full((log_local.shape[0],), gamma)
+    return log_dirichlet_density(gamma * pt.exp(log_weights), total, log_local)
 
 
 def log_dirichlet_density(concentration: Any, total: Any, log_value: Any) -> Any:
@@ -79,22 +102,38 @@ def _of_slots(specification: Specification, given: Parameters, value: Variables)
     return pt.gammaln(n_slots - value.K + 1.0) - math.lgamma(n_slots + 1)
 
 
+def _columns(value: Variables) -> Any:
+    return pt.nonzero(~pt.isinf(value.log_weights))[0]
+
+
 def _of_weights(specification: Specification, given: Parameters, value: Variables) -> Any:
-    density = log_root_density(given.alpha0, value.K, value.log_weights[-1])
+    density = log_root_density(specification, given, value.log_weights[_columns(value)])
     density = pt.switch(pt.eq(value.K, _has_atom(value).sum()), density, -np.inf)
     return check_parameters(density, given.alpha0 > 0, msg="alpha0 > 0")
 
 
+def _of_local(specification: Specification, given: Parameters, value: Variables) -> Any:
+    columns = _columns(value)
+    density = log_local_density(
+        given.gamma, value.log_weights[columns], value.log_local[:, columns]
+    )
+    return check_parameters(density, given.gamma > 0, msg="gamma > 0")
+
+
 def _of_shares(specification: Specification, given: Parameters, value: Variables) -> Any:
-    columns = pt.nonzero(~pt.isinf(value.log_weights))[0]
-    concentration = given.alpha * pt.exp(value.log_weights[columns])
-    total = pt.full((specification.layout.n_individuals,), given.alpha)
+    layout, columns, above = specification.layout, _columns(value), value.log_weights[None]
+    if layout.locations is not None:
+        above = pt.concatenate([above, value.log_local])[layout.locations]
+    concentration = given.alpha[..., None] * pt.exp(above[:, columns])
+    total = pt.full((layout.n_individuals,), given.alpha)
     density = log_dirichlet_density(concentration, total, value.log_shares[:, columns])
     return check_parameters(density, given.alpha > 0, msg="alpha > 0")
 
 
 def _of_frequencies(specification: Specification, given: Parameters, value: Variables) -> Any:
     occupied = pt.nonzero(_has_atom(value))[0]
+    if specification.family is not None:
+        return specification.family.log_densities(value.log_theta[occupied], given.packed).sum()
     c = given.c[occupied]
     density = log_dirichlet_density(
         c[:, None] * given.means[given.group[occupied]],
@@ -109,14 +148,12 @@ def _of_paths(specification: Specification, given: Parameters, value: Variables)
     segments, jumps, _ = Counts(specification)(value.paths)
     density = (segments * pt.switch(segments > 0, value.log_shares[:, :-1], 0)).sum()
     if layout.linked:
-        linked = np.flatnonzero(np.isfinite(layout.gaps))
-        gaps, jumped = pt.as_tensor(layout.gaps[linked]), jumps[linked]
-        stayed, some = layout.n_individuals * layout.ploidy - jumped, pt.nonzero(jumped)[0]
-        density += log_jump_density(given.r, gaps[some], jumped[some], (stayed * gaps).sum())
-    uses_every_atom = pt.all(pt.eq(segments.sum(axis=0) > 0, _has_atom(value)))
-    return check_parameters(
-        pt.switch(uses_every_atom, density, -np.inf), given.r >= 0, msg="r >= 0"
-    )
+        density += log_jump_density_by_locus(layout, given.r, jumps)
+    possible = pt.all(pt.eq(segments.sum(axis=0) > 0, _has_atom(value)))
+    if layout.known is not None:
+        forbidden = 1 - layout.permitted(np.ones(segments.type.shape, np.int8))
+        possible &= pt.eq((segments * forbidden).sum(), 0)
+    return check_parameters(pt.switch(possible, density, -np.inf), given.r >= 0, msg="r >= 0")
 
 
 def _of_order(specification: Specification, given: Parameters, value: Variables) -> Any:
@@ -132,7 +169,14 @@ def _of_alleles(specification: Specification, given: Parameters, value: Variable
 
 
 _TERMS = Variables(
-    _of_slots, _of_weights, _of_shares, _of_frequencies, _of_paths, _of_order, _of_alleles
+    _of_slots,
+    _of_weights,
+    _of_local,
+    _of_shares,
+    _of_frequencies,
+    _of_paths,
+    _of_order,
+    _of_alleles,
 )
 
 

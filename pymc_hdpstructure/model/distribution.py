@@ -1,5 +1,6 @@
 """The distribution that users put in their models."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -9,18 +10,13 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
-from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.genotypes import Genotypes, check_genotypes
-from pymc_hdpstructure.kernels.layout import MAX_SLOTS, Layout
+from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.kernels.layout import MAX_SLOTS, SLOT_BITS, Layout
+from pymc_hdpstructure.labels import Labels
+from pymc_hdpstructure.model.design import Design
+from pymc_hdpstructure.model.extension import FrequencyPrior
 from pymc_hdpstructure.model.lean_trace import leave_out_of_trace
-from pymc_hdpstructure.model.operators import (
-    Parameters,
-    Specification,
-    Variables,
-    make_variables,
-    parts_of,
-)
-from pymc_hdpstructure.model.priors import FrequencyPrior, Independent, scalar_parameter
+from pymc_hdpstructure.model.operators import Variables, parts_of
 
 # Above this many slots × alleles, θ would take gigabytes in a trace of pm.sample's default length.
 _MAX_TRACED_FREQUENCIES = 20_000
@@ -38,18 +34,37 @@ class HDPStructure(pm.Discrete):
         The observed variable's name.
     alpha
         Concentration of each individual's shares around the cohort's. Small values mean little
-        admixture. Like `alpha0`, `r`, `mu` and `c`, it is a number or any PyMC expression.
+        admixture. Like `alpha0`, `r`, `mu` and `c`, it is a number or any PyMC expression. It may
+        have one value for each individual.
     alpha0
         Concentration of the cohort's shares. Large values mean many populations.
     r
-        Jumps per Morgan, roughly the generations since admixture. Not needed for unlinked loci.
+        Jumps per Morgan, roughly the generations since admixture, perhaps one for each chromosome.
+        Not needed for unlinked loci.
     mu
         Prior mean frequencies, shaped (locus, allele). With two alleles it may be that of allele 1
         alone, for each locus or for all. By default the alleles are equally frequent.
     c
         Concentration of each population's frequencies around `mu`; 2 by default.
     frequencies
-        Another prior in place of `mu` and `c`, such as :class:`SharedDrift`.
+        Another prior in place of `mu` and `c`, such as :class:`SharedDrift` or your own
+        :class:`FrequencyPrior`.
+    model
+        ``"linkage"``; ``"admixture"``, which ignores linkage and has no `r`; or ``"no-admixture"``,
+        in which each individual comes from one population and there is no `alpha` either.
+    discount
+        From 0 to under 1: makes G0 a Pitman-Yor process, which has more small populations.
+    k
+        A fixed number of populations, whose weights in G0 are Dirichlet(`alpha0` / `k`).
+    known
+        The populations of individuals who are known to be unadmixed: a mapping from their names, a
+        list with None for the others, or a file of samples and labels.
+    locations
+        Sampling locations, given like `known`. Each has weights DP(`gamma`, G0), from which its
+        individuals' shares are drawn.
+    gamma
+        Large values mean that locations hardly differ. By default the model gains
+        ``location_effect`` = 1 / (1 + `gamma`), with a uniform prior.
     slots
         Room for populations, at most 63. It is no truncation: a sweep that finds it too small is
         counted in the sampler statistic ``slots_exhausted``.
@@ -61,23 +76,34 @@ class HDPStructure(pm.Discrete):
         cls,
         name: str,
         *,
-        alpha: Any,
+        alpha: Any = None,
         alpha0: Any,
         r: Any = None,
         mu: Any = None,
         c: Any = None,
         frequencies: FrequencyPrior | None = None,
+        model: str = "linkage",
+        discount: Any = 0,
+        k: int | None = None,
+        known: Labels | None = None,
+        locations: Labels | None = None,
+        gamma: Any = None,
         slots: int = 48,
         observed: Genotypes,
     ) -> Any:
-        model = pm.modelcontext(None)
+        design = Design(observed, model, mu, c, frequencies, slots, k, known, locations)
+        return cls._register(name, design, (alpha, alpha0, r, discount, gamma))
+
+    @staticmethod
+    def _register(name: str, design: Design, numbers: Sequence[Any]) -> Any:
+        model, observed = pm.modelcontext(None), design.data
+        layout, slots = design.layout, design.n_slots
         # The steps import the model, so they can only be registered once it is loaded.
         import_module("pymc_hdpstructure.steps.assignment").register()
-        variables = _variables(name, observed, alpha, alpha0, r, mu, c, frequencies, slots)
-        specification, parameters, _ = parts_of(variables.alleles)
-        layout = specification.layout
         prefix = f"{name}_" if {"K", "Q", "theta"} & set(model.named_vars) else ""
         dims = _add_dimensions(model, name, observed, layout, slots)
+        variables = design.variables(numbers, name, prefix, dims["population"])
+        parameters = parts_of(variables.alleles)[1]
         for field, variable in zip(Variables._fields[:-1], variables[:-1], strict=True):
             if variable is not None:
                 label = f"{prefix}K" if field == "K" else f"{name}_{field}"
@@ -87,6 +113,9 @@ class HDPStructure(pm.Discrete):
         _observe(model, variables.alleles, name, observed.alleles, site_dims)
 
         shares = pt.exp(variables.log_shares[:, :-1])
+        if not layout.admixed:
+            own = variables.paths[:, 0, 0].ravel()[: layout.n_individuals] & SLOT_BITS
+            shares = pt.eq(own[:, None], np.arange(slots)).astype("float64")
         pm.Deterministic(f"{prefix}Q", shares, dims=(dims["individual"], dims["population"]))
         theta = pm.Deterministic(
             f"{prefix}theta",
@@ -110,43 +139,22 @@ class HDPStructure(pm.Discrete):
     def dist(
         cls,
         *,
-        alpha: Any,
+        alpha: Any = None,
         alpha0: Any,
         r: Any = None,
         mu: Any = None,
         c: Any = None,
         frequencies: FrequencyPrior | None = None,
+        model: str = "linkage",
+        discount: Any = 0,
+        k: int | None = None,
+        locations: Labels | None = None,
+        gamma: Any = None,
         like: Genotypes,
     ) -> Any:
         """Alleles of a cohort with the shape and map of `like`, for ``pm.draw``."""
-        return _variables(None, like, alpha, alpha0, r, mu, c, frequencies, MAX_SLOTS).alleles
-
-
-def _variables(
-    name: str | None,
-    data: Genotypes,
-    alpha: Any,
-    alpha0: Any,
-    r: Any,
-    mu: Any,
-    c: Any,
-    prior: FrequencyPrior | None,
-    n_slots: int,
-) -> Variables:
-    check_genotypes(data)
-    if not 1 <= n_slots <= MAX_SLOTS:
-        raise InputError(f"`slots` is {n_slots}. It must be from 1 to {MAX_SLOTS}.")
-    if r is None and data.linked:
-        raise InputError("The loci are linked, so `r` is needed. Give a number or a prior.")
-    if prior is None:
-        prior = Independent(mu, 2.0 if c is None else c)
-    elif mu is not None or c is not None:
-        raise InputError("`frequencies` replaces `mu` and `c`. Give one or the other.")
-    scalars = {"alpha": alpha, "alpha0": alpha0, "r": 1.0 if r is None else r}
-    checked = [scalar_parameter(value, label) for label, value in scalars.items()]
-    layout = Layout.of(data, prior.n_alleles(data))
-    parameters = Parameters(*checked, *prior.build(name, layout, n_slots))
-    return make_variables(Specification(layout, n_slots, prior), parameters)
+        design = Design(like, model, mu, c, frequencies, MAX_SLOTS, k, None, locations)
+        return design.variables((alpha, alpha0, r, discount, gamma)).alleles
 
 
 def _observe(model: Any, variable: Any, name: str, alleles: np.ndarray, dims: tuple) -> None:

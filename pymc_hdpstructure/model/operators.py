@@ -5,6 +5,7 @@ Each model variable is a `Factor`: going forward it passes on its part of that d
 its own term of the joint density, given the variables before it.
 """
 
+import dataclasses
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,9 +18,11 @@ from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import MeasurableOp
 from pytensor.graph import Apply, Op
 
-from pymc_hdpstructure.kernels.frequencies import Base
+from pymc_hdpstructure.kernels.frequencies import Base, draw_population
+from pymc_hdpstructure.kernels.hierarchy import Hierarchy
 from pymc_hdpstructure.kernels.layout import Layout
-from pymc_hdpstructure.kernels.prior_draw import draw_cohort
+from pymc_hdpstructure.kernels.prior_draw import draw_cohort, redraw_calls
+from pymc_hdpstructure.model.family import Family
 
 # These operators call compiled kernels themselves, so PyTensor's fallback to Python costs nothing.
 warnings.filterwarnings(
@@ -31,9 +34,12 @@ class Parameters(NamedTuple):
     alpha: Any
     alpha0: Any
     r: Any
+    discount: Any
+    gamma: Any
     means: Any
     group: Any
     c: Any
+    packed: Any  # the parameters of a prior on frequencies that is not conjugate
 
 
 class Variables(NamedTuple):
@@ -41,6 +47,7 @@ class Variables(NamedTuple):
 
     K: Any = None
     log_weights: Any = None
+    log_local: Any = None  # only with locations
     log_shares: Any = None
     log_theta: Any = None
     paths: Any = None
@@ -53,10 +60,22 @@ class Specification:
     layout: Layout
     n_slots: int
     prior: Any
+    family: Family | None = None
+    discounted: bool = False  # G0 is no Dirichlet process
+    fixed_k: bool = False  # G0 has as many atoms as there are slots
+    known_names: Sequence[str] = ()
+    dim: str | None = None  # of the slots
+    # The seed of the latest joint draw that K was taken from.
+    latest: dict[str, float] = dataclasses.field(default_factory=dict)
 
     @property
     def fields(self) -> list[str]:
-        return [f for f in Variables._fields if f != "order" or not self.layout.phased]
+        lacking = {"order": self.layout.phased, "log_local": self.layout.locations is None}
+        return [field for field in Variables._fields if not lacking.get(field)]
+
+    def hierarchy(self, alpha: Any, alpha0: Any, discount: Any, gamma: Any) -> Hierarchy:
+        numbers = float(alpha0), float(discount), float(gamma)
+        return Hierarchy(alpha if np.ndim(alpha) else float(alpha), *numbers, self.layout.locations)
 
     def tensor(self, field: str) -> Any:
         layout, n_slots = self.layout, self.n_slots
@@ -64,6 +83,7 @@ class Specification:
         kinds = Variables(
             K=("int64", ()),
             log_weights=("float64", (n_slots + 1,)),
+            log_local=("float64", (layout.n_locations, n_slots + 1)),
             log_shares=("float64", (layout.n_individuals, n_slots + 1)),
             log_theta=("float64", (n_slots, layout.total_alleles)),
             paths=("uint8", layout.packed_shape),
@@ -93,11 +113,26 @@ class JointDraw(FixedShapeOp):
         )
 
     def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
-        seed, alpha, alpha0, r, *base = inputs
-        rng, layout = np.random.default_rng(int(seed)), self.specification.layout
-        draw = draw_cohort(rng, layout, float(alpha), float(alpha0), float(r), Base(*base))
+        specification, layout = self.specification, self.specification.layout
+        if layout.known is not None:
+            raise NotImplementedError(
+                "HDPStructure cannot draw from its prior given `known` individuals. Leave them out "
+                "to see the prior, or use hdp.sample_posterior_predictive for the posterior."
+            )
+        rng, given = np.random.default_rng(int(inputs[0])), Parameters(*inputs[1:])
+        base, unseen = Base(*given[5:8]), np.zeros(layout.total_alleles, np.int32)
+
+        def draw_log_theta(slot: int) -> np.ndarray:
+            if specification.family is not None:
+                return specification.family.draw(rng, given.packed)
+            return draw_population(rng, layout, base.means[base.group[slot]], base.c[slot], unseen)
+
+        hierarchy = specification.hierarchy(given.alpha, given.alpha0, given.discount, given.gamma)
+        draw = draw_cohort(rng, layout, hierarchy, given.r, specification.n_slots, draw_log_theta)
+        log_parents, log_shares = draw.weights
         values = Variables(
-            draw.n_populations, *draw.weights, draw.log_theta, draw.paths, draw.order, draw.alleles
+            *(draw.n_populations, log_parents[0], log_parents[1:], log_shares),
+            *(draw.log_theta, draw.paths, draw.order, draw.alleles),
         )
         for output, field, like in zip(
             outputs, self.specification.fields, node.outputs, strict=True
@@ -106,7 +141,7 @@ class JointDraw(FixedShapeOp):
 
 
 class Factor(MeasurableOp, FixedShapeOp):
-    """Inputs: its part of the joint draw, that draw's K, the parameters, the earlier variables."""
+    """Inputs: its part of the joint draw, that draw's seed, the parameters, earlier variables."""
 
     name = "HDPStructure"
     _print_name = ("HDPStructure", "\\operatorname{HDPStructure}")
@@ -127,12 +162,21 @@ class Factor(MeasurableOp, FixedShapeOp):
         return self.split(node.inputs)[0][:3]
 
     def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
-        if self.field != "K" and inputs[1] != self.split(inputs)[1].K:
+        specification, seed = self.specification, float(inputs[1])
+        if self.field == "K":
+            specification.latest["seed"] = seed
+        if specification.latest.get("seed") == seed:
+            outputs[0][0] = np.array(inputs[0])
+            return
+        # K came from a trace. So did every earlier variable, or it would have ended up here.
+        if self.field != "alleles":
             raise NotImplementedError(
-                "HDPStructure draws from its prior only. It cannot draw given a fitted K, as "
-                "sample_posterior_predictive asks, because the trace holds no paths."
+                "The trace holds no paths, so the genotypes would be drawn from the prior. Use "
+                "hdp.sample_posterior_predictive, or list every latent variable in `var_names`."
             )
-        outputs[0][0] = np.array(inputs[0])
+        rng, known = np.random.default_rng([1, int(seed)]), self.split(inputs)[1]
+        calls = redraw_calls(rng, specification.layout, known.log_theta, known.paths, known.order)
+        outputs[0][0] = calls.astype(node.outputs[0].dtype)
 
 
 class Start(FixedShapeOp):
@@ -153,11 +197,12 @@ class Start(FixedShapeOp):
 
 
 def make_variables(specification: Specification, parameters: Parameters) -> Variables:
-    drawn = JointDraw(specification)(pm.Uniform.dist(0, 2.0**53), *parameters)
+    seed = pm.Uniform.dist(0, 2.0**53)
+    drawn = JointDraw(specification)(seed, *parameters)
     variables: dict[str, Any] = {}
     for field, part in zip(specification.fields, drawn, strict=True):
         factor = Factor(specification, field)
-        variables[field] = factor(part, drawn[0], *parameters, *variables.values())
+        variables[field] = factor(part, seed, *parameters, *variables.values())
     return Variables(**variables)
 
 
@@ -173,19 +218,20 @@ def observed_structures(model: Any) -> list[Any]:
 
 
 @_support_point.register(Factor)
-def _one_population(op: Factor, variable: Any, *inputs: Any) -> Any:
+def _fewest_populations(op: Factor, variable: Any, *inputs: Any) -> Any:
     if op.field in ("paths", "order"):
         return Start(op.specification, op.field)()
     layout, n_slots = op.specification.layout, op.specification.n_slots
     parameters = op.split(inputs)[0]
-    log_weights = np.full(n_slots + 1, -np.inf)
-    log_weights[[0, -1]] = np.log([0.99, 0.01])
-    log_mean = pt.log(pt.maximum(parameters.means[parameters.group[0]], 1e-12))
+    k, log_weights = max(layout.n_known, 1), np.full(n_slots + 1, -np.inf)
+    log_weights[:k], log_weights[-1] = np.log([0.99 / k, 0.01])
+    log_means = pt.log(pt.maximum(parameters.means[parameters.group[:k]], 1e-12))
     values = Variables(
-        K=1,
+        K=k,
         log_weights=log_weights,
+        log_local=log_weights,
         log_shares=log_weights,
-        log_theta=pt.set_subtensor(pt.zeros((n_slots, layout.total_alleles))[0], log_mean),
+        log_theta=pt.set_subtensor(pt.zeros((n_slots, layout.total_alleles))[:k], log_means),
         alleles=0,
     )
     value = pt.as_tensor(getattr(values, op.field)).astype(variable.dtype)

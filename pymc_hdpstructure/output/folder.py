@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -24,11 +24,11 @@ def _results_in(folder: Path) -> list[Path]:
     return [path for pattern in _RESULTS for path in sorted(folder.glob(pattern))]
 
 
-def check_folder(folder: Path, overwrite: bool, samples: str | None = None) -> None:
+def check_folder(folder: Path, overwrite: bool, tables: Sequence[str] = ()) -> None:
     """Fail now, and not after the sampling, if the results could not be written."""
     # Users give their own tables this name too, and not even --overwrite may cost them one.
     if (table := folder / "samples.tsv").exists():
-        is_input = samples is not None and table.resolve() == Path(samples).expanduser().resolve()
+        is_input = any(table.resolve() == Path(own).expanduser().resolve() for own in tables)
         if is_input or not (folder / "summary.json").exists():
             raise InputError(
                 f"The results would replace your own {table}. Choose another --out, or move it."

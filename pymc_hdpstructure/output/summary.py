@@ -15,6 +15,7 @@ from pymc_hdpstructure.substance import is_admixed
 
 FORMAT_VERSION = 1
 _INTERVAL = 0.9
+_ESTIMATED = ("r", "alpha", "alpha0", "discount", "c", "location_effect")
 
 
 def _estimate(draws: Any) -> dict[str, Any]:
@@ -25,6 +26,13 @@ def _estimate(draws: Any) -> dict[str, Any]:
 def _distribution(draws: Any) -> dict[str, float]:
     values, counts = np.unique(draws, return_counts=True)
     return {str(value): count / draws.size for value, count in zip(values, counts, strict=True)}
+
+
+def _drift(posterior: Any, populations: Any) -> dict[str, float] | None:
+    if "drift" not in posterior:
+        return None
+    means = posterior["drift"].mean(("chain", "draw")).to_pandas()
+    return means[populations].dropna().to_dict()
 
 
 def summarise(
@@ -47,10 +55,10 @@ def summarise(
         "message": attributes["message"],
         "shares": tables[0].mean().to_dict(),
         "groups": group_shares(data, tables[0]),
-        "admixed": is_admixed(tables[0].to_numpy()),
-        "r": _estimate(first["r"].values) if "r" in first else None,
-        "alpha": _estimate(first["alpha"].values),
-        "alpha0": _estimate(first["alpha0"].values),
+        "admixed": bool(attributes["admixture"]) and is_admixed(tables[0].to_numpy()),
+        **{name: _estimate(first[name].values) if name in first else None for name in _ESTIMATED},
+        "drift": _drift(first, tables[0].columns),
+        "mislabelled": json.loads(attributes["mislabelled"]),
         **{name: _distribution(first[name].values) for name in ("K", "K95", "K99")},
         "answers": [
             {
@@ -80,13 +88,30 @@ def in_words(summary: dict[str, Any]) -> list[str]:
         shares = ", ".join(f"{name} {share:.1%}" for name, share in answer["shares"].items())
         lines.append(f"{f'Chain {chains}: ' * several}{n} {noun}{'s' * (n > 1)}: {shares}.")
     lines.append(_about_generations(summary))
+    if summary.get("location_effect"):
+        lines.append(_about_locations(summary))
     lines.append(
         summary["message"] if summary["converged"] else f"NOT CONVERGED. {summary['message']}"
     )
     return lines
 
 
+def _about_locations(summary: dict[str, Any]) -> str:
+    if summary["n_populations"] == 1:
+        return "The locations show no structure."
+    mean, (low, high) = (summary["location_effect"][key] for key in ("mean", "interval"))
+    return (
+        f"Effect of the locations, from 0 (they are alike) to 1 (each has one population): "
+        f"{mean:.2f} ({_INTERVAL:.0%} interval {low:.2f} to {high:.2f})."
+    )
+
+
 def _about_generations(summary: dict[str, Any]) -> str:
+    model = summary["settings"].get("model", "linkage")
+    if model == "no-admixture":
+        return "Without admixture, each sample's shares are its probabilities of assignment."
+    if model == "admixture":
+        return "The model ignores linkage, so admixture is not dated."
     if summary["r"] is None:
         return "The loci are unlinked, so admixture cannot be dated."
     if not summary["admixed"]:

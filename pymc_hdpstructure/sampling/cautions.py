@@ -3,6 +3,9 @@
 import numpy as np
 
 from pymc_hdpstructure.sampling.chains import Chains
+from pymc_hdpstructure.sampling.inference_data import population_names
+from pymc_hdpstructure.search.dosages import Dosages
+from pymc_hdpstructure.search.references import misfits
 from pymc_hdpstructure.search.relatives import Pair, name_relatives
 from pymc_hdpstructure.search.repair import ChromosomeLabels
 from pymc_hdpstructure.steps.structure import Point, Structure
@@ -16,20 +19,34 @@ def _labels_are_weakly_matched(structure: Structure, point: Point) -> bool:
     slots = np.flatnonzero(structure.tally(point).site_shares.mean(axis=0) >= MIN_SHARE_OF_COHORT)
     if not structure.layout.linked or len(slots) < 2:
         return False
-    r = structure.scalars(point)[2]
+    r = float(np.mean(structure.rate(point)))
     labels = ChromosomeLabels(structure.layout, point[structure.names.paths], slots, r)
     return labels.best_exchange()[0] > -_SAFE_MARGIN
+
+
+def mislabelled(structure: Structure, alignment: Alignment) -> dict[str, dict[str, str]]:
+    """The individuals of known origin who clearly fit another of the reported populations."""
+    layout, (chains, reported) = structure.layout, alignment.answers[0]
+    if layout.known is None:
+        return {}
+    names = population_names(structure, alignment)
+    stated = np.append(np.argsort(alignment.labels)[-layout.n_known :], -1)[layout.known]
+    shares = alignment.ancestry[chains].mean(axis=(0, 1))[:, : len(reported)]
+    found = misfits(Dosages.of(layout, structure.calls), shares, stated)
+    return {
+        structure.individuals[row]: {"stated": names[stated[row]], "fits": names[column]}
+        for row, column in found.items()
+    }
 
 
 def cautions(chains: Chains, alignment: Alignment, relatives: list[Pair]) -> list[str]:
     structure, found = chains.sampler.structure, []
     draws = [draw for chain in chains.draws for draw in chain]
     if relatives:
-        names = structure.model.coords[structure.model.named_vars_to_dims[structure.name][0]]
         found.append(
-            f"{name_relatives(relatives, names)} They can form false populations, so consider "
-            f"keeping one of each. Clusters that are one family are not counted "
-            f"({alignment.n_families} here)."
+            f"{name_relatives(relatives, structure.individuals)} They can form false "
+            "populations, so consider keeping one of each. Clusters that are one family are not "
+            f"counted ({alignment.n_families} here)."
         )
     if alignment.blended >= MIN_SHARE_OF_COHORT / 3:
         found.append(
@@ -43,7 +60,7 @@ def cautions(chains: Chains, alignment: Alignment, relatives: list[Pair]) -> lis
             f"{structure.n_slots}. Raise `slots`, or use a prior that makes alpha0 smaller."
         )
     alike = np.median([draw.scalars["alpha"] for draw in draws]) > ALIKE_ALPHA
-    if alike and len(alignment.answers[0].populations) > 1:
+    if alike and structure.layout.locations is None and len(alignment.answers[0].populations) > 1:
         found.append(
             "Everyone has nearly the same shares. A small population can then be missed, even if "
             "the chains agree, and LD can pass for populations. Unadmixed samples would help."

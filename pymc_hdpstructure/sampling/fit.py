@@ -5,21 +5,21 @@ import logging
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import xarray as xr
 from pymc.util import get_random_generator
 from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure.genotypes import Genotypes, check_genotypes, take_individuals
 from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
-from pymc_hdpstructure.model.distribution import HDPStructure
-from pymc_hdpstructure.model.priors import SharedDrift
-from pymc_hdpstructure.sampling.inference_data import group, join_groups
+from pymc_hdpstructure.labels import Labels, labels_of, numbered
+from pymc_hdpstructure.model.extension import FrequencyPrior
+from pymc_hdpstructure.sampling.defaults import Choices, Given, default_model
+from pymc_hdpstructure.sampling.inference_data import groups_of, join_groups
 from pymc_hdpstructure.sampling.projection import project
 from pymc_hdpstructure.sampling.sample import sample
 from pymc_hdpstructure.search.block_order import similar_together
-from pymc_hdpstructure.search.candidate import r_limits
 from pymc_hdpstructure.search.dosages import Dosages
+from pymc_hdpstructure.search.references import misfits, name_misfits
 from pymc_hdpstructure.search.relatives import (
     Pair,
     find_relatives,
@@ -31,32 +31,40 @@ from pymc_hdpstructure.sites.selection import select_sites
 _log = logging.getLogger("pymc_hdpstructure")
 
 
-def default_model(data: Genotypes) -> Any:
-    with pm.Model(model=None) as model:
-        alpha = pm.Exponential("alpha", scale=2.0)
-        alpha0 = pm.Exponential("alpha0", scale=1.0)
-        r = None
-        if data.linked:
-            log_r = pm.Uniform("log_r", *np.log(r_limits(Layout.of(data))))
-            r = pm.Deterministic("r", pm.math.exp(log_r))
-        HDPStructure("x", alpha=alpha, alpha0=alpha0, r=r, frequencies=SharedDrift(), observed=data)
-    return model
-
-
 def fit(
     data: Genotypes,
     *,
+    model: str = "linkage",
+    frequencies: str | FrequencyPrior | None = None,
+    k: int | None = None,
+    known: Labels | None = None,
+    locations: Labels | None = None,
+    discount: Given = None,
+    alpha: Given = None,
+    alpha0: Given = None,
+    r: Given = None,
+    log_r: Given = None,
+    mu: str | None = None,
+    c: Given = None,
     prune: bool = True,
     random_seed: Any = None,
     compute_convergence_checks: bool = True,
     **options: Any,
 ) -> Any:
-    """Infer the populations of `data` under the default priors.
+    """Infer the populations of `data`, under the default priors unless others are given.
 
     Of close relatives only one shapes the populations; the others' ancestry is drawn given those.
 
     Parameters
     ----------
+    model, k, known, locations
+        As in :class:`HDPStructure`. A label in `known` that clearly fits another is not used.
+    frequencies
+        ``"tree"``, the default; ``"correlated"``; ``"independent"``; or a :class:`FrequencyPrior`.
+    discount, alpha, alpha0, r, log_r, c
+        Each a number, or a prior written like ``"Gamma(10, 20)"``.
+    mu
+        The mean of independent frequencies: ``"free"``, ``"observed"`` or ``"equal"``.
     prune
         Whether to look for LD within populations, and if there is some to model fewer loci.
         ``posterior["site"]`` gives the input site that each modelled locus stands at.
@@ -64,46 +72,90 @@ def fit(
         As in :func:`sample`.
     """
     check_genotypes(data)
+    choices = Choices(model, frequencies, k, discount, alpha, alpha0, r, log_r, mu, c)
+    given = {"known": known, "locations": locations}
+    labels = {name: labels_of(own, data, name) for name, own in given.items() if own is not None}
     of_chains, of_projection = get_random_generator(random_seed).spawn(2)
     with threadpool_limits(1):
         relatives, order = _survey(data)
         chosen, account = select_sites(data, prune)
+        released = _release_misfits(chosen.genotypes, labels["known"]) if "known" in labels else {}
     _log.info(account["note"])
-    modelled, left_out = chosen.genotypes, np.sort(surplus_relatives(relatives))
-    fitted = take_individuals(modelled, order[~np.isin(order, left_out)])
+    modelled, left_out = chosen.genotypes, _left_out(relatives, labels.get("known"))
+    rows = order[~np.isin(order, left_out)]
+    labels = {name: [own[row] for row in rows] for name, own in labels.items()}
+    built = default_model(take_individuals(modelled, rows), choices, **labels)
     if options.get("var_names") is not None:  # the relatives' ancestry needs these
-        options["var_names"] = [*options["var_names"], "alpha", *["r"] * modelled.linked]
-    idata = sample(
-        model=default_model(fitted),
-        random_seed=of_chains,
-        compute_convergence_checks=compute_convergence_checks,
-        **options,
+        options["var_names"] = [*options["var_names"], *{"alpha", "r"} & set(built.named_vars)]
+    options["compute_convergence_checks"] = compute_convergence_checks
+    groups = groups_of(sample(model=built, random_seed=of_chains, **options))
+
+    groups = _in_order(groups, modelled)
+    posterior = groups["posterior"] = groups["posterior"].assign_coords(
+        site=("locus", chosen.centres)
     )
-    posterior = group(idata, "posterior").assign_coords(site=("locus", chosen.centres))
-    posterior = posterior.reindex(individual=data.individuals, copy=False)
-    posterior.attrs["sites"] = json.dumps(account)
+    warnings = [f"{name_misfits(released)} They were fitted as of unknown origin."] * bool(released)
     if relatives:
-        projected = project(of_projection, take_individuals(modelled, left_out), posterior)
-        for name, values in projected.data_vars.items():
-            posterior[name].values[:, :, left_out] = values.values
-        warning = (
+        warnings.append(
             f"{name_relatives(relatives, data.individuals)} So that no family passes for a "
             f"population, {len(left_out)} of them were left out of the fit and painted afterwards."
         )
-        posterior.attrs["warnings"] = json.dumps(
-            [warning, *json.loads(posterior.attrs["warnings"])]
-        )
-        if compute_convergence_checks:
-            _log.warning(warning)
-    fitted_calls = group(idata, "observed_data")["x"]
-    coordinates = {**fitted_calls.coords, "individual": posterior["individual"]}
-    observed = xr.Dataset({"x": (fitted_calls.dims, modelled.alleles)}, coordinates)
-    stats = group(idata, "sample_stats")
-    return join_groups(posterior=posterior, sample_stats=stats, observed_data=observed)
+    if len(left_out):
+        projected = project(of_projection, take_individuals(modelled, left_out), posterior)
+        for name, values in projected.data_vars.items():
+            posterior[name].values[:, :, left_out] = values.values
+    posterior.attrs |= {
+        "sites": json.dumps(account),
+        "warnings": json.dumps(warnings + json.loads(posterior.attrs["warnings"])),
+        "mislabelled": json.dumps(released | json.loads(posterior.attrs["mislabelled"])),
+    }
+    for warning in warnings if compute_convergence_checks else ():
+        _log.warning(warning)
+    return join_groups(**groups)
+
+
+def _dosages(data: Genotypes) -> Dosages:
+    layout = Layout.of(data)
+    return Dosages.of(layout, layout.pack(data.alleles, NO_COPY))
 
 
 def _survey(data: Genotypes) -> tuple[list[Pair], np.ndarray]:
     """The close relatives, and the order in which to fit the individuals."""
-    layout = Layout.of(data)
-    dosages = Dosages.of(layout, layout.pack(data.alleles, NO_COPY))
+    dosages = _dosages(data)
     return find_relatives(dosages), similar_together(dosages)
+
+
+def _release_misfits(data: Genotypes, known: list[str]) -> dict[str, dict[str, str]]:
+    """Erase from `known` the labels that clearly fit another, and say what they were."""
+    names, stated = numbered(known)
+    found = misfits(_dosages(data), stated[:, None] == np.arange(len(names)), stated)
+    released = {}
+    for row, column in found.items():
+        if known.count(known[row]) > 1:  # or its population would be lost
+            released[data.individuals[row]] = {"stated": known[row], "fits": names[column]}
+            known[row] = ""
+    return released
+
+
+def _left_out(relatives: list[Pair], known: list[str] | None) -> np.ndarray:
+    """The surplus relatives, but for any that a known population cannot do without."""
+    surplus = np.sort(surplus_relatives(relatives))
+    if known is None:
+        return surplus
+    remaining = {"", *np.delete(known, surplus)}
+    return surplus[[known[row] in remaining for row in surplus]] if len(surplus) else surplus
+
+
+def _in_order(groups: dict[str, xr.Dataset], data: Genotypes) -> dict[str, xr.Dataset]:
+    """The groups with the individuals as `data` has them, including those who were not fitted."""
+    posterior = groups["posterior"].reindex(individual=data.individuals, copy=False)
+    calls = groups["observed_data"]["x"]
+    coordinates = {**calls.coords, "individual": posterior["individual"]}
+    observed = xr.Dataset({"x": (calls.dims, data.alleles)}, coordinates)
+    ordered = groups | {"posterior": posterior, "observed_data": observed}
+    if (logs := groups.get("log_likelihood")) is not None:
+        fitted = set(logs["individual"].values)
+        ordered["log_likelihood"] = logs.sel(
+            individual=[i for i in data.individuals if i in fitted]
+        )
+    return ordered

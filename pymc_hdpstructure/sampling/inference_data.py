@@ -1,6 +1,7 @@
 """Aligned draws as the InferenceData of whichever ArviZ is installed."""
 
 import json
+from itertools import count
 from typing import Any
 
 import arviz as az
@@ -12,6 +13,7 @@ from pymc_hdpstructure.steps.structure import Structure
 from pymc_hdpstructure.summaries.alignment import Alignment
 from pymc_hdpstructure.summaries.convergence import Verdict
 from pymc_hdpstructure.summaries.draws import Draw
+from pymc_hdpstructure.summaries.likelihood import is_tractable, pointwise
 
 FORMAT_VERSION = 1
 
@@ -27,23 +29,35 @@ def _stacked(records: list[list[dict[str, Any]]], named_dims: dict[str, Any]) ->
     return xr.Dataset(variables, coordinates)
 
 
+def population_names(structure: Structure, alignment: Alignment) -> list[str]:
+    """The known ones' own, and for the others pop1, pop2 and so on."""
+    known = structure.specification.known_names
+    numbered = (name for n in count(1) if (name := f"pop{n}") not in known)
+    return [known[label] if label >= 0 else next(numbered) for label in alignment.labels]
+
+
 def to_inference_data(
     structure: Structure,
     chains: list[list[Draw]],
     alignment: Alignment,
     verdict: Verdict,
     lengths: Lengths,
-    warnings: list[str],
+    findings: dict[str, Any],
 ) -> Any:
-    model = structure.model
+    model, layout = structure.model, structure.layout
     individual, copy, locus = model.named_vars_to_dims[structure.name]
     posterior = _stacked([[d.values for d in chain] for chain in chains], model.named_vars_to_dims)
     of_individuals = ("chain", "draw", individual, "population")
-    posterior["Q"] = of_individuals, alignment.shares
+    posterior["Q"] = (
+        of_individuals,
+        alignment.shares if layout.admixed else alignment.ancestry.copy(),
+    )
     posterior["ancestry"] = of_individuals, alignment.ancestry
-    theta = structure.layout.by_locus(alignment.theta)
+    theta = layout.by_locus(alignment.theta)
     posterior["theta"] = ("chain", "draw", "population", locus, "allele"), theta
-    names = [f"pop{k + 1}" for k in range(theta.shape[2])]
+    for name, values in alignment.traits.items():
+        posterior[name] = ("chain", "draw", "population"), values
+    names = population_names(structure, alignment)
     known = {dim: np.array(values) for dim, values in model.coords.items() if values is not None}
     known["population"] = np.array(names)
     posterior = posterior.assign_coords({dim: known[dim] for dim in posterior.dims if dim in known})
@@ -66,16 +80,31 @@ def to_inference_data(
         "thin": lengths.thin,
         "answers": json.dumps(answers),
         "diagnostics": json.dumps(diagnostics),
-        "warnings": json.dumps(warnings),
-    }
+        "admixture": int(layout.admixed),
+    } | {name: json.dumps(found) for name, found in findings.items()}
     calls = ((individual, copy, locus), structure.alleles)
     observed = xr.Dataset({structure.name: calls}, {dim: known[dim] for dim in calls[0]})
-    return join_groups(posterior=posterior, sample_stats=stats, observed_data=observed)
+    of_loci = {"gap": (locus, layout.gaps), "n_alleles": (locus, layout.n_alleles)}
+    groups = {
+        "observed_data": observed,
+        "constant_data": xr.Dataset(of_loci, {locus: known[locus]}),
+    }
+    if is_tractable(layout):
+        logs = [
+            [{structure.name: pointwise(layout, structure.calls, d)} for d in c] for c in chains
+        ]
+        by_individual = _stacked(logs, {structure.name: (individual,)})
+        groups["log_likelihood"] = by_individual.assign_coords({individual: known[individual]})
+    return join_groups(posterior=posterior, sample_stats=stats, **groups)
 
 
 def join_groups(**groups: xr.Dataset) -> Any:
     old_arviz = az.__version__.startswith("0.")
     return az.InferenceData(**groups) if old_arviz else xr.DataTree.from_dict(groups)
+
+
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    return {name: group(idata, name) for name in idata}
 
 
 def group(idata: Any, name: str) -> xr.Dataset:

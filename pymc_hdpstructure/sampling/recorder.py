@@ -25,6 +25,8 @@ class Recorder:
             kept = [v for v in candidates if v.name in var_names]
         kept = [v for v in kept if v.name not in ALWAYS_KEPT]
         self.names = [variable.name for variable in kept]
+        dims, by_slot = model.named_vars_to_dims, (structure.specification.dim,)
+        self.traits = [name for name in self.names if tuple(dims.get(name, ())) == by_slot]
         self.function = PointFunction(model, model.replace_rvs_by_values(kept)) if kept else None
 
     def record(self, point: Point, stats: dict[str, Any]) -> Draw:
@@ -37,16 +39,31 @@ class Recorder:
         values["K95"], values["K99"] = 1 + np.searchsorted(covered, [0.95, 0.99])
         ancestry = counts.site_shares
         # Populations far too small ever to be reported would only fill memory with their θ.
+        specification, layout = structure.specification, structure.layout
+        n_always = structure.n_slots if specification.fixed_k else layout.n_known
         slots = np.flatnonzero(
             (ancestry.mean(axis=0) >= MIN_SHARE_OF_COHORT / 3)
             | (ancestry.max(axis=0) >= MIN_SHARE_OF_ONE / 3)
+            | (np.arange(structure.n_slots) < n_always)
         )
-        alpha, _, r = structure.scalars(point)
+        hierarchy, weights, r = (
+            structure.hierarchy(point),
+            structure.weights(point),
+            structure.rate(point),
+        )
+        # Without admixture, what an individual's population is drawn from is its parent's weights.
+        log_shares = weights.log_shares if layout.admixed else hierarchy.above(weights.log_parents)
+        shares = np.broadcast_to(np.exp(log_shares[:, slots]), (len(ancestry), len(slots)))
+        theta = np.exp(point[structure.names.log_theta][slots])
+        if specification.fixed_k:  # an empty slot has no θ of its own
+            theta = layout.normalised(theta)
+        traits = {name: values.pop(name)[slots] for name in self.traits}
         return Draw(
             values=values,
-            stats=stats,
-            scalars={"alpha": alpha, "r": r},
+            stats=stats | ({"jump_rate": r.copy()} if layout.linked else {}),
+            scalars={"alpha": float(np.mean(hierarchy.alpha)), "r": float(np.mean(r))},
             ancestry=ancestry[:, slots].astype(np.float32),
-            shares=np.exp(structure.weights(point).log_shares[:, slots]).astype(np.float32),
-            theta=np.exp(point[structure.names.log_theta][slots]).astype(np.float32),
+            shares=layout.permitted(shares).astype(np.float32),
+            theta=theta.astype(np.float32),
+            traits=traits,
         )

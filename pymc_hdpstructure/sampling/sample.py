@@ -12,11 +12,12 @@ from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.kernels.threads import available_cores, thread_limit
 from pymc_hdpstructure.progress import stage
 from pymc_hdpstructure.sampling import forecast, schedule
-from pymc_hdpstructure.sampling.cautions import cautions
+from pymc_hdpstructure.sampling.cautions import cautions, mislabelled
 from pymc_hdpstructure.sampling.chains import Chains
 from pymc_hdpstructure.sampling.inference_data import to_inference_data
 from pymc_hdpstructure.sampling.sampler import Sampler
 from pymc_hdpstructure.search.dosages import Dosages
+from pymc_hdpstructure.search.references import name_misfits
 from pymc_hdpstructure.search.relatives import families, find_relatives
 from pymc_hdpstructure.steps.structure import Structure
 
@@ -83,8 +84,12 @@ def sample(
             alignment, verdict, lengths = schedule.run(running, lengths, family, shown)
         warnings = cautions(running, alignment, relatives)
         running.states.clear()
+        if wrong := mislabelled(structure, alignment):
+            warnings.append(f"{name_misfits(wrong)} They were fitted as labelled.")
+        findings = {"warnings": warnings, "mislabelled": wrong}
+        idata = to_inference_data(structure, running.draws, alignment, verdict, lengths, findings)
 
     if compute_convergence_checks:
         for warning in warnings + ([] if verdict.converged else [verdict.message]):
             _log.warning(warning)
-    return to_inference_data(structure, running.draws, alignment, verdict, lengths, warnings)
+    return idata

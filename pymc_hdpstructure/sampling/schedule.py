@@ -53,7 +53,8 @@ def run(
     chains: Chains, given: Lengths, family: np.ndarray, progressbar: bool
 ) -> tuple[Alignment, Verdict, Lengths]:
     """Sample; return the aligned draws, the verdict on them and the lengths that came out."""
-    layout = chains.sampler.structure.layout
+    specification = chains.sampler.structure.specification
+    layout = specification.layout
     tune, draws, thin = first_lengths(layout, given)
     with stage("Warming up", tune, progressbar) as report:
         chains.advance(tune, None, report)
@@ -62,7 +63,7 @@ def run(
         n_new = wanted - len(chains.draws[0])
         with stage(f"Sampling {n_new * thin:,} sweeps", n_new, progressbar) as report:
             chains.advance(n_new, thin, report)
-        alignment = align(chains.draws, family)
+        alignment = align(chains.draws, family, layout.n_known, specification.fixed_k)
         verdict = judge(chains.draws, alignment, layout.linked)
         _log.debug("%s %s", verdict.message, verdict.diagnostics)
         n_disagreements += len(alignment.answers) > 1

@@ -1,6 +1,7 @@
 """Starting shares from principal components and a soft fit of the admixture model."""
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from pymc_hdpstructure.search.dosages import Dosages, principal_components
 
@@ -24,6 +25,23 @@ def corner_shares(components: np.ndarray) -> np.ndarray:
         direction = remainder[near].mean(axis=0)
         remainder -= np.outer(remainder @ direction, direction) / (direction @ direction + 1e-30)
     return floored(points @ np.linalg.pinv(np.array(corners)))
+
+
+def location_components(
+    rng: np.random.Generator, residuals: np.ndarray, locations: np.ndarray
+) -> np.ndarray:
+    """The principal components of the locations' means, as each individual's location has them."""
+    members = locations == np.arange(1, locations.max() + 1)[:, None]
+    scales = 1 / np.sqrt(members.sum(axis=1, keepdims=True))
+    pooled = (members * scales).astype(np.float32) @ residuals
+    return members.T @ (scales * principal_components(rng, pooled, len(pooled) - 1)[1])
+
+
+def known_first(known: np.ndarray, shares: np.ndarray) -> list[int]:
+    """An order of the columns that starts with those most like each known population."""
+    members = known == np.arange(known.max() + 1)[:, None]
+    held = members @ shares / members.sum(axis=1, keepdims=True)
+    return list(dict.fromkeys([*linear_sum_assignment(-held)[1], *range(shares.shape[1])]))
 
 
 def fit_admixture(

@@ -5,14 +5,20 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import gammaln
 
+from pymc_hdpstructure.kernels.dirichlet import MIN_SHAPE
 from pymc_hdpstructure.kernels.drift import update_tree
 from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
 from pymc_hdpstructure.kernels.frequencies import draw_frequencies
+from pymc_hdpstructure.kernels.hierarchy import (
+    UNADMIXED_ALPHA,
+    Hierarchy,
+    count_tables,
+    draw_parents,
+    draw_shares,
+)
 from pymc_hdpstructure.kernels.hmm import Hmm, build_hmm, emission_table, log_likelihoods
 from pymc_hdpstructure.kernels.layout import Layout
-from pymc_hdpstructure.kernels.sticks import draw_root_weights, draw_shares
 from pymc_hdpstructure.kernels.summed_paths import SummedPaths
-from pymc_hdpstructure.kernels.tables import draw_tables
 from pymc_hdpstructure.kernels.tally import tally
 from pymc_hdpstructure.search.clades import first_tree
 from pymc_hdpstructure.search.holdout import Holdout
@@ -38,6 +44,21 @@ def _best_rate(layout: Layout, jumps: np.ndarray, rates: np.ndarray) -> float:
     return float(rates[np.argmax(fits)])
 
 
+def _best_concentration(customers: np.ndarray, weights: np.ndarray, values: np.ndarray) -> float:
+    """The one of `values` under which restaurants most probably seat their `customers` so."""
+    mass, totals = values[:, None, None] * weights + MIN_SHAPE, customers.sum(axis=1)
+    fit = (gammaln(mass + customers) - gammaln(mass)).sum(axis=(1, 2))
+    fit -= (gammaln(values[:, None] + totals) - gammaln(values[:, None])).sum(axis=1)
+    return float(values[np.argmax(fit)])
+
+
+def _first_parents(layout: Layout, shares: np.ndarray) -> np.ndarray:
+    """Log weights of the cohort and of each location, from their members' `shares`."""
+    members = [shares[layout.locations == n + 1] for n in range(layout.n_locations)]
+    weights = np.array([own.mean(axis=0) for own in (shares, *members)])
+    return np.log(np.column_stack([weights, np.full(len(weights), _NO_NEW_POPULATIONS)]))
+
+
 class Candidate:
     """Populations are slots 0 to K - 1, and one that falls empty stays as an empty slot.
 
@@ -57,7 +78,8 @@ class Candidate:
         self.rng, self.layout, self.max_clades = rng, layout, max_clades
         self.K = shares.shape[1]
         self.slots = np.arange(self.K)
-        self.alpha, self.r = 1.0, r or r_limits(layout)[1] / 40
+        self.alpha, self.gamma = 1.0 if layout.admixed else UNADMIXED_ALPHA, 1.0
+        self.r = r or r_limits(layout)[1] / 40
         self.theta = np.ones((self.K, layout.total_alleles), np.float32) if theta is None else theta
         self.haplotypes = haplotypes
         self.shares, self.scores = shares, np.zeros(0)
@@ -66,13 +88,17 @@ class Candidate:
             pooled = layout.normalised(self.counts.alleles.sum(axis=0) + 0.5)
             self.theta = layout.normalised(self.counts.alleles + 4 * pooled).astype(np.float32)
         self.tree = first_tree(layout, self.counts.alleles, max_clades)
-        self.weights = np.append(shares.mean(axis=0), _NO_NEW_POPULATIONS)
+        self.log_parents = _first_parents(layout, shares + _NEGLIGIBLE_SHARE**2)
         self.mean_shares = shares
         self.n_sweeps = 0
 
     @property
     def hmm(self) -> Hmm:
         return build_hmm(self.layout, self.theta, self.r)
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy(self.alpha, _NO_NEW_POPULATIONS, 0.0, self.gamma, self.layout.locations)
 
     def mean_theta(self) -> np.ndarray:
         posterior = self.tree.base().concentration(self.slots) + self.counts.alleles
@@ -89,7 +115,7 @@ class Candidate:
         if not self.layout.linked:
             return 0
         self.theta, (paths, calls, _) = self.mean_theta(), self.haplotypes
-        segments = self.counts.segments + self.alpha * self.weights[:-1]
+        segments = self.counts.segments + self.hierarchy.masses(self.log_parents)[:, :-1]
         shares = segments / segments.sum(axis=1, keepdims=True)
         n_exchanges = repair_within(self.layout, self.hmm, calls, shares) or ChromosomeLabels(
             self.layout, paths, self.slots, self.r
@@ -153,6 +179,8 @@ class Candidate:
     def _draw_paths(self) -> None:
         layout = self.layout
         shares = np.where(self.shares > _NEGLIGIBLE_SHARE, self.shares, 0)
+        if layout.known is not None:
+            shares[layout.known >= 0] = 1  # of which only their own population's counts
         self.haplotypes = redraw_paths(
             self.rng, layout, self.hmm, self.haplotypes, shares, phased=layout.phased, in_place=True
         )
@@ -168,37 +196,39 @@ class Candidate:
         self.theta = emission_table(log_theta, self.slots)
         if self.K == 1:
             return
-        self._draw_alpha_and_r()
-        tables = draw_tables(rng, counts.segments, self.alpha * self.weights[:-1])
-        log_weights = draw_root_weights(rng, np.maximum(tables, 1), _NO_NEW_POPULATIONS)
-        self.weights = np.exp(log_weights)
-        log_shares = draw_shares(rng, counts.segments, log_weights, self.alpha).log_shares
-        if self.n_sweeps % 2 == 0:
-            log_shares = self._move_with_paths_summed(log_weights, log_shares)
+        factors = np.exp(np.linspace(-0.7, 0.7, 15) + rng.uniform(-0.05, 0.05))
+        if layout.admixed:
+            self._choose_alpha_and_r(factors)
+        tables = count_tables(rng, counts.segments, self.log_parents, self.hierarchy)
+        tables[0] = np.maximum(tables[0], 1)
+        if layout.locations is not None:
+            gammas, weights = np.clip(self.gamma * factors, 0.05, 1000), np.exp(self.log_parents[0])
+            self.gamma = _best_concentration(tables[1:], weights[:-1], gammas)
+        self.log_parents = draw_parents(rng, tables, self.hierarchy)
+        log_shares = draw_shares(rng, counts.segments, self.log_parents, self.hierarchy).log_shares
+        if self.n_sweeps % 2 == 0 and layout.admixed:
+            log_shares = self._move_with_paths_summed(log_shares)
         self.shares = np.exp(log_shares[:, :-1])
 
-    def _draw_alpha_and_r(self) -> None:
+    def _choose_alpha_and_r(self, factors: np.ndarray) -> None:
         """Each at its best value on a grid around the last one, given the paths."""
-        factors = np.exp(np.linspace(-0.7, 0.7, 15) + self.rng.uniform(-0.05, 0.05))
-        segments, alphas = self.counts.segments, np.clip(self.alpha * factors, 0.01, 100)
-        mass = alphas[:, None, None] * self.weights[:-1]
-        fit = (gammaln(mass + segments) - gammaln(mass)).sum(axis=(1, 2))
-        fit -= (gammaln(alphas[:, None] + segments.sum(1)) - gammaln(alphas[:, None])).sum(axis=1)
-        self.alpha = float(alphas[np.argmax(fit)])
+        alphas, above = (
+            np.clip(self.alpha * factors, 0.01, 100),
+            self.hierarchy.above(self.log_parents),
+        )
+        self.alpha = _best_concentration(self.counts.segments, np.exp(above[:, :-1]), alphas)
         if self.layout.linked:
             rates = np.clip(self.r * factors[4:-4:1] ** 0.3, *r_limits(self.layout))
             self.r = _best_rate(self.layout, self.counts.jumps, rates)
 
-    def _move_with_paths_summed(
-        self, log_weights: np.ndarray, log_shares: np.ndarray
-    ) -> np.ndarray:
+    def _move_with_paths_summed(self, log_shares: np.ndarray) -> np.ndarray:
         moves = SummedPaths(
             self.rng,
             self.layout,
             self.haplotypes,
             self.counts.segments,
             self.theta,
-            log_weights,
+            self.hierarchy.above(self.log_parents),
             log_shares,
             self.slots,
             self.alpha,

@@ -1,12 +1,20 @@
 """The search for the number of populations and a state in their mode."""
 
 import logging
+from collections.abc import Iterator
 
 import numpy as np
 
 from pymc_hdpstructure.kernels.ffbs import Haplotypes
 from pymc_hdpstructure.kernels.layout import Layout
-from pymc_hdpstructure.search.admixture import corner_shares, fit_admixture, floored, split_shares
+from pymc_hdpstructure.search.admixture import (
+    corner_shares,
+    fit_admixture,
+    floored,
+    known_first,
+    location_components,
+    split_shares,
+)
 from pymc_hdpstructure.search.candidate import Candidate
 from pymc_hdpstructure.search.clades import drift_distances
 from pymc_hdpstructure.search.dosages import Dosages, n_clear_components, principal_components
@@ -37,7 +45,9 @@ class Search:
         calls: np.ndarray,
         max_k: int,
         max_clades: int,
+        fixed: bool = False,
     ) -> None:
+        """If K is `fixed`, it grows to `max_k` whatever that gains."""
         self.rng, self.layout, self.calls, self.max_clades = rng, layout, calls, max_clades
         left_out = surplus_relatives(find_relatives(Dosages.of(layout, calls)))
         self.folds = Folds(rng, layout, calls, left_out)
@@ -45,7 +55,8 @@ class Search:
         self.dosages = Dosages.of(layout, self.holdout.calls)
         self.informative = self.dosages.called.any(axis=1)
         n_informative = int(self.informative.sum())
-        self.max_k = max(1, min(max_k, n_informative // 2, len(self.dosages.locus)))
+        self.min_k, self.fixed = max(layout.n_known, 1), fixed
+        self.max_k = max(self.min_k, min(max_k, n_informative // 2, len(self.dosages.locus)))
 
     def run(self) -> Candidate:
         """The best candidate, settled on all the calls."""
@@ -58,19 +69,31 @@ class Search:
     def _climb(self) -> Candidate:
         residuals = self.dosages.residuals(self.dosages.frequencies)
         values, self.components = principal_components(self.rng, residuals, self.max_k + 8)
-        best = self._from_components(min(n_clear_components(values) + 1, self.max_k))
+        self.located = np.zeros((len(residuals), 0))
+        if self.layout.locations is not None and self.layout.n_locations > 1:
+            self.located = location_components(self.rng, residuals, self.layout.locations)
+        best = self._from_components(
+            min(max(n_clear_components(values) + 1, self.min_k), self.max_k)
+        )
+        if self.fixed:
+            while self.max_k > best.K:
+                best = max(self._larger_starts(best), key=lambda larger: larger.scores.sum())
+            return best
         while self._scraps(best).any():
             best = self._merged(best)
         grown = False
         while self.max_k > best.K and (larger := self._larger(best)) is not None:
             best, grown = larger, True
         # After growth an earlier population may have become redundant, so always look down too.
-        while 1 + grown < best.K and not self._justified(best, smaller := self._merged(best)):
+        while self.min_k + grown < best.K and not self._justified(
+            best, smaller := self._merged(best)
+        ):
             best = smaller
         return best
 
     def _scraps(self, candidate: Candidate) -> np.ndarray:
-        return ~is_substantial(candidate.mean_shares[self.informative])
+        unknown = candidate.slots >= self.layout.n_known
+        return unknown & ~is_substantial(candidate.mean_shares[self.informative])
 
     def _justified(self, larger: Candidate, smaller: Candidate) -> bool:
         """Whether `larger` predicts hidden calls better, and has no scraps."""
@@ -92,19 +115,20 @@ class Search:
         return self._settled(floored(candidate.mean_shares), None, candidate.r, holdout)
 
     def _larger(self, best: Candidate) -> Candidate | None:
-        """One more population, from the components afresh or by a split, if any start earns it."""
-        fresh = self._from_components(best.K + 1)
-        if self._justified(fresh, best):
-            return fresh
+        """One more population, if any start earns it."""
+        return next((new for new in self._larger_starts(best) if self._justified(new, best)), None)
+
+    def _larger_starts(self, best: Candidate) -> Iterator[Candidate]:
+        """From the components afresh, from those of any locations, and by splits."""
+        yield self._from_components(best.K + 1)
+        if self.located.shape[1] >= best.K:
+            yield self._settled(corner_shares(self.located[:, : best.K]))
         splits = split_shares(self.rng, self.dosages, best.mean_shares) if best.K > 1 else []
         for k, taken in splits[:_SPLITS_TRIED]:
             shares = np.column_stack([best.mean_shares, best.mean_shares[:, k] * taken])
             shares[:, k] *= 1 - taken
             theta = best.mean_theta()[[*range(best.K), k]]
-            split = self._settled(floored(shares), theta, best.r)
-            if self._justified(split, best):
-                return split
-        return None
+            yield self._settled(floored(shares), theta, best.r)
 
     def _merged(self, best: Candidate) -> Candidate:
         """Without a scrap, or else the cheapest to merge by Ward's criterion."""
@@ -112,7 +136,10 @@ class Search:
         cost = drift_distances(self.layout, best.counts.alleles) / (1 / size[:, None] + 1 / size)
         np.fill_diagonal(cost, np.inf)
         scraps = self._scraps(best)
-        may_go = scraps[:, None] if scraps.any() else size[:, None] <= size
+        known = best.slots < self.layout.n_known
+        may_go = (
+            scraps[:, None] if scraps.any() else ((size[:, None] <= size) | known) & ~known[:, None]
+        )
         gone, kept = divmod(int(np.where(may_go, cost, np.inf).argmin()), best.K)
         shares, theta = best.mean_shares.copy(), best.mean_theta()
         shares[:, kept] += shares[:, gone]
@@ -121,6 +148,10 @@ class Search:
     def _from_components(self, k: int) -> Candidate:
         if k == 1:
             return self._settled(np.ones((self.layout.n_individuals, 1)))
+        if k == self.layout.n_known:
+            return self._settled(
+                floored(self.layout.permitted(np.ones((self.layout.n_individuals, k))))
+            )
         corners = corner_shares(self.components[:, : k - 1])
         return self._settled(fit_admixture(self.dosages, corners, _EM_STEPS)[0])
 
@@ -146,6 +177,9 @@ class Search:
         holdout: Holdout | None = None,
     ) -> Candidate:
         holdout = holdout or self.holdout
+        if self.layout.known is not None:
+            order = known_first(self.layout.known, shares)
+            shares, theta = shares[:, order], None if theta is None else theta[order]
         start = Haplotypes.start(self.layout, holdout.calls)
         candidate = Candidate(self.rng, self.layout, start, shares, self.max_clades, theta, r)
         if candidate.K == 1:

@@ -30,6 +30,6 @@ def on_all_loci(
     theta = np.ones((found.K, layout.total_alleles), np.float32)
     theta[:, np.isin(layout.locus_of_allele, loci)] = found.mean_theta()
     whole = Candidate(found.rng, layout, haplotypes, found.shares, found.max_clades, theta, found.r)
-    whole.alpha = found.alpha
+    whole.alpha, whole.gamma = found.alpha, found.gamma
     whole.sweep(_SETTLING_SWEEPS)
     return whole

@@ -9,7 +9,7 @@ from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep
 from pymc.vartypes import continuous_types
 
 from pymc_hdpstructure.model.operators import observed_structures
-from pymc_hdpstructure.model.priors import SharedDrift
+from pymc_hdpstructure.model.priors import CommonMean, SharedDrift
 from pymc_hdpstructure.steps import collapsed
 from pymc_hdpstructure.steps.ffbs import FFBS
 from pymc_hdpstructure.steps.locus_metropolis import LocusMetropolis, separates_by_locus
@@ -18,12 +18,13 @@ from pymc_hdpstructure.steps.split_merge import SplitMerge
 from pymc_hdpstructure.steps.structure import Point, Structure
 from pymc_hdpstructure.steps.summed_paths import SummedPathMoves
 from pymc_hdpstructure.steps.table_counts import TableCounts
-from pymc_hdpstructure.steps.tree_gibbs import TreeGibbs
+from pymc_hdpstructure.steps.tree_gibbs import MeanGibbs, TreeGibbs
 from pymc_hdpstructure.steps.warm_start import WarmStart
 
 # Slice costs a density for each element and NUTS many gradients, each over all loci.
 _MAX_SIZE_FOR_SLICE = 12
 _MAX_LOCI_FOR_NUTS = 200
+_OPTIONAL: tuple[Any, ...] = SplitMerge, SummedPathMoves
 
 
 class HDPSweep(BlockedStep):
@@ -42,7 +43,7 @@ class HDPSweep(BlockedStep):
         model: Any,
         initial_point: Point,
         compile_kwargs: dict[str, Any] | None = None,
-        moves: Sequence[type] = (SplitMerge, SummedPathMoves),
+        moves: Sequence[type] | None = None,
         search: bool = True,
     ) -> Any:
         options = {"initial_point": initial_point, "compile_kwargs": compile_kwargs}
@@ -54,7 +55,9 @@ class HDPSweep(BlockedStep):
             of_parameters: list[Any] = []
             if isinstance(structure.prior, SharedDrift):
                 of_parameters.append(TreeGibbs(structure, before_slice_hdp=ours))
-                unassigned = [value for value in unassigned if value not in of_parameters[0].vars]
+            elif isinstance(structure.prior, CommonMean) and structure.prior.mean is None:
+                of_parameters.append(MeanGibbs(structure, before_slice_hdp=ours))
+            unassigned = [v for v in unassigned if not any(v in s.vars for s in of_parameters)]
             if not ours:
                 steps += of_parameters
                 continue
@@ -64,7 +67,9 @@ class HDPSweep(BlockedStep):
             if search:
                 steps.append(WarmStart(structure, of_parameters))
             steps += of_parameters
-            steps += [kind(observed, model=model) for kind in (TableCounts, SliceHDP, FFBS, *moves)]
+            usual = [kind for kind in _OPTIONAL if not kind.objection(structure)]
+            kinds = TableCounts, SliceHDP, FFBS, *(usual if moves is None else moves)
+            steps += [kind(observed, model=model) for kind in kinds]
         # These come after steps that the user placed, so nothing redraws a collapsed Q or θ.
         for value in unassigned:
             small = initial_point[value.name].size <= _MAX_SIZE_FOR_SLICE

@@ -6,6 +6,7 @@ import numpy as np
 from pymc.step_methods.compound import BlockedStep, StepMethodState, infer_warn_stats_info
 from pymc.util import get_random_generator
 
+from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.steps.structure import Point, Structure
 
 Stats = list[dict[str, Any]]
@@ -38,9 +39,16 @@ class StructureStep(BlockedStep):
 
     def __init__(self, vars: Any = None, *, model: Any = None, rng: Any = None) -> None:
         self.structure = Structure.of(vars, model)
+        if reason := self.objection(self.structure):
+            raise InputError(f"{type(self).__name__} {reason}. Leave this step out.")
         self.structure.compile()
         self.vars = self.structure.latent_values
         self.rng: np.random.Generator = get_random_generator(rng)
+
+    @staticmethod
+    def objection(structure: Structure) -> str | None:
+        """Why the step does not apply to this model, if so."""
+        return None
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         raise NotImplementedError

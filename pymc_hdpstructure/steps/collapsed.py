@@ -14,8 +14,13 @@ from pymc.model.core import ValueGradFunction
 from pytensor.graph.traversal import ancestors
 
 from pymc_hdpstructure.kernels.dirichlet import MIN_SHAPE
-from pymc_hdpstructure.kernels.tables import distinct_restaurants
-from pymc_hdpstructure.model.density import log_jump_density, log_root_density
+from pymc_hdpstructure.kernels.tables import all_restaurants, distinct_restaurants
+from pymc_hdpstructure.model.density import (
+    log_jump_density,
+    log_jump_density_by_locus,
+    log_local_density,
+    log_root_density,
+)
 from pymc_hdpstructure.steps.base import Stats
 from pymc_hdpstructure.steps.structure import Point, Structure
 
@@ -27,27 +32,40 @@ def _log_rising(x: Any, n: Any, repeats: Any = 1) -> Any:
 
 def _of_alpha(structure: Structure, n: Sequence[Any]) -> Any:
     weights, segments, repeats = (n[0][row] for row in range(3))
-    return _log_rising(structure.parameters.alpha * weights, segments, repeats)
+    alpha = structure.parameters.alpha
+    own = alpha[n[0][3].astype("int64")] if alpha.ndim else alpha
+    return _log_rising(own * weights, segments, repeats)
 
 
 def _alpha_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
-    return [distinct_restaurants(structure.tally(point).segments, structure.weights(point)[0])]
+    segments, log_parents = structure.tally(point).segments, structure.weights(point).log_parents
+    if len(log_parents) == 1 and not structure.parameters.alpha.ndim:
+        return [distinct_restaurants(segments, log_parents[0])]
+    return [all_restaurants(segments, structure.hierarchy(point).above(np.exp(log_parents)))]
 
 
-def _of_alpha0(structure: Structure, n: Sequence[Any]) -> Any:
-    return log_root_density(structure.parameters.alpha0, *n)
+def _of_root(structure: Structure, n: Sequence[Any]) -> Any:
+    return log_root_density(structure.specification, structure.parameters, n[0][0])
 
 
-def _alpha0_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
-    return point[structure.names.K], structure.weights(point).log_weights[-1]
+def _of_gamma(structure: Structure, n: Sequence[Any]) -> Any:
+    return log_local_density(structure.parameters.gamma, n[0][0], n[0][1:])
+
+
+def _parents_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
+    log_parents = structure.weights(point).log_parents
+    return [log_parents[:, np.isfinite(log_parents[0])]]
 
 
 def _of_r(structure: Structure, n: Sequence[Any]) -> Any:
-    return log_jump_density(structure.parameters.r, *n)
+    r = structure.parameters.r
+    return log_jump_density_by_locus(structure.layout, r, *n) if r.ndim else log_jump_density(r, *n)
 
 
 def _r_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
     layout, jumps = structure.layout, structure.tally(point).jumps
+    if structure.parameters.r.ndim:
+        return [jumps]
     nodes, to_nodes = layout.gap_nodes
     stayed = layout.n_individuals * layout.ploidy - jumps
     return nodes, to_nodes @ jumps, (stayed * layout.finite_gaps).sum()
@@ -66,11 +84,23 @@ def _base_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]
     return counts.occupied, alleles, structure.layout.locus_sums(alleles)
 
 
+def _of_family(structure: Structure, n: Sequence[Any]) -> Any:
+    """θ is not conjugate here, so it is held."""
+    assert structure.family is not None
+    return structure.family.log_densities(n[0], structure.parameters.packed).sum()
+
+
+def _family_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
+    return [point[structure.names.log_theta][structure.tally(point).occupied]]
+
+
 _TERMS = (
     (("alpha",), _of_alpha, _alpha_statistics),
-    (("alpha0",), _of_alpha0, _alpha0_statistics),
+    (("alpha0", "discount"), _of_root, _parents_statistics),
+    (("gamma",), _of_gamma, _parents_statistics),
     (("r",), _of_r, _r_statistics),
     (("means", "group", "c"), _of_base, _base_statistics),
+    (("packed",), _of_family, _family_statistics),
 )
 
 
@@ -87,7 +117,8 @@ class CollapsedModel:
                 self.statistics.append((statistics, shared))
                 self.density += term(structure, shared)
         given = structure.parameters
-        for parameter in given.alpha, given.alpha0, given.r, given.c, given.means + MIN_SHAPE:
+        positive = given.alpha, given.alpha0, given.r, given.gamma, given.c, given.means + MIN_SHAPE
+        for parameter in positive:
             if set(values).intersection(ancestors([parameter])):
                 self.density = pt.switch(pt.all(parameter > 0), self.density, -np.inf)
         needed = set(ancestors([self.density]))
@@ -118,7 +149,7 @@ class CollapsedModel:
 
 
 def _floats(value: Any) -> np.ndarray:
-    return np.array(value, dtype=np.float64)
+    return np.array(value, dtype=np.float64, order="C")
 
 
 class _Collapsed:

@@ -32,7 +32,7 @@ class FFBS(StructureStep):
         haplotypes, acceptance = redraw_under_slice(
             self.rng,
             structure.layout,
-            build_hmm(structure.layout, theta, structure.scalars(point)[2]),
+            build_hmm(structure.layout, theta, structure.rate(point)),
             structure.haplotypes(point),
             structure.tally(point).segments_by_copy,
             shares,
@@ -42,4 +42,4 @@ class FFBS(StructureStep):
         counts = structure.tally(point)
         point = structure.with_weights(point, release_unoccupied(weights, counts.occupied))
         log_likelihood = log_probability(counts.alleles, log_theta, counts.occupied)
-        return point, [{"ffbs_acceptance": acceptance, "log_likelihood": log_likelihood}]
+        return point, [{"ffbs_acceptance": float(acceptance), "log_likelihood": log_likelihood}]

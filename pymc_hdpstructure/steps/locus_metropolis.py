@@ -30,7 +30,7 @@ def separates_by_locus(structure: Structure, value: Any) -> bool:
     others = set(model.basic_RVs + model.potentials) - {rv, *structure.variables}
     return (
         rv not in set(ancestors(others))
-        and not structure.feeds(value, "alpha", "alpha0", "r", "c")
+        and not structure.feeds(value, *set(structure.parameters._fields) - {"means"})
         and rv.type.shape[:1] == (structure.layout.n_loci,)
         and getattr(rv.owner.op, "ndim_supp", None) == rv.ndim - 1
     )

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.frequencies import draw_frequencies
-from pymc_hdpstructure.kernels.sticks import draw_root_weights, draw_shares, truncate
+from pymc_hdpstructure.kernels.hierarchy import draw_parents, draw_shares
+from pymc_hdpstructure.kernels.sticks import truncate
 from pymc_hdpstructure.steps.base import Stats, StructureStep, hand_over, take_over
 from pymc_hdpstructure.steps.structure import Point
 
@@ -26,14 +26,12 @@ class SliceHDP(StructureStep):
     def step(self, point: Point) -> tuple[Point, Stats]:
         point, tables = take_over(point, "tables")
         structure, rng = self.structure, self.rng
-        counts, (alpha, alpha0, _) = structure.tally(point), structure.scalars(point)
-        weights = draw_shares(rng, counts.segments, draw_root_weights(rng, tables, alpha0), alpha)
-        truncation = truncate(rng, weights, counts.segments, alpha, alpha0)
-        in_use = np.concatenate([counts.occupied, truncation.new_slots])
-        base = structure.base(point)
+        counts, hierarchy = structure.tally(point), structure.hierarchy(point)
+        weights = draw_shares(rng, counts.segments, draw_parents(rng, tables, hierarchy), hierarchy)
+        truncation = truncate(rng, weights, counts.segments, hierarchy)
         point = structure.with_weights(point, truncation.weights)
-        point[structure.names.log_theta] = draw_frequencies(
-            rng, structure.layout, base, counts.alleles, in_use
+        point[structure.names.log_theta] = structure.next_frequencies(
+            rng, point, truncation.new_slots
         )
         if truncation.n_without_slot:
             warnings.warn(
@@ -42,5 +40,6 @@ class SliceHDP(StructureStep):
                 "Raise `slots`, or use a prior that makes alpha0 smaller.",
                 stacklevel=1,
             )
-        stats = {"slots_in_use": len(in_use), "slots_exhausted": truncation.n_without_slot}
+        in_use = len(counts.occupied) + len(truncation.new_slots)
+        stats = {"slots_in_use": in_use, "slots_exhausted": truncation.n_without_slot}
         return hand_over(point, "levels", truncation.log_levels), [stats]

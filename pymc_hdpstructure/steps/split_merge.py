@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_hdpstructure.kernels.split_merge import split_or_merge
 from pymc_hdpstructure.steps.base import Stats, StructureStep
-from pymc_hdpstructure.steps.structure import Point
+from pymc_hdpstructure.steps.structure import Point, Structure
 
 _CALLS_PER_SWEEP = 4000
 
@@ -32,6 +32,10 @@ class SplitMerge(StructureStep):
         n_calls = self.structure.layout.n_calls
         self.rate = min(0.5, _CALLS_PER_SWEEP / n_calls) if rate is None else rate
 
+    @staticmethod
+    def objection(structure: Structure) -> str | None:
+        return "integrates θ out, which needs a conjugate prior" if structure.family else None
+
     def step(self, point: Point) -> tuple[Point, Stats]:
         structure, moved = self.structure, None
         if self.rng.random() < self.rate:
@@ -41,9 +45,9 @@ class SplitMerge(StructureStep):
                 structure.layout,
                 haplotypes,
                 structure.tally(point),
-                structure.weights(point).log_weights,
+                structure.weights(point).log_parents,
                 structure.base(point),
-                *structure.scalars(point)[:2],
+                structure.hierarchy(point),
             )
             if moved is not None:
                 point = structure.with_haplotypes(point, haplotypes._replace(paths=moved[0]))

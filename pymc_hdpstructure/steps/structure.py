@@ -14,8 +14,8 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_hdpstructure.kernels.ffbs import Haplotypes
 from pymc_hdpstructure.kernels.frequencies import Base, draw_frequencies
+from pymc_hdpstructure.kernels.hierarchy import Hierarchy, Weights, draw_shares
 from pymc_hdpstructure.kernels.layout import NO_COPY
-from pymc_hdpstructure.kernels.sticks import Weights, draw_shares
 from pymc_hdpstructure.kernels.tally import Tally, arrange, tally
 from pymc_hdpstructure.model.operators import Parameters, Variables, observed_structures, parts_of
 
@@ -49,7 +49,8 @@ class Structure:
         specification, parameters, self.variables = parts_of(observed)
         self.model, self.name = model, observed.name
         self.layout, self.n_slots = specification.layout, specification.n_slots
-        self.prior = specification.prior
+        self.specification = specification
+        self.prior, self.family = specification.prior, specification.family
         self.parameters = Parameters(*model.replace_rvs_by_values(list(parameters)))
         self.values = Variables(*(model.rvs_to_values.get(rv) for rv in self.variables[:-1]))
         self.names = Variables(*(None if value is None else value.name for value in self.values))
@@ -95,6 +96,10 @@ class Structure:
             self.in_place, self._haplotypes, self._tally = False, None, None
 
     @property
+    def individuals(self) -> Sequence[str]:
+        return self.model.coords[self.model.named_vars_to_dims[self.name][0]]
+
+    @property
     def latent_values(self) -> list[Any]:
         return [value for value in self.values if value is not None]
 
@@ -115,26 +120,32 @@ class Structure:
 
     @cached_property
     def _scalars(self) -> Callable[[Point], list[np.ndarray]]:
-        return PointFunction(self.model, self.parameters[:3]).remembered
+        return PointFunction(self.model, self.parameters[:5]).remembered
 
     @cached_property
     def _base(self) -> Callable[[Point], list[np.ndarray]]:
-        return PointFunction(self.model, self.parameters[3:]).remembered
+        return PointFunction(self.model, self.parameters[5:]).remembered
 
     def compile(self) -> None:
         """Do it now, so that worker processes need not each do it."""
         _ = self._scalars, self._base
 
-    def scalars(self, point: Point) -> tuple[float, float, float]:
-        """α, α0 and r."""
-        alpha, alpha0, r = map(float, self._scalars(point))
-        return alpha, alpha0, r
+    def hierarchy(self, point: Point) -> Hierarchy:
+        alpha, alpha0, _, discount, gamma = self._scalars(point)
+        return self.specification.hierarchy(alpha, alpha0, discount, gamma)
+
+    def rate(self, point: Point) -> Any:
+        """r: a number, or one for each chromosome."""
+        return self._scalars(point)[2][()]
 
     def base(self, point: Point) -> Base:
-        return Base(*self._base(point))
+        return Base(*self._base(point)[:3])
 
     def weights(self, point: Point) -> Weights:
-        return Weights(point[self.names.log_weights], point[self.names.log_shares])
+        log_parents = point[self.names.log_weights][None]
+        if self.names.log_local:
+            log_parents = np.vstack([log_parents, point[self.names.log_local]])
+        return Weights(log_parents, point[self.names.log_shares])
 
     def haplotypes(self, point: Point) -> Haplotypes:
         """The point's paths and calls.
@@ -171,16 +182,36 @@ class Structure:
         return point
 
     def with_weights(self, point: Point, weights: Weights) -> Point:
-        names = self.names.log_weights, self.names.log_shares
-        return point | dict(zip(names, weights, strict=True))
+        names = self.names
+        point = point | {
+            names.log_weights: weights.log_weights,
+            names.log_shares: weights.log_shares,
+        }
+        if names.log_local:
+            point[names.log_local] = weights.log_parents[1:]
+        return point
 
     def with_fresh_atoms(
-        self, rng: np.random.Generator, point: Point, log_weights: np.ndarray
+        self, rng: np.random.Generator, point: Point, log_parents: np.ndarray
     ) -> Point:
-        """Draw Q and θ given the point's paths and these weights of G0."""
-        counts = self.tally(point)
-        weights = draw_shares(rng, counts.segments, log_weights, self.scalars(point)[0])
-        log_theta = draw_frequencies(
-            rng, self.layout, self.base(point), counts.alleles, counts.occupied
-        )
+        """Draw Q and θ given the point's paths and these weights of G0 and the locations."""
+        weights = draw_shares(rng, self.tally(point).segments, log_parents, self.hierarchy(point))
+        log_theta = self.next_frequencies(rng, point, np.zeros(0, np.int64))
         return self.with_weights(point, weights) | {self.names.log_theta: log_theta}
+
+    def next_frequencies(
+        self, rng: np.random.Generator, point: Point, new_slots: np.ndarray
+    ) -> np.ndarray:
+        """log θ of the occupied slots given their calls, and of `new_slots` from the prior."""
+        counts, base = self.tally(point), self.base(point)
+        occupied = counts.occupied
+        if self.family is None:
+            in_use = np.concatenate([occupied, new_slots])
+            return draw_frequencies(rng, self.layout, base, counts.alleles, in_use)
+        packed, before = self._base(point)[3], point[self.names.log_theta][occupied]
+        log_theta = draw_frequencies(rng, self.layout, base, counts.alleles, occupied)
+        alleles, proposed = counts.alleles[occupied], log_theta[occupied]
+        log_theta[occupied] = self.family.update(rng, packed, alleles, before, proposed)
+        for slot in new_slots:
+            log_theta[slot] = self.family.draw(rng, packed)
+        return log_theta

@@ -9,7 +9,7 @@ from pymc.step_methods.state import dataclass_state
 from pymc_hdpstructure.kernels.hmm import emission_table
 from pymc_hdpstructure.kernels.summed_paths import SummedPaths
 from pymc_hdpstructure.steps.base import Stats, StructureStep
-from pymc_hdpstructure.steps.structure import Point, PointFunction
+from pymc_hdpstructure.steps.structure import Point, PointFunction, Structure
 
 _TARGET_ACCEPTANCE = 0.3
 _STEP_SPREAD = 0.33
@@ -18,9 +18,9 @@ _SMALL_ALPHA = 0.3
 _LEAST_URGENCY = 0.15
 
 
-def _urgency(alpha: float) -> float:
+def _urgency(alpha: Any) -> float:
     """How often to try moving α. Only a small one is held by the paths, which are then pure."""
-    return min(1.0, max(_SMALL_ALPHA / alpha, _LEAST_URGENCY))
+    return min(1.0, max(_SMALL_ALPHA / float(np.min(alpha)), _LEAST_URGENCY))
 
 
 @dataclass_state
@@ -31,7 +31,9 @@ class _State(StepMethodState):
 
 
 class SummedPathMoves(StructureStep):
-    """Metropolis moves of the shares, and of the scalars behind α and r, with the paths summed out.
+    """Metropolis moves of Q, and of the variables behind α and r, with the paths summed out.
+
+    Of a vector, one element is moved at a time.
 
     Parameters
     ----------
@@ -51,14 +53,17 @@ class SummedPathMoves(StructureStep):
         moved = [
             value
             for value in structure.model.continuous_value_vars
-            if value.ndim == 0
-            and structure.feeds(value, "alpha", "r")
-            and not structure.feeds(value, "alpha0", "means", "group", "c")
+            if structure.feeds(value, "alpha", "r")
+            and not structure.feeds(value, *set(structure.parameters._fields) - {"alpha", "r"})
         ]
         self.moved = [value.name for value in moved]
         self.moves_r = [structure.feeds(value, "r") for value in moved]
         self.log_prior = PointFunction(structure.model, [structure.other_terms(moved)])
         self.tune, self.n_tuned, self.scales = True, 0, np.full(len(moved), 0.1)
+
+    @staticmethod
+    def objection(structure: Structure) -> str | None:
+        return None if structure.layout.admixed else "moves shares, which only admixture has"
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         if self.rng.random() >= self.rate:
@@ -66,18 +71,18 @@ class SummedPathMoves(StructureStep):
         structure = self.structure
         counts, weights = structure.tally(point), structure.weights(point)
         columns = np.append(counts.occupied, structure.n_slots)
-        alpha, _, r = structure.scalars(point)
+        hierarchy = structure.hierarchy(point)
         moves = SummedPaths(
             self.rng,
             structure.layout,
             structure.haplotypes(point),
             counts.segments,
             emission_table(point[structure.names.log_theta], counts.occupied),
-            weights.log_weights[columns],
+            hierarchy.above(weights.log_parents[:, columns]),
             weights.log_shares[:, columns],
             counts.occupied,
-            alpha,
-            r,
+            hierarchy.alpha,
+            structure.rate(point),
         )
         for _ in range(_SHARE_PROPOSALS):
             moves.refresh_one_share()
@@ -96,10 +101,12 @@ class SummedPathMoves(StructureStep):
         # Steps of nearly one length waste no likelihood on moves too short to matter.
         length = self.scales[index] * (1 + _STEP_SPREAD * self.rng.standard_normal())
         step = length if self.rng.random() < 0.5 else -length
-        proposal = point | {name: np.array(point[name] + step, dtype=point[name].dtype)}
-        alpha, _, r = self.structure.scalars(proposal)
+        value = np.array(point[name])
+        value.flat[self.rng.integers(value.size) if value.size > 1 else 0] += step
+        proposal = point | {name: value}
+        alpha, r = self.structure.hierarchy(proposal).alpha, self.structure.rate(proposal)
         log_prior_ratio = float(self.log_prior(proposal)[0] - self.log_prior(point)[0])
-        possible = np.isfinite(log_prior_ratio) and 0 < alpha < np.inf and 0 < r < np.inf
+        possible = np.isfinite(log_prior_ratio) and all(0 < x < np.inf for x in np.append(alpha, r))
         if possible and not always:
             log_prior_ratio += np.log(_urgency(alpha) / _urgency(moves.alpha))
         accepted = possible and moves.try_move(alpha, r, log_prior_ratio)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.tables import draw_tables
+from pymc_hdpstructure.kernels.hierarchy import count_tables
 from pymc_hdpstructure.steps.base import HANDOVER, WRONG_ORDER, Stats, StructureStep, hand_over
 from pymc_hdpstructure.steps.structure import Point
 
@@ -20,6 +20,9 @@ class TableCounts(StructureStep):
         if HANDOVER in point:
             raise ValueError(WRONG_ORDER)
         structure = self.structure
-        mass = structure.scalars(point)[0] * np.exp(structure.weights(point).log_weights[:-1])
-        tables = draw_tables(self.rng, structure.tally(point).segments, mass)
-        return hand_over(point, "tables", tables), [{"tables": tables.sum()}]
+        segments, log_parents = (
+            structure.tally(point).segments,
+            structure.weights(point).log_parents,
+        )
+        tables = count_tables(self.rng, segments, log_parents, structure.hierarchy(point))
+        return hand_over(point, "tables", tables), [{"tables": tables[0].sum()}]

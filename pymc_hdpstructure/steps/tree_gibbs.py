@@ -1,8 +1,12 @@
-"""The update of the tree under the SharedDrift prior."""
+"""Gibbs steps for the frequencies that populations drift from, with θ integrated out."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.drift import Tree, update_tree
+from pymc_hdpstructure.kernels.drift import Tree, draw_nodes, update_tree
+from pymc_hdpstructure.kernels.tables import draw_tables
 from pymc_hdpstructure.steps.base import Stats, StructureStep
 from pymc_hdpstructure.steps.structure import Point, Structure
 
@@ -30,16 +34,39 @@ class TreeGibbs(StructureStep):
     def __init__(self, structure: Structure, *, before_slice_hdp: bool) -> None:
         super().__init__(structure.values.paths, model=structure.model)
         model, self.before_slice_hdp = structure.model, before_slice_hdp
-        self.vars = [
-            model.rvs_to_values[model[name]] for name in structure.prior.names(structure.name)
-        ]
+        self.vars = [model.rvs_to_values[model[name]] for name in self._names()]
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         structure = self.structure
         if self.rng.random() < _RATE:
-            counts, tree = structure.tally(point), read_tree(structure, point)
-            tree = update_tree(self.rng, structure.layout, tree, counts.alleles, counts.occupied)
-            point = with_tree(structure, point, tree)
+            point = self._updated(point)
             if not self.before_slice_hdp:
-                point = structure.with_fresh_atoms(self.rng, point, structure.weights(point)[0])
+                log_parents = structure.weights(point).log_parents
+                point = structure.with_fresh_atoms(self.rng, point, log_parents)
         return point, [{}]
+
+    def _names(self) -> Sequence[Any]:
+        return self.structure.prior.names(self.structure.name)
+
+    def _updated(self, point: Point) -> Point:
+        structure, layout = self.structure, self.structure.layout
+        counts, least = structure.tally(point), structure.prior.least_drift(layout)
+        tree = read_tree(structure, point)
+        tree = update_tree(self.rng, layout, tree, counts.alleles, counts.occupied, True, least)
+        return with_tree(structure, point, tree)
+
+
+class MeanGibbs(TreeGibbs):
+    """The same for a root alone: the uniform μ of the paper's prior."""
+
+    name = "mean_gibbs"
+
+    def _names(self) -> Sequence[Any]:
+        return [f"{self.structure.name}_log_means"]
+
+    def _updated(self, point: Point) -> Point:
+        structure, no_clades = self.structure, np.zeros(0)
+        counts, mass = structure.tally(point), structure.base(point).concentration(np.array([0]))
+        evidence = draw_tables(self.rng, counts.alleles[counts.occupied], mass[0])[None]
+        log_means = draw_nodes(self.rng, structure.layout, no_clades, no_clades, evidence)
+        return point | {self.vars[0].name: log_means}

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure.kernels.drift import Tree
 from pymc_hdpstructure.kernels.ffbs import Haplotypes
-from pymc_hdpstructure.kernels.sticks import draw_root_weights
-from pymc_hdpstructure.kernels.tables import draw_tables
+from pymc_hdpstructure.kernels.frequencies import draw_frequencies
+from pymc_hdpstructure.kernels.hierarchy import Weights, count_tables, draw_parents
 from pymc_hdpstructure.model.priors import SharedDrift
 from pymc_hdpstructure.search.candidate import Candidate
 from pymc_hdpstructure.search.explore import Search
@@ -30,7 +30,7 @@ class _State(StepMethodState):
 
 
 class WarmStart(StructureStep):
-    """Acts once, and only on a chain that starts from a single population.
+    """Acts once, and only on a chain that starts from as few populations as can be.
 
     The search ignores the user's priors, so `parameter_steps` then catch up with its paths.
     """
@@ -43,7 +43,7 @@ class WarmStart(StructureStep):
         self.parameter_steps, self.done = parameter_steps, False
 
     def step(self, point: Point) -> tuple[Point, Stats]:
-        if not self.done and point[self.structure.names.K] == 1:
+        if not self.done and point[self.structure.names.K] == max(self.structure.layout.n_known, 1):
             # The sums of a threaded BLAS depend on its number of threads.
             with threadpool_limits(1):
                 point = self._search(point)
@@ -52,10 +52,9 @@ class WarmStart(StructureStep):
 
     def _find(self, point: Point, max_clades: int) -> Candidate:
         structure, layout = self.structure, self.structure.layout
-        limits, loci = (
-            (int(structure.n_slots * (1 - _SPARE_SLOTS)), max_clades),
-            searched_loci(layout),
-        )
+        fixed, loci = structure.specification.fixed_k, searched_loci(layout)
+        most = structure.n_slots if fixed else int(structure.n_slots * (1 - _SPARE_SLOTS))
+        limits = most, max_clades, fixed
         if len(loci) == layout.n_loci:
             return Search(self.rng, layout, structure.calls, *limits).run()
         calls = structure.calls.take(loci, axis=2)
@@ -71,15 +70,25 @@ class WarmStart(StructureStep):
         point = structure.with_haplotypes(point, found.haplotypes)
         if prior is structure.prior:
             point = with_tree(structure, point, _grafted(found.tree, read_tree(structure, point)))
-        tables = np.zeros(structure.n_slots)
-        mass = found.alpha * found.weights[:-1]
-        tables[: found.K] = draw_tables(rng, found.counts.segments, mass)
-        log_weights = draw_root_weights(rng, tables, 1.0)
-        point = point | {structure.names.log_weights: log_weights}
+        hierarchy = found.hierarchy._replace(alpha0=1.0)
+        tables = np.zeros((hierarchy.n_parents, structure.n_slots), np.int32)
+        tables[:, : found.K] = count_tables(
+            rng, found.counts.segments, found.log_parents, hierarchy
+        )
+        log_parents = draw_parents(rng, tables, hierarchy)
+        point = structure.with_weights(
+            point, Weights(log_parents, point[structure.names.log_shares])
+        )
+        if structure.family is not None:  # its θ is only ever moved, so it needs a start too
+            counts, base = structure.tally(point), structure.base(point)
+            start = draw_frequencies(rng, structure.layout, base, counts.alleles, counts.occupied)
+            point = structure.with_fresh_atoms(
+                rng, point | {structure.names.log_theta: start}, log_parents
+            )
         for _ in range(_CATCH_UP_ROUNDS):
             for step in self.parameter_steps:
                 point = step.step(point)[0]
-        return structure.with_fresh_atoms(rng, point, log_weights)
+        return structure.with_fresh_atoms(rng, point, log_parents)
 
 
 def _grafted(found: Tree, whole: Tree) -> Tree:

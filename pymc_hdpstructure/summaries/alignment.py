@@ -16,6 +16,7 @@ PERSISTENT = 0.5  # the share of draws that a population must be present in
 _SAME_MEMBERS = 0.5
 _FIRMLY, _HARDLY = 0.8, 0.2
 _ALLELES_COMPARED = 1000
+_CERTAIN = 100  # more than any two populations can differ by
 
 
 class _Profiles(NamedTuple):
@@ -23,9 +24,15 @@ class _Profiles(NamedTuple):
 
     ancestry: np.ndarray
     theta: np.ndarray
+    labels: np.ndarray  # (population, known population): 1 where it is that one
+
+    @classmethod
+    def of(cls, draw: Draw, n_known: int) -> "_Profiles":
+        stride = 1 + draw.theta.shape[1] // _ALLELES_COMPARED // 2 * 2
+        return cls(draw.ancestry.T, draw.theta[:, ::stride], np.eye(len(draw.theta), n_known))
 
     def take(self, rows: np.ndarray) -> "_Profiles":
-        return _Profiles(self.ancestry[rows], self.theta[rows])
+        return _Profiles(*(part[rows] for part in self))
 
 
 class Answer(NamedTuple):
@@ -46,6 +53,8 @@ class Alignment:
     answers: list[Answer]  # the first one's populations are numbered from 0
     n_families: int  # lasting clusters that are not reported because they are one family
     blended: float  # the share of the cohort in lasting blends of other populations
+    labels: np.ndarray  # (population): which known population it is, or -1
+    traits: dict[str, np.ndarray]  # (chain, draw, population), by name
 
 
 def _unlikeness(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -58,7 +67,9 @@ def _match(reference: _Profiles, draw: _Profiles) -> tuple[np.ndarray, np.ndarra
     of_members = _unlikeness(reference.ancestry, draw.ancestry)
     centre = reference.theta.mean(axis=0) if len(reference.theta) else 0
     cost = 2 * of_members + _unlikeness(reference.theta - centre, draw.theta - centre)
-    rows, columns = linear_sum_assignment(cost)
+    same_label = reference.labels @ draw.labels.T
+    of_members *= 1 - same_label
+    rows, columns = linear_sum_assignment(cost - _CERTAIN * same_label)
     source, present = np.full(len(cost), -1), np.zeros(len(cost), bool)
     source[rows], present[rows] = columns, of_members[rows, columns] < _SAME_MEMBERS
     return source, present
@@ -76,24 +87,29 @@ def _refined(reference: _Profiles, draws: list[_Profiles]) -> tuple[_Profiles, n
     return _Profiles(*(total / n_present[:, None] for total in sums)), n_present / len(draws)
 
 
-def _persistent(draws: list[_Profiles]) -> _Profiles:
+def _persistent(draws: list[_Profiles], fixed_k: bool) -> _Profiles:
     """The populations that last through one chain, grown from the best of some of its draws."""
     found = []
     for seed in draws[:: max(1, len(draws) // 6)]:
         reference, presence = _refined(seed, draws[:: max(1, len(draws) // 50)])
         lasting = (presence >= PERSISTENT) & is_substantial(reference.ancestry.T)
+        lasting |= reference.labels.any(axis=1) | fixed_k
         lasting[np.argmax(presence * reference.ancestry.sum(axis=1))] = True
         found.append((presence[lasting].sum(), reference.take(lasting)))
     return _refined(max(found, key=lambda entry: entry[0])[1], draws)[0]
 
 
-def align(chains: list[list[Draw]], family: np.ndarray) -> Alignment:
-    """`family` numbers the individuals, with one number for all who are closely related."""
-    stride = 1 + chains[0][0].theta.shape[1] // _ALLELES_COMPARED // 2 * 2
-    profiles = [[_Profiles(d.ancestry.T, d.theta[:, ::stride]) for d in chain] for chain in chains]
-    reference = _persistent(profiles[0])
+def align(
+    chains: list[list[Draw]], family: np.ndarray, n_known: int = 0, fixed_k: bool = False
+) -> Alignment:
+    """`family` numbers the individuals, with one number for all who are closely related.
+
+    A draw's first `n_known` populations are always reported, and with `fixed_k` so many as it has.
+    """
+    profiles = [[_Profiles.of(draw, n_known) for draw in chain] for chain in chains]
+    reference = _persistent(profiles[0], fixed_k)
     for chain in profiles[1:]:
-        own = _persistent(chain)
+        own = _persistent(chain, fixed_k)
         new = own.take(~_match(own, reference)[1])
         reference = _Profiles(*map(np.concatenate, zip(reference, new, strict=True)))
     pooled = [draw for chain in profiles for draw in chain]
@@ -107,19 +123,27 @@ def align(chains: list[list[Draw]], family: np.ndarray) -> Alignment:
         ancestry[index][:, found] = chains[index[0]][index[1]].ancestry[:, source[index][found]]
     held = np.where(present, source, -1)
     blend = is_blend(reference.ancestry.T, _mean_distances(pooled, np.concatenate(held)))
-    answers, n_families = _answers(ancestry, present.mean(axis=1) * ~blend, family)
+    labels = (reference.labels @ np.arange(1, n_known + 1)).round().astype(int) - 1
+    blend &= (labels < 0) & (not fixed_k)
+    k = len(pooled[0].theta) if fixed_k else None
+    answers, n_families = _answers(ancestry, present.mean(axis=1) * ~blend, family, labels >= 0, k)
     order = list(dict.fromkeys(np.concatenate([answer.populations for answer in answers])))
     shape = (*source.shape[:2], len(family), len(order))
     blended = float((ancestry.mean(axis=2) * present)[..., blend].sum(axis=2).mean())
     ancestry, shares, elsewhere = *np.empty((2, *shape), np.float32), np.empty(shape[:2])
     theta = np.empty((*shape[:2], len(order), chains[0][0].theta.shape[1]), np.float32)
+    traits = {name: np.empty(theta.shape[:3]) for name in chains[0][0].traits}
     for at in np.ndindex(shape[:2]):
         reported = next(answer.populations for answer in answers if at[0] in answer.chains)
         rows = np.where(np.isin(order, reported), source[at][order], -1)
         parts = fold(chains[at[0]][at[1]], rows, held[at][blend & present[at]])
         ancestry[at], shares[at], theta[at], elsewhere[at] = parts
+        for name, values in chains[at[0]][at[1]].traits.items():
+            traits[name][at] = np.where(rows >= 0, values[rows], np.nan)
     answers = [Answer(a.chains, np.array([order.index(k) for k in a.populations])) for a in answers]
-    return Alignment(ancestry, shares, theta, elsewhere, answers, n_families, blended)
+    return Alignment(
+        ancestry, shares, theta, elsewhere, answers, n_families, blended, labels[order], traits
+    )
 
 
 def _mean_distances(draws: list[_Profiles], sources: np.ndarray) -> np.ndarray:
@@ -137,7 +161,7 @@ def _counts(draws: np.ndarray, presence: np.ndarray, least_presence: float) -> n
 
 
 def _answers(
-    ancestry: np.ndarray, presence: np.ndarray, family: np.ndarray
+    ancestry: np.ndarray, presence: np.ndarray, family: np.ndarray, known: np.ndarray, k: int | None
 ) -> tuple[list[Answer], int]:
     """Group the chains, so that none lacks what another firmly has. The largest group is first."""
     firm = np.array(
@@ -162,7 +186,11 @@ def _answers(
         lasting = _counts(draws, presence[group].mean(axis=0), PERSISTENT)
         reported = lasting & ~is_family(draws.mean(axis=0), family)
         reported[np.argmax(size)] = True
-        n_families.append(int((lasting & ~reported).sum()))
+        reported |= known
+        n_families.append(int((lasting & ~reported).sum()) if k is None else 0)
+        if k is not None:
+            best = np.lexsort((size, presence[group].mean(axis=0), known))[-k:]
+            reported = np.isin(np.arange(len(size)), best)
         largest_first = np.argsort(-size, kind="stable")
         answers.append(Answer(np.array(group), largest_first[reported[largest_first]]))
     return answers, n_families[0]

@@ -1,6 +1,6 @@
 """One kept draw, before its populations have labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,3 +14,4 @@ class Draw:
     ancestry: np.ndarray  # (individual, population): the share of sites on the paths
     shares: np.ndarray  # (individual, population): Q
     theta: np.ndarray  # (population, allele)
+    traits: dict[str, np.ndarray] = field(default_factory=dict)  # (population), by name

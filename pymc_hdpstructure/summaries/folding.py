@@ -22,7 +22,7 @@ def fold(
     divided among the populations that they are made of.
     """
     found = np.flatnonzero(source >= 0)
-    sizes = draw.ancestry.sum(axis=0)
+    sizes = draw.ancestry.sum(axis=0) + 1e-20  # an empty cluster keeps its own θ
     joins, divides = np.zeros((2, len(sizes), len(source)), np.float32)
     targets = draw.theta[np.concatenate([source[found], blends])]
     for cluster, own in enumerate(draw.theta if len(found) else ()):

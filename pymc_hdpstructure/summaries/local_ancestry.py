@@ -29,7 +29,7 @@ _SWEEPS_KEPT = 40
 def _population_draws(layout: Layout, posterior: Any) -> PopulationDraws:
     """Evenly spaced draws, among those that have every population."""
     shares, theta = (posterior[name].values for name in ("Q", "theta"))
-    r = posterior["r"].values if "r" in posterior else np.ones(shares.shape[:2])
+    r = posterior["r"].values if "r" in posterior else np.full(shares.shape[:2], np.inf)
     n_lacking = np.isnan(theta[..., 0, 0]).sum(axis=2)
     whole = np.argwhere(n_lacking == n_lacking.min())
     chosen = tuple(whole[:: -(-len(whole) // _DRAWS_PAINTED)].T)
@@ -95,6 +95,10 @@ def local_ancestry(
 
     `observed` has the alleles that were modelled: all of `data`, or loci `spacing` Morgans apart.
     """
+    if not posterior.attrs["admixture"]:
+        for chances in posterior["ancestry"].values.mean(axis=(0, 1), dtype=np.float64):
+            yield np.broadcast_to(chances, (1, data.ploidy, data.n_loci, len(chances)))
+        return
     if spacing is None:
         yield from _painted(rng, data, _population_draws(Layout.of(data), posterior))
         return

@@ -8,7 +8,8 @@ from monte_carlo import assert_frequencies, assert_means
 from sweeps import sites
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.kernels.frequencies import Base
+from pymc_hdpstructure.kernels.frequencies import draw_population
+from pymc_hdpstructure.kernels.hierarchy import Hierarchy
 from pymc_hdpstructure.kernels.layout import Layout
 from pymc_hdpstructure.kernels.prior_draw import draw_cohort
 
@@ -18,9 +19,14 @@ N_DRAWS = 3000
 
 def cohorts(like, n_slots):
     layout = Layout(like.n_individuals, like.ploidy, np.array([3, 3]), like.distances, like.phased)
-    base = Base(MU.reshape(1, -1), np.zeros(n_slots, int), np.full(n_slots, 0.8))
     rng = np.random.default_rng(1)
-    return [draw_cohort(rng, layout, 2.0, 1.5, 4.0, base) for _ in range(N_DRAWS)]
+
+    def atom(slot):
+        return draw_population(rng, layout, MU.ravel(), 0.8, np.zeros(MU.size, np.int32))
+
+    return [
+        draw_cohort(rng, layout, Hierarchy(2.0, 1.5), 4.0, n_slots, atom) for _ in range(N_DRAWS)
+    ]
 
 
 @pytest.mark.parametrize("phased", [True, False])
@@ -37,7 +43,7 @@ def test_cohorts_match_a_plain_simulation(phased):
     theta = np.exp([draw.log_theta for draw in draws]).reshape(N_DRAWS, 12, 2, 3)
     parameters = np.full((15_000, 3), [2.0, 1.5, 4.0]).T
     twin = simulate(np.random.default_rng(2), like, *parameters, 0.8 * MU[None, None])
-    found = cohort_statistics(populations, starts, calls, weights, shares, theta)
+    found = cohort_statistics(populations, starts, calls, weights[:, 0], shares, theta)
     assert_means(found, cohort_statistics(**twin))
 
 

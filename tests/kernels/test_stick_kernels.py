@@ -6,8 +6,10 @@ from monte_carlo import assert_distribution, assert_means
 from scipy import stats
 
 from pymc_hdpstructure.kernels import sticks
+from pymc_hdpstructure.kernels.hierarchy import Hierarchy, Weights, draw_parents, draw_shares
 
 ALPHA, ALPHA0 = 4.0, 1.5
+PLAIN = Hierarchy(ALPHA, ALPHA0)
 
 
 def two_individuals_in_slot_one(n_slots):
@@ -15,12 +17,12 @@ def two_individuals_in_slot_one(n_slots):
     table[:, [1, -1]] = np.log([[0.6, 0.4], [0.8, 0.2], [0.3, 0.7]])
     segments = np.zeros((2, n_slots), int)
     segments[:, 1] = 2
-    return sticks.Weights(table[0], table[1:]), segments
+    return Weights(table[:1], table[1:]), segments
 
 
 def test_root_weights():
-    rng, tables = np.random.default_rng(1), np.array([3, 0, 1])
-    weights = np.exp([sticks.draw_root_weights(rng, tables, ALPHA0) for _ in range(4000)])
+    rng, tables = np.random.default_rng(1), np.array([[3, 0, 1]], np.int32)
+    weights = np.exp([draw_parents(rng, tables, PLAIN)[0] for _ in range(4000)])
     assert not weights[:, 1].any()
     for column, shape in (0, 3), (2, 1), (3, ALPHA0):
         assert_distribution(weights[:, column], stats.beta(shape, 4 + ALPHA0 - shape).cdf)
@@ -29,7 +31,7 @@ def test_root_weights():
 def test_shares():
     log_weights = np.array([np.log(0.5), -np.inf, np.log(0.2), np.log(0.3)])
     segments = np.tile([0, 0, 3], (20_000, 1))
-    drawn = sticks.draw_shares(np.random.default_rng(1), segments, log_weights, ALPHA)
+    drawn = draw_shares(np.random.default_rng(1), segments, log_weights[None], PLAIN)
     shares = np.exp(drawn.log_shares)
     assert not shares[:, 1].any()
     for column, shape in (0, 2.0), (2, 3.8), (3, 1.2):
@@ -38,7 +40,8 @@ def test_shares():
 
 def test_break_stick():
     rng, left = np.random.default_rng(1), np.array([0.4, 0.2, 0.7])
-    pieces = np.exp([sticks.break_stick(rng, np.log(left), 50.0, ALPHA0) for _ in range(4000)])
+    each = [sticks.Sticks(Hierarchy(50.0, ALPHA0), np.log(left), 1) for _ in range(4000)]
+    pieces = np.exp([(own.break_off(rng, 0), own.left) for own in each]).transpose(0, 2, 1)
     np.testing.assert_allclose(pieces.sum(axis=2), np.tile(left, (4000, 1)))
     assert_distribution(pieces[:, 0, 0] / 0.4, stats.beta(1, ALPHA0).cdf)
     given_root = stats.beta(*(50.0 * pieces[:, 0].T))
@@ -58,7 +61,7 @@ def test_truncation_finds_every_atom_above_a_slice():
         }
 
     weights, segments = two_individuals_in_slot_one(30)
-    drawn = [sticks.truncate(rng, weights, segments, ALPHA, ALPHA0) for _ in range(n)]
+    drawn = [sticks.truncate(rng, weights, segments, PLAIN) for _ in range(n)]
     shares = np.exp([draw.weights.log_shares for draw in drawn])
     np.testing.assert_allclose(shares.sum(axis=2), 1)
     found = statistics(np.delete(shares, [1, 30], 2), np.exp([draw.log_levels for draw in drawn]))
@@ -72,7 +75,7 @@ def test_truncation_finds_every_atom_above_a_slice():
 
 def test_atoms_without_a_slot_are_counted_and_their_mass_is_kept():
     rng, (weights, segments) = np.random.default_rng(1), two_individuals_in_slot_one(2)
-    drawn = [sticks.truncate(rng, weights, segments, 50.0, 5.0) for _ in range(100)]
+    drawn = [sticks.truncate(rng, weights, segments, Hierarchy(50.0, 5.0)) for _ in range(100)]
     assert any(draw.n_without_slot for draw in drawn)
     for draw in drawn:
         assert draw.new_slots.tolist() == [0] or not draw.n_without_slot
@@ -80,6 +83,6 @@ def test_atoms_without_a_slot_are_counted_and_their_mass_is_kept():
 
 
 def test_released_atoms_return_to_the_remainder():
-    weights = sticks.Weights(np.log([0.5, 0.2, 0.3]), np.log([[0.1, 0.6, 0.3]]))
+    weights = Weights(np.log([[0.5, 0.2, 0.3]]), np.log([[0.1, 0.6, 0.3]]))
     released = sticks.release_unoccupied(weights, np.array([1]))
     np.testing.assert_allclose(np.exp(np.vstack(released)), [[0, 0.2, 0.8], [0, 0.6, 0.4]])

@@ -43,7 +43,7 @@ def test_var_names_reaches_the_paths_of_the_same_chain(model, trace):
 def test_posterior_predictive_refuses_to_draw_from_the_prior(trace):
     with pm.Model():  # not the shared one: PyMC 5 leaves its observed variable listed twice
         hdp.HDPStructure("x", **GOOD)
-        with pytest.raises(NotImplementedError, match="draws from its prior only"):
+        with pytest.raises(NotImplementedError, match=r"Use hdp\.sample_posterior_predictive"):
             pm.sample_posterior_predictive(trace, random_seed=1, progressbar=False)
 
 
@@ -96,12 +96,27 @@ def test_a_step_needs_a_structure():
         ({"alpha0": -1.0}, "`alpha0` is -1.0"),
         ({"r": np.inf}, "`r` is inf"),
         ({"c": np.nan}, "`c` is nan"),
-        ({"alpha": [1, 2]}, "`alpha` must be a single number"),
+        ({"alpha": [1, 2, 3]}, "`alpha` must be a single number"),
         ({"r": None}, "`r` is needed"),
         ({"mu": [0.5, 1.2, 0.5]}, "between 0 and 1"),
         ({"mu": [0.5, 0.5]}, r"`mu` has shape \(2,\)"),
         ({"slots": 64}, "from 1 to 63"),
         ({"c": 2, "frequencies": hdp.SharedDrift()}, "Give one or the other"),
+        ({"r": [1, 2]}, "one for each of the 1 chromosomes"),
+        ({"discount": 1}, "from 0 to under 1"),
+        ({"discount": 0.2, "k": 2}, "Give one"),
+        ({"k": 0}, "`k` is 0"),
+        ({"k": 1, "known": ["a", "b"]}, "2 known populations, but room for 1"),
+        ({"known": ["a"]}, "Give one for each of the 2 individuals"),
+        ({"known": {"7": "a"}}, "names '7', which the genotypes lack"),
+        ({"known": ["sample", None]}, "Rename that population"),
+        ({"locations": [None, "-"]}, "gives no individual a label"),
+        ({"gamma": 1}, "Give `locations` too"),
+        ({"model": "admixture"}, "has no `r`"),
+        ({"model": "no-admixture", "r": None}, "`alpha` has nothing to govern"),
+        ({"model": "mixture"}, "Give linkage, admixture, no-admixture"),
+        ({"alpha": None}, "`alpha` is needed"),
+        ({"frequencies": "tree"}, "Give a prior such as"),
     ],
 )
 def test_bad_arguments(change, message):

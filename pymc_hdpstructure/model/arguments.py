@@ -1,0 +1,37 @@
+"""Checks on the numbers and PyMC expressions that users give as parameters."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pymc_hdpstructure.errors import InputError
+
+
+def shape_of(value: Any) -> tuple[int, ...]:
+    tensor = pt.as_tensor(value)
+    shape = tensor.type.shape
+    return tuple(pm.draw(tensor.shape).tolist() if None in shape else shape)
+
+
+def positive(value: Any, name: str, length: int = 1, each: str = "") -> Any:
+    """As a float scalar, or as a vector if there are `length` values, one for `each` something."""
+    tensor = pt.as_tensor(value)
+    shape = shape_of(tensor)
+    if np.prod(shape) != 1 and shape != (length,):
+        also = f", or one for each of the {length} {each}" if each else ""
+        raise InputError(f"`{name}` must be a single number{also}, but it has shape {shape}.")
+    if isinstance(tensor, pt.TensorConstant) and not np.all(
+        (tensor.data > 0) & (tensor.data < np.inf)
+    ):
+        raise InputError(f"`{name}` is {value}. It must be positive and finite.")
+    single = tensor.ndim and np.prod(shape) == 1
+    return (tensor.reshape(()) if single else tensor).astype("float64")
+
+
+def checked_discount(value: Any) -> Any:
+    tensor = pt.as_tensor(value)
+    if tensor.ndim or (isinstance(tensor, pt.TensorConstant) and not 0 <= tensor.data < 1):
+        raise InputError(f"`discount` is {value}. It must be a single number from 0 to under 1.")
+    return tensor.astype("float64")

@@ -27,16 +27,6 @@ def corner_shares(components: np.ndarray) -> np.ndarray:
     return floored(points @ np.linalg.pinv(np.array(corners)))
 
 
-def location_components(
-    rng: np.random.Generator, residuals: np.ndarray, locations: np.ndarray
-) -> np.ndarray:
-    """The principal components of the locations' means, as each individual's location has them."""
-    members = locations == np.arange(1, locations.max() + 1)[:, None]
-    scales = 1 / np.sqrt(members.sum(axis=1, keepdims=True))
-    pooled = (members * scales).astype(np.float32) @ residuals
-    return members.T @ (scales * principal_components(rng, pooled, len(pooled) - 1)[1])
-
-
 def known_first(known: np.ndarray, shares: np.ndarray) -> list[int]:
     """An order of the columns that starts with those most like each known population."""
     members = known == np.arange(known.max() + 1)[:, None]

@@ -12,13 +12,13 @@ from pymc_hdpstructure.search.admixture import (
     fit_admixture,
     floored,
     known_first,
-    location_components,
     split_shares,
 )
 from pymc_hdpstructure.search.candidate import Candidate
 from pymc_hdpstructure.search.clades import drift_distances
 from pymc_hdpstructure.search.dosages import Dosages, n_clear_components, principal_components
 from pymc_hdpstructure.search.holdout import Folds, Holdout, gain_in_errors
+from pymc_hdpstructure.search.locations import Contrast, strongest_contrast
 from pymc_hdpstructure.search.relatives import find_relatives, surplus_relatives
 from pymc_hdpstructure.substance import ALIKE_ALPHA, is_substantial
 
@@ -29,6 +29,7 @@ _HOPELESS_GAIN = 0.6
 _CLEAR_GAIN = 3.5
 _NEEDED_GAIN = 2.5
 _MAX_FOLDS = 5
+_CLEAR_CONTRAST, _EXPLAINED_CONTRAST = 4.5, 3.0
 _EM_STEPS = 15
 _SETTLING_SWEEPS = 50
 _SCORING_SWEEPS = 30
@@ -69,9 +70,6 @@ class Search:
     def _climb(self) -> Candidate:
         residuals = self.dosages.residuals(self.dosages.frequencies)
         values, self.components = principal_components(self.rng, residuals, self.max_k + 8)
-        self.located = np.zeros((len(residuals), 0))
-        if self.layout.locations is not None and self.layout.n_locations > 1:
-            self.located = location_components(self.rng, residuals, self.layout.locations)
         best = self._from_components(
             min(max(n_clear_components(values) + 1, self.min_k), self.max_k)
         )
@@ -96,10 +94,12 @@ class Search:
         return unknown & ~is_substantial(candidate.mean_shares[self.informative])
 
     def _justified(self, larger: Candidate, smaller: Candidate) -> bool:
-        """Whether `larger` predicts hidden calls better, and has no scraps."""
+        """Whether `larger` has no scraps, and predicts hidden calls or the locations better."""
         if self._scraps(larger).any():
             return False
         gains = larger.scores - smaller.scores
+        if self._explains_locations(larger, smaller) and gain_in_errors(gains) > -_NEEDED_GAIN:
+            return True
         for fold in range(1, _MAX_FOLDS):
             if not _HOPELESS_GAIN < gain_in_errors(gains) < _CLEAR_GAIN:
                 break
@@ -110,6 +110,21 @@ class Search:
         _log.debug("K = %d gains %.1f nats, %.1f errors", larger.K, gains.sum(), gain)
         return gain > _NEEDED_GAIN
 
+    def _contrast(self, candidate: Candidate) -> Contrast | None:
+        """Between any locations, beyond what `candidate` explains."""
+        if self.layout.locations is None:
+            return None
+        return strongest_contrast(
+            self.rng, self.dosages, candidate.mean_shares, self.layout.locations
+        )
+
+    def _explains_locations(self, larger: Candidate, smaller: Candidate) -> bool:
+        before = self._contrast(smaller)
+        if before is None or before.excess < _CLEAR_CONTRAST:
+            return False
+        after = self._contrast(larger)
+        return after is not None and after.excess < before.excess - _EXPLAINED_CONTRAST
+
     def _refitted(self, candidate: Candidate, holdout: Holdout) -> Candidate:
         # Not from its θ, which has seen the calls that are now hidden.
         return self._settled(floored(candidate.mean_shares), None, candidate.r, holdout)
@@ -119,16 +134,18 @@ class Search:
         return next((new for new in self._larger_starts(best) if self._justified(new, best)), None)
 
     def _larger_starts(self, best: Candidate) -> Iterator[Candidate]:
-        """From the components afresh, from those of any locations, and by splits."""
+        """Along a contrast between locations, from the components afresh, and by splits."""
+        if (contrast := self._contrast(best)) and contrast.excess > _CLEAR_CONTRAST:
+            yield self._split(best, *contrast.split(best.mean_shares + 1e-9))
         yield self._from_components(best.K + 1)
-        if self.located.shape[1] >= best.K:
-            yield self._settled(corner_shares(self.located[:, : best.K]))
         splits = split_shares(self.rng, self.dosages, best.mean_shares) if best.K > 1 else []
         for k, taken in splits[:_SPLITS_TRIED]:
-            shares = np.column_stack([best.mean_shares, best.mean_shares[:, k] * taken])
-            shares[:, k] *= 1 - taken
-            theta = best.mean_theta()[[*range(best.K), k]]
-            yield self._settled(floored(shares), theta, best.r)
+            yield self._split(best, k, taken)
+
+    def _split(self, best: Candidate, k: int, taken: np.ndarray) -> Candidate:
+        shares = np.column_stack([best.mean_shares, best.mean_shares[:, k] * taken])
+        shares[:, k] *= 1 - taken
+        return self._settled(floored(shares), best.mean_theta()[[*range(best.K), k]], best.r)
 
     def _merged(self, best: Candidate) -> Candidate:
         """Without a scrap, or else the cheapest to merge by Ward's criterion."""

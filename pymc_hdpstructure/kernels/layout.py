@@ -24,6 +24,7 @@ NO_SLOT = 63  # fills the lanes of the last block that hold no individual
 MAX_SLOTS = 63
 
 _LOCI_PER_CHUNK = 256
+_SHORT_REGION = 0.1  # Morgans
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Layout:
     distances: np.ndarray
     phased: bool
     paired: bool = False  # everyone is an unphased diploid, so both copies are drawn together
+    local: bool = False  # the loci are one stretch, too short for tracts to end inside it
     admixed: bool = True  # if not, all of an individual's sites are one segment
     known: np.ndarray | None = None  # (individual): the only slot that it may use, or -1
     locations: np.ndarray | None = None  # (individual): numbered from 1, or 0 for none
@@ -44,9 +46,9 @@ class Layout:
     def of(cls, data: Genotypes, n_alleles: np.ndarray | None = None) -> "Layout":
         n_alleles = data.n_alleles if n_alleles is None else n_alleles
         paired = data.ploidy == 2 and not data.phased and data.alleles.min() > ABSENT
-        return cls(
-            data.n_individuals, data.ploidy, n_alleles, data.distances, data.phased, bool(paired)
-        )
+        local = data.linked and bool(data.distances.sum() < _SHORT_REGION)
+        shape = data.n_individuals, data.ploidy, n_alleles, data.distances
+        return cls(*shape, data.phased, bool(paired), local)
 
     @property
     def n_loci(self) -> int:

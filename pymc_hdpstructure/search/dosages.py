@@ -17,6 +17,7 @@ class Dosages:
     counts: np.ndarray  # (individual, allele): copies that carry it
     called: np.ndarray  # (individual, allele): copies with a call at its locus
     locus: np.ndarray  # (allele)
+    local: bool  # the loci are one short region
 
     @classmethod
     def of(cls, layout: Layout, calls: np.ndarray, loci: np.ndarray | None = None) -> "Dosages":
@@ -37,7 +38,9 @@ class Dosages:
         counts, called = (
             m[: layout.n_individuals].compress(varies, axis=1) for m in (counts, called)
         )
-        return cls(counts.astype(np.float32), called.astype(np.float32), locus[varies])
+        return cls(
+            counts.astype(np.float32), called.astype(np.float32), locus[varies], layout.local
+        )
 
     @cached_property
     def frequencies(self) -> np.ndarray:

@@ -7,7 +7,6 @@ from pymc_hdpstructure.kernels.layout import NO_CALL, NO_COPY, SLOT_BITS, Layout
 from pymc_hdpstructure.kernels.simd import LANES
 
 _N_FOLDS = 10
-SHORT_REGION = 0.1  # Morgans
 
 # A call whose neighbours are seen would reward local haplotypes, so whole stretches are hidden.
 _STRETCH = 0.03
@@ -30,11 +29,6 @@ def _add_predictions(
         for source in range(first, end):
             slot = paths[individual // LANES, source, locus, individual % LANES] & SLOT_BITS
             total[j] += theta[slot, alleles[j]] / (end - first)
-
-
-def is_short_region(layout: Layout) -> bool:
-    """Whether the loci are one stretch too short for admixture tracts to end inside it."""
-    return layout.linked and bool(layout.distances.sum() < SHORT_REGION)
 
 
 class Holdout:
@@ -69,7 +63,7 @@ class Folds:
     ) -> None:
         self.layout, self.calls, self.left_out = layout, calls, left_out
         self.stretch = np.arange(layout.n_loci)
-        if not is_short_region(layout):
+        if not layout.local:
             length = np.minimum(layout.gaps, _STRETCH).cumsum() / _STRETCH + rng.random()
             self.stretch = np.unique(length.astype(np.int64), return_inverse=True)[1]
         self.fold = rng.integers(_N_FOLDS, size=(layout.n_individuals, self.stretch[-1] + 1))

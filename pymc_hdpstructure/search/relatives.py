@@ -46,7 +46,8 @@ def _kinship(dosages: Dosages, rows: slice, columns: np.ndarray) -> np.ndarray:
 def find_relatives(dosages: Dosages) -> list[Pair]:
     """Pairs of second degree or closer, as far as the markers can show them."""
     n_individuals, n_alleles = dosages.counts.shape
-    if n_alleles < _MIN_ALLELES or n_individuals < 2:
+    # In one gene, strangers often have the same haplotypes.
+    if dosages.local or n_alleles < _MIN_ALLELES or n_individuals < 2:
         return []
     # Two halves of the genome, in long runs, show how noisy an estimate is despite linkage.
     half = dosages.locus * 8 // (dosages.locus[-1] + 1) % 2 == 0

@@ -6,7 +6,6 @@ import numpy as np
 
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes
 from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
-from pymc_hdpstructure.search.holdout import is_short_region
 from pymc_hdpstructure.sites.background_ld import measure_background
 from pymc_hdpstructure.sites.reduction import Reduced, by_descent, only, thinned, windowed
 
@@ -29,7 +28,7 @@ def _diploid_sites(data: Genotypes) -> np.ndarray:
 def select_sites(data: Genotypes, prune: bool) -> tuple[Reduced, dict[str, Any]]:
     """The loci to model, and an account of the choice."""
     layout = Layout.of(data)
-    short, reach = is_short_region(layout), 0.0
+    short, reach = layout.local, 0.0
     chosen = Reduced(data, np.arange(data.n_loci), data.n_loci)
     note = f"All {data.n_loci:,} sites are modelled."
     if short:

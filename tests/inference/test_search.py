@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from cohorts import admixed, matching, star, unadmixed
 
+from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.kernels.ffbs import Haplotypes
 from pymc_hdpstructure.kernels.hmm import build_hmm
 from pymc_hdpstructure.kernels.layout import NO_COPY, SLOT_BITS, Layout
@@ -115,3 +116,11 @@ def test_duplicates_and_children_are_found_and_structure_is_not(ploidy):
     assert {pair[:2] for pair in pairs} == expected
     assert len(set(families(pairs, 60))) == 60 - len(expected)
     assert set(surplus_relatives(pairs)) == ({0, 4} if ploidy == 2 else {0})
+
+
+def test_sharing_the_haplotypes_of_one_gene_is_no_kinship():
+    rng = np.random.default_rng(1)
+    alleles = rng.integers(2, size=(8, 400))[rng.integers(8, size=(40, 2))]
+    in_gene, in_genome = (Genotypes(alleles, np.full(399, gap)) for gap in (1e-5, 0.1))
+    assert find_relatives(Dosages.of(*packed(in_genome)))
+    assert not find_relatives(Dosages.of(*packed(in_gene)))

@@ -1,5 +1,7 @@
 """Repeated redraws of many identical individuals settle on the enumerated distribution."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from hmm_twin import clones, count_states, random_problem
@@ -103,3 +105,18 @@ def test_summed_path_moves_never_change_who_the_anchors_are():
         first_users = [(n.segments[in_turn] > 0).argmax(axis=0) for n in (before, after)]
         assert (first_users[0] == first_users[1]).all()
         assert (before.occupied == after.occupied).all()
+
+
+def test_without_admixture_the_slice_leaves_only_the_likelihood():
+    calls = np.array([[0, 1], [1, -1]])
+    problem = clones(8000, calls, [2, 2], [np.inf], [0.7, 0.0, 0.05], phased=True)
+    layout = dataclasses.replace(problem.layout, admixed=False)
+    start = Haplotypes.start(layout, problem.calls)
+    moved = redraw_under_slice(
+        np.random.default_rng(1), layout, problem.hmm, start, None, problem.shares
+    )
+    starts, populations = np.divmod(layout.unpack(moved[0].paths).reshape(8000, -1), 128)
+    assert (starts == [1, 0, 0, 0]).all()
+    assert (populations == populations[:, :1]).all()
+    fits = np.prod([problem.emission(copy) for copy in calls], axis=(0, 1))
+    assert_frequencies(np.bincount(populations[:, 0]), fits * [1, 0, 1])

@@ -1,6 +1,7 @@
 """Weights, shares and retrospective stick-breaking, against the distributions that define them."""
 
 import numpy as np
+import pytest
 from forward_simulation import dirichlet
 from monte_carlo import assert_distribution, assert_means
 from scipy import stats
@@ -86,3 +87,18 @@ def test_released_atoms_return_to_the_remainder():
     weights = Weights(np.log([[0.5, 0.2, 0.3]]), np.log([[0.1, 0.6, 0.3]]))
     released = sticks.release_unoccupied(weights, np.array([1]))
     np.testing.assert_allclose(np.exp(np.vstack(released)), [[0, 0.2, 0.8], [0, 0.6, 0.4]])
+
+
+@pytest.mark.parametrize("parents", [None, np.array([1, 1])])
+def test_atoms_drawn_for_a_waiting_individual_keep_the_chance_of_a_tie(parents):
+    rng, hierarchy = np.random.default_rng(1), Hierarchy(2.0, 1.0, 0.5, 3.0, parents)
+    ties = []
+    for _ in range(1500):
+        own = sticks.Sticks(hierarchy, np.zeros(hierarchy.n_parents + 2), 0)
+        atoms = [own.break_off(rng, own.left_of_individuals.argmax()) for _ in range(25)]
+        first, second = np.exp(atoms).T[-2:]
+        ties.append([first @ first, first @ second])
+    across = (1 - 0.5) / (1 + 1.0)
+    across = across if parents is None else (1 + 3.0 * across) / (1 + 3.0)
+    exact = {"within": (1 + 2.0 * across) / (1 + 2.0), "across": across}
+    assert_means(dict(zip(exact, np.transpose(ties), strict=True)), exact)

@@ -15,6 +15,8 @@ from pymc_hdpstructure.model.arguments import positive, shape_of
 from pymc_hdpstructure.model.density import log_dirichlet_density
 from pymc_hdpstructure.model.extension import BaseMeasure, FrequencyPrior, Populations
 
+_NO_BRANCHES = np.zeros(1, np.int64), np.full(1, 0.5)  # unused: PyMC cannot hold empty parameters
+
 
 class Independent(FrequencyPrior):
     """The paper's prior: every population has θ ~ Dirichlet(c μ)."""
@@ -92,7 +94,7 @@ class CommonMean(FrequencyPrior):
             c = pm.Deterministic("c", 1 / drift - 1)
         if self.mean is not None:
             return populations.dirichlet(self.mean, c)
-        means = _node_frequencies(populations, 0, np.zeros(1, np.int64), np.full(1, 0.5))
+        means = _node_frequencies(populations, 0, *_NO_BRANCHES)
         return populations.dirichlet(means, c, np.zeros(populations.slots, np.int64))
 
 
@@ -125,10 +127,10 @@ class SharedDrift(FrequencyPrior):
     def build(self, populations: Populations) -> BaseMeasure:
         variable, slots = partial(_variable, populations), populations.slots
         limits = self.least_drift(populations.layout), MAX_DRIFT
-        # PyMC cannot hold an empty variable, so a tree without clades keeps one unused branch.
-        n_branches = max(self.clades, 1)
-        clade_parent = variable(pm.DiscreteUniform, "clade_parent", 0, np.arange(n_branches))
-        clade_drift = variable(pm.Uniform, "clade_drift", *limits, shape=n_branches)
+        clade_parent, clade_drift = _NO_BRANCHES
+        if self.clades:
+            clade_parent = variable(pm.DiscreteUniform, "clade_parent", 0, np.arange(self.clades))
+            clade_drift = variable(pm.Uniform, "clade_drift", *limits, shape=self.clades)
         means = _node_frequencies(populations, self.clades, clade_parent, clade_drift)
         parent = variable(pm.DiscreteUniform, "parent", 0, self.clades, shape=slots)
         drift = variable(pm.Uniform, "drift", *limits, shape=slots)

@@ -112,7 +112,8 @@ class Candidate:
 
     def repair(self) -> int:
         """Mend exchanged labels; returns the number of exchanges."""
-        if not self.layout.linked:
+        # Haplotypes of one gene all overlap, and comparing every pair would take most of the run.
+        if self.layout.local or not self.layout.linked:
             return 0
         self.theta, (paths, calls, _) = self.mean_theta(), self.haplotypes
         segments = self.counts.segments + self.hierarchy.masses(self.log_parents)[:, :-1]

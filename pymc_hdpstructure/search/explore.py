@@ -29,6 +29,8 @@ _HOPELESS_GAIN = 0.6
 _CLEAR_GAIN = 3.5
 _NEEDED_GAIN = 2.5
 _MAX_FOLDS = 5
+# In one gene every further haplotype predicts better, so it must save this share of the log loss.
+_LEAST_LOCAL_GAIN = 0.05
 _CLEAR_CONTRAST, _EXPLAINED_CONTRAST = 4.5, 3.0
 _EM_STEPS = 15
 _SETTLING_SWEEPS = 50
@@ -98,6 +100,8 @@ class Search:
         if self._scraps(larger).any():
             return False
         gains = larger.scores - smaller.scores
+        if self.layout.local and gains.sum() < _LEAST_LOCAL_GAIN * -smaller.scores.sum():
+            return False
         if self._explains_locations(larger, smaller) and gain_in_errors(gains) > -_NEEDED_GAIN:
             return True
         for fold in range(1, _MAX_FOLDS):
@@ -182,7 +186,7 @@ class Search:
                     candidate.sweep(_SETTLING_SWEEPS // 5)
             sizes = candidate.counts.sites.sum(axis=0) / candidate.counts.sites.sum()
             stuck = candidate.alpha > ALIKE_ALPHA and sizes.min() < 0.25 and self.layout.linked
-            if attempt == n_regrowths or not stuck:
+            if attempt == n_regrowths or not stuck or self.layout.local:
                 return
             candidate.regrow_stretch(int(sizes.argmin()))
 

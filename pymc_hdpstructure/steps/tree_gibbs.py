@@ -14,11 +14,9 @@ _RATE = 0.2  # of sweeps: the tree matters little to any one, and costs several 
 
 
 def read_tree(structure: Structure, point: Point) -> Tree:
-    tree = Tree(*(np.asarray(point[name]) for name in structure.prior.names(structure.name)))
-    n_clades = structure.prior.clades
-    return tree._replace(
-        clade_parent=tree.clade_parent[:n_clades], clade_drift=tree.clade_drift[:n_clades]
-    )
+    """A tree without clades has no variables for them."""
+    names, nothing = structure.prior.names(structure.name), np.zeros(0, np.int64)
+    return Tree(*(np.asarray(point.get(name, nothing)) for name in names))
 
 
 def with_tree(structure: Structure, point: Point, tree: Tree) -> Point:
@@ -46,7 +44,8 @@ class TreeGibbs(StructureStep):
         return point, [{}]
 
     def _names(self) -> Sequence[Any]:
-        return self.structure.prior.names(self.structure.name)
+        names = self.structure.prior.names(self.structure.name)
+        return [name for name in names if name in self.structure.model.named_vars]
 
     def _updated(self, point: Point) -> Point:
         structure, layout = self.structure, self.structure.layout

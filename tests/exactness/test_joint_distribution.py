@@ -144,8 +144,8 @@ def test_collapsed_nuts_with_the_papers_steps_alone(n, monkeypatch):
     assert_keeps_independent_prior(model, data, step, n)
 
 
-@lengths(1000, 8000)
-def test_users_own_steps_on_the_full_density(n):
+@pytest.mark.slow
+def test_users_own_steps_on_the_full_density():
     # They keep the first data, whose term is constant in the hyperparameters and so cancels.
     data = cohort(phased=False)
     with independent_model(data) as model:
@@ -153,7 +153,7 @@ def test_users_own_steps_on_the_full_density(n):
             pm.Metropolis([model[name] for name in ("alpha", "log_r", "mu", "c")]),
             pm.Slice([model["alpha0"]]),
         ]
-    assert_keeps_independent_prior(model, data, assigned_step(model, given, moves=[]), n)
+    assert_keeps_independent_prior(model, data, assigned_step(model, given, moves=[]), 8000)
 
 
 def tree_statistics(cohorts, means, clade_parent, clade_drift, parent, drift):

@@ -62,7 +62,6 @@ MODELS = {
     "alpha from a covariate": alpha_from_a_covariate,
     "r for each chromosome": lambda: {"r": pm.LogNormal("r", [1.0, 2.0], 0.8)},
 }
-QUICK = ("not conjugate", "free discount", "locations")
 
 
 def outcome(options, sweeps):
@@ -73,7 +72,7 @@ def outcome(options, sweeps):
 
 @pytest.mark.parametrize(
     ("name", "sweeps"),
-    [(name, 1000) for name in QUICK]
+    [("not conjugate", 1000)]
     + [pytest.param(name, 4000, marks=pytest.mark.slow) for name in MODELS],
 )
 def test_the_sampler_keeps_the_prior(name, sweeps, monkeypatch):

@@ -125,6 +125,7 @@ def test_predictions_come_from_the_fitted_populations(fitted):
         assert np.sqrt(((predicted - seen) ** 2).mean()) < 0.08
 
 
+@pytest.mark.slow
 def test_pymc_predicts_from_a_trace_that_has_every_latent_variable():
     data = hdp.Genotypes(np.ones((10, 2, 3), int), [0.1, 0.1], phased=False)
     with pm.Model() as model:

@@ -18,7 +18,7 @@ FIRST_OF = np.array([0, 3, 3, 5, 7])  # the second individual has no segment to 
 def test_deal(mass, pins):
     rng, pinned = np.random.default_rng(1), np.isin(np.arange(7), pins)
     concentration = rng.uniform(0.2, 1, (2, 7))
-    fixed = pinned, np.array(mass), concentration, np.array([0, 2, 5, 7])
+    fixed = pinned, np.array([mass]), concentration, np.array([0, 2, 5, 7])
 
     def deal(free, draw):
         sides = np.arange(7) == pins[1]

@@ -1,6 +1,6 @@
 """Population structure under a hierarchical Dirichlet process, for PyMC.
 
-Names that need PyMC are loaded on first use, so that reading a file does not wait for it.
+Most names are loaded on first use, so that reading a file does not wait for PyMC.
 """
 
 from importlib import import_module
@@ -12,6 +12,7 @@ from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io import read
 
 if TYPE_CHECKING:
+    from pymc_hdpstructure import plots, stats
     from pymc_hdpstructure.api import (
         FFBS,
         FrequencyPrior,
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
         sample,
         sample_posterior_predictive,
     )
+    from pymc_hdpstructure.exports import export
+    from pymc_hdpstructure.output.results import save
+    from pymc_hdpstructure.stored.netcdf import load
 
 __version__ = version("pymc-hdpstructure")
 
@@ -40,17 +44,26 @@ __all__ = [
     "SplitMerge",
     "SummedPathMoves",
     "TableCounts",
+    "export",
     "fit",
     "geweke_test",
+    "load",
+    "plots",
     "read",
     "sample",
     "sample_posterior_predictive",
+    "save",
+    "stats",
 ]
+
+_WITHOUT_PYMC = {"export": "exports", "load": "stored.netcdf", "save": "output.results"}
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("plots", "stats"):
+        return import_module(f"{__name__}.{name}")
     if name in __all__:
-        return getattr(import_module("pymc_hdpstructure.api"), name)
+        return getattr(import_module(f"{__name__}.{_WITHOUT_PYMC.get(name, 'api')}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 import pymc_hdpstructure as hdp
+from pymc_hdpstructure.exports import FORMATS
 from pymc_hdpstructure.input_options import add_input_options, input_settings, read_input
 from pymc_hdpstructure.io import describe
 from pymc_hdpstructure.model_options import add_model_options, model_settings
@@ -52,6 +53,17 @@ def _parser() -> argparse.ArgumentParser:
         "inspect", help="say what a genotype file holds and how it is read"
     )
     demo = commands.add_parser("demo", help="simulate a small cohort and analyse it")
+    report = commands.add_parser("report", help="draw a finished run's report again")
+    export = commands.add_parser("export", help="write a finished run in another program's format")
+    for command in report, export:
+        command.add_argument("results", type=Path, metavar="DIR", help="the folder of a run")
+    report.add_argument("--samples", type=Path, metavar="FILE", help="groups and other columns")
+    report.add_argument("--encoding", metavar="NAME", help="its code page, if it is not Unicode")
+    export.add_argument("--format", type=str.lower, choices=FORMATS, required=True)
+    export.add_argument("--out", type=Path, metavar="FOLDER", required=True)
+    export.add_argument("--overwrite", action="store_true", help="replace an earlier export")
+    report.set_defaults(action=_report)
+    export.set_defaults(action=_export)
     for command in run, inspect:
         add_input_options(command)
     add_model_options(run)
@@ -97,6 +109,19 @@ def _inspect(arguments: argparse.Namespace) -> None:
     print(*notes, sep="\n")
 
 
+def _report(arguments: argparse.Namespace) -> None:
+    from pymc_hdpstructure.output.results import redraw_report
+
+    print(*redraw_report(arguments.results, arguments.samples, arguments.encoding), sep="\n")
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    given = arguments.results, arguments.format, arguments.out
+    print(
+        *(f"Wrote {path}" for path in hdp.export(*given, overwrite=arguments.overwrite)), sep="\n"
+    )
+
+
 def _run(arguments: argparse.Namespace) -> None:
     tables = [path for path in (arguments.samples, arguments.known, arguments.locations) if path]
     check_folder(arguments.out, arguments.overwrite, tables)
@@ -114,6 +139,8 @@ def _demo(arguments: argparse.Namespace) -> None:
 def _analyse(data: hdp.Genotypes, arguments: argparse.Namespace) -> None:
     from pymc_hdpstructure.output.results import write_results
     from pymc_hdpstructure.output.summary import in_words
+    from pymc_hdpstructure.stored.run import Run
+    from pymc_hdpstructure.workers import Workers
 
     print(
         f"{data.n_individuals:,} samples and {data.n_loci:,} loci.",
@@ -125,9 +152,12 @@ def _analyse(data: hdp.Genotypes, arguments: argparse.Namespace) -> None:
     options = {name: getattr(arguments, name) for name in _SAMPLER_OPTIONS}
     chosen: dict[str, Any] = model_settings(arguments) | {"prune": not arguments.no_prune}
     idata = hdp.fit(data, random_seed=seed, compute_convergence_checks=False, **chosen, **options)
-    settings = input_settings(arguments) | chosen | {"seed": seed}
+    run = Run.of(idata)
+    run.attrs["settings"] = json.dumps(
+        input_settings(arguments) | json.loads(run.attrs["settings"])
+    )
     with staged(arguments.out, arguments.overwrite) as folder:
-        summary = write_results(folder, data, idata, settings, True)
+        summary = write_results(folder, run, Workers(arguments.cores), True)
     for warning in summary["warnings"]:
         print(f"Warning: {warning}")
     print(

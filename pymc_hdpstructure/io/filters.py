@@ -80,7 +80,7 @@ def _in_regions(panel: Panel, regions: list[Region], option: str) -> np.ndarray:
     if any(region.first for region in regions) and not (panel.sites.positions > 0).any():
         problem = f"the loci have no positions in bp. Give {option} whole chromosomes."
         raise fault(panel.path, problem)
-    inside, matched = within(regions, panel.sites)
+    inside, matched = within(regions, panel.sites.chromosomes, panel.sites.positions)
     for name, theirs in matched.items():
         if theirs and plain_name(theirs) != plain_name(name):
             panel.notes.append(f"In {option}, {name} is taken to mean chromosome {theirs}.")

@@ -10,7 +10,6 @@ import numpy as np
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.genetic_map import by_chromosome, match_chromosomes
-from pymc_hdpstructure.io.panel import Sites
 from pymc_hdpstructure.io.text import fault, lines
 
 Regions = str | int | os.PathLike[str] | Iterable[str | int | os.PathLike[str]]
@@ -43,22 +42,24 @@ def parse_regions(given: Regions, option: str) -> list[Region]:
     return regions
 
 
-def within(regions: list[Region], sites: Sites) -> tuple[np.ndarray, dict[str, str | None]]:
+def within(
+    regions: list[Region], chromosomes: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, dict[str, str | None]]:
     """Whether each site lies in a region, and what the sites call the regions' chromosomes."""
-    groups = by_chromosome(sites.chromosomes)
+    groups = by_chromosome(chromosomes)
     names = dict.fromkeys(region.chromosome for region in regions)
     # 23 is X to PLINK, but the user's own X must not become a cow's chromosome 23.
     numbered = [name for name in groups if name.isdigit() and int(name) > 26]
     matched = match_chromosomes([*names, *(["23", "24", "26"] if numbered else [])], groups)
-    inside = np.zeros(sites.positions.size, bool)
+    inside = np.zeros(places.size, bool)
     ordered = {}
     for chromosome, first, last in regions:
         if chromosome not in matched:
             continue
         if chromosome not in ordered:
             loci = groups[matched[chromosome]]
-            loci = loci[np.argsort(sites.positions[loci])]
-            ordered[chromosome] = loci, sites.positions[loci]
+            loci = loci[np.argsort(places[loci])]
+            ordered[chromosome] = loci, places[loci]
         loci, positions = ordered[chromosome]
         start = None if first is None else np.searchsorted(positions, first)
         stop = None if last is None else np.searchsorted(positions, last, side="right")

@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
-from pymc_hdpstructure.io.panel import Panel
+from pymc_hdpstructure.io.formulas import as_text
 from pymc_hdpstructure.io.tables.sources import ZIP_MAGIC, workbook_rows
 from pymc_hdpstructure.io.text import Row, fault, head, lines, split
 from pymc_hdpstructure.io.wording import counted, some_quoted
@@ -16,6 +17,12 @@ _HEADING_OF_NAMES = re.compile(
     r"(?i)#?\s*(i?id|names?|label|(sample|indiv(idual)?|indv?|specimen|subject|accession)s?"
     r"[ ._-]?(id|name|code)?)"
 )
+
+
+class Samples(Protocol):
+    individuals: list[str]
+    columns: dict[str, list[str]]
+    notes: list[str]
 
 
 @dataclass
@@ -31,7 +38,7 @@ class SampleTable:
 def read_sample_table(path: Path, individuals: Sequence[str]) -> SampleTable:
     """The separator and the column of names are those under which most samples are found."""
     known, best, rival, most = set(individuals), None, None, (0, False, False)
-    composed = {_composed(name): name for name in individuals}
+    composed = {_composed(form(name)): name for form in (as_text, str) for name in individuals}
     example: list[str] = []
     for mark, rows in _splittings(path):
         example = example or [cells[0] for _, cells in rows]
@@ -60,7 +67,7 @@ def read_sample_table(path: Path, individuals: Sequence[str]) -> SampleTable:
     return best
 
 
-def join_samples(panel: Panel, path: Path, everyone: Sequence[str]) -> None:
+def join_samples(panel: Samples, path: Path, everyone: Sequence[str]) -> None:
     """Add the table's columns to the panel's. `everyone` includes the samples set aside."""
     table = read_sample_table(path, everyone)
     strangers = note_strangers(table, everyone, panel.notes)

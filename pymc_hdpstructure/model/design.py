@@ -105,6 +105,7 @@ class Design:
             fixed,
             self.known_names,
             dim,
+            self.data,
         )
         return make_variables(specification, Parameters(*numbers, *base[:4]))
 

@@ -65,6 +65,7 @@ class Specification:
     fixed_k: bool = False  # G0 has as many atoms as there are slots
     known_names: Sequence[str] = ()
     dim: str | None = None  # of the slots
+    data: Any = None  # the Genotypes, for their names and map
     # The seed of the latest joint draw that K was taken from.
     latest: dict[str, float] = dataclasses.field(default_factory=dict)
 

@@ -66,3 +66,16 @@ def staged(folder: Path, overwrite: bool) -> Iterator[Path]:
     for path in scratch.iterdir():
         os.replace(path, folder / path.name)
     scratch.rmdir()
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """A scratch path to write, which then takes the place of `path` in one step."""
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)

@@ -1,64 +1,93 @@
 """Everything that a run writes."""
 
 import json
+import os
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.output.groups import write_samples
-from pymc_hdpstructure.output.report import write_report
+from pymc_hdpstructure import stats
+from pymc_hdpstructure.io.hints import Hints
+from pymc_hdpstructure.io.sample_table import join_samples
+from pymc_hdpstructure.io.text import decoded_as
+from pymc_hdpstructure.output.folder import check_folder, staged, whole_file
+from pymc_hdpstructure.output.report import report_page
 from pymc_hdpstructure.output.summary import summarise
-from pymc_hdpstructure.output.tables import write_admixture, write_frequencies, write_tracts
-from pymc_hdpstructure.progress import stage
-from pymc_hdpstructure.sampling.inference_data import group
-from pymc_hdpstructure.summaries.local_ancestry import local_ancestry
+from pymc_hdpstructure.output.tables import (
+    write_admixture,
+    write_samples,
+    write_table,
+    write_tracts,
+)
+from pymc_hdpstructure.painting.totals import paint_cohort
+from pymc_hdpstructure.stored.netcdf import FILE_NAME, read_groups, write_groups
+from pymc_hdpstructure.stored.run import Run
+from pymc_hdpstructure.workers import Workers
 
 
-def write_results(
-    folder: Path, data: Genotypes, idata: Any, settings: dict[str, Any], progressbar: bool
-) -> dict[str, Any]:
-    """Write the six files, any sample columns and any further answers; return the summary."""
-    idata.to_netcdf(str(folder / "posterior.nc"), engine="h5netcdf")
-    posterior = group(idata, "posterior")
-    answers = json.loads(posterior.attrs["answers"])
-    first, *others = (
-        (
-            posterior.sel(chain=answer["chains"], population=answer["populations"])
-            for answer in answers
-        )
-        if len(answers) > 1
-        else [posterior]
-    )
-    populations = first["population"].values.tolist()
-    spacing_cm = json.loads(posterior.attrs["sites"])["spacing_cm"]
-    with (
-        threadpool_limits(1),
-        stage("Painting chromosomes", data.n_individuals, progressbar) as report,
-    ):
-        rng, observed = np.random.default_rng(settings["seed"]), idata["observed_data"]["x"].values
-        painted = local_ancestry(rng, data, first, observed, spacing_cm and spacing_cm / 100)
-        shares, counts = write_tracts(folder / "tracts.tsv", data, populations, painted, report)
-    write_admixture(folder / "admixture.tsv", shares)
-    if data.sample_columns:
-        write_samples(folder / "samples.tsv", data)
-    if spacing_cm is None:
-        theta = first["theta"].mean(("chain", "draw")).transpose(..., "population").values
-    else:
-        # One allele's worth of the cohort's frequencies steadies populations with few copies.
-        pooled = counts.sum(axis=2, keepdims=True) + 1e-9
-        theta = counts + pooled / pooled.sum(axis=1, keepdims=True)
-    write_frequencies(folder / "frequencies.tsv", data, populations, theta.astype(np.float64))
+def save(
+    idata: Any,
+    out: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    cores: int | None = None,
+    progressbar: bool = True,
+) -> None:
+    """Paint the chromosomes, and write the tables, draws and report into the folder `out`.
 
-    tables: list[pd.DataFrame] = [shares]
-    for number, other in enumerate(others, start=2):
-        tables.append(other["ancestry"].astype(float).mean(("chain", "draw")).to_pandas())
-        write_admixture(folder / f"admixture.answer{number}.tsv", tables[-1])
-    summary = summarise(data, posterior, tables, settings)
-    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
-    write_report(folder / "report.html", summary, tables)
+    These are the files of ``hdpstructure run``. Earlier ones are replaced only with `overwrite`.
+    """
+    run, folder = Run(Run.of(idata).groups), Path(out).expanduser()
+    check_folder(folder, overwrite)
+    with staged(folder, overwrite) as scratch:
+        write_results(scratch, run, Workers(cores), progressbar)
+
+
+def write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) -> dict[str, Any]:
+    """Into an empty folder. `run` gains its painting, and the summary is returned."""
+    run.groups.pop("painted", None)
+    write_groups(folder / FILE_NAME, run.groups)
+    with (folder / "tracts.tsv").open("w", encoding="utf-8", newline="") as file:
+        run.groups["painted"] = paint_cohort(run, workers, partial(write_tracts, file), progressbar)
+    write_groups(folder / FILE_NAME, {"painted": run.groups["painted"]})
+    write_admixture(folder / "admixture.tsv", run.shares())
+    for answer in range(2, len(run.answers) + 1):
+        write_admixture(folder / f"admixture.answer{answer}.tsv", run.shares(answer))
+    if run.data.sample_columns:
+        write_samples(folder / "samples.tsv", run.data)
+    write_table(stats.frequencies(run), folder / "frequencies.tsv")
+    summary = summarise(run)
+    write_json(folder / "summary.json", summary)
+    write_report(folder, run)
     return summary
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")
+
+
+def redraw_report(results: Path, samples: Path | None, encoding: str | None) -> list[str]:
+    """With any further sample columns; returns what there is to say."""
+    run = Run(read_groups(results))
+    table = SimpleNamespace(individuals=run.data.individuals, columns={}, notes=[])
+    if samples:
+        with decoded_as(Hints(encoding=encoding).encoding):
+            join_samples(table, samples.expanduser(), table.individuals)
+        # They take the place of the run's own, as those would otherwise group the bars.
+        run.data.sample_columns = table.columns
+        run.data.notes += tuple(table.notes)
+    folder = results.expanduser()
+    folder = folder if folder.is_dir() else folder.parent
+    write_report(folder, run)
+    return [*table.notes, f"Wrote {folder / 'report.html'}"]
+
+
+def write_report(folder: Path, run: Run) -> None:
+    with threadpool_limits(1):  # so that the page does not depend on the cores
+        page = report_page(run)
+    with whole_file(folder / "report.html") as path:
+        path.write_text(page, encoding="utf-8", newline="\n")

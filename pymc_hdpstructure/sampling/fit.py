@@ -2,6 +2,8 @@
 
 import json
 import logging
+import os
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure.genotypes import Genotypes, check_genotypes, take_individuals
 from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure.kernels.threads import available_cores, thread_limit
 from pymc_hdpstructure.labels import Labels, labels_of, numbered
 from pymc_hdpstructure.model.extension import FrequencyPrior
+from pymc_hdpstructure.painting.fine_loci import fine_loci_group
 from pymc_hdpstructure.sampling.defaults import Choices, Given, default_model
-from pymc_hdpstructure.sampling.inference_data import groups_of, join_groups
 from pymc_hdpstructure.sampling.projection import project
 from pymc_hdpstructure.sampling.sample import sample
 from pymc_hdpstructure.search.block_order import similar_together
@@ -27,6 +30,9 @@ from pymc_hdpstructure.search.relatives import (
     surplus_relatives,
 )
 from pymc_hdpstructure.sites.selection import select_sites
+from pymc_hdpstructure.stored.cohort import cohort_group
+from pymc_hdpstructure.stored.groups import groups_of, join_groups
+from pymc_hdpstructure.stored.run import Run
 
 _log = logging.getLogger("pymc_hdpstructure")
 
@@ -75,7 +81,7 @@ def fit(
     choices = Choices(model, frequencies, k, discount, alpha, alpha0, r, log_r, mu, c)
     given = {"known": known, "locations": locations}
     labels = {name: labels_of(own, data, name) for name, own in given.items() if own is not None}
-    of_chains, of_projection = get_random_generator(random_seed).spawn(2)
+    of_chains, of_projection, of_fine_loci = get_random_generator(random_seed).spawn(3)
     with threadpool_limits(1):
         relatives, order = _survey(data)
         chosen, account = select_sites(data, prune)
@@ -106,12 +112,32 @@ def fit(
             posterior[name].values[:, :, left_out] = values.values
     posterior.attrs |= {
         "sites": json.dumps(account),
+        "settings": json.dumps(_settings(choices, given, prune, random_seed)),
         "warnings": json.dumps(warnings + json.loads(posterior.attrs["warnings"])),
         "mislabelled": json.dumps(released | json.loads(posterior.attrs["mislabelled"])),
     }
+    spacing_cm = account["spacing_cm"]
+    groups["cohort"] = cohort_group(data, with_calls=spacing_cm is not None)
+    if spacing_cm is not None and model != "no-admixture":
+        with threadpool_limits(1), thread_limit(options.get("cores") or available_cores()):
+            groups["fine_loci"] = fine_loci_group(of_fine_loci, Run(groups), spacing_cm / 100)
     for warning in warnings if compute_convergence_checks else ():
         _log.warning(warning)
     return join_groups(**groups)
+
+
+def _settings(
+    choices: Choices, labels: dict[str, Any], prune: bool, random_seed: Any
+) -> dict[str, Any]:
+    """For the record, what was given: a class by its name, and a file by its path."""
+    settings = {name: value for name, value in vars(choices).items() if value is not None}
+    if isinstance(choices.frequencies, FrequencyPrior):
+        settings["frequencies"] = type(choices.frequencies).__name__
+    for name, given in labels.items():
+        if given is not None:
+            settings[name] = str(given) if isinstance(given, str | os.PathLike) else "given"
+    settings |= {"prune": prune, "seed": random_seed if isinstance(random_seed, Integral) else None}
+    return {name: np.asarray(value).item() for name, value in settings.items()}
 
 
 def _dosages(data: Genotypes) -> Dosages:

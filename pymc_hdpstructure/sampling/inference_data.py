@@ -1,21 +1,23 @@
 """Aligned draws as the InferenceData of whichever ArviZ is installed."""
 
 import json
+import platform
+from importlib.metadata import version
 from itertools import count
 from typing import Any
 
-import arviz as az
 import numpy as np
 import xarray as xr
 
 from pymc_hdpstructure.sampling.schedule import Lengths
 from pymc_hdpstructure.steps.structure import Structure
+from pymc_hdpstructure.stored.cohort import cohort_group
+from pymc_hdpstructure.stored.groups import join_groups
+from pymc_hdpstructure.stored.netcdf import FORMAT_VERSION
 from pymc_hdpstructure.summaries.alignment import Alignment
 from pymc_hdpstructure.summaries.convergence import Verdict
 from pymc_hdpstructure.summaries.draws import Draw
 from pymc_hdpstructure.summaries.likelihood import is_tractable, pointwise
-
-FORMAT_VERSION = 1
 
 
 def _stacked(records: list[list[dict[str, Any]]], named_dims: dict[str, Any]) -> xr.Dataset:
@@ -43,6 +45,7 @@ def to_inference_data(
     verdict: Verdict,
     lengths: Lengths,
     findings: dict[str, Any],
+    painting_seed: int,
 ) -> Any:
     model, layout = structure.model, structure.layout
     individual, copy, locus = model.named_vars_to_dims[structure.name]
@@ -69,6 +72,8 @@ def to_inference_data(
         for answer in alignment.answers
     ]
     diagnostics = [d._asdict() | {"passed": d.passed} for d in verdict.diagnostics]
+    packages = "pymc-hdpstructure", "pymc", "arviz", "numba", "numpy"
+    versions = {"python": platform.python_version()} | {name: version(name) for name in packages}
     # NetCDF attributes hold only numbers and text.
     posterior.attrs = {
         "inference_library": "pymc",
@@ -81,6 +86,8 @@ def to_inference_data(
         "answers": json.dumps(answers),
         "diagnostics": json.dumps(diagnostics),
         "admixture": int(layout.admixed),
+        "painting_seed": painting_seed,
+        "versions": json.dumps(versions),
     } | {name: json.dumps(found) for name, found in findings.items()}
     calls = ((individual, copy, locus), structure.alleles)
     observed = xr.Dataset({structure.name: calls}, {dim: known[dim] for dim in calls[0]})
@@ -88,6 +95,7 @@ def to_inference_data(
     groups = {
         "observed_data": observed,
         "constant_data": xr.Dataset(of_loci, {locus: known[locus]}),
+        "cohort": cohort_group(structure.specification.data, with_calls=False),
     }
     if is_tractable(layout):
         logs = [
@@ -96,16 +104,3 @@ def to_inference_data(
         by_individual = _stacked(logs, {structure.name: (individual,)})
         groups["log_likelihood"] = by_individual.assign_coords({individual: known[individual]})
     return join_groups(posterior=posterior, sample_stats=stats, **groups)
-
-
-def join_groups(**groups: xr.Dataset) -> Any:
-    old_arviz = az.__version__.startswith("0.")
-    return az.InferenceData(**groups) if old_arviz else xr.DataTree.from_dict(groups)
-
-
-def groups_of(idata: Any) -> dict[str, xr.Dataset]:
-    return {name: group(idata, name) for name in idata}
-
-
-def group(idata: Any, name: str) -> xr.Dataset:
-    return idata[name].to_dataset() if isinstance(idata, xr.DataTree) else idata[name]

@@ -10,7 +10,7 @@ from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.kernels.layout import Layout
 from pymc_hdpstructure.kernels.prior_draw import alleles_on_paths, draw_starts
 from pymc_hdpstructure.memory import check_fits
-from pymc_hdpstructure.sampling.inference_data import group, join_groups
+from pymc_hdpstructure.stored.groups import groups_of, join_groups
 
 
 def sample_posterior_predictive(idata: Any, draws: int = 20, *, random_seed: Any = None) -> Any:
@@ -32,9 +32,9 @@ def sample_posterior_predictive(idata: Any, draws: int = 20, *, random_seed: Any
         raise InputError("This needs the result of hdp.sample or hdp.fit, with its constant_data.")
     if draws < 1:
         raise InputError(f"`draws` is {draws}. It must be at least 1.")
-    rng, loci = get_random_generator(random_seed), group(idata, "constant_data")
-    (observed,) = group(idata, "observed_data").data_vars.values()
-    posterior, stats = group(idata, "posterior"), group(idata, "sample_stats")
+    rng, groups = get_random_generator(random_seed), groups_of(idata)
+    (observed,) = groups["observed_data"].data_vars.values()
+    posterior, stats, loci = groups["posterior"], groups["sample_stats"], groups["constant_data"]
     n, ploidy, _ = observed.shape
     layout = Layout(n, ploidy, loci["n_alleles"].values, loci["gap"].values[1:], phased=True)
     chosen = np.unique(np.linspace(0, posterior.sizes["draw"] - 1, draws).round().astype(int))

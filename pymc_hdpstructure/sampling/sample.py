@@ -19,6 +19,7 @@ from pymc_hdpstructure.sampling.sampler import Sampler
 from pymc_hdpstructure.search.dosages import Dosages
 from pymc_hdpstructure.search.references import name_misfits
 from pymc_hdpstructure.search.relatives import families, find_relatives
+from pymc_hdpstructure.sites.selection import select_sites
 from pymc_hdpstructure.steps.structure import Structure
 
 _log = logging.getLogger("pymc_hdpstructure")
@@ -67,7 +68,7 @@ def sample(
     cores = available_cores() if cores is None else cores
     if min(chains, cores) < 1:
         raise InputError(f"`chains` is {chains} and `cores` is {cores}. Both must be at least 1.")
-    rngs = get_random_generator(random_seed).spawn(chains)
+    *rngs, of_painting = get_random_generator(random_seed).spawn(chains + 1)
     model = pm.modelcontext(model)
     structure, shown = Structure.of(model=model), bool(progressbar)
     layout = structure.layout
@@ -86,8 +87,12 @@ def sample(
         running.states.clear()
         if wrong := mislabelled(structure, alignment):
             warnings.append(f"{name_misfits(wrong)} They were fitted as labelled.")
-        findings = {"warnings": warnings, "mislabelled": wrong}
-        idata = to_inference_data(structure, running.draws, alignment, verdict, lengths, findings)
+        sites = select_sites(structure.specification.data, prune=False)[1]
+        findings = {"warnings": warnings, "mislabelled": wrong, "sites": sites, "settings": {}}
+        seed = int(of_painting.integers(2**31))
+        idata = to_inference_data(
+            structure, running.draws, alignment, verdict, lengths, findings, seed
+        )
 
     if compute_convergence_checks:
         for warning in warnings + ([] if verdict.converged else [verdict.message]):

@@ -10,7 +10,8 @@ from pymc_hdpstructure.kernels.layout import Layout
 from pymc_hdpstructure.progress import stage
 from pymc_hdpstructure.sampling.chains import Chains
 from pymc_hdpstructure.summaries.alignment import Alignment, align
-from pymc_hdpstructure.summaries.convergence import MIN_ESS, Verdict, judge
+from pymc_hdpstructure.summaries.convergence import Verdict, judge
+from pymc_hdpstructure.summaries.limits import MIN_ESS
 
 _log = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ def drift_distances(layout: Layout, counts: np.ndarray) -> np.ndarray:
     return distances.clip(0)
 
 
-def _join_neighbours(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def join_neighbours(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The parent (-1 for the root) and branch length of each leaf, then of each inner node."""
     n = len(distances)
     size = max(n, 2 * n - 3)
@@ -46,7 +46,7 @@ def _join_neighbours(distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def first_tree(layout: Layout, counts: np.ndarray, max_clades: int) -> Tree:
     """A tree for (population, allele) `counts` that keeps only the longest inner branches."""
     n, least = len(counts), min_drift(layout)
-    parent, length = _join_neighbours(drift_distances(layout, counts))
+    parent, length = join_neighbours(drift_distances(layout, counts))
     longest = n + np.argsort(-length[n:])[:max_clades]
     kept = sorted(longest[length[longest] > least], reverse=True)  # parents come first
     number = {-1: 0} | {int(node): j + 1 for j, node in enumerate(kept)}

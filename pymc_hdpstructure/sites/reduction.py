@@ -1,6 +1,6 @@
 """Fewer loci from dense sites: windows of haplotypes, or single sites far enough apart."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -95,6 +95,15 @@ def by_descent(calls: np.ndarray) -> np.ndarray:
     return np.hstack([shared, sites * np.float32(_WEIGHT_OF_SITES / spread)])
 
 
+def window_bounds(data: Genotypes, width: float, gap: float) -> Iterator[tuple[int, int]]:
+    """The first site, and the one after the last, of windows `width` wide and `gap` apart."""
+    line, first = places(data), 0
+    while first < data.n_loci:
+        end = int(np.searchsorted(line, line[first] + width, side="right"))
+        yield first, end
+        first = max(end, int(np.searchsorted(line, line[end - 1] + gap)))
+
+
 def windowed(
     data: Genotypes,
     width: float,
@@ -103,10 +112,9 @@ def windowed(
     coordinates: Callable[[np.ndarray], np.ndarray] = _standardised,
 ) -> Reduced:
     """Windows `width` Morgans wide and `gap` apart, whose alleles are classes of haplotypes."""
-    line, first = places(data), 0
+    line = places(data)
     columns, centres, loci, n_sites = [], [], [], 0
-    while first < data.n_loci:
-        end = int(np.searchsorted(line, line[first] + width, side="right"))
+    for first, end in window_bounds(data, width, gap):
         calls = data.alleles[:, :, first:end].reshape(-1, end - first)
         known = 2 * (calls >= 0).sum(axis=1) > (calls >= 0).any(axis=0).sum()
         classes = np.where((calls == ABSENT).all(axis=1), ABSENT, MISSING).astype(np.int8)
@@ -116,6 +124,5 @@ def windowed(
         centres.append(first + int(middle))
         loci.append(f"{data.loci[first]}..{data.loci[end - 1]}")
         n_sites += end - first
-        first = max(end, int(np.searchsorted(line, line[end - 1] + gap)))
     sites = np.array(centres)
     return Reduced(_at(data, sites, np.stack(columns, axis=2), loci, None), sites, n_sites)

@@ -11,12 +11,8 @@ import xarray as xr
 from pymc_hdpstructure.substance import is_admixed
 from pymc_hdpstructure.summaries.alignment import Alignment
 from pymc_hdpstructure.summaries.draws import Draw
+from pymc_hdpstructure.summaries.limits import MAX_ERROR, MAX_RHAT, MIN_ESS
 
-MAX_RHAT = 1.05
-MIN_ESS = 100
-
-# Shares and frequencies also pass with fewer effective draws, if their means are this precise.
-MAX_ERROR = 0.004
 _LOOSER_RHAT = 1.1
 
 _MIN_DRAWS = 8

@@ -8,7 +8,8 @@ import pytest
 from command_runs import command, two_way_cohort, write_map, write_vcf
 
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.output.groups import group_shares, write_samples
+from pymc_hdpstructure.output.summary import group_shares
+from pymc_hdpstructure.output.tables import write_samples
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytest
 from forward_simulation import N_ATOMS, categorical, cohort_statistics, dirichlet, simulate
 from monte_carlo import assert_means, lengths
 from sweeps import assigned_step, leaves, run, sites

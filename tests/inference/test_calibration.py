@@ -5,7 +5,6 @@ import pytest
 from cohorts import admixed, matching
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.summaries.local_ancestry import local_ancestry
 
 pytestmark = pytest.mark.slow
 
@@ -15,17 +14,18 @@ def fits(request):
     found = []
     for seed in range(3):
         cohort = admixed(seed, [1.4, 1.0, 0.6], 96, 1600, 0.15, phased=request.param)
-        posterior = hdp.fit(cohort.genotypes, random_seed=seed, progressbar=False)["posterior"]
+        idata = hdp.fit(cohort.genotypes, random_seed=seed, progressbar=False)
+        posterior = idata["posterior"]
         assert posterior.attrs["n_populations"] == 3
         columns = matching(cohort.shares(), posterior["ancestry"].mean(("chain", "draw")).values)[0]
-        found.append((cohort, posterior, columns))
+        found.append((cohort, idata, columns))
     return found
 
 
 def test_ninety_percent_intervals_cover_the_true_ancestry(fits):
     covered = []
-    for cohort, posterior, columns in fits:
-        draws = posterior["ancestry"].values[..., columns]
+    for cohort, idata, columns in fits:
+        draws = idata["posterior"]["ancestry"].values[..., columns]
         low, high = np.quantile(draws, [0.05, 0.95], axis=(0, 1))
         covered.append((low - 1e-6 <= cohort.shares()) & (cohort.shares() <= high + 1e-6))
     print(f"coverage {np.mean(covered):.3f}")
@@ -34,10 +34,9 @@ def test_ninety_percent_intervals_cover_the_true_ancestry(fits):
 
 def test_sites_painted_with_probability_p_are_right_that_often(fits):
     stated, right = [], []
-    for cohort, posterior, columns in fits:
+    for cohort, idata, columns in fits:
         data, truth = cohort.genotypes, columns[cohort.ancestry]
-        blocks = local_ancestry(np.random.default_rng(1), data, posterior, data.alleles, None)
-        probabilities = np.concatenate(list(blocks))
+        probabilities = hdp.stats.local_ancestry(idata).values
         stated.append(probabilities.max(axis=3).ravel())
         truth = truth if data.phased else np.sort(truth, axis=1)
         right.append((probabilities.argmax(axis=3) == truth).ravel())

@@ -4,7 +4,7 @@ import pytest
 from cohorts import admixed, matching, with_background_ld
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.output.results import write_results
+from pymc_hdpstructure.painting import totals
 from pymc_hdpstructure.sites.reduction import by_descent, windowed
 from pymc_hdpstructure.sites.selection import select_sites
 
@@ -65,12 +65,17 @@ def test_dense_cohorts_are_fitted_on_few_loci_and_painted_on_all(phased, tmp_pat
     data = cohort.genotypes
     idata = hdp.fit(data, draws=100, thin=2, tune=100, cores=1, random_seed=1, progressbar=False)
     assert idata["posterior"].sizes["locus"] < data.n_loci / 10
-    settings = {"input": None, "map": None, "prune": True, "seed": 1}
-    summary = write_results(tmp_path, data, idata, settings, progressbar=False)
-    assert summary["n_populations"] == 2
+    hdp.save(idata, tmp_path, cores=1, progressbar=False)
+    assert idata["posterior"].attrs["n_populations"] == 2
     shares = np.loadtxt(tmp_path / "admixture.tsv", skiprows=1)[:, 1:]
     assert matching(cohort.shares(), shares)[1] < (0.04 if phased else 0.1)
     assert len((tmp_path / "frequencies.tsv").read_text().splitlines()) == 1 + 2 * data.n_loci
+    loaded = hdp.load(tmp_path)
+    assert hdp.stats.local_ancestry(loaded, "70").identical(hdp.stats.local_ancestry(idata, "70"))
+    pure = [data.alleles[rows].reshape(-1, data.n_loci).mean(axis=0) for rows in np.s_[:30, 30:60]]
+    between = (pure[0] * (1 - pure[1]) + pure[1] * (1 - pure[0])).sum()
+    within = sum((p * (1 - p)).sum() for p in pure) * 60 / 59
+    assert hdp.stats.fst(loaded).iloc[0, 1] == pytest.approx(1 - within / between, rel=0.1)
 
 
 def test_an_x_chromosome_with_haploid_males_is_painted_but_not_modelled(tmp_path):
@@ -81,13 +86,19 @@ def test_an_x_chromosome_with_haploid_males_is_painted_but_not_modelled(tmp_path
     data = hdp.Genotypes(calls, cohort.genotypes.distances, phased=False)
     idata = hdp.fit(data, draws=40, thin=1, tune=30, cores=1, random_seed=1, progressbar=False)
     assert idata["posterior"]["site"].values.tolist() == list(range(1250))
-    settings = {"input": None, "map": None, "prune": True, "seed": 1}
-    assert (
-        "250 sites at which"
-        in write_results(tmp_path, data, idata, settings, False)["sites"]["note"]
-    )
+    assert "250 sites at which" in idata["posterior"].attrs["sites"]
+    hdp.save(idata, tmp_path, cores=1, progressbar=False)
     tracts = pd.read_csv(tmp_path / "tracts.tsv", sep="\t").query("chrom == 6 and sample % 2 == 0")
     assert set(tracts["copy"]) == {0}
     painted = np.repeat(tracts["population"] == "pop1", tracts["end"] - tracts["start"] + 1)
     agreement = np.mean(painted.to_numpy() == cohort.ancestry[::2, 0, 1250:].ravel())
     assert max(agreement, 1 - agreement) > 0.9
+
+
+def test_unphased_heterozygotes_do_not_lean_to_the_first_population():
+    """Their copies are ranked by population and their calls by allele, which must not be paired."""
+    data = hdp.Genotypes([[[0], [1]]], phased=False)
+    sums = [np.zeros(shape) for shape in ((1, 2), (1, 2, 2), (1, 2, 2))]
+    for _ in range(50):
+        totals._add_sites(sums, data, data.alleles[0], np.eye(2)[:, None])
+    np.testing.assert_allclose(totals._frequencies(*sums[1:])[0], 0.5)

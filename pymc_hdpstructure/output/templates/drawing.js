@@ -1,0 +1,72 @@
+// Making elements and saving figures. Users' text only ever goes in as textContent.
+"use strict";
+const SVG = "http://www.w3.org/2000/svg";
+const data = JSON.parse(document.getElementById("data").textContent);
+const WIDTH = 900, LETTER = 6.4, LINE = 12;
+
+function add(parent, tag, attributes = {}, text = null) {
+  const element = tag === "svg" || parent.namespaceURI === SVG
+    ? document.createElementNS(SVG, tag) : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  if (text !== null) element.textContent = text;
+  return parent.appendChild(element);
+}
+
+function newPicture(holder, box, description) {
+  holder.replaceChildren();
+  return add(holder, "svg", {
+    viewBox: box.join(" "), role: "img", "aria-label": description,
+    "font-family": "sans-serif", "font-size": 11,
+  });
+}
+
+function shortened(name) {
+  const letters = [...name];
+  return letters.length <= 24 ? name : `${letters.slice(0, 11).join("")}…${letters.slice(-12).join("")}`;
+}
+
+const room = (names) => LETTER * names.reduce((most, name) => Math.max(most, shortened(name).length), 0);
+const percent = (perMille) => `${(perMille / 10).toFixed(1)}%`;
+
+// Where each population's entry lies, and the height that they take together.
+function legendLayout(answer) {
+  const width = room(answer.populations) + 32, perRow = Math.floor(WIDTH / width);
+  const places = answer.populations.map((_, k) => [(k % perRow) * width, Math.floor(k / perRow) * 17]);
+  return { places, height: places.at(-1)[1] + 20 };
+}
+
+function drawLegend(picture, answer, top) {
+  legendLayout(answer).places.forEach(([x, y], k) => {
+    add(picture, "rect", { x, y: top + y, width: 12, height: 12, fill: answer.colours[k] });
+    add(picture, "text", { x: x + 16, y: top + y + 10 }, shortened(answer.populations[k]));
+  });
+}
+
+function drawShares(parent, answer, row) {
+  const table = add(parent, "table"), shares = answer.shares[row];
+  const shown = shares.map((_, k) => k).filter((k) => shares[k] >= 5).sort((a, b) => shares[b] - shares[a]);
+  for (const k of shown) {
+    const line = add(table, "tr"), name = add(line, "td");
+    add(name, "span", { class: "chip" }).style.background = answer.colours[k];
+    name.append(answer.populations[k]);
+    add(line, "td", { class: "number" }, percent(shares[k]));
+    add(line, "td", { class: "note" }, `${percent(answer.lower[row][k])} to ${percent(answer.upper[row][k])}`);
+  }
+}
+
+function saveFigure(figure) {
+  const copy = figure.querySelector(".picture svg").cloneNode(true);
+  copy.querySelectorAll(".pointer").forEach((mark) => mark.remove());
+  const blob = new Blob([new XMLSerializer().serializeToString(copy)], { type: "image/svg+xml" });
+  const link = Object.assign(document.createElement("a"), {
+    href: URL.createObjectURL(blob), download: `${figure.id}.svg`,
+  });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+}
+
+document.querySelectorAll(".scripted").forEach((element) => { element.hidden = false; });
+document.querySelectorAll("figure").forEach((figure) => {
+  const button = add(figure.querySelector("figcaption"), "button", { class: "save" }, "Save as SVG");
+  button.addEventListener("click", () => saveFigure(figure));
+});

@@ -1,0 +1,1 @@
+"""Local ancestry at every input site, from a posterior that may have seen only some."""

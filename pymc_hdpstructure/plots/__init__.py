@@ -1,0 +1,25 @@
+"""Plots of the result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+
+Each draws on ``ax``, or else in a new figure, and returns the Matplotlib axes.
+"""
+
+from pymc_hdpstructure.plots.bars import ancestry
+from pymc_hdpstructure.plots.genome import along_genome, painting
+from pymc_hdpstructure.plots.individuals import components, residuals
+from pymc_hdpstructure.plots.markers import frequencies, genotypes, ld
+from pymc_hdpstructure.plots.populations import k_posterior, tree
+from pymc_hdpstructure.plots.style import colours
+
+__all__ = [
+    "along_genome",
+    "ancestry",
+    "colours",
+    "components",
+    "frequencies",
+    "genotypes",
+    "k_posterior",
+    "ld",
+    "painting",
+    "residuals",
+    "tree",
+]

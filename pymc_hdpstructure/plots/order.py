@@ -1,0 +1,59 @@
+"""The order of the individuals in a bar plot."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.io.sample_columns import groupings
+from pymc_hdpstructure.io.wording import some_quoted
+from pymc_hdpstructure.stored.run import Run
+
+_NO_GROUP = "(none)"
+
+
+class Group(NamedTuple):
+    name: str
+    rows: np.ndarray
+
+
+def _labels(run: Run, shares: pd.DataFrame, group: Any) -> list[str]:
+    columns = run.data.sample_columns
+    group = next(iter(groupings(columns)), False) if group is None else group
+    if group is False:
+        return shares.idxmax(axis=1).tolist()
+    if isinstance(group, str):
+        if group not in columns:
+            have = f"They are {some_quoted(list(columns))}" if columns else "There are none"
+            raise InputError(f"There is no sample column {group!r}. {have}.")
+        return columns[group]
+    if hasattr(group, "items"):
+        by_name = {str(name): value for name, value in group.items()}
+        if not by_name.keys() & set(shares.index):
+            raise InputError(f"`group` names none of {some_quoted(list(shares.index))}.")
+        group = [by_name.get(name) for name in shares.index]
+    if len(group) != len(shares):
+        raise InputError(f"`group` has {len(group)} labels. Give {len(shares)}, one for each.")
+    return ["" if pd.isna(value) else str(value) for value in group]
+
+
+def arrange(run: Run, shares: pd.DataFrame, group: Any, sort: bool | str) -> list[Group]:
+    """As `plots.ancestry` describes `group` and `sort`."""
+    if isinstance(sort, str) and sort not in shares:
+        raise InputError(f"There is no population {sort!r}. They are {some_quoted(list(shares))}.")
+    labels, values = np.array(_labels(run, shares, group), dtype=object), shares.to_numpy()
+    groups = [Group(n or _NO_GROUP, np.flatnonzero(labels == n)) for n in dict.fromkeys(labels)]
+    if not sort:
+        return groups
+    keyed = []
+    for name, rows in groups:
+        mean = values[rows].mean(axis=0)
+        if sort is True:
+            first, rank = mean.argmax(), np.argsort(np.argsort(-mean, kind="stable"))
+            order = np.lexsort((-values[rows, first], rank[values[rows].argmax(axis=1)]))
+        else:
+            first = shares.columns.get_loc(sort)
+            order = np.argsort(-values[rows, first], kind="stable")
+        keyed.append(((first, -mean[first]), Group(name, rows[order])))
+    return [own for _, own in sorted(keyed, key=lambda pair: pair[0])]

@@ -1,0 +1,62 @@
+"""How many populations there are, and how they are related."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from pymc_hdpstructure import stats
+from pymc_hdpstructure.plots import style
+from pymc_hdpstructure.stored.run import Run
+
+_COUNTS = {
+    "K95": ("Cover 95% of the calls", "white"),
+    "K99": ("Cover 99%", "#999999"),
+    "K": ("All, however small", style.INK),
+}
+
+
+def k_posterior(idata: Any, *, ax: Axes | None = None) -> Axes:
+    """The posterior of the number of clusters, with the number that is reported."""
+    run, ax = Run.of(idata), style.axes(ax, 5, 3.2)
+    table, reported = stats.k_posterior(run), len(run.populations)
+    ax.axvspan(reported - 0.5, reported + 0.5, color="#fbf1cf", label="Reported", zorder=0)
+    for shift, (name, (text, fill)) in zip((-0.27, 0, 0.27), _COUNTS.items(), strict=True):
+        own = table[name][table[name] > 0]
+        ax.bar(own.index + shift, own, 0.27, color=fill, edgecolor=style.INK, lw=0.5, label=text)
+    low, high = min(table.index[0], reported), max(table.index[-1], reported)
+    ax.set(xlabel="Number of clusters", ylabel="Posterior probability", ylim=(0, 1.02))
+    ax.set_xlim(max(low - 1.5, 0.4), high + 1.5)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=8)
+    return ax
+
+
+def tree(idata: Any, *, ax: Axes | None = None) -> Axes:
+    """The populations' neighbour-joining tree. It is unrooted: its left end is no ancestor."""
+    run = Run.of(idata)
+    ax, nodes = style.axes(ax, 5, 1.4 + 0.18 * len(run.populations)), stats.tree(run)
+    palette = style.colours(run)
+    tips: list[float] = []
+
+    def draw(node: int, x: float) -> float:
+        children = nodes[nodes["parent"] == node]["length"]
+        if children.empty:
+            name = nodes["population"][node]
+            ax.plot(x, len(tips), "o", color=palette[name], clip_on=False, zorder=3)
+            where: Any = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
+            ax.annotate(style.label(name), (x, len(tips)), size=8, annotation_clip=False, **where)
+            tips.append(x)
+            return len(tips) - 1
+        heights = np.array([draw(child, x + length) for child, length in children.items()])
+        ax.hlines(heights, x, x + children.to_numpy(), color=style.INK, lw=1)
+        ax.vlines(x, heights[0], heights[-1], color=style.INK, lw=1)
+        return float(heights[0] + heights[-1]) / 2
+
+    draw(-1, 0)
+    width = max(*tips, 1e-3)
+    ax.set(xlim=(-0.02 * width, 1.15 * width), ylim=(len(tips) - 0.5, -0.5), yticks=[])
+    ax.set_xlabel(r"$F_\mathrm{ST}$ along the branches")
+    ax.spines["left"].set_visible(False)
+    return ax

@@ -1,0 +1,41 @@
+"""Summaries of the result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+
+Where chains disagree, they describe the first answer.
+"""
+
+from pymc_hdpstructure.stats.binder import binder_clustering
+from pymc_hdpstructure.stats.comparison import correlations
+from pymc_hdpstructure.stats.components import principal_components
+from pymc_hdpstructure.stats.divergence import fst, tree
+from pymc_hdpstructure.stats.genome import (
+    along_genome,
+    common_haplotypes,
+    local_ancestry,
+    tract_lengths,
+    tracts,
+)
+from pymc_hdpstructure.stats.markers import distinguishing_sites, frequencies, informative_markers
+from pymc_hdpstructure.stats.residuals import residual_correlation
+from pymc_hdpstructure.stats.shares import admixed, ancestry, generations, k_posterior, populations
+
+__all__ = [
+    "admixed",
+    "along_genome",
+    "ancestry",
+    "binder_clustering",
+    "common_haplotypes",
+    "correlations",
+    "distinguishing_sites",
+    "frequencies",
+    "fst",
+    "generations",
+    "informative_markers",
+    "k_posterior",
+    "local_ancestry",
+    "populations",
+    "principal_components",
+    "residual_correlation",
+    "tract_lengths",
+    "tracts",
+    "tree",
+]

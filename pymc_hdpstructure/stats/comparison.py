@@ -1,0 +1,61 @@
+"""How the populations line up with what else is known of the individuals."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.io.q_files import read_q
+from pymc_hdpstructure.io.sample_columns import as_numbers, groupings
+from pymc_hdpstructure.io.wording import some_quoted
+from pymc_hdpstructure.stats.components import principal_components
+from pymc_hdpstructure.stored.run import Run
+
+
+def correlations(idata: Any, other: Any = "components") -> pd.DataFrame:
+    """Pearson's correlation of each population's share, in the rows, with each column of `other`.
+
+    `other` is ``"components"`` for the principal components; ``"samples"`` for the sample columns;
+    the path of another program's Q file; or a DataFrame or Series indexed by individual. A column
+    of groups gives one column for each group, and individuals without a value are left out.
+    """
+    run = Run.of(idata)
+    shares = run.shares()
+    if isinstance(other, pd.DataFrame | pd.Series):
+        table = pd.DataFrame(other).rename(index=str)
+        if table.index.has_duplicates or not table.index.isin(shares.index).any():
+            problem = "The table's index must name the individuals, each once."
+            raise InputError(f"{problem} They are {some_quoted(list(shares.index))}.")
+        table = table.reindex(shares.index).astype(object)
+        table = _as_figures(table.where(table.notna(), "").astype(str).to_dict("list"))
+    elif not isinstance(other, str | os.PathLike):
+        raise InputError("`other` must be 'components', 'samples', a Q file's path or a DataFrame.")
+    elif other == "components":
+        table = principal_components(run)
+    elif other == "samples":
+        table = _as_figures(run.data.sample_columns)
+    else:
+        table = read_q(Path(other).expanduser(), run.data.individuals)
+    table = table.set_axis(shares.index)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        found = {name: shares.corrwith(table[name]) for name in table}
+    return pd.DataFrame(found, shares.columns)
+
+
+def _as_figures(columns: dict[str, list[str]]) -> pd.DataFrame:
+    figures, grouping = {}, groupings(columns)
+    for heading, cells in columns.items():
+        if heading != "group" and (numbers := as_numbers(cells)) is not None:
+            figures[heading] = numbers
+        elif heading in grouping:
+            labels = np.array(cells)
+            for group in grouping[heading]:
+                figures[f"{heading}: {group}"] = np.where(labels == "", np.nan, labels == group)
+    if not figures:
+        raise InputError(
+            "There is no column of numbers or groups. Give a table to `samples` in hdp.read."
+        )
+    return pd.DataFrame(figures)

@@ -1,0 +1,42 @@
+"""What the populations leave unexplained in the genotypes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_hdpstructure.memory import check_fits
+from pymc_hdpstructure.stats.components import spread_dosages
+from pymc_hdpstructure.stored.run import Run
+
+_FILLING_ROUNDS = 4
+
+
+def residual_correlation(idata: Any, individuals: Any = None) -> pd.DataFrame:
+    """For each two individuals, the correlation of their genotypes beyond their shares.
+
+    It is near 0 if the model fits. A block of positive values is a population that was missed, and
+    one large value a pair of relatives: about 1 for duplicates, 0.5 for the first degree and 0.25
+    for the second. With few markers it is noisy, by about one over the root of their number.
+    """
+    run = Run.of(idata)
+    rows = run.rows(individuals)
+    check_fits(40.0 * len(rows) ** 2, "This table", "Give fewer `individuals`.")
+    shares, dosages = run.shares().iloc[rows], spread_dosages(run.data, rows)
+    left, singular, _ = np.linalg.svd(shares.to_numpy(), full_matrices=False)
+    basis = left[:, singular > 1e-3 * singular[0]].astype(np.float32)
+    expected = np.broadcast_to(dosages.frequencies, dosages.counts.shape)
+    observed = dosages.counts / np.maximum(dosages.called, 1)
+    for _ in range(_FILLING_ROUNDS):
+        expected = basis @ (basis.T @ np.where(dosages.called > 0, observed, expected))
+    residuals = dosages.residuals(expected)
+    covariance = (residuals @ residuals.T).astype(float)
+    # Fitting the frequencies makes similar individuals' residuals negatively correlated.
+    freedom = np.eye(len(rows)) - basis @ basis.T
+    variance = np.diag(covariance) / np.diag(freedom).clip(0.05)
+    spread = np.sqrt(np.diag(covariance)) + 1e-9
+    weighted = basis * variance[:, None]
+    induced = basis @ (basis.T @ weighted) @ basis.T - weighted @ basis.T - basis @ weighted.T
+    values = ((covariance - induced) / spread / spread[:, None]).clip(-1, 1)
+    np.fill_diagonal(values, np.nan)
+    return pd.DataFrame(values, shares.index, shares.index.rename(None))

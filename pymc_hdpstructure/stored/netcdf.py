@@ -1,0 +1,52 @@
+"""posterior.nc. It holds only numbers and text, so opening one runs no code."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.stored.groups import join_groups
+
+FORMAT_VERSION = 1
+FILE_NAME = "posterior.nc"
+
+
+def write_groups(path: Path, groups: dict[str, xr.Dataset]) -> None:
+    """Add the groups to the file, which is made if need be."""
+    for name, group in groups.items():
+        numeric = [key for key, v in group.data_vars.items() if v.dtype.kind in "biuf" and v.ndim]
+        encoding = {key: {"zlib": True, "complevel": 1} for key in numeric if group[key].size}
+        mode: Any = "a" if path.exists() else "w"
+        group.drop_encoding().to_netcdf(
+            path, mode, group=name, engine="h5netcdf", encoding=encoding
+        )
+
+
+def read_groups(results: str | os.PathLike[str]) -> dict[str, xr.Dataset]:
+    path = Path(results).expanduser()
+    path = path / FILE_NAME if path.is_dir() else path
+    remedy = "Give the folder of a finished run."
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. {remedy}")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            groups = {name: own.to_dataset().load() for name, own in tree.children.items()}
+    except (OSError, ValueError, KeyError, RuntimeError):
+        problem = "this is not a NetCDF file, or it is damaged."
+        raise InputError(f"{path}: {problem} {remedy} If it was copied, copy it again.") from None
+    found = groups["posterior"].attrs.get("format_version") if "posterior" in groups else None
+    if found is None:
+        raise InputError(f"{path}: these are not results of hdpstructure. {remedy}")
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: its format is version {found}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade pymc-hdpstructure."
+        )
+    return groups
+
+
+def load(results: str | os.PathLike[str]) -> Any:
+    """The InferenceData of a finished run, from its folder or its ``posterior.nc``."""
+    return join_groups(**read_groups(results))

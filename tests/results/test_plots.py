@@ -1,0 +1,97 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from colorspacious import cspace_convert
+from made_up_runs import again, made_up
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.figure import Figure
+
+import pymc_hdpstructure as hdp
+from pymc_hdpstructure import plots
+from pymc_hdpstructure.plots.style import PALETTE
+
+RUN = made_up(20, 3, 600, names=["$a^$", "_b"])
+PLOTS = [name for name in plots.__all__ if name != "colours"]
+
+
+def drawn(name, idata, *arguments, **options):
+    ax = Figure(figsize=(9, 4)).add_subplot()
+    arguments = arguments or [idata["cohort"]["individual"].values[0]] * (name == "painting")
+    assert getattr(plots, name)(idata, *arguments, ax=ax, **options) is ax
+    FigureCanvasAgg(ax.figure).draw()
+    return ax
+
+
+def colour_at(ax, x, y):
+    pixels, (column, row) = (
+        np.asarray(ax.figure.canvas.buffer_rgba()),
+        ax.transData.transform((x, y)),
+    )
+    return to_hex(pixels[len(pixels) - 1 - int(row), int(column), :3] / 255)
+
+
+def names_below(ax):
+    return [label.get_text() for label in ax.get_xticklabels()]
+
+
+def awkward_results():
+    alleles = RUN.cohort.genotypes.alleles.copy()
+    alleles[0, 1, 300:], alleles[1], alleles[:, :, 5] = -2, -1, -1
+    yield again(RUN, hdp.Genotypes(alleles, phased=False), populations=["$^$", "_b", "c"])
+    yield made_up(5, 1, 8).idata
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_every_plot_draws_on_the_axes_given_whatever_the_data(name):
+    for idata in RUN.idata, *awkward_results():
+        ax = drawn(name, idata)
+        assert ax.has_data()
+        if ax.get_legend() and name != "k_posterior":
+            fills = [to_hex(patch.get_facecolor()) for patch in ax.get_legend().get_patches()]
+            assert fills == list(plots.colours(idata).values())
+
+
+def test_each_bar_shows_the_shares_of_the_individual_named_under_it():
+    ax, palette = drawn("ancestry", RUN.idata), list(plots.colours(RUN.idata).values())
+    rows = [RUN.cohort.genotypes.individuals.index(n.replace("\\", "")) for n in names_below(ax)]
+    for x, shares in enumerate(RUN.cohort.shares()[rows]):
+        for k in np.flatnonzero(shares > 0.1):
+            assert colour_at(ax, x + 0.5, shares[: k + 1].sum() - shares[k] / 2) == palette[k]
+    groups = np.array(RUN.cohort.genotypes.sample_columns["group"])[rows]
+    assert np.count_nonzero(groups[1:] != groups[:-1]) == 3
+
+
+def test_bars_can_keep_the_order_of_the_input_or_follow_one_population():
+    names, one_group = RUN.cohort.genotypes.individuals, ["all"] * 20
+    assert names_below(drawn("ancestry", RUN.idata, group=one_group, sort=False))[1:] == names[1:]
+    shown = names_below(drawn("ancestry", RUN.idata, group=one_group, sort="pop2"))
+    shares = RUN.cohort.shares()[[names.index(name.replace("\\", "")) for name in shown], 1]
+    assert (np.diff(shares) < 0.01).all()
+    with pytest.raises(hdp.InputError, match=r"no sample column 'breed'\. They are 'group'"):
+        plots.ancestry(RUN.idata, group="breed")
+
+
+def test_a_painting_fills_each_band_by_probability():
+    ax, chances = (
+        drawn("painting", RUN.idata, "ind20"),
+        hdp.stats.local_ancestry(RUN.idata, "ind20"),
+    )
+    own = chances.sel(locus=chances["chrom"] == "2", copy=0)[0]
+    palette, heights = list(plots.colours(RUN.idata).values()), np.linspace(0.64, 0.96, 9)
+    seen = [[colour_at(ax, x / 1e6, y) for y in heights] for x in own["position"].values[1:-1]]
+    filled = np.array([[column.count(fill) for fill in palette] for column in seen]) / len(heights)
+    assert np.abs(filled - own.values[1:-1]).mean() < 0.03
+    assert (filled.max(axis=1) < 0.8).any()
+
+
+@pytest.mark.parametrize("deficiency", [None, "deuteranomaly", "protanomaly", "tritanomaly"])
+def test_twenty_colours_stay_apart_for_colour_blind_readers(deficiency):
+    colours = np.array([to_rgb(colour) for colour in ("white", *PALETTE[:20])])
+    if deficiency:
+        eye = {"name": "sRGB1+CVD", "cvd_type": deficiency, "severity": 100}
+        colours = cspace_convert(colours, eye, "sRGB1").clip(0, 1)
+    seen = cspace_convert(colours, "sRGB1", "CAM02-UCS")
+    assert len(seen) == 21
+    assert min(np.linalg.norm(a - b) for a, b in combinations(seen, 2)) > 10

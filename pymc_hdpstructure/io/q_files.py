@@ -21,7 +21,7 @@ _ROUNDING = 0.02
 def read_q(path: Path, individuals: Sequence[str]) -> pd.DataFrame:
     """Shares in the order of `individuals`, with NaN for those whom the file lacks.
 
-    The file is a bare matrix in that order, a table with names first, or STRUCTURE's output.
+    The file is a bare matrix in that order, a table with names, or STRUCTURE's output.
     """
     if head(path).startswith(ZIP_MAGIC):
         rows = list(workbook_rows(path, []))
@@ -30,6 +30,7 @@ def read_q(path: Path, individuals: Sequence[str]) -> pd.DataFrame:
     for _, cells in rows:
         while cells and not cells[-1]:
             cells.pop()
+    _labels_first(rows)
     header = None
     while len(rows) > 1 and _shares(rows[0][1][-1:]) is None and rows[0][0] <= _MAX_TITLES:
         header = rows.pop(0)[1]
@@ -42,6 +43,15 @@ def read_q(path: Path, individuals: Sequence[str]) -> pd.DataFrame:
     )
     table = pd.DataFrame([_shares(cells[n_labels:]) for _, cells in rows], columns=names)
     return _in_order(path, table, [cells[:n_labels] for _, cells in rows], individuals)
+
+
+def _labels_first(rows: list[Row]) -> None:
+    """Move any columns that follow the shares in front of them."""
+    last = rows[-1][1] if rows else []
+    end = max((j + 1 for j, cell in enumerate(last) if _shares([cell])), default=len(last))
+    for _, cells in rows:
+        if end <= len(cells) <= len(last):
+            cells[:] = cells[end:] + [""] * (len(last) - len(cells)) + cells[:end]
 
 
 def _structure_rows(path: Path, individuals: Sequence[str]) -> list[Row]:

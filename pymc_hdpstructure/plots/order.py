@@ -11,6 +11,7 @@ from pymc_hdpstructure.io.wording import some_quoted
 from pymc_hdpstructure.stored.run import Run
 
 _NO_GROUP = "(none)"
+_MOSTLY = 0.7
 
 
 class Group(NamedTuple):
@@ -55,5 +56,6 @@ def arrange(run: Run, shares: pd.DataFrame, group: Any, sort: bool | str) -> lis
         else:
             first = shares.columns.get_loc(sort)
             order = np.argsort(-values[rows, first], kind="stable")
-        keyed.append(((first, -mean[first]), Group(name, rows[order])))
+        mixed = sort is True and mean[first] < _MOSTLY  # such groups come last
+        keyed.append(((mixed, first, -mean[first]), Group(name, rows[order])))
     return [own for _, own in sorted(keyed, key=lambda pair: pair[0])]

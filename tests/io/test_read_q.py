@@ -10,6 +10,7 @@ FORMS = {
     "ADMIXTURE": "0.25 0.75\n1.0 0.0\n0.5 0.5\n",
     "ours, in another order": "sample\ta\tb\n'=x\t.5\t.5\n007\t0.25\t0.75\nAnn Lee\t1\t0\n",
     "Excel": "\ufeffTitle\r\nid;pop;a;b\r\n007;1;0,25;0,75\r\nAnn Lee;1;1;0\r\n=x;2;0,5;0,5\r\n",
+    "labels last": "a,b,id,note\n.25,.75,007,\n1,0,Ann Lee,old\n.5,.5,=x,new\n",
     "R's": '"a" "b"\n"007" 0.25 0.75\n"Ann Lee" 1 0\n"=x" 0.5 0.5\n"stranger" 0 1\n',
     "STRUCTURE": (
         "Run parameters:\n   3 individuals\n  1:     0.583  0.417     3\n"

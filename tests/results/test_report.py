@@ -176,11 +176,14 @@ def test_chains_that_disagree_get_a_plot_each(browser, tmp_path):
     answers = [{"chains": [0], "populations": ["pop1", "pop2", "pop3"]}]
     answers.append({"chains": [1], "populations": ["pop3", "pop1"]})
     idata = again(RUN, answers=answers, converged=0, message="They differ.")
+    second = idata["posterior"]["ancestry"].values[1]
+    second[..., 0], second[..., 1] = second[..., 0] + second[..., 1], 0
     page = Page(browser, saved(idata, tmp_path))
     assert "3 ancestral populations, or 2 ancestral populations" in page.texts("h1")[0]
     assert page.texts(".banner") == ["NOT CONVERGED. They differ."]
     assert page.texts(".bars:nth-of-type(2) text")[-2:] == ["pop3", "pop1"]
     assert (tmp_path / "admixture.answer2.tsv").read_text().startswith("sample\tpop3\tpop1\n")
+    assert browser.get_log("browser") == []
 
 
 def test_a_painting_too_large_for_the_page_is_coarsened(browser, tmp_path, monkeypatch):

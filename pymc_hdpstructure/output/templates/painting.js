@@ -76,4 +76,6 @@ search.addEventListener("input", () => {
   if (matches.length) choose(data.names.indexOf(best));
 });
 
-choose(0);
+// The most admixed sample has the most to show.
+const mainShares = data.answers[0].shares.map((own) => Math.max(...own));
+choose(mainShares.indexOf(mainShares.reduce((a, b) => Math.min(a, b))));

@@ -1,0 +1,32 @@
+site_name: pymc-hdpstructure
+theme: readthedocs
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 3
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - Getting started: index.md
+  - Reading the results: results.md
+  - From STRUCTURE or ADMIXTURE: switching.md
+  - Input: input.md
+  - The command: command.md
+  - Other models: models.md
+  - Python: python.md
+  - Extending: extending.md
+  - API: api.md
+  - Method: method.md
+  - Speed: speed.md
+  - Architecture: architecture.md

@@ -11,6 +11,8 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            # HDPStructure takes its arguments through PyMC, so they are in no signature.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             docstring_section_style: list
             heading_level: 3
             show_bases: false

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         sample_posterior_predictive,
     )
     from pymc_hdpstructure.exports import export
+    from pymc_hdpstructure.newcomers.paint import paint
     from pymc_hdpstructure.output.results import save
     from pymc_hdpstructure.stored.netcdf import load
 
@@ -48,6 +49,7 @@ __all__ = [
     "fit",
     "geweke_test",
     "load",
+    "paint",
     "plots",
     "read",
     "sample",
@@ -56,7 +58,12 @@ __all__ = [
     "stats",
 ]
 
-_WITHOUT_PYMC = {"export": "exports", "load": "stored.netcdf", "save": "output.results"}
+_WITHOUT_PYMC = {
+    "export": "exports",
+    "paint": "newcomers.paint",
+    "load": "stored.netcdf",
+    "save": "output.results",
+}
 
 
 def __getattr__(name: str) -> Any:

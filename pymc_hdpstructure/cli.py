@@ -1,30 +1,29 @@
 """The `hdpstructure` command: a thin layer over the Python API."""
 
 import argparse
+import errno
 import io
 import json
 import logging
-import secrets
+import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure.exports import FORMATS
-from pymc_hdpstructure.input_options import add_input_options, input_settings, read_input
+from pymc_hdpstructure.input_options import add_input_options, read_input, read_options
 from pymc_hdpstructure.io import describe
-from pymc_hdpstructure.model_options import add_model_options, model_settings
-from pymc_hdpstructure.output.folder import check_folder, staged
-from pymc_hdpstructure.simulate import demo_cohort
+from pymc_hdpstructure.model_options import add_model_options
+from pymc_hdpstructure.output.folder import check_folder, has_checkpoint
 
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 _SAMPLER_OPTIONS = {
     "chains": (1, "number of chains (default: 2)"),
-    "cores": (1, "cores for chains and their threads; never changes the result (default: all)"),
     "tune": (0, "warm-up sweeps (default: from the data)"),
     "draws": (1, "kept draws of each chain (default: from the data)"),
     "thin": (1, "sweeps for each kept draw (default: until the chains converge)"),
@@ -40,6 +39,18 @@ def _at_least(least: int) -> Callable[[str], int]:
     return whole_number
 
 
+def _add_work_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group(
+        "doing the work; none of these changes the result"
+    ).add_argument
+    add("--overwrite", action="store_true", help="replace earlier results")
+    add("--resume", action="store_true", help="go on from the checkpoint, if there is one")
+    text = "(default: 30, or more if saving would take over 1%% of the time)"
+    add("--checkpoint-every", type=float, metavar="SECONDS", help=text)
+    add("--cores", type=_at_least(1), metavar="N", help="(default: all)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers then do the work")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hdpstructure",
@@ -53,10 +64,11 @@ def _parser() -> argparse.ArgumentParser:
         "inspect", help="say what a genotype file holds and how it is read"
     )
     demo = commands.add_parser("demo", help="simulate a small cohort and analyse it")
+    paint = commands.add_parser("paint", help="paint new samples from a finished run")
     report = commands.add_parser("report", help="draw a finished run's report again")
     export = commands.add_parser("export", help="write a finished run in another program's format")
-    for command in report, export:
-        command.add_argument("results", type=Path, metavar="DIR", help="the folder of a run")
+    for command in report, export, paint:
+        command.add_argument("results", type=Path, metavar="RESULTS", help="the folder of a run")
     report.add_argument("--samples", type=Path, metavar="FILE", help="groups and other columns")
     report.add_argument("--encoding", metavar="NAME", help="its code page, if it is not Unicode")
     export.add_argument("--format", type=str.lower, choices=FORMATS, required=True)
@@ -66,11 +78,15 @@ def _parser() -> argparse.ArgumentParser:
     export.set_defaults(action=_export)
     for command in run, inspect:
         add_input_options(command)
+    add_input_options(paint, site_filters=False)
     add_model_options(run)
     inspect.add_argument("--json", action="store_true", help="print JSON")
-    run.add_argument(
-        "--out", type=Path, metavar="DIR", required=True, help="folder for the results"
-    )
+    for command in run, paint:
+        command.add_argument(
+            "--out", type=Path, metavar="DIR", required=True, help="folder for the results"
+        )
+    text = "fit N samples that cover the cohort's diversity, and paint all"
+    run.add_argument("--fit-on", type=_at_least(2), metavar="N", help=text)
     demo.add_argument(
         "--out",
         type=Path,
@@ -81,8 +97,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--no-prune", action="store_true", help="model every site, even if neighbours are in LD"
     )
+    for command in run, demo, paint:
+        _add_work_options(command)
     for command in run, demo:
-        command.add_argument("--overwrite", action="store_true", help="replace earlier results")
         command.add_argument(
             "--seed",
             type=_at_least(0),
@@ -93,7 +110,8 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument(f"--{name}", type=_at_least(least), metavar="N", help=text)
     run.set_defaults(action=_run)
     inspect.set_defaults(action=_inspect)
-    demo.set_defaults(action=_demo, no_prune=False)
+    demo.set_defaults(action=_demo, no_prune=False, fit_on=None)
+    paint.set_defaults(action=_paint)
     return parser
 
 
@@ -124,48 +142,31 @@ def _export(arguments: argparse.Namespace) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     tables = [path for path in (arguments.samples, arguments.known, arguments.locations) if path]
-    check_folder(arguments.out, arguments.overwrite, tables)
-    _analyse(read_input(arguments), arguments)
+    check_folder(arguments.out, arguments.overwrite, arguments.resume, tables)
+    from pymc_hdpstructure.run_command import analyse, read_cohort
+
+    analyse(*read_cohort(arguments), arguments, tables)
 
 
 def _demo(arguments: argparse.Namespace) -> None:
-    check_folder(arguments.out, arguments.overwrite)
-    cohort = demo_cohort(np.random.default_rng(arguments.seed or 0))
-    shares = ", ".join(f"{share:.1%}" for share in sorted(cohort.shares().mean(axis=0))[::-1])
-    print(f"Simulated three populations ({shares}) that mixed 10 generations ago.", flush=True)
-    _analyse(cohort.genotypes, arguments)
+    check_folder(arguments.out, arguments.overwrite, arguments.resume)
+    from pymc_hdpstructure.run_command import demo
+
+    demo(arguments)
 
 
-def _analyse(data: hdp.Genotypes, arguments: argparse.Namespace) -> None:
-    from pymc_hdpstructure.output.results import write_results
-    from pymc_hdpstructure.output.summary import in_words
-    from pymc_hdpstructure.stored.run import Run
-    from pymc_hdpstructure.workers import Workers
+def _paint(arguments: argparse.Namespace) -> None:
+    from pymc_hdpstructure.newcomers.stream import painting_in_words
+    from pymc_hdpstructure.parallel.workers import connected
 
-    print(
-        f"{data.n_individuals:,} samples and {data.n_loci:,} loci.",
-        *data.notes,
-        sep="\n",
-        flush=True,
-    )
-    seed = secrets.randbelow(2**31) if arguments.seed is None else arguments.seed
-    options = {name: getattr(arguments, name) for name in _SAMPLER_OPTIONS}
-    chosen: dict[str, Any] = model_settings(arguments) | {"prune": not arguments.no_prune}
-    idata = hdp.fit(data, random_seed=seed, compute_convergence_checks=False, **chosen, **options)
-    run = Run.of(idata)
-    run.attrs["settings"] = json.dumps(
-        input_settings(arguments) | json.loads(run.attrs["settings"])
-    )
-    with staged(arguments.out, arguments.overwrite) as folder:
-        summary = write_results(folder, run, Workers(arguments.cores), True)
-    for warning in summary["warnings"]:
-        print(f"Warning: {warning}")
-    print(
-        "",
-        *in_words(summary),
-        f"The results are in {arguments.out}; start with report.html.",
-        sep="\n",
-    )
+    options = read_options(arguments)
+    names = "overwrite", "resume", "checkpoint_every", "cores"
+    options |= {name: getattr(arguments, name) for name in names}
+    with connected(arguments.scheduler) as client:
+        given = arguments.results, arguments.input, arguments.out
+        account = hdp.paint(*given, client=client, **options)["painted"]
+    print(*account["notes"], *painting_in_words(account), sep="\n")
+    print(f"The tables are in {arguments.out}.")
 
 
 def _quieten_libraries() -> None:
@@ -179,23 +180,50 @@ def _quieten_libraries() -> None:
     logger.setLevel(logging.INFO)
 
 
+def _terminate(number: int, _: Any) -> None:
+    raise KeyboardInterrupt(number)
+
+
+def _explained(error: Exception, arguments: argparse.Namespace) -> str | None:
+    """None for a fault of ours, which is worth its traceback."""
+    where = [note for note in getattr(error, "__notes__", ()) if note.startswith("Chain ")]
+    if isinstance(error, MemoryError):
+        return " ".join([*where, "Memory ran out. Try fewer --cores or --draws."])
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        folder = getattr(arguments, "out", None) or arguments.results
+        return f"There is no room to write in {folder} ({os.strerror(error.errno)}). Make some."
+    if isinstance(error, hdp.InputError | OSError):
+        return str(error)
+    return f"{where[0]} {type(error).__name__}: {error}" if where else None
+
+
+def _act(arguments: argparse.Namespace) -> int:
+    try:
+        arguments.action(arguments)
+        return 0
+    except KeyboardInterrupt as stop:
+        message, status = "Interrupted.", 128 + (stop.args or [signal.SIGINT])[0]
+    except Exception as error:
+        if (explained := _explained(error, arguments)) is None:
+            raise
+        message, status = explained, 1
+        if isinstance(error, hdp.InputError):
+            arguments.resume = None
+    if getattr(arguments, "resume", None) is not None and has_checkpoint(arguments.out):
+        message += " The same command with --resume goes on from the last checkpoint."
+    print(f"hdpstructure: {message}", file=sys.stderr)
+    return status
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     _quieten_libraries()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be in a script that it cannot show
-        sys.stdout.reconfigure(errors="backslashreplace")
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+    if threading.current_thread() is not threading.main_thread():
+        return _act(arguments)
+    before = signal.signal(signal.SIGTERM, _terminate)
     try:
-        arguments.action(arguments)
-    except (hdp.InputError, OSError) as error:
-        print(f"hdpstructure: {error}", file=sys.stderr)
-        return 1
-    except (MemoryError, BrokenProcessPool):
-        print(
-            "hdpstructure: a chain was killed or ran out of memory. Try fewer --cores or --draws.",
-            file=sys.stderr,
-        )
-        return 1
-    except KeyboardInterrupt:
-        print("hdpstructure: interrupted.", file=sys.stderr)
-        return 130
-    return 0
+        return _act(arguments)
+    finally:
+        signal.signal(signal.SIGTERM, before)

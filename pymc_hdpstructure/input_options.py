@@ -23,7 +23,7 @@ class _Once(argparse.Action):
         setattr(namespace, self.dest, values)
 
 
-def add_input_options(command: argparse.ArgumentParser) -> None:
+def add_input_options(command: argparse.ArgumentParser, site_filters: bool = True) -> None:
     command.add_argument(
         "input",
         nargs="*",
@@ -49,8 +49,14 @@ def add_input_options(command: argparse.ArgumentParser) -> None:
     regions = "such as 1-22 or X,chr6:25000000-35000000, or a file of them"
     add("--regions", action="append", help=f"use only these: {regions}")
     add("--drop-regions", action="append", metavar="REGIONS", help="set these aside")
-    add("--min-maf", type=float, metavar="SHARE", help="set aside sites with rarer minor alleles")
-    add("--max-missing", type=float, metavar="SHARE", help="set aside sites with more missing")
+    if site_filters:
+        add(
+            "--min-maf",
+            type=float,
+            metavar="SHARE",
+            help="set aside sites with rarer minor alleles",
+        )
+        add("--max-missing", type=float, metavar="SHARE", help="set aside sites with more missing")
 
     group = command.add_argument_group("where a file is ambiguous (default: detected)")
     add = group.add_argument
@@ -64,14 +70,20 @@ def add_input_options(command: argparse.ArgumentParser) -> None:
     command.set_defaults(usage_error=command.error)
 
 
-def read_input(arguments: argparse.Namespace) -> Genotypes:
+def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """All of `read`'s arguments but the source, which is then `arguments.input`."""
+    given = vars(arguments)
     # In `--map MAP INPUT`, the option has taken the input too.
     if not arguments.input and len(arguments.map) > 1:
         arguments.input = [arguments.map.pop()]
     if not arguments.input:
         arguments.usage_error("the following arguments are required: INPUT")
-    options = {name: getattr(arguments, name) for name in _PASSED_ON}
-    return read(arguments.input, arguments.map, **options)
+    return {"genetic_map": arguments.map} | {name: given.get(name) for name in _PASSED_ON}
+
+
+def read_input(arguments: argparse.Namespace) -> Genotypes:
+    options = read_options(arguments)
+    return read(arguments.input, **options)
 
 
 def input_settings(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from pymc_hdpstructure.genotypes import ABSENT
 from pymc_hdpstructure.simulate import drifted, simulate
 
 TABLES = ("admixture.tsv", "tracts.tsv", "frequencies.tsv")
-FILES = {*TABLES, "summary.json", "posterior.nc", "report.html"}
+FILES = {*TABLES, "summary.json", "posterior.nc", "report.html", "checkpoint", ".lock"}
 SHORT = ("--tune", 7, "--draws", 10, "--thin", 3)
 
 

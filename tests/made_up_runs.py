@@ -70,10 +70,15 @@ def result_of(data, shares, theta, populations=None, **attributes):
     given = plain | as_json | attributes
     attrs = {name: json.dumps(v) if name in as_json else v for name, v in given.items()}
     rates = {"jump_rate": (at, R + np.linspace(-1, 1, 2 * N_DRAWS).reshape(draws))}
+    alphas = {"mean_alpha": (at, np.full(draws, 0.5))}
+    of_loci = {"n_alleles": ("locus", data.n_alleles)}
     return join_groups(
         posterior=xr.Dataset(variables, coordinates | names, attrs),
-        sample_stats=xr.Dataset(rates if data.linked else {}, {n: coordinates[n] for n in at}),
+        sample_stats=xr.Dataset(
+            alphas | (rates if data.linked else {}), {n: coordinates[n] for n in at}
+        ),
         observed_data=xr.Dataset({"x": (("individual", "copy", "locus"), data.alleles)}, names),
+        constant_data=xr.Dataset(of_loci),
         cohort=cohort_group(data, with_calls=False),
     )
 

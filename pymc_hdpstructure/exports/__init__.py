@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.model_names import check_choice
-from pymc_hdpstructure.output.folder import whole_file
+from pymc_hdpstructure.whole_files import whole_file
 
 FORMATS = ("admixture", "structure", "rfmix", "bed")
 

@@ -78,12 +78,12 @@ def read(
         If the input cannot be used. The message names the file, the place and the remedy.
     """
     hints = Hints(format=format, ploidy=ploidy, phased=phased, missing=missing, encoding=encoding)
-    map_paths = [] if genetic_map is None else _paths(genetic_map)
+    map_paths = [] if genetic_map is None else as_paths(genetic_map)
     if map_paths is None:
         raise InputError("`genetic_map` must be a path or a list of paths.")
     if not isinstance(samples, str | os.PathLike | None):
         raise InputError("`samples` must be the path of a table. To choose samples, use `keep`.")
-    sample_paths = _paths(samples) or []
+    sample_paths = as_paths(samples) or []
     for path in *map_paths, *sample_paths:
         head(path)  # a mistyped path should not wait for the genotypes to load
 
@@ -111,7 +111,7 @@ def read(
     return place(panel, maps, looked_up)
 
 
-def _paths(given: Any) -> list[Path] | None:
+def as_paths(given: Any) -> list[Path] | None:
     """None if `given` is something else than one or more paths."""
     listed = given if isinstance(given, list | tuple) else [given]
     if not all(isinstance(item, str | os.PathLike) for item in listed):
@@ -120,7 +120,7 @@ def _paths(given: Any) -> list[Path] | None:
 
 
 def _panel(source: Any, hints: Hints) -> Panel:
-    paths = _paths(source)
+    paths = as_paths(source)
     if paths is None:
         return panel_from_object(source, hints)
     if not paths:

@@ -77,6 +77,10 @@ def read_vcf(path: Path, hints: Hints) -> Panel:
     return apply_ploidy(sieve.account(panel), hints.ploidy)
 
 
+def vcf_samples(path: Path) -> list[str]:
+    return (_open_bcf if head(path).startswith(BCF_MAGIC) else _open_text)(path)[0]
+
+
 def _quiet_cyvcf2() -> Any:
     with np.errstate():  # importing it switches off NumPy's warnings about invalid values
         import cyvcf2

@@ -1,20 +1,32 @@
-"""The folder of a run's results, which is never overwritten unasked."""
+"""The folder of a run's results, which has one writer and is never overwritten unasked."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from pymc_hdpstructure.errors import InputError
+from filelock import FileLock, Timeout
 
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.whole_files import flush_to_disk
+
+CHECKPOINT = "checkpoint"
+STATE_FILE, PAINTING_FILE = "state.zip", "painting.zip"
+
+_LOCK, _SCRATCH = ".lock", ".unfinished"
+_SECONDS_FOR_LOCK = 3  # in which the workers of a run that was just killed notice, and end
+_LAST = "summary.json"
 _RESULTS = (
-    "summary.json",
+    _LAST,
     "admixture.tsv",
     "admixture.answer*.tsv",
     "samples.tsv",
     "tracts.tsv",
     "frequencies.tsv",
+    "intervals.tsv",
+    "quality.tsv",
     "posterior.nc",
     "report.html",
 )
@@ -24,20 +36,32 @@ def _results_in(folder: Path) -> list[Path]:
     return [path for pattern in _RESULTS for path in sorted(folder.glob(pattern))]
 
 
-def check_folder(folder: Path, overwrite: bool, tables: Sequence[str] = ()) -> None:
+def has_checkpoint(folder: Path) -> bool:
+    return any((folder / CHECKPOINT / name).exists() for name in (STATE_FILE, PAINTING_FILE))
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system releases the lock when its process ends, however that happens."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / _LOCK)
+    try:
+        lock.acquire(_SECONDS_FOR_LOCK)
+    except Timeout:
+        remedy = "Wait for it, or choose another folder."
+        raise InputError(f"Another run is writing to {folder}. {remedy}") from None
+    try:
+        for leftover in (*folder.glob(".*.zip.*.part"), *folder.glob(f"{CHECKPOINT}/.*.part")):
+            leftover.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def check_folder(
+    folder: Path, overwrite: bool, resume: bool = False, tables: Sequence[str] = ()
+) -> None:
     """Fail now, and not after the sampling, if the results could not be written."""
-    # Users give their own tables this name too, and not even --overwrite may cost them one.
-    if (table := folder / "samples.tsv").exists():
-        is_input = any(table.resolve() == Path(own).expanduser().resolve() for own in tables)
-        if is_input or not (folder / "summary.json").exists():
-            raise InputError(
-                f"The results would replace your own {table}. Choose another --out, or move it."
-            )
-    if not overwrite and (earlier := _results_in(folder)):
-        raise InputError(
-            f"{folder} already holds results ({earlier[0].name}). "
-            "Choose another --out, or add --overwrite to replace them."
-        )
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     try:
         with tempfile.TemporaryFile(dir=nearest):
@@ -46,36 +70,65 @@ def check_folder(folder: Path, overwrite: bool, tables: Sequence[str] = ()) -> N
         raise InputError(
             f"{folder}: cannot write there ({nearest}: {error.strerror}). Choose another --out."
         ) from None
+    if (folder / _LOCK).exists():
+        with locked(folder):
+            pass
+    _check_contents(folder, overwrite, resume, tables)
 
 
-@contextmanager
-def staged(folder: Path, overwrite: bool) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once all of them are whole.
-
-    If anything fails it is left in place, so that what was already written is not lost.
-    """
-    folder.mkdir(parents=True, exist_ok=True)
-    scratch = Path(tempfile.mkdtemp(prefix="unfinished-", dir=folder))
-    yield scratch
-    if not overwrite and _results_in(folder):
+def _check_contents(folder: Path, overwrite: bool, resume: bool, tables: Sequence[str]) -> None:
+    # Users give their own tables this name too, and not even --overwrite may cost them one.
+    if (table := folder / "samples.tsv").exists():
+        is_input = any(table.resolve() == Path(own).expanduser().resolve() for own in tables)
+        if is_input or not any((folder / name).exists() for name in (_LAST, _SCRATCH)):
+            raise InputError(
+                f"The results would replace your own {table}. Choose another --out, or move it."
+            )
+    if overwrite or (resume and has_checkpoint(folder)):
+        return
+    if has_checkpoint(folder) and not (folder / _LAST).exists():
         raise InputError(
-            f"Another run has written to {folder}. This one's results are in {scratch}."
+            f"{folder} holds an unfinished run. Add --resume to go on with it, or --overwrite to "
+            "start afresh."
         )
-    for earlier in _results_in(folder):
-        earlier.unlink()
-    for path in scratch.iterdir():
-        os.replace(path, folder / path.name)
-    scratch.rmdir()
+    if earlier := _results_in(folder):
+        lacking = ", and no checkpoint to resume" * resume
+        raise InputError(
+            f"{folder} already holds results ({earlier[0].name}){lacking}. "
+            "Choose another --out, or add --overwrite to replace them."
+        )
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
-    """A scratch path to write, which then takes the place of `path` in one step."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+def claimed(
+    folder: Path, overwrite: bool, resume: bool = False, tables: Sequence[str] = ()
+) -> Iterator[None]:
+    """Hold the folder for this process alone."""
+    check_folder(folder, overwrite, resume, tables)
+    with locked(folder):
+        _check_contents(folder, overwrite, resume, tables)
+        yield
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """A scratch folder whose files replace the results in a claimed `folder` once all are whole.
+
+    summary.json goes first and comes last, so a folder that has it has all of one run's files.
+    """
+    scratch = folder / _SCRATCH
+    shutil.rmtree(scratch, ignore_errors=True)
+    scratch.mkdir()
     try:
         yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        os.replace(scratch, path)
-    finally:
-        scratch.unlink(missing_ok=True)
+        paths = sorted(scratch.iterdir(), key=lambda path: path.name == _LAST)
+        for path in paths:
+            flush_to_disk(path)
+    except BaseException:
+        shutil.rmtree(scratch, ignore_errors=True)
+        raise
+    for earlier in _results_in(folder):
+        earlier.unlink()
+    for path in paths:
+        os.replace(path, folder / path.name)
+    scratch.rmdir()

@@ -62,6 +62,11 @@ def methods(summary: dict[str, Any]) -> tuple[str, list[str]]:
     ]
     if sites["spacing_cm"] is not None:
         sentences.append(sites["note"])
+    if "fit_on" in settings:
+        sentences.append(
+            "These individuals were chosen to cover the diversity of a larger cohort, all of which "
+            "was then painted from the fitted populations."
+        )
     seed = f" (seed {settings['seed']})" if settings.get("seed") is not None else ""
     sentences.append(
         f"Each of {settings['chains']} chain{'s' * (settings['chains'] > 1)}{seed} searched for "

@@ -1,6 +1,5 @@
 """Everything that a run writes."""
 
-import json
 import os
 from functools import partial
 from pathlib import Path
@@ -13,19 +12,21 @@ from pymc_hdpstructure import stats
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.sample_table import join_samples
 from pymc_hdpstructure.io.text import decoded_as
-from pymc_hdpstructure.output.folder import check_folder, staged, whole_file
+from pymc_hdpstructure.output.folder import claimed, staged
 from pymc_hdpstructure.output.report import report_page
 from pymc_hdpstructure.output.summary import summarise
 from pymc_hdpstructure.output.tables import (
+    sample_table,
     write_admixture,
-    write_samples,
+    write_json,
     write_table,
     write_tracts,
 )
 from pymc_hdpstructure.painting.totals import paint_cohort
+from pymc_hdpstructure.parallel.workers import Workers
 from pymc_hdpstructure.stored.netcdf import FILE_NAME, read_groups, write_groups
 from pymc_hdpstructure.stored.run import Run
-from pymc_hdpstructure.workers import Workers
+from pymc_hdpstructure.whole_files import whole_file
 
 
 def save(
@@ -34,16 +35,18 @@ def save(
     *,
     overwrite: bool = False,
     cores: int | None = None,
+    client: Any = None,
     progressbar: bool = True,
 ) -> None:
     """Paint the chromosomes, and write the tables, draws and report into the folder `out`.
 
     These are the files of ``hdpstructure run``. Earlier ones are replaced only with `overwrite`.
+    `cores` and `client` are as in :func:`sample`.
     """
     run, folder = Run(Run.of(idata).groups), Path(out).expanduser()
-    check_folder(folder, overwrite)
-    with staged(folder, overwrite) as scratch:
-        write_results(scratch, run, Workers(cores), progressbar)
+    workers = Workers(cores, client)
+    with claimed(folder, overwrite), staged(folder) as scratch:
+        write_results(scratch, run, workers, progressbar)
 
 
 def write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) -> dict[str, Any]:
@@ -57,17 +60,14 @@ def write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) -
     for answer in range(2, len(run.answers) + 1):
         write_admixture(folder / f"admixture.answer{answer}.tsv", run.shares(answer))
     if run.data.sample_columns:
-        write_samples(folder / "samples.tsv", run.data)
+        write_table(
+            sample_table(run.data.individuals, run.data.sample_columns), folder / "samples.tsv"
+        )
     write_table(stats.frequencies(run), folder / "frequencies.tsv")
     summary = summarise(run)
     write_json(folder / "summary.json", summary)
     write_report(folder, run)
     return summary
-
-
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
-    path.write_text(text + "\n", encoding="utf-8")
 
 
 def redraw_report(results: Path, samples: Path | None, encoding: str | None) -> list[str]:

@@ -1,12 +1,12 @@
 """Writing the tables of a run."""
 
+import json
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io.formulas import as_text
 
 DECIMALS = 6
@@ -46,9 +46,12 @@ def write_tracts(file: IO[str], tracts: pd.DataFrame) -> None:
     write_table(tracts, file, 4, header=file.tell() == 0)
 
 
-def write_samples(path: Path, data: Genotypes) -> None:
-    """The rows are those of admixture.tsv."""
-    table = pd.DataFrame(data.sample_columns, dtype=object)
-    table = table.rename(columns={"sample": "sample.1"})
-    table.insert(0, "sample", data.individuals)
-    write_table(table, path)
+def sample_table(names: list[str], columns: dict[str, list[str]]) -> pd.DataFrame:
+    table = pd.DataFrame(columns, dtype=object).rename(columns={"sample": "sample.1"})
+    table.insert(0, "sample", names)
+    return table
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")

@@ -21,14 +21,13 @@ from pymc_hdpstructure.sites.reduction import (
     nearest,
     only,
     thinned,
-    window_bounds,
     windowed,
 )
 from pymc_hdpstructure.stored.run import Run
 
 _WINDOW = 0.001
 _CLASSES = 16
-_SPACING_RATIO = 0.25
+SPACING_RATIO = 0.25
 _DRAWS_HELD = 80
 _SETTLING_SWEEPS = 40
 _SWEEPS_KEPT, _THIN = 40, 2
@@ -58,7 +57,7 @@ def fine_loci_group(rng: np.random.Generator, run: Run, spacing: float) -> xr.Da
     elif spacing == 0:
         fine = only(data, np.arange(data.n_loci))
     else:
-        fine = thinned(data, _SPACING_RATIO * spacing, np.zeros((data.n_individuals, 0)))
+        fine = thinned(data, SPACING_RATIO * spacing, np.zeros((data.n_individuals, 0)))
     theta = _draw_theta(rng, run, fine.genotypes, _expected_counts(rng, run, fine))
     group = xr.Dataset(
         {
@@ -67,8 +66,8 @@ def fine_loci_group(rng: np.random.Generator, run: Run, spacing: float) -> xr.Da
         },
         {"population": run.populations},
     )
-    if data.phased:
-        group["start"] = "fine_locus", [start for start, _ in window_bounds(data, _WINDOW, 0)]
+    if fine.windows is not None:
+        group["start"] = "fine_locus", fine.windows[:, 0]
         group["haplotype_class"] = ("individual", "copy", "fine_locus"), fine.genotypes.alleles
     return group
 

@@ -12,9 +12,9 @@ from pymc_hdpstructure.genotypes import ABSENT, Genotypes
 from pymc_hdpstructure.painting.bins import Bins
 from pymc_hdpstructure.painting.cohort import CohortPainting
 from pymc_hdpstructure.painting.tracts import TractFinder, mean_shares
+from pymc_hdpstructure.parallel.workers import Workers
 from pymc_hdpstructure.progress import stage
 from pymc_hdpstructure.stored.run import Run
-from pymc_hdpstructure.workers import Workers
 
 _BINS = 1200
 _MAX_CELLS = 20_000_000

@@ -71,7 +71,7 @@ def along_genome(idata: Any, *, ax: Axes | None = None) -> Axes:
     if len(centres) > 1:
         names = [style.label(name) for name in bins.names]
         crowded = sum(map(len, names)) > 60
-        places = style.spread(np.array(centres), (start - bins.left[0]) / 55, bins.left[0], start)
+        places = style.spread(np.array(centres), (start - bins.left[0]) / 42, bins.left[0], start)
         ax.set_xticks(places, names, fontsize=8, rotation=90 * crowded)
         ax.tick_params(axis="x", length=0)
         ax.set_xlabel("Chromosome")

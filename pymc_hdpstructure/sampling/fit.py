@@ -11,6 +11,9 @@ import xarray as xr
 from pymc.util import get_random_generator
 from threadpoolctl import threadpool_limits
 
+from pymc_hdpstructure.checkpoints.identity import digest, of_genotypes
+from pymc_hdpstructure.checkpoints.model_identity import of_model
+from pymc_hdpstructure.checkpoints.sampling import Checkpoint, opened
 from pymc_hdpstructure.genotypes import Genotypes, check_genotypes, take_individuals
 from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure.kernels.threads import available_cores, thread_limit
@@ -55,6 +58,9 @@ def fit(
     prune: bool = True,
     random_seed: Any = None,
     compute_convergence_checks: bool = True,
+    checkpoint: Any = None,
+    checkpoint_every: float | None = None,
+    resume: bool = False,
     **options: Any,
 ) -> Any:
     """Infer the populations of `data`, under the default priors unless others are given.
@@ -74,17 +80,34 @@ def fit(
     prune
         Whether to look for LD within populations, and if there is some to model fewer loci.
         ``posterior["site"]`` gives the input site that each modelled locus stands at.
-    random_seed, compute_convergence_checks, **options
+    random_seed, compute_convergence_checks, checkpoint, checkpoint_every, resume, **options
         As in :func:`sample`.
     """
     check_genotypes(data)
     choices = Choices(model, frequencies, k, discount, alpha, alpha0, r, log_r, mu, c)
     given = {"known": known, "locations": locations}
     labels = {name: labels_of(own, data, name) for name, own in given.items() if own is not None}
+    options["compute_convergence_checks"] = compute_convergence_checks
+    with opened(checkpoint, resume, checkpoint_every) as saved:
+        random_seed = saved.seed(random_seed)
+        saved.expect(lambda: _identity(data, choices, labels, prune))
+        settings = _settings(choices, given, prune, random_seed)
+        return _fit(data, choices, labels, settings, random_seed, saved, options)
+
+
+def _fit(
+    data: Genotypes,
+    choices: Choices,
+    labels: dict[str, list[str]],
+    settings: dict[str, Any],
+    random_seed: Any,
+    saved: Checkpoint,
+    options: dict[str, Any],
+) -> Any:
     of_chains, of_projection, of_fine_loci = get_random_generator(random_seed).spawn(3)
     with threadpool_limits(1):
         relatives, order = _survey(data)
-        chosen, account = select_sites(data, prune)
+        chosen, account = select_sites(data, settings["prune"])
         released = _release_misfits(chosen.genotypes, labels["known"]) if "known" in labels else {}
     _log.info(account["note"])
     modelled, left_out = chosen.genotypes, _left_out(relatives, labels.get("known"))
@@ -93,8 +116,9 @@ def fit(
     built = default_model(take_individuals(modelled, rows), choices, **labels)
     if options.get("var_names") is not None:  # the relatives' ancestry needs these
         options["var_names"] = [*options["var_names"], *{"alpha", "r"} & set(built.named_vars)]
-    options["compute_convergence_checks"] = compute_convergence_checks
-    groups = groups_of(sample(model=built, random_seed=of_chains, **options))
+    if isinstance(choices.frequencies, FrequencyPrior):
+        saved.expect(lambda: of_model(built))
+    groups = groups_of(sample(model=built, random_seed=of_chains, checkpoint=saved, **options))
 
     groups = _in_order(groups, modelled)
     posterior = groups["posterior"] = groups["posterior"].assign_coords(
@@ -112,16 +136,18 @@ def fit(
             posterior[name].values[:, :, left_out] = values.values
     posterior.attrs |= {
         "sites": json.dumps(account),
-        "settings": json.dumps(_settings(choices, given, prune, random_seed)),
+        "settings": json.dumps(settings),
         "warnings": json.dumps(warnings + json.loads(posterior.attrs["warnings"])),
         "mislabelled": json.dumps(released | json.loads(posterior.attrs["mislabelled"])),
     }
     spacing_cm = account["spacing_cm"]
     groups["cohort"] = cohort_group(data, with_calls=spacing_cm is not None)
-    if spacing_cm is not None and model != "no-admixture":
+    if spacing_cm is not None and choices.model != "no-admixture":
         with threadpool_limits(1), thread_limit(options.get("cores") or available_cores()):
             groups["fine_loci"] = fine_loci_group(of_fine_loci, Run(groups), spacing_cm / 100)
-    for warning in warnings if compute_convergence_checks else ():
+        if chosen.windows is not None:
+            groups["fine_loci"]["modelled_window"] = ("locus", "bound"), chosen.windows
+    for warning in warnings if options["compute_convergence_checks"] else ():
         _log.warning(warning)
     return join_groups(**groups)
 
@@ -138,6 +164,16 @@ def _settings(
             settings[name] = str(given) if isinstance(given, str | os.PathLike) else "given"
     settings |= {"prune": prune, "seed": random_seed if isinstance(random_seed, Integral) else None}
     return {name: np.asarray(value).item() for name, value in settings.items()}
+
+
+def _identity(
+    data: Genotypes, choices: Choices, labels: dict[str, list[str]], prune: bool
+) -> dict[str, Any]:
+    settings = _settings(choices, {}, prune, None)
+    found = {f"`{name}`": settings.get(name) for name in (*vars(choices), "prune")}
+    for name in "known", "locations":
+        found[f"`{name}`"] = digest([labels[name]]) if name in labels else None
+    return found | of_genotypes(data)
 
 
 def _dosages(data: Genotypes) -> Dosages:

@@ -74,8 +74,6 @@ def check_memory(layout: Layout, lengths: Lengths, chains: int, cores: int, k: i
 
 
 def announce(layout: Layout, lengths: Lengths, chains: int, cores: int) -> None:
-    """Log the forecast, or refuse a run that could not fit even with one population."""
-    check_memory(layout, lengths, chains, cores, 1)
     tune, draws, thin = first_lengths(layout, lengths)
     per_call = _seconds_per_call(layout) * chains / min(cores, chains * layout.n_blocks)
     sweep = per_call * layout.n_calls + _SECONDS_OF_OVERHEAD * -(-chains // cores)

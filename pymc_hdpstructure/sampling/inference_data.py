@@ -67,6 +67,7 @@ def to_inference_data(
 
     stats = _stacked([[draw.stats for draw in chain] for chain in chains], {})
     stats["folded_share"] = ("chain", "draw"), alignment.folded
+    stats["mean_alpha"] = ("chain", "draw"), [[d.scalars["alpha"] for d in c] for c in chains]
     answers = [
         {"chains": answer.chains.tolist(), "populations": [names[k] for k in answer.populations]}
         for answer in alignment.answers

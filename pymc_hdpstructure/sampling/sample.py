@@ -2,15 +2,20 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
 from typing import Any
 
 import pymc as pm
 from pymc.util import get_random_generator
 from threadpoolctl import threadpool_limits
 
+from pymc_hdpstructure.checkpoints.identity import of_genotypes
+from pymc_hdpstructure.checkpoints.model_identity import of_model, of_steps
+from pymc_hdpstructure.checkpoints.sampling import opened
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.kernels.threads import available_cores, thread_limit
-from pymc_hdpstructure.progress import stage
+from pymc_hdpstructure.kernels.threads import thread_limit
+from pymc_hdpstructure.parallel.workers import Workers
 from pymc_hdpstructure.sampling import forecast, schedule
 from pymc_hdpstructure.sampling.cautions import cautions, mislabelled
 from pymc_hdpstructure.sampling.chains import Chains
@@ -39,6 +44,10 @@ def sample(
     progressbar: bool = True,
     compute_convergence_checks: bool = True,
     model: Any = None,
+    checkpoint: Any = None,
+    checkpoint_every: float | None = None,
+    resume: bool = False,
+    client: Any = None,
     **step_options: dict,
 ) -> Any:
     """Like ``pm.sample``, with a warm-up search, thinning, and population labels aligned.
@@ -54,6 +63,14 @@ def sample(
         become threads. `cores` never changes the draws.
     compute_convergence_checks
         Whether to log the warnings. They are in the result's attributes either way.
+    checkpoint, checkpoint_every
+        A folder in which to save the run as it goes, and the seconds between saves. By default
+        they are 30, or more if that keeps saving under 1% of the time.
+    resume
+        Go on from the checkpoint, if there is one, to the draws of an unbroken run. More `draws`
+        lengthen a finished run. Other data, settings or a changed model are refused.
+    client
+        A Dask client, whose workers then run the chains in place of `cores`.
     random_seed, step, initvals, var_names, progressbar, model, **step_options
         As in ``pm.sample``.
 
@@ -63,26 +80,37 @@ def sample(
         The model's variables, with ``K``, ``K95``, ``K99``, ``Q``, ``ancestry`` and ``theta``.
         ``posterior.attrs`` has ``n_populations``, ``converged`` and a ``message``.
     """
-    lengths = schedule.Lengths(tune, draws, thin)
-    chains = 2 if chains is None else chains
-    cores = available_cores() if cores is None else cores
-    if min(chains, cores) < 1:
-        raise InputError(f"`chains` is {chains} and `cores` is {cores}. Both must be at least 1.")
-    *rngs, of_painting = get_random_generator(random_seed).spawn(chains + 1)
+    lengths, workers = schedule.Lengths(tune, draws, thin), Workers(cores, client)
+    chains, cores = 2 if chains is None else chains, workers.n_cores
+    if chains < 1:
+        raise InputError(f"`chains` is {chains}. It must be at least 1.")
     model = pm.modelcontext(model)
-    structure, shown = Structure.of(model=model), bool(progressbar)
-    layout = structure.layout
-    forecast.announce(layout, lengths, chains, cores)
-    with threadpool_limits(1), thread_limit(cores), structure.overwriting():
-        relatives = find_relatives(Dosages.of(layout, structure.calls))
-        family = families(relatives, layout.n_individuals)
+    structure = Structure.of(model=model)
+    check_memory = partial(
+        forecast.check_memory, structure.layout, lengths, chains, 1 if client else cores
+    )
+    with (
+        opened(checkpoint, resume, checkpoint_every) as saved,
+        threadpool_limits(1),
+        thread_limit(cores),
+        structure.overwriting(),
+    ):
+        if saved is not checkpoint:  # or else `fit` has vouched for these
+            random_seed = saved.seed(random_seed)
+            saved.expect(lambda: of_genotypes(structure.specification.data) | of_model(model))
+        given = {"`chains`": chains, "`tune`": tune, "`thin`": thin}
+        saved.expect(lambda: given | of_steps(step, initvals, var_names, step_options))
+        *rngs, of_painting = get_random_generator(random_seed).spawn(chains + 1)
+        check_memory(1)
+        if client is None:
+            forecast.announce(structure.layout, lengths, chains, cores)
+        relatives = find_relatives(Dosages.of(structure.layout, structure.calls))
+        family = families(relatives, structure.layout.n_individuals)
         sampler = Sampler(model, rngs, step, initvals, var_names, step_options)
-        with Chains(sampler, cores) as running:
-            with stage("Searching for the populations", None, shown) as report:
-                running.search(report)
-            found = max(int(state.point[structure.names.K]) for state in running.states)
-            forecast.check_memory(layout, lengths, chains, cores, found)
-            alignment, verdict, lengths = schedule.run(running, lengths, family, shown)
+        with closing(Chains(sampler, workers, saved.pace.interval)) as running:
+            alignment, verdict, lengths = schedule.run(
+                running, lengths, family, saved, check_memory, bool(progressbar)
+            )
         warnings = cautions(running, alignment, relatives)
         running.states.clear()
         if wrong := mislabelled(structure, alignment):

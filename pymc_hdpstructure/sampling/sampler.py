@@ -11,6 +11,7 @@ from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import CompoundStep, flatten_steps
 
 from pymc_hdpstructure.sampling.recorder import Recorder
+from pymc_hdpstructure.search.trials import Fitted, Trial
 from pymc_hdpstructure.steps.structure import Point, Structure
 from pymc_hdpstructure.steps.warm_start import WarmStart
 from pymc_hdpstructure.summaries.draws import Draw
@@ -51,6 +52,7 @@ class Sampler:
         if searching and not any(isinstance(method, WarmStart) for method in steps):
             steps.insert(0, WarmStart(self.structure))
         self.step = CompoundStep(steps)
+        self.warm_start: Any = next((own for own in steps if isinstance(own, WarmStart)), None)
         self.recorder = Recorder(self.structure, var_names)
         self.starts = [self._start(point, rng) for point, rng in zip(points, rngs, strict=True)]
 
@@ -61,16 +63,25 @@ class Sampler:
             self.step.set_rng(rng)
         return ChainState(point, self.step.sampling_state)
 
-    def search(self, state: ChainState) -> ChainState:
+    def search_seed(self, state: ChainState) -> int | None:
+        """None if the chain needs no search."""
+        self.step.sampling_state = state.step_state
+        return self.warm_start and self.warm_start.draw_seed(state.point)
+
+    def make_trial(self, seed: int, trial: Trial) -> Fitted | None:
+        return self.warm_start.trials(seed).make(trial)
+
+    def start_from(self, state: ChainState, best: Fitted | None) -> ChainState:
         self.step.sampling_state, point = state.step_state, state.point
-        for method in self.step.methods:
-            if isinstance(method, WarmStart):
-                point = method.step(point)[0]
+        if self.warm_start:
+            point = self.warm_start.step(point, best)[0]
         return ChainState(point, self.step.sampling_state)
 
     def advance(self, state: ChainState, n: int, thin: int | None) -> tuple[ChainState, list[Draw]]:
         """Make `n` kept draws, `thin` sweeps apart, or without `thin` tune for `n` sweeps."""
         self.step.sampling_state = state.step_state
+        if self.warm_start:
+            self.warm_start.forget_trials()
         if thin is not None:
             self.step.stop_tuning()
         point, draws = state.point, []

@@ -168,15 +168,6 @@ class Candidate:
             self.mean_shares += self.counts.site_shares / n_sweeps
         self.scores = holdout.scores(total / n_sweeps + 1e-12)
 
-    def reveal(self, calls: np.ndarray) -> None:
-        """Go on with other calls. Those that were missing may belong to any population."""
-        self.haplotypes = Haplotypes.start(self.layout, calls)._replace(paths=self.haplotypes.paths)
-        self.theta = self.mean_theta()
-        self.shares = 0.9 * self.counts.site_shares + 0.1 / self.K
-        for _ in range(3):
-            self._draw_paths()
-            self.shares = self.counts.site_shares + 0.01 / self.K
-
     def _draw_paths(self) -> None:
         layout = self.layout
         shares = np.where(self.shares > _NEGLIGIBLE_SHARE, self.shares, 0)

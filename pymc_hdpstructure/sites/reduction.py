@@ -17,6 +17,9 @@ class Reduced(NamedTuple):
     genotypes: Genotypes
     centres: np.ndarray  # for each locus, the input site that it stands at
     n_sites: int  # input sites that went into the loci
+    windows: np.ndarray | None = (
+        None  # (locus, 2): each one's first site, and the one after its last
+    )
 
 
 def places(data: Genotypes) -> np.ndarray:
@@ -95,7 +98,7 @@ def by_descent(calls: np.ndarray) -> np.ndarray:
     return np.hstack([shared, sites * np.float32(_WEIGHT_OF_SITES / spread)])
 
 
-def window_bounds(data: Genotypes, width: float, gap: float) -> Iterator[tuple[int, int]]:
+def _window_bounds(data: Genotypes, width: float, gap: float) -> Iterator[tuple[int, int]]:
     """The first site, and the one after the last, of windows `width` wide and `gap` apart."""
     line, first = places(data), 0
     while first < data.n_loci:
@@ -114,7 +117,7 @@ def windowed(
     """Windows `width` Morgans wide and `gap` apart, whose alleles are classes of haplotypes."""
     line = places(data)
     columns, centres, loci, n_sites = [], [], [], 0
-    for first, end in window_bounds(data, width, gap):
+    for first, end in (bounds := list(_window_bounds(data, width, gap))):
         calls = data.alleles[:, :, first:end].reshape(-1, end - first)
         known = 2 * (calls >= 0).sum(axis=1) > (calls >= 0).any(axis=0).sum()
         classes = np.where((calls == ABSENT).all(axis=1), ABSENT, MISSING).astype(np.int8)
@@ -125,4 +128,5 @@ def windowed(
         loci.append(f"{data.loci[first]}..{data.loci[end - 1]}")
         n_sites += end - first
     sites = np.array(centres)
-    return Reduced(_at(data, sites, np.stack(columns, axis=2), loci, None), sites, n_sites)
+    classified = _at(data, sites, np.stack(columns, axis=2), loci, None)
+    return Reduced(classified, sites, n_sites, np.array(bounds))

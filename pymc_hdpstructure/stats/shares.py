@@ -21,6 +21,16 @@ def _interval(draws: np.ndarray, probability: float) -> dict[str, np.ndarray]:
     return {"mean": draws.mean(axis=(0, 1), dtype=np.float64), "lower": lower, "upper": upper}
 
 
+def widened(figures: dict[str, np.ndarray], painted: np.ndarray) -> dict[str, np.ndarray]:
+    """For thinned data, whose draws know the modelled loci and whose painting knows all sites.
+
+    The mean becomes the painting's, and the interval reaches as far around either.
+    """
+    shift = painted - figures["mean"]
+    lower, upper = figures["lower"] + shift.clip(max=0), figures["upper"] + shift.clip(min=0)
+    return {"mean": painted, "lower": lower.clip(0), "upper": upper.clip(max=1)}
+
+
 def k_posterior(idata: Any) -> pd.DataFrame:
     """The probability of each number of clusters.
 
@@ -40,9 +50,10 @@ def populations(idata: Any, *, probability: float = 0.9) -> pd.DataFrame:
     """
     run = Run.of(idata)
     draws = run.posterior["ancestry"].values.mean(axis=2, dtype=np.float64)
-    table = pd.DataFrame(
-        _interval(draws, probability), pd.Index(run.populations, name="population")
-    )
+    figures = _interval(draws, probability)
+    if run.thinned:
+        figures = widened(figures, run.shares().mean().to_numpy())
+    table = pd.DataFrame(figures, pd.Index(run.populations, name="population"))
     table = table.sort_values("mean", ascending=False, kind="stable")
     before = table["mean"].cumsum() - table["mean"]
     return table.assign(in_95=before < 0.95, in_99=before < 0.99)
@@ -53,10 +64,13 @@ def ancestry(idata: Any, *, probability: float = 0.9, answer: int = 1) -> xr.Dat
 
     If the chains disagree, `answer` chooses among their answers.
     """
-    draws = Run.of(idata).draws_of(answer)["ancestry"]
-    dims = "individual", "population"
-    figures = {name: (dims, value) for name, value in _interval(draws.values, probability).items()}
-    return xr.Dataset(figures, {dim: draws[dim].values for dim in dims})
+    run, dims = Run.of(idata), ("individual", "population")
+    draws = run.draws_of(answer)["ancestry"]
+    figures = _interval(draws.values, probability)
+    if run.thinned:
+        figures = widened(figures, run.shares(answer).to_numpy())
+    variables = {name: (dims, values) for name, values in figures.items()}
+    return xr.Dataset(variables, {dim: draws[dim].values for dim in dims})
 
 
 def admixed(idata: Any, *, threshold: float = 0.05) -> pd.DataFrame:

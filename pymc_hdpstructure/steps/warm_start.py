@@ -14,8 +14,9 @@ from pymc_hdpstructure.kernels.frequencies import draw_frequencies
 from pymc_hdpstructure.kernels.hierarchy import Weights, count_tables, draw_parents
 from pymc_hdpstructure.model.priors import SharedDrift
 from pymc_hdpstructure.search.candidate import Candidate
-from pymc_hdpstructure.search.explore import Search
+from pymc_hdpstructure.search.explore import best_fit
 from pymc_hdpstructure.search.large import at_loci, on_all_loci, searched_loci
+from pymc_hdpstructure.search.trials import Fitted, Trials
 from pymc_hdpstructure.steps.base import Stats, StructureStep
 from pymc_hdpstructure.steps.structure import Point, Structure
 from pymc_hdpstructure.steps.tree_gibbs import read_tree, with_tree
@@ -41,34 +42,57 @@ class WarmStart(StructureStep):
     def __init__(self, structure: Structure, parameter_steps: Sequence[Any] = ()) -> None:
         super().__init__(structure.values.paths, model=structure.model)
         self.parameter_steps, self.done = parameter_steps, False
+        self._trials: Trials | None = None
 
-    def step(self, point: Point) -> tuple[Point, Stats]:
-        if not self.done and point[self.structure.names.K] == max(self.structure.layout.n_known, 1):
+    def draw_seed(self, point: Point) -> int | None:
+        """The seed of this chain's search; None if it needs none."""
+        fresh = point[self.structure.names.K] == max(self.structure.layout.n_known, 1)
+        return int(self.rng.integers(2**63)) if fresh and not self.done else None
+
+    def step(self, point: Point, best: Fitted | None = None) -> tuple[Point, Stats]:
+        """`best` is the search's winner, if its trials were made elsewhere."""
+        if (seed := self.draw_seed(point)) is not None:
             # The sums of a threaded BLAS depend on its number of threads.
             with threadpool_limits(1):
-                point = self._search(point)
+                point = self._moved_to(point, self._settled(point, seed, best))
         self.done = True
         return point, [{}]
 
-    def _find(self, point: Point, max_clades: int) -> Candidate:
+    @property
+    def _prior(self) -> SharedDrift:
+        prior = self.structure.prior
+        return prior if isinstance(prior, SharedDrift) else SharedDrift()
+
+    def trials(self, seed: int) -> Trials:
+        """Kept for the next call, as a worker mostly makes several for one chain in a row."""
+        if self._trials is None or self._trials.seed != seed:
+            structure, self._trials = self.structure, None
+            layout, calls, most = structure.layout, structure.calls, structure.n_slots
+            if not structure.specification.fixed_k:
+                most = int(most * (1 - _SPARE_SLOTS))
+            if len(loci := searched_loci(layout)) < layout.n_loci:
+                layout, calls = at_loci(layout, loci), calls.take(loci, axis=2)
+            self._trials = Trials(seed, layout, calls, most, self._prior.clades)
+        return self._trials
+
+    def forget_trials(self) -> None:
+        self._trials = None
+
+    def _settled(self, point: Point, seed: int, best: Fitted | None) -> Candidate:
         structure, layout = self.structure, self.structure.layout
-        fixed, loci = structure.specification.fixed_k, searched_loci(layout)
-        most = structure.n_slots if fixed else int(structure.n_slots * (1 - _SPARE_SLOTS))
-        limits = most, max_clades, fixed
-        if len(loci) == layout.n_loci:
-            return Search(self.rng, layout, structure.calls, *limits).run()
-        calls = structure.calls.take(loci, axis=2)
-        found = Search(self.rng, at_loci(layout, loci), calls, *limits).run()
+        best = best or best_fit(self.trials(seed), structure.specification.fixed_k)
+        found = self.trials(seed).finished(best)
+        self.forget_trials()
+        if len(loci := searched_loci(layout)) == layout.n_loci:
+            return found
         if structure.in_place:
             return on_all_loci(found, layout, loci, structure.haplotypes(point))
         return on_all_loci(found, layout, loci, Haplotypes.start(layout, structure.calls))
 
-    def _search(self, point: Point) -> Point:
+    def _moved_to(self, point: Point, found: Candidate) -> Point:
         structure, rng = self.structure, self.rng
-        prior = structure.prior if isinstance(structure.prior, SharedDrift) else SharedDrift()
-        found = self._find(point, prior.clades)
         point = structure.with_haplotypes(point, found.haplotypes)
-        if prior is structure.prior:
+        if isinstance(structure.prior, SharedDrift):
             point = with_tree(structure, point, _grafted(found.tree, read_tree(structure, point)))
         hierarchy = found.hierarchy._replace(alpha0=1.0)
         tables = np.zeros((hierarchy.n_parents, structure.n_slots), np.int32)

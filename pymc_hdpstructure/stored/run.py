@@ -98,6 +98,12 @@ class Run:
             .values
         )
 
+    @cached_property
+    def alphas(self) -> np.ndarray:
+        """α shaped (chain, draw): its mean if individuals differ in it."""
+        at = {dim: self.posterior[dim] for dim in ("chain", "draw")}
+        return self.groups["sample_stats"]["mean_alpha"].sel(at).values
+
     def shares(self, answer: int = 1) -> pd.DataFrame:
         """Mean (individual, population) shares: those of admixture.tsv, if the run was saved."""
         draws = self.draws_of(answer)

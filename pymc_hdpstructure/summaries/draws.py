@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Draw:
     values: dict[str, np.ndarray]  # the model's variables, by name
     stats: dict[str, Any]

@@ -70,13 +70,13 @@ def test_earlier_results_are_replaced_only_on_request(run, tmp_path):
     folder = shutil.copytree(run.folder, tmp_path / "results")
     (folder / "admixture.answer2.tsv").write_text("stale")
     (folder / "notes.txt").write_text("mine")
-    before = {path: path.read_bytes() for path in folder.iterdir()}
+    before = {path: path.read_bytes() for path in folder.rglob("*.*")}
     arguments = "run", write_structure(tmp_path / "cohort.str", DATA), *SHORT, "--chains", 1
 
     refused = command(*arguments, out=folder)
     assert refused.status == 1
     assert "--overwrite" in refused.stderr
-    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+    assert {path: path.read_bytes() for path in folder.rglob("*.*")} == before
 
     replaced = command(*arguments, "--overwrite", out=folder)
     assert replaced.summary["settings"]["input"].endswith("cohort.str")

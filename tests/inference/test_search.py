@@ -11,9 +11,10 @@ from pymc_hdpstructure.kernels.layout import NO_COPY, SLOT_BITS, Layout
 from pymc_hdpstructure.search.candidate import Candidate
 from pymc_hdpstructure.search.clades import first_tree
 from pymc_hdpstructure.search.dosages import Dosages
-from pymc_hdpstructure.search.explore import Search
+from pymc_hdpstructure.search.explore import best_fit
 from pymc_hdpstructure.search.relatives import families, find_relatives, surplus_relatives
 from pymc_hdpstructure.search.repair import repair_within
+from pymc_hdpstructure.search.trials import Trials
 from pymc_hdpstructure.simulate import drifted, simulate
 
 
@@ -40,16 +41,16 @@ COHORTS = {
 def test_it_finds_the_populations(name):
     rng = np.random.default_rng(1)
     cohort = COHORTS[name](rng)
-    found = Search(rng, *packed(cohort.genotypes), 38, 4).run()
+    found = best_fit(Trials(1, *packed(cohort.genotypes), 38, 4))
     assert cohort.shares().shape[1] == found.K
-    assert matching(cohort.shares(), found.mean_shares)[1] < 0.1
+    assert matching(cohort.shares(), found.shares)[1] < 0.1
 
 
 @pytest.mark.slow
 def test_it_finds_thirty_populations():
     rng = np.random.default_rng(1)
     cohort = simulate(rng, unadmixed([10] * 30), star(rng, 30, 1500, 0.15))
-    assert Search(rng, *packed(cohort.genotypes), 38, 4).run().K == 30
+    assert best_fit(Trials(1, *packed(cohort.genotypes), 38, 4)).K == 30
 
 
 @pytest.mark.parametrize("exchanged", [slice(450, 600), slice(300, 600)], ids=["part", "whole"])

@@ -1,0 +1,93 @@
+"""Nested values as a zip of one JSON tree and its arrays' bytes. Reading one runs no code."""
+
+import json
+import math
+import zipfile
+from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.whole_files import whole_file
+
+FORMAT_VERSION = 1
+_NUMBERS = "biuf"
+_BYTES_AT_ONCE = 1 << 24
+
+
+def _encoded(value: Any, arrays: list[np.ndarray]) -> Any:
+    """Every JSON object that comes out has one key, which says what it stands for."""
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in _NUMBERS:
+        arrays.append(np.ascontiguousarray(value))
+        return {"array": [value.dtype.str, value.shape if isinstance(value, np.ndarray) else None]}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list | tuple):
+        items = [_encoded(item, arrays) for item in value]
+        return items if isinstance(value, list) else {"tuple": items}
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {"dict": {key: _encoded(item, arrays) for key, item in value.items()}}
+    raise InputError(
+        f"A checkpoint cannot hold a step method's {type(value).__name__}. Keep its state and "
+        "statistics to numbers, text and arrays, or sample without a checkpoint."
+    )
+
+
+def _decoded(tree: Any, data: IO[bytes]) -> Any:
+    if isinstance(tree, list):
+        return [_decoded(item, data) for item in tree]
+    if not isinstance(tree, dict):
+        return tree
+    if "tuple" in tree:
+        return tuple(_decoded(tree["tuple"], data))
+    if "dict" in tree:
+        return {key: _decoded(item, data) for key, item in tree["dict"].items()}
+    kind, shape = np.dtype(tree["array"][0]), tree["array"][1]
+    if kind.kind not in _NUMBERS:
+        raise ValueError(kind)
+    size, buffer = kind.itemsize * math.prod(shape or ()), bytearray()
+    while len(buffer) < size and (part := data.read(min(size - len(buffer), _BYTES_AT_ONCE))):
+        buffer += part
+    values = np.frombuffer(buffer, kind).reshape(shape or ())
+    return values[()] if shape is None else values
+
+
+def write_archive(path: Path, content: Any) -> None:
+    """Dataclasses are stored as dictionaries, so no class is named in the file."""
+    arrays: list[np.ndarray] = []
+    tree = {"format_version": FORMAT_VERSION, "content": _encoded(content, arrays)}
+    with whole_file(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        archive.writestr("tree.json", json.dumps(tree, separators=(",", ":")))
+        with archive.open("arrays.bin", "w", force_zip64=True) as data:
+            for array in arrays:
+                data.write(array.reshape(-1).view(np.uint8).data)
+
+
+def read_archive(path: Path) -> Any:
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("arrays.bin") as data:
+            tree = json.loads(archive.read("tree.json"))
+            if (found := tree["format_version"]) <= FORMAT_VERSION:
+                return _decoded(tree["content"], data)
+    except (zipfile.BadZipFile, FileNotFoundError, EOFError, LookupError, TypeError, ValueError):
+        raise InputError(
+            f"{path} is missing or damaged. Restore it, or delete {path.parent} to start afresh."
+        ) from None
+    raise InputError(
+        f"{path}: its format is version {found}, and this release reads up to {FORMAT_VERSION}. "
+        "Upgrade pymc-hdpstructure."
+    )
+
+
+def shaped_like(template: Any, stored: Any) -> Any:
+    """What was read, with the template's dataclasses where they were stored as dictionaries."""
+    if is_dataclass(template) and not isinstance(template, type):
+        names = (field.name for field in fields(template) if field.name in stored)
+        return replace(template, **{n: shaped_like(getattr(template, n), stored[n]) for n in names})
+    if isinstance(template, list) and any(map(is_dataclass, template)):
+        return [shaped_like(*pair) for pair in zip(template, stored, strict=True)]
+    return stored

@@ -1,0 +1,82 @@
+"""A cohort read some thousands of individuals at a time, where its format allows that."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.genotypes import Genotypes, take_individuals
+from pymc_hdpstructure.io.companions import required
+from pymc_hdpstructure.io.genomic_formats import recognise
+from pymc_hdpstructure.io.plink.samples import read_samples
+from pymc_hdpstructure.io.reading import as_paths, read
+from pymc_hdpstructure.io.sample_lists import SampleList
+from pymc_hdpstructure.io.text import decoded_as
+from pymc_hdpstructure.io.vcf import vcf_samples
+
+BATCH_UNIT = 64  # every batch but the last has a multiple of so many
+_FIRST_BATCH, _LARGEST_BATCH = 256, 8192
+_CALLS_PER_BATCH = 100_000_000
+_OF_THE_BATCH = re.compile(r"^Set aside: .* not in --keep\.$")
+
+
+def _names_in(path: Path, format: str | None) -> list[str] | None:
+    """None for a format that can only be read whole."""
+    if format not in (None, "vcf", "bed", "pgen"):
+        return None
+    kind, main = recognise(path, format) or (None, path)
+    if kind in ("bed", "pgen"):
+        suffixes = (".fam", ".psam") if kind == "bed" else (".psam", ".fam")
+        return read_samples(required(main, *suffixes)).names
+    return vcf_samples(main) if kind == "vcf" else None
+
+
+class Batches:
+    """`source` and `options` are those of `read`; `source` may also be `Genotypes`."""
+
+    def __init__(self, source: Any, **options: Any) -> None:
+        self._source, self._options, self._whole = source, options, None
+        if isinstance(source, Genotypes):
+            if given := [name for name, value in options.items() if value is not None]:
+                raise InputError(f"`{given[0]}` is for reading a file. Give it to hdp.read.")
+            self._whole = source
+        elif (names := self._listed()) is None:
+            self._whole = read(source, **options)
+        self.names: list[str] = self._whole.individuals if self._whole else names or []
+
+    def _listed(self) -> list[str] | None:
+        options = self._options
+        with decoded_as(options.get("encoding")):
+            of_files = [_names_in(p, options.get("format")) for p in as_paths(self._source) or ()]
+            if not of_files or None in of_files:
+                return None
+            names = max(filter(None, of_files), key=len)
+            kept = np.ones(len(names), bool)
+            for option, wanted in ("keep", True), ("drop", False):
+                if options.get(option) is not None:
+                    kept &= SampleList(options[option], f"--{option}").among(names, []) == wanted
+        # If nobody is left, `read` says why.
+        return [names[row] for row in np.flatnonzero(kept)] or None
+
+    def take(self, rows: Any, **filters: Any) -> Genotypes:
+        """The individuals in these rising `rows`, with any further options of `read`."""
+        keep = [self.names[row] for row in rows]
+        if self._whole is not None and not any(filters.values()):
+            return take_individuals(self._whole, np.asarray(rows))
+        options: dict[str, Any] = self._options | filters | {"keep": keep, "drop": None}
+        data = read(self._source, **options)
+        data.set_aside["samples"].pop("not in --keep", None)
+        data.notes = tuple(note for note in data.notes if not _OF_THE_BATCH.match(note))
+        return data
+
+    def __iter__(self) -> Iterator[Genotypes]:
+        start, size = 0, _FIRST_BATCH
+        while start < len(self.names):
+            batch = self.take(range(start, min(start + size, len(self.names))))
+            units = min(_CALLS_PER_BATCH // batch.alleles[0].size, _LARGEST_BATCH) // BATCH_UNIT
+            start, size = start + size, max(units, 1) * BATCH_UNIT
+            yield batch
+            del batch

@@ -1,0 +1,1 @@
+"""Painting individuals who took no part in a run, from that run's populations."""

@@ -116,6 +116,8 @@ def _fit(
     built = default_model(take_individuals(modelled, rows), choices, **labels)
     if options.get("var_names") is not None:  # the relatives' ancestry needs these
         options["var_names"] = [*options["var_names"], *{"alpha", "r"} & set(built.named_vars)]
+    # Another release or processor might choose otherwise, and the draws could then not be joined.
+    saved.expect(lambda: {"the choice of loci or of relatives": digest([rows, modelled.alleles])})
     if isinstance(choices.frequencies, FrequencyPrior):
         saved.expect(lambda: of_model(built))
     groups = groups_of(sample(model=built, random_seed=of_chains, checkpoint=saved, **options))

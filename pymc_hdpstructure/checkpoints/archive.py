@@ -3,6 +3,7 @@
 import json
 import math
 import zipfile
+from collections.abc import Sequence
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import IO, Any
@@ -17,18 +18,25 @@ _NUMBERS = "biuf"
 _BYTES_AT_ONCE = 1 << 24
 
 
+def _fields(value: Any) -> Sequence[str]:
+    """Of a record: a dataclass or a named tuple."""
+    return [f.name for f in fields(value)] if is_dataclass(value) else getattr(value, "_fields", ())
+
+
 def _encoded(value: Any, arrays: list[np.ndarray]) -> Any:
     """Every JSON object that comes out has one key, which says what it stands for."""
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in _NUMBERS:
+        if value.flags.fnc:  # NumPy's sums depend on the order in memory, so keep it
+            return {"transposed": _encoded(value.T, arrays)}
         arrays.append(np.ascontiguousarray(value))
         return {"array": [value.dtype.str, value.shape if isinstance(value, np.ndarray) else None]}
     if value is None or isinstance(value, bool | int | float | str):
         return value
+    if names := _fields(value):
+        value = {name: getattr(value, name) for name in names}
     if isinstance(value, list | tuple):
         items = [_encoded(item, arrays) for item in value]
         return items if isinstance(value, list) else {"tuple": items}
-    if is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, dict) and all(isinstance(key, str) for key in value):
         return {"dict": {key: _encoded(item, arrays) for key, item in value.items()}}
     raise InputError(
@@ -42,6 +50,8 @@ def _decoded(tree: Any, data: IO[bytes]) -> Any:
         return [_decoded(item, data) for item in tree]
     if not isinstance(tree, dict):
         return tree
+    if "transposed" in tree:
+        return _decoded(tree["transposed"], data).T
     if "tuple" in tree:
         return tuple(_decoded(tree["tuple"], data))
     if "dict" in tree:
@@ -57,7 +67,7 @@ def _decoded(tree: Any, data: IO[bytes]) -> Any:
 
 
 def write_archive(path: Path, content: Any) -> None:
-    """Dataclasses are stored as dictionaries, so no class is named in the file."""
+    """Records are stored as dictionaries, so no class is named in the file."""
     arrays: list[np.ndarray] = []
     tree = {"format_version": FORMAT_VERSION, "content": _encoded(content, arrays)}
     with whole_file(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
@@ -84,10 +94,14 @@ def read_archive(path: Path) -> Any:
 
 
 def shaped_like(template: Any, stored: Any) -> Any:
-    """What was read, with the template's dataclasses where they were stored as dictionaries."""
-    if is_dataclass(template) and not isinstance(template, type):
-        names = (field.name for field in fields(template) if field.name in stored)
-        return replace(template, **{n: shaped_like(getattr(template, n), stored[n]) for n in names})
-    if isinstance(template, list) and any(map(is_dataclass, template)):
+    """What was read, with the template's records where they were stored as dictionaries."""
+    if names := _fields(template):
+        known = {n: shaped_like(getattr(template, n), stored[n]) for n in names if n in stored}
+        return (
+            template._replace(**known)
+            if isinstance(template, tuple)
+            else replace(template, **known)
+        )
+    if isinstance(template, list) and any(map(_fields, template)):
         return [shaped_like(*pair) for pair in zip(template, stored, strict=True)]
     return stored

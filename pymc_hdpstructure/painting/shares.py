@@ -1,13 +1,15 @@
-"""Gibbs draws of the shares of individuals whose calls do not feed back into θ."""
+"""Draws of the shares of individuals whose calls do not feed back into θ."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from scipy.special import softmax
 
-from pymc_hdpstructure.kernels.dirichlet import log_dirichlet
+from pymc_hdpstructure.kernels.dirichlet import log_dirichlet, log_gamma_variates
 from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
-from pymc_hdpstructure.kernels.hmm import Hmm
+from pymc_hdpstructure.kernels.hmm import Hmm, log_likelihoods
 from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure.kernels.pair_hmm import pair_log_likelihoods
 from pymc_hdpstructure.kernels.tally import tally
 
 _FITTING_STEPS = 200
@@ -36,6 +38,28 @@ def _on_simplex(values: np.ndarray) -> np.ndarray:
     return np.maximum(values - levels.max(axis=1, keepdims=True), 0)
 
 
+def _refreshed(
+    rng: np.random.Generator,
+    layout: Layout,
+    hmm: Hmm,
+    calls: np.ndarray,
+    mass: np.ndarray,
+    shares: np.ndarray,
+) -> np.ndarray:
+    """A Metropolis move with the paths summed out, which would hold Q where the calls say little.
+
+    One of the Gamma variates behind each individual's shares is proposed from its prior.
+    """
+    n, columns = len(shares), rng.choice(np.flatnonzero(mass > 0), len(shares))
+    with np.errstate(divide="ignore"):
+        variates = np.log(shares) + log_gamma_variates(rng, np.full(n, mass.sum()))[:, None]
+    variates[np.arange(n), columns] = log_gamma_variates(rng, mass[columns])
+    proposal = softmax(variates, axis=1)
+    summed = pair_log_likelihoods if layout.paired else log_likelihoods
+    old, new = (summed(layout, hmm, calls, own) for own in (shares, proposal))
+    return np.where((new > old - rng.standard_exponential(n))[:, None], proposal, shares)
+
+
 def share_draws(
     rng: np.random.Generator,
     layout: Layout,
@@ -43,12 +67,17 @@ def share_draws(
     start: np.ndarray,
     draws: Iterable[tuple[Hmm, np.ndarray, int]],
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Q and the shares of the sites, for each HMM, prior mass of Q and number of sweeps."""
-    haplotypes, shares = Haplotypes.start(layout, layout.pack(alleles, NO_COPY)), start
+    """Q and the shares of the sites, for each HMM, prior mass of Q and number of sweeps from 2."""
+    state, shares = Haplotypes.start(layout, layout.pack(alleles, NO_COPY)), start
     for hmm, mass, n_sweeps in draws:
-        for _ in range(n_sweeps if layout.admixed else 1):
-            shares = shares if layout.admixed else np.broadcast_to(mass / mass.sum(), start.shape)
-            redraw_paths(rng, layout, hmm, haplotypes, shares, phased=layout.phased, in_place=True)
-            counts = tally(layout, haplotypes.paths, haplotypes.calls, len(mass))
+        for n_left in reversed(range(n_sweeps if layout.admixed else 1)):
+            phased = layout.phased
+            if not layout.admixed:
+                shares = np.broadcast_to(mass / mass.sum(), start.shape)
+            elif n_left == 0:
+                shares = _refreshed(rng, layout, hmm, state.calls, mass, shares)
+                phased = not layout.paired  # that move held the arrangement of unphased calls
+            redraw_paths(rng, layout, hmm, state, shares, phased=phased, in_place=True)
+            counts = tally(layout, state.paths, state.calls, len(mass))
             shares = np.exp(log_dirichlet(rng, (mass + counts.segments) * (mass > 0)))
         yield shares if layout.admixed else counts.segments, counts.site_shares

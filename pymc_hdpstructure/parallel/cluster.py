@@ -103,10 +103,10 @@ class Cluster:
         except KilledWorker:
             cause = "it killed several Dask workers in turn, as when memory runs out"
             return Done(self._tasks.pop(future), error=ChildProcessError(cause))
-        except Exception:
-            if future.cancelled() or self._client.status != "running":
-                error = ChildProcessError("the Dask scheduler was lost, or cancelled it")
-            return Done(self._tasks.pop(future), error=error)
+        except Exception as error:
+            lost = future.cancelled() or self._client.status != "running"
+            cause = "the Dask scheduler was lost, or cancelled it"
+            return Done(self._tasks.pop(future), error=ChildProcessError(cause) if lost else error)
         return Done(self._tasks.pop(future), value)
 
     def _check_workers(self) -> None:

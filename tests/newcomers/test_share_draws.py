@@ -1,4 +1,4 @@
-"""The Gibbs draws of a newcomer's shares, against every path that it could have."""
+"""The draws of a newcomer's shares, against every path that it could have."""
 
 from dataclasses import replace
 from itertools import permutations, product
@@ -36,13 +36,13 @@ def exact_means(phased):
     return np.average(values, axis=1, weights=weights)
 
 
-def last_draws(layout, n_sweeps):
+def last_draws(layout, n_draws):
     alleles, start = (
         np.tile(CALLS, (layout.n_individuals, 1, 1)),
         np.full((layout.n_individuals, 2), 0.5),
     )
-    draws = [(build_hmm(layout, THETA, R), MASS, n_sweeps)]
-    [(q, sites)] = share_draws(np.random.default_rng(1), layout, alleles, start, draws)
+    draws = [(build_hmm(layout, THETA, R), MASS, 2)] * n_draws
+    *_, (q, sites) = share_draws(np.random.default_rng(1), layout, alleles, start, draws)
     return {"Q": q[:, 0], "sites": sites[:, 0]}
 
 
@@ -50,10 +50,10 @@ def layout_of(phased):
     return Layout.of(Genotypes(np.tile(CALLS, (20_000, 1, 1)), [GAP], phased=phased))
 
 
-@pytest.mark.parametrize("phased", [True, False])
-def test_they_follow_the_exact_posterior(phased):
+@pytest.mark.parametrize(("phased", "paired"), [(True, False), (False, True), (False, False)])
+def test_they_follow_the_exact_posterior(phased, paired):
     exact = dict(zip(("Q", "sites"), exact_means(phased), strict=True))
-    assert_means(last_draws(layout_of(phased), 60), exact)
+    assert_means(last_draws(replace(layout_of(phased), paired=paired), 30), exact)
 
 
 def test_without_admixture_they_are_assignments():

@@ -13,6 +13,8 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
+import biobank
+import checkpoints
 import large
 import mixing
 import peers
@@ -30,7 +32,10 @@ SECTIONS: dict[str, Callable[[argparse.Namespace], None]] = {
     "scaling": lambda given: scaling.report(given.plot, given.quick),
     "peers": lambda given: peers.report(given.quick),
     "large": lambda given: large.report(given.large_phased, given.large_options, given.quick),
+    "checkpoints": lambda given: checkpoints.report(given.quick),
+    "biobank": lambda given: biobank.report(given.quick),
 }
+_LONGEST = "large", "biobank"
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -39,7 +44,7 @@ def parse_arguments() -> argparse.Namespace:
         "sections",
         nargs="*",
         metavar="SECTION",
-        help=f"any of {', '.join(SECTIONS)} (default: all but large, and file only with --file)",
+        help=f"any of {', '.join(SECTIONS)} (default: not large, biobank or file)",
     )
     parser.add_argument("--file", type=Path, metavar="GENOTYPES", help="input of the file section")
     parser.add_argument("--map", type=Path, metavar="FILE", help="its PLINK genetic map")
@@ -56,7 +61,7 @@ def parse_arguments() -> argparse.Namespace:
     )
     given = parser.parse_args()
     if not given.sections:
-        given.sections = [s for s in SECTIONS if s != "large" and (s != "file" or given.file)]
+        given.sections = [s for s in SECTIONS if s not in _LONGEST and (s != "file" or given.file)]
     if unknown := [name for name in given.sections if name not in SECTIONS]:
         parser.error(f"there is no section {unknown[0]}; choose from {', '.join(SECTIONS)}")
     if ("file" in given.sections) != bool(given.file) or (given.map and not given.file):

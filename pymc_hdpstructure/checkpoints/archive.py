@@ -99,7 +99,7 @@ def shaped_like(template: Any, stored: Any) -> Any:
         known = {n: shaped_like(getattr(template, n), stored[n]) for n in names if n in stored}
         return (
             template._replace(**known)
-            if isinstance(template, tuple)
+            if hasattr(template, "_replace")
             else replace(template, **known)
         )
     if isinstance(template, list) and any(map(_fields, template)):

@@ -23,7 +23,7 @@ from pymc_hdpstructure.stored.run import Run
 
 _DRAWS = 40
 # Sweeps to settle and for each draw. Unlinked calls each pull on Q, so it moves in smaller steps.
-_SWEEPS_IF_LINKED, _SWEEPS_IF_UNLINKED = (20, 2), (80, 6)
+_SWEEPS_IF_LINKED, _SWEEPS_IF_UNLINKED = (12, 2), (80, 6)
 _INTERVAL = 0.05, 0.95
 
 

@@ -11,6 +11,7 @@ from importlib.metadata import version
 from typing import Any
 
 import cloudpickle
+from dask.utils import funcname
 from distributed import KilledWorker, WorkerPlugin, get_worker, wait
 from threadpoolctl import threadpool_limits
 
@@ -77,7 +78,7 @@ class Cluster:
 
     def submit(self, task: Task, priority: int = 0) -> None:
         call = _packed((task.function, task.arguments))
-        key = f"{task.function.__name__.strip('_')}-{uuid.uuid4().hex}"
+        key = f"{funcname(task.function).strip('_')}-{uuid.uuid4().hex}"
         with warnings.catch_warnings():
             # Scattered data would be lost with its worker; a task's own arguments are not.
             warnings.filterwarnings("ignore", "Sending large graph")

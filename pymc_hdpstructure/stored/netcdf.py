@@ -1,27 +1,37 @@
 """posterior.nc. It holds only numbers and text, so opening one runs no code."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import xarray as xr
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.stored.groups import join_groups
+from pymc_hdpstructure.stored.patient_file import PatientFile
 
 FORMAT_VERSION = 1
 FILE_NAME = "posterior.nc"
 
 
+def _write_group(path: Path, name: str, group: xr.Dataset) -> None:
+    numeric = [key for key, v in group.data_vars.items() if v.dtype.kind in "biuf" and v.ndim]
+    encoding = {key: {"zlib": True, "complevel": 1} for key in numeric if group[key].size}
+    mode = "a" if path.exists() else "w"
+    with PatientFile(path) as file, h5netcdf.File(file, mode) as netcdf:
+        store = xr.backends.H5NetCDFStore(netcdf, group=name, mode=mode)
+        group.drop_encoding().dump_to_store(store, encoding=encoding)
+    if file.error:
+        raise file.error
+
+
 def write_groups(path: Path, groups: dict[str, xr.Dataset]) -> None:
     """Add the groups to the file, which is made if need be."""
-    for name, group in groups.items():
-        numeric = [key for key, v in group.data_vars.items() if v.dtype.kind in "biuf" and v.ndim]
-        encoding = {key: {"zlib": True, "complevel": 1} for key in numeric if group[key].size}
-        mode: Any = "a" if path.exists() else "w"
-        group.drop_encoding().to_netcdf(
-            path, mode, group=name, engine="h5netcdf", encoding=encoding
-        )
+    with ThreadPoolExecutor(1) as aside:  # where Ctrl-C cannot make one of HDF5's writes fail
+        for name, group in groups.items():
+            aside.submit(_write_group, path, name, group).result()
 
 
 def read_groups(results: str | os.PathLike[str]) -> dict[str, xr.Dataset]:

@@ -39,6 +39,8 @@ class Stream:
         self._first, self._match = [first], SiteMatch(run.data, first)
         self._reference = Reference(run, self._match.sites, first.phased)
         self._notes = [note for note in first.notes if not _ABOUT_DISTANCES.search(note)]
+        if first.n_individuals < self._n:
+            self._notes.insert(0, f"These notes count the first {first.n_individuals:,} samples.")
 
     def _blocks(self) -> Iterator[Block]:
         batch: Genotypes | None = self._first.pop()

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from bed_reader import to_bed
 from cohorts import matching, star, unadmixed, with_background_ld
-from command_runs import SHORT, Run, command, painting, write_vcf
+from command_runs import SHORT, Run, command, painting, write_structure, write_vcf
 from made_up_runs import result_of
 
 import pymc_hdpstructure as hdp
@@ -77,6 +77,7 @@ def test_the_command_reads_a_file_in_batches_with_its_alleles_swapped(whole, tmp
     vcf.write_text(vcf.read_text().replace("\tA\tG\t", "\tG\tA\t"))
     ended = command("paint", tmp_path / "run", vcf, "--out", tmp_path / "new", "--cores", 1)
     assert "3,000 sites matched by position; 3,000 swapped." in ended.stdout
+    assert "These notes count the first 64 samples." in ended.stdout
     assert tables(tmp_path / "new") == tables(whole.folder)
     refused = command("paint", tmp_path / "run", vcf, "--out", tmp_path / "run", "--overwrite")
     assert "holds a run" in refused.stderr
@@ -144,6 +145,20 @@ def test_dense_sites_are_painted_as_the_run_read_them(phased, tmp_path):
         lower, upper = run.table("intervals.tsv")[["lower", "upper"]].to_numpy().T
         inside = (lower - 0.01 <= shares_in(run).ravel()) & (shares_in(run).ravel() <= upper + 0.01)
         assert inside.mean() > 0.95
+
+
+@pytest.mark.parametrize("model", ["admixture", "no-admixture"])
+def test_unlinked_markers_are_matched_by_name(model, tmp_path):
+    rng = np.random.default_rng(2)
+    cohort = simulate(rng, rng.permutation(unadmixed([36, 24])), star(rng, 2, 150, 0.3))
+    old, new = (take_individuals(cohort.genotypes, np.arange(first, 60, 2)) for first in (0, 1))
+    write_structure(tmp_path / "old.str", old)
+    write_structure(tmp_path / "new.str", only(new, np.arange(10, 150)).genotypes)
+    run = command("run", tmp_path / "old.str", "--model", model, *SHORT, out=tmp_path / "run")
+    newcomers = painted(tmp_path / "new.str", tmp_path / "new", run.folder)
+    assert newcomers.summary["painted"]["matched_by"] == "name"
+    assert newcomers.summary["painted"]["sites"]["missing"] == 10
+    assert matching(cohort.shares()[1::2], shares_in(newcomers))[1] < 0.05
 
 
 def test_the_subset_has_enough_of_a_rare_population():

@@ -1,0 +1,53 @@
+"""Folders as each format version wrote them. They are never regenerated or edited.
+
+Each has a `sparse` run of `cohort.vcf` with its checkpoint, and a `dense` run on windows of SNPs.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from command_runs import SHORT, Run, command
+
+import pymc_hdpstructure as hdp
+from pymc_hdpstructure.checkpoints import archive
+from pymc_hdpstructure.output import summary
+from pymc_hdpstructure.stored import netcdf
+from pymc_hdpstructure.stored.run import Run as StoredRun
+
+STORED = Path(__file__).parent / "stored"
+NEWEST = max(module.FORMAT_VERSION for module in (archive, summary, netcdf))
+
+
+@pytest.fixture(params=range(1, NEWEST + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(STORED / f"format_{request.param}", tmp_path / "stored")
+
+
+def shares_in(folder):
+    return Run(0, "", "", folder).table("admixture.tsv").iloc[:, 1:].to_numpy()
+
+
+@pytest.mark.parametrize("name", ["sparse", "dense"])
+def test_a_stored_run_is_opened_redrawn_exported_and_painted_from(stored, name, tmp_path):
+    folder = stored / name
+    idata, shares = hdp.load(folder), shares_in(folder)
+    np.testing.assert_allclose(hdp.stats.admixed(idata)["share"], shares.max(axis=1), atol=1e-5)
+    assert command("report", folder).status == 0
+    assert "2 ancestral populations" in (folder / "report.html").read_text(encoding="utf-8")
+    [q, *_] = hdp.export(folder, "admixture", tmp_path / "pong")
+    np.testing.assert_allclose(pd.read_csv(q, sep=" ", header=None), shares, atol=1e-3)
+    hdp.paint(folder, StoredRun.of(idata).data, tmp_path / "again", cores=1, progressbar=False)
+    assert np.abs(shares_in(tmp_path / "again") - shares).mean() < 0.03
+
+
+def test_a_stored_checkpoint_is_lengthened(stored):
+    folder = stored / "sparse"
+    before = hdp.load(folder)["posterior"]["r"].values
+    longer = command("run", stored / "cohort.vcf", *SHORT, "--draws", 12, "--resume", out=folder)
+    assert "after 7 sweeps of warm-up and 10 draws" in longer.stdout, longer.stderr
+    after = hdp.load(folder)["posterior"]["r"].values
+    assert after.shape == (2, 12)
+    np.testing.assert_array_equal(after[:, :10], before)

@@ -25,6 +25,7 @@ nav:
   - From STRUCTURE or ADMIXTURE: switching.md
   - Input: input.md
   - The command: command.md
+  - Long and large runs: long-runs.md
   - Other models: models.md
   - Python: python.md
   - Extending: extending.md

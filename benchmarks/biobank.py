@@ -75,7 +75,7 @@ def report(quick: bool) -> None:
         fitting, painting = (_seconds_from(run, w) for w in ("samples and", "Painting every"))
         results = {
             "Populations; converged": f"{summary['n_populations']}; {summary['converged']}",
-            "Rare individuals with over 90% of their own": f"{assigned[rare].sum()} of {rare.sum()}",
+            "Rare individuals given over 90% of it": f"{assigned[rare].sum()} of {rare.sum()}",
             "Others with as much": assigned[~rare].sum(),
             "RMSE of the shares": figure(np.sqrt(errors[rows, columns].mean())),
             "Flagged": summary["painted"]["n_flagged"],

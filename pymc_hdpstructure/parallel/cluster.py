@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 from dask.utils import funcname
-from distributed import KilledWorker, WorkerPlugin, get_worker, wait
+from distributed import KilledWorker, WorkerPlugin, get_worker
 from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure.errors import InputError
@@ -22,7 +22,7 @@ from pymc_hdpstructure.parallel.pool import POLL_SECONDS, Done, Task
 _log = logging.getLogger("pymc_hdpstructure")
 
 _PATIENCE_SECONDS = 1800  # for a cluster without workers, whose jobs may be in a queue
-_SECONDS_BETWEEN_COUNTS = 10
+_SECONDS_BETWEEN_COUNTS, _SECONDS_BETWEEN_LOOKS = 10, 0.02
 _unpacking = threading.Lock()  # unpickling a model compiles it, which threads cannot do at once
 
 
@@ -86,9 +86,10 @@ class Cluster:
         self._tasks[future] = task._replace(arguments=())
 
     def finished(self) -> list[Done]:
-        if not any(future.done() for future in self._tasks):
-            with suppress(Exception):  # a timeout; any other fault is in a future too
-                wait(list(self._tasks), POLL_SECONDS, "FIRST_COMPLETED")
+        # Dask's own `wait` works only with the default client, which this need not be.
+        deadline = time.monotonic() + POLL_SECONDS
+        while time.monotonic() < deadline and not any(future.done() for future in self._tasks):
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
         ended = [done for future in list(self._tasks) if (done := self._collect(future))]
         if not ended:
             self._check_workers()

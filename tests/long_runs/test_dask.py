@@ -2,6 +2,7 @@
 
 import operator
 import sys
+import time
 from contextlib import closing
 
 import pytest
@@ -76,6 +77,13 @@ def test_what_is_shared_reaches_each_worker_once_and_is_then_dropped(scheduler):
         assert max(arrivals.values()) == 1
         with pytest.raises(ZeroDivisionError):
             list(Workers(client=client).map(operator.truediv, 1, [1, 0]))
+
+
+def test_waiting_for_a_task_does_not_spin(scheduler):
+    _, address, client = scheduler
+    with dask_worker(address), closing(cluster.Cluster(client, 1.0)) as pool:
+        pool.submit(Task(0, "", time.sleep, ()))
+        assert any(pool.finished() for _ in range(200))
 
 
 def test_a_cluster_without_workers_does_not_hang_the_run(scheduler, monkeypatch):

@@ -9,7 +9,7 @@ from command_runs import command, two_way_cohort, write_map, write_vcf
 
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.output.summary import group_shares
-from pymc_hdpstructure.output.tables import write_samples
+from pymc_hdpstructure.output.tables import sample_table, write_table
 
 
 @pytest.fixture
@@ -76,7 +76,7 @@ def test_groups_are_written_and_averaged(tmp_path):
     names = ["007", "NA", "Ann Lee", "山田"]
     columns = {"pop": ["01", "NA", "01", ""], "height": ["1", "2", "3", "4"]}
     data = Genotypes(np.zeros((4, 2, 1), int), individuals=names, sample_columns=columns)
-    write_samples(tmp_path / "samples.tsv", data)
+    write_table(sample_table(names, columns), tmp_path / "samples.tsv")
     table = pd.read_csv(tmp_path / "samples.tsv", sep="\t", dtype=str, keep_default_na=False)
     assert table.to_dict("list") == {"sample": names} | columns
 

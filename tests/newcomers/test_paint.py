@@ -117,6 +117,7 @@ def test_an_interrupted_painting_goes_on_with_the_same_input_only(whole, tmp_pat
     assert (tables(tmp_path), len(blocks)) == (tables(whole.folder), 5)
 
 
+@pytest.mark.ci
 def test_memory_does_not_grow_with_the_individuals(tmp_path, monkeypatch):
     monkeypatch.setattr(batches, "_FIRST_BATCH", 64)
     monkeypatch.setattr(batches, "_LARGEST_BATCH", 64)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytest
 from monte_carlo import assert_means
 from scipy.special import poch, softmax
 from sweeps import run
@@ -11,6 +12,7 @@ from pymc_hdpstructure.steps.locus_metropolis import LocusMetropolis, separates_
 from pymc_hdpstructure.steps.structure import Structure
 
 
+@pytest.mark.ci
 def test_dirichlet_means_follow_their_conditional():
     calls = np.array([[0, 2], [0, 2], [1, 2], [0, -1], [0, 1], [2, 1]])
     populations, prior = np.array([0, 0, 0, 2, 2, 2]), np.array([1.0, 2.0, 0.7])

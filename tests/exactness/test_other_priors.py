@@ -72,7 +72,7 @@ def outcome(options, sweeps):
 
 @pytest.mark.parametrize(
     ("name", "sweeps"),
-    [("not conjugate", 1000)]
+    [pytest.param("not conjugate", 1000, marks=pytest.mark.ci)]
     + [pytest.param(name, 4000, marks=pytest.mark.slow) for name in MODELS],
 )
 def test_the_sampler_keeps_the_prior(name, sweeps, monkeypatch):

@@ -124,6 +124,7 @@ def test_a_family_is_named_and_not_counted():
     [np.zeros((1, 1, 1), int), np.full((3, 2, 4), -1), np.zeros((40, 2, 60), int)],
     ids=["one call", "no calls", "monomorphic"],
 )
+@pytest.mark.ci
 def test_cohorts_without_information_still_finish(alleles):
     data = hdp.Genotypes(alleles, np.full(alleles.shape[2] - 1, 0.01), phased=False)
     posterior = hdp.fit(data, draws=10, tune=5, thin=1, **QUIET)["posterior"]

@@ -42,6 +42,10 @@ def command(*arguments, out=None):
     return Run(status, stdout.getvalue(), stderr.getvalue(), out)
 
 
+def shares_in(folder):
+    return pd.read_csv(folder / "admixture.tsv", sep="\t").iloc[:, 1:].to_numpy()
+
+
 def two_way_cohort(n_samples, n_loci, **options):
     rng = np.random.default_rng(5)
     frequencies = drifted(rng, rng.uniform(0.2, 0.8, n_loci), 0.3, 2)

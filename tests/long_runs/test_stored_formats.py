@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from command_runs import SHORT, Run, command
+from command_runs import SHORT, command, shares_in
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure.checkpoints import archive
 from pymc_hdpstructure.output import summary
 from pymc_hdpstructure.stored import netcdf
-from pymc_hdpstructure.stored.run import Run as StoredRun
+from pymc_hdpstructure.stored.run import Run
 
 STORED = Path(__file__).parent / "stored"
 NEWEST = max(module.FORMAT_VERSION for module in (archive, summary, netcdf))
@@ -24,10 +24,6 @@ NEWEST = max(module.FORMAT_VERSION for module in (archive, summary, netcdf))
 @pytest.fixture(params=range(1, NEWEST + 1))
 def stored(request, tmp_path):
     return shutil.copytree(STORED / f"format_{request.param}", tmp_path / "stored")
-
-
-def shares_in(folder):
-    return Run(0, "", "", folder).table("admixture.tsv").iloc[:, 1:].to_numpy()
 
 
 @pytest.mark.parametrize("name", ["sparse", "dense"])
@@ -39,7 +35,7 @@ def test_a_stored_run_is_opened_redrawn_exported_and_painted_from(stored, name, 
     assert "2 ancestral populations" in (folder / "report.html").read_text(encoding="utf-8")
     [q, *_] = hdp.export(folder, "admixture", tmp_path / "pong")
     np.testing.assert_allclose(pd.read_csv(q, sep=" ", header=None), shares, atol=1e-3)
-    hdp.paint(folder, StoredRun.of(idata).data, tmp_path / "again", cores=1, progressbar=False)
+    hdp.paint(folder, Run.of(idata).data, tmp_path / "again", cores=1, progressbar=False)
     assert np.abs(shares_in(tmp_path / "again") - shares).mean() < 0.03
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from bed_reader import to_bed
 from cohorts import matching, star, unadmixed, with_background_ld
-from command_runs import SHORT, Run, command, painting, write_structure, write_vcf
+from command_runs import SHORT, Run, command, painting, shares_in, write_structure, write_vcf
 from made_up_runs import result_of
 
 import pymc_hdpstructure as hdp
@@ -32,10 +32,6 @@ def painted(source, out, results=IDATA, **options):
     return Run(0, "", "", out)
 
 
-def shares_in(run):
-    return run.table("admixture.tsv").iloc[:, 1:].to_numpy()
-
-
 def tables(folder):
     return [(folder / name).read_bytes() for name in TABLES]
 
@@ -54,7 +50,7 @@ def whole(tmp_path_factory):
 
 def test_shares_intervals_and_tracts_are_right(whole):
     assert whole.table("admixture.tsv")["sample"].tolist() == DATA.individuals
-    assert np.sqrt(((shares_in(whole)[:197] - TRUTH) ** 2).mean()) < 0.015
+    assert np.sqrt(((shares_in(whole.folder)[:197] - TRUTH) ** 2).mean()) < 0.015
     lower, upper = whole.table("intervals.tsv")[["lower", "upper"]].to_numpy()[:394:2].T
     covered = (lower - 1e-4 <= TRUTH[:, 0]) & (TRUTH[:, 0] <= upper + 1e-4)
     assert 0.82 < covered[TRUTH.min(axis=1) > 0].mean() < 0.97
@@ -90,7 +86,7 @@ def test_unphased_calls_at_some_of_the_sites_and_none_at_all(tmp_path):
     part.phased = False
     run = painted(part, tmp_path)
     truth = (COHORT.ancestry[1:30, :, :2250] == 0).mean(axis=(1, 2))
-    assert np.abs(shares_in(run)[1:, 0] - truth).mean() < 0.03
+    assert np.abs(shares_in(run.folder)[1:, 0] - truth).mean() < 0.03
     assert set(run.table("tracts.tsv")["chrom"]) == {"1", "2", "3"}
     assert run.table("quality.tsv")["calls"].tolist() == [0] + [2250] * 29
     assert np.ptp(run.table("intervals.tsv").iloc[0, 2:].to_numpy()) > 0.3
@@ -141,10 +137,12 @@ def test_dense_sites_are_painted_as_the_run_read_them(phased, tmp_path):
     truth, sparse = cohort.shares()[1::2], only(new, np.arange(0, new.n_loci, 3)).genotypes
     for name, data, limit in ("all", new, 0.05 if phased else 0.1), ("some", sparse, 0.1):
         run = painted(data, tmp_path / name, idata)
-        assert matching(truth, shares_in(run))[1] < limit
+        assert matching(truth, shares_in(run.folder))[1] < limit
         assert run.summary["painted"]["n_flagged"] == 0
         lower, upper = run.table("intervals.tsv")[["lower", "upper"]].to_numpy().T
-        inside = (lower - 0.01 <= shares_in(run).ravel()) & (shares_in(run).ravel() <= upper + 0.01)
+        inside = (lower - 0.01 <= shares_in(run.folder).ravel()) & (
+            shares_in(run.folder).ravel() <= upper + 0.01
+        )
         assert inside.mean() > 0.95
 
 
@@ -159,7 +157,7 @@ def test_unlinked_markers_are_matched_by_name(model, tmp_path):
     newcomers = painted(tmp_path / "new.str", tmp_path / "new", run.folder)
     assert newcomers.summary["painted"]["matched_by"] == "name"
     assert newcomers.summary["painted"]["sites"]["missing"] == 10
-    assert matching(cohort.shares()[1::2], shares_in(newcomers))[1] < 0.05
+    assert matching(cohort.shares()[1::2], shares_in(newcomers.folder))[1] < 0.05
 
 
 def test_the_subset_has_enough_of_a_rare_population():
@@ -178,7 +176,7 @@ def test_fitting_on_a_subset_gives_tables_of_everyone(tmp_path):
     words = "--fit-on", 60, "--samples", tmp_path / "groups.txt", "--drop", "ind1", *SHORT
     run = command("run", bed, *words, out=tmp_path / "out")
     assert (run.summary["n_populations"], run.summary["painted"]["n_samples"]) == (3, 299)
-    assert matching(cohort.shares()[1:], shares_in(run))[1] < 0.03
+    assert matching(cohort.shares()[1:], shares_in(run.folder))[1] < 0.03
     assert run.table("samples.tsv")["sample"].tolist() == names[1:]
     assert hdp.load(run.folder)["posterior"].sizes["individual"] == 60
     assert "60 of 299 samples" in (run.folder / "report.html").read_text(encoding="utf-8")

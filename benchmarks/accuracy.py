@@ -4,15 +4,15 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 
-def matching_columns(shares: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """For each true population, its column in (individual, population) `shares`."""
-    return linear_sum_assignment(truth.T @ shares, maximize=True)[1]
+def matching_columns(proportions: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """For each true population, its column in (individual, population) `proportions`."""
+    return linear_sum_assignment(truth.T @ proportions, maximize=True)[1]
 
 
-def share_rmse(shares: np.ndarray, truth: np.ndarray) -> float:
+def share_rmse(proportions: np.ndarray, truth: np.ndarray) -> float:
     """A missed or surplus population counts whole, and does not dilute the mean."""
-    width = max(shares.shape[1], truth.shape[1])
-    found, real = (np.pad(q, ((0, 0), (0, width - q.shape[1]))) for q in (shares, truth))
+    width = max(proportions.shape[1], truth.shape[1])
+    found, real = (np.pad(q, ((0, 0), (0, width - q.shape[1]))) for q in (proportions, truth))
     errors = found[:, matching_columns(found, real)] - real
     return float(np.sqrt((errors**2).sum() / truth.size))
 

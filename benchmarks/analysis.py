@@ -11,10 +11,10 @@ SCANNED_K = range(1, 7)
 @dataclass(frozen=True)
 class Analysis:
     cost: Cost
-    shares: np.ndarray | None = None  # (individual, population)
+    proportions: np.ndarray | None = None  # (individual, population)
     painting: np.ndarray | None = None  # (individual, copy, site)
     converged: bool | None = None
 
     @property
     def n_populations(self) -> int | None:
-        return None if self.shares is None else self.shares.shape[1]
+        return None if self.proportions is None else self.proportions.shape[1]

@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 from tables import MB, figure, print_table, ratio
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.simulate import drifted, simulate
+from pymc_hdpstructure._model.simulation import draw_from_model, drifted
 
 _RARE, _COMMON, _ADMIXED, _FST = 0.005, [0.7, 0.2, 0.1], 0.2, 0.1
 _N_CHROMOSOMES = 10
@@ -23,17 +23,17 @@ _COMMAND = sys.executable, "-P", "-m", "pymc_hdpstructure"
 def _write_cohort(path: Path, n: int, n_loci: int) -> np.ndarray:
     """Returns the realised shares. The last population is the rare one."""
     rng, truth = np.random.default_rng(1), np.zeros((n, 4))
-    shares = np.eye(4)[rng.choice(3, n, p=_COMMON)]
+    proportions = np.eye(4)[rng.choice(3, n, p=_COMMON)]
     order, n_admixed = rng.permutation(n), round(_ADMIXED * n)
-    shares[order[:n_admixed], :3] = rng.dirichlet([1, 1, 1], n_admixed)
-    shares[order[-round(_RARE * n) :]] = np.eye(4)[3]
+    proportions[order[:n_admixed], :3] = rng.dirichlet([1, 1, 1], n_admixed)
+    proportions[order[-round(_RARE * n) :]] = np.eye(4)[3]
 
     def chromosomes() -> Iterator[hdp.Genotypes]:
         for name in range(1, _N_CHROMOSOMES + 1):
             frequencies = drifted(rng, rng.uniform(0.1, 0.9, n_loci // _N_CHROMOSOMES), _FST, 4)
-            part = simulate(rng, shares, frequencies, n_chromosomes=1)
+            part = draw_from_model(rng, proportions, frequencies, n_chromosomes=1)
             part.genotypes.chromosomes = np.full(part.genotypes.n_loci, str(name))
-            truth[:] += part.shares() / _N_CHROMOSOMES
+            truth[:] += part.proportions() / _N_CHROMOSOMES
             yield part.genotypes
 
     write_bed(path, chromosomes())
@@ -67,11 +67,11 @@ def report(quick: bool) -> None:
         words = "run", "cohort.bed", "--fit-on", n_fitted, "--seed", 1, "--out", "run"
         run = measure([*_COMMAND, *words], 2, folder)
         summary = json.loads((folder / "run/summary.json").read_text())
-        shares = pd.read_csv(folder / "run/admixture.tsv", sep="\t", index_col=0).to_numpy()
-        errors = ((truth[:, :, None] - shares[:, None]) ** 2).mean(axis=0)
+        proportions = pd.read_csv(folder / "run/admixture.tsv", sep="\t", index_col=0).to_numpy()
+        errors = ((truth[:, :, None] - proportions[:, None]) ** 2).mean(axis=0)
         rows, columns = linear_sum_assignment(errors)
         rare = truth[:, 3] > 0.5
-        assigned = shares[:, columns[-1]] > 0.9 if rows[-1] == 3 else np.zeros(n, bool)
+        assigned = proportions[:, columns[-1]] > 0.9 if rows[-1] == 3 else np.zeros(n, bool)
         fitting, painting = (_seconds_from(run, w) for w in ("samples and", "Painting every"))
         results = {
             "Populations; converged": f"{summary['n_populations']}; {summary['converged']}",

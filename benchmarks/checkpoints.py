@@ -11,7 +11,7 @@ from processes import scratch_folder
 from tables import MB, figure, print_table, ratio
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.checkpoints.sampling import Checkpoint
+from pymc_hdpstructure._storage.checkpoint import Checkpoint
 
 
 class _Timed(Checkpoint):

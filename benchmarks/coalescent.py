@@ -6,7 +6,7 @@ import msprime
 import numpy as np
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.simulate import Simulated
+from pymc_hdpstructure._model.simulation import Simulated
 
 SOURCES = ("A", "B", "C")
 GENERATIONS = 15

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.simulate import Simulated, drifted, simulate
+from pymc_hdpstructure._model.simulation import Simulated, draw_from_model, drifted
 
 N_POPULATIONS = 3
 GENERATIONS = 10
@@ -17,9 +17,9 @@ _FST = 0.1
 def linkage_cohort(n_individuals: int, n_loci: int, phased: bool) -> Simulated:
     rng = np.random.default_rng(1)
     frequencies = _frequencies(rng, n_loci)
-    shares = _shares(rng, n_individuals)
-    return simulate(
-        rng, shares, frequencies, n_chromosomes=_N_CHROMOSOMES, r=GENERATIONS, phased=phased
+    proportions = _shares(rng, n_individuals)
+    return draw_from_model(
+        rng, proportions, frequencies, n_chromosomes=_N_CHROMOSOMES, r=GENERATIONS, phased=phased
     )
 
 
@@ -31,10 +31,12 @@ def tiny_cohort(phased: bool) -> Simulated:
 def linkage_chromosomes(n_individuals: int, n_loci: int) -> Iterator[hdp.Genotypes]:
     """A phased cohort, one chromosome at a time, so that it is never in memory whole."""
     rng = np.random.default_rng(1)
-    shares = _shares(rng, n_individuals)
+    proportions = _shares(rng, n_individuals)
     for chromosome, loci in enumerate(np.array_split(np.arange(n_loci), _N_CHROMOSOMES), 1):
         frequencies = _frequencies(rng, len(loci))
-        part = simulate(rng, shares, frequencies, n_chromosomes=1, r=GENERATIONS).genotypes
+        part = draw_from_model(
+            rng, proportions, frequencies, n_chromosomes=1, r=GENERATIONS
+        ).genotypes
         part.chromosomes = np.full(len(loci), str(chromosome))
         yield part
 

@@ -31,5 +31,5 @@ def _run(bed: Path, k: int, *options: object) -> tuple[Analysis, str]:
     with scratch_folder() as folder:
         command = ["fastmixture", "--bfile", bed.with_suffix(""), "--K", k, "--threads", 2]
         cost = measure([*command, "--seed", 1, "--out", "fit", *options], 2, folder).cost
-        shares = np.loadtxt(folder / f"fit.K{k}.s1.Q")
-        return Analysis(cost, shares), (folder / f"fit.K{k}.s1.log").read_text()
+        proportions = np.loadtxt(folder / f"fit.K{k}.s1.Q")
+        return Analysis(cost, proportions), (folder / f"fit.K{k}.s1.log").read_text()

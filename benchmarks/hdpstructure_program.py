@@ -24,11 +24,11 @@ def analyse(
         # -P: the package that this process imported, whatever the working directory holds.
         command = [sys.executable, "-P", "-m", "pymc_hdpstructure", "run", genotypes]
         cost = measure([*command, "--out", results, "--seed", 1, *options], n_cores=2).cost
-        shares = pd.read_csv(results / "admixture.tsv", sep="\t", index_col="sample")
+        proportions = pd.read_csv(results / "admixture.tsv", sep="\t", index_col="sample")
         return Analysis(
             cost,
-            shares.to_numpy(),
-            painted and _painting(results / "tracts.tsv", painted, shares.columns),
+            proportions.to_numpy(),
+            painted and _painting(results / "tracts.tsv", painted, proportions.columns),
             json.loads((results / "summary.json").read_text())["converged"],
         )
 

@@ -41,17 +41,17 @@ class _Mixing:
 def report(quick: bool) -> None:
     size, burn_in, block_sweeps = (TINY_SIZE, 20, 5) if quick else ((100, 2_000), 300, 60)
     cohort = linkage_cohort(*size, phased=True)
-    data, truth, n_kept = cohort.genotypes, cohort.shares(), _N_BLOCKS * block_sweeps
+    data, truth, n_kept = cohort.genotypes, cohort.proportions(), _N_BLOCKS * block_sweeps
 
     chain = chain_program.run(data, Plan(burn_in, n_kept, cores_of_search=1))
-    shares = np.stack([draw[:, matching_columns(draw, truth)] for draw in chain.Q])
+    proportions = np.stack([draw[:, matching_columns(draw, truth)] for draw in chain.Q])
     ours = _Mixing(
         chain.seconds.sum(),
         float(chain.seconds_in_all),
         chain.peak_bytes,
         chain.r,
-        shares.reshape(_N_BLOCKS, block_sweeps, *truth.shape).mean(axis=1),
-        np.ptp(np.quantile(shares, [0.05, 0.95], axis=0), axis=0),
+        proportions.reshape(_N_BLOCKS, block_sweeps, *truth.shape).mean(axis=1),
+        np.ptp(np.quantile(proportions, [0.05, 0.95], axis=0), axis=0),
     )
     peer = None
     if structure_program.available():

@@ -18,7 +18,7 @@ from structure_program import USUAL_SWEEPS
 from tables import MB, print_table, with_ratio
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.simulate import Simulated
+from pymc_hdpstructure._model.simulation import Simulated
 
 _OURS = "`hdpstructure run`, K unknown"
 
@@ -116,11 +116,13 @@ def _print(
     """The first `n_painted` individuals count for the local error."""
 
     def figures(analysis: Analysis) -> dict[str, float | None]:
-        shares, painting = analysis.shares, analysis.painting
+        proportions, painting = analysis.proportions, analysis.painting
         found = {
             "Seconds": analysis.cost.seconds,
             "Peak MB": analysis.cost.peak_bytes / MB,
-            "Q RMSE": None if shares is None else share_rmse(shares, cohort.shares()),
+            "Q RMSE": None
+            if proportions is None
+            else share_rmse(proportions, cohort.proportions()),
         }
         if n_painted:
             found["% of sites wrong"] = None

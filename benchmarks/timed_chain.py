@@ -13,7 +13,7 @@ from processes import confine
 from threadpoolctl import threadpool_limits
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.sampling.defaults import default_model
+from pymc_hdpstructure._pipeline.default_model import default_model
 
 
 def build_model(data: hdp.Genotypes, plan: Plan) -> Any:

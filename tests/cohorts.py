@@ -4,8 +4,8 @@ import msprime
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from pymc_hdpstructure._model.simulation import Simulated, draw_from_model, drifted
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.simulate import Simulated, drifted, simulate
 
 
 def star(rng, n_populations, n_loci, fst):
@@ -18,13 +18,13 @@ def unadmixed(sizes):
 
 def admixed(seed, concentration, n_individuals=64, n_loci=1200, fst=0.2, **options):
     rng = np.random.default_rng(seed)
-    shares = rng.dirichlet(concentration, n_individuals)
-    return simulate(rng, shares, star(rng, len(concentration), n_loci, fst), **options)
+    proportions = rng.dirichlet(concentration, n_individuals)
+    return draw_from_model(rng, proportions, star(rng, len(concentration), n_loci, fst), **options)
 
 
-def matching(true_shares, shares):
-    """For each true population its column in `shares`, and the root mean square error."""
-    error = ((true_shares[:, :, None] - shares[:, None, :]) ** 2).mean(axis=0)
+def matching(true_shares, proportions):
+    """For each true population its column in `proportions`, and the root mean square error."""
+    error = ((true_shares[:, :, None] - proportions[:, None, :]) ** 2).mean(axis=0)
     rows, columns = linear_sum_assignment(error)
     return columns, np.sqrt(error[rows, columns].mean())
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pymc_hdpstructure import cli
+from pymc_hdpstructure import _cli as cli
+from pymc_hdpstructure._model.simulation import draw_from_model, drifted
 from pymc_hdpstructure.genotypes import ABSENT
-from pymc_hdpstructure.simulate import drifted, simulate
 
 TABLES = ("admixture.tsv", "tracts.tsv", "frequencies.tsv")
 FILES = {*TABLES, "summary.json", "posterior.nc", "report.html", "checkpoint", ".lock"}
@@ -49,8 +49,8 @@ def shares_in(folder):
 def two_way_cohort(n_samples, n_loci, **options):
     rng = np.random.default_rng(5)
     frequencies = drifted(rng, rng.uniform(0.2, 0.8, n_loci), 0.3, 2)
-    shares = rng.dirichlet([0.7, 0.5], n_samples)
-    return simulate(rng, shares, frequencies, n_chromosomes=2, **options)
+    proportions = rng.dirichlet([0.7, 0.5], n_samples)
+    return draw_from_model(rng, proportions, frequencies, n_chromosomes=2, **options)
 
 
 def write_vcf(path, data, alleles=None, positions=None):

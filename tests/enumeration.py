@@ -166,13 +166,13 @@ def exact_posterior(data, alpha, alpha0, mu, c, r=1.0):
     def seating(counts, first):
         segments = np.array(counts).reshape(shape[0], -1)
         each = franchise_probability(segments, alpha, alpha0)
-        shares = []
+        proportions = []
         for individual, population in enumerate(first):
             # The mean share is the chance that one more segment would join that population.
             more = segments.copy()
             more[individual, population] += 1
-            shares.append(franchise_probability(more, alpha, alpha0).mean() / each.mean())
-        return each.mean(), np.average(np.log(alpha), weights=each), shares
+            proportions.append(franchise_probability(more, alpha, alpha0).mean() / each.mean())
+        return each.mean(), np.average(np.log(alpha), weights=each), proportions
 
     rows = defaultdict(list)
     choices = [(True,) if s == 0 else (False,) if s == 1 else (False, True) for s in stay[0]]
@@ -184,8 +184,8 @@ def exact_posterior(data, alpha, alpha0, mu, c, r=1.0):
         for labels in map(np.array, partitions(len(owner))):
             k = labels.max() + 1
             counts = np.bincount(owner * k + labels, minlength=shape[0] * k)
-            prior, log_alpha, shares = seating(tuple(counts), tuple(labels[segment[:, 0, 0]]))
-            row = prior * of_r.mean(), labels[segment], starts, log_alpha, log_r, shares
+            prior, log_alpha, proportions = seating(tuple(counts), tuple(labels[segment[:, 0, 0]]))
+            row = prior * of_r.mean(), labels[segment], starts, log_alpha, log_r, proportions
             for column, value in enumerate(row):
                 rows[column].append(value)
     prior, populations, starts, *means = map(np.array, rows.values())

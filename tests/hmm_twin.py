@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.kernels.hmm import build_hmm
-from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._kernels.hmm import build_hmm
+from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
 
 MISSING, ABSENT = -1, -2
 
@@ -39,7 +39,7 @@ class Problem(NamedTuple):
     layout: Layout
     alleles: np.ndarray  # (individual, copy, locus)
     theta: np.ndarray  # (slot, allele)
-    shares: np.ndarray  # (individual, slot)
+    proportions: np.ndarray  # (individual, slot)
     r: float
 
     @property
@@ -69,7 +69,7 @@ class Problem(NamedTuple):
     def every_state(self, individual=0):
         """All (populations, starts, calls) of one individual's copies, and their probabilities."""
         calls, loci = self.alleles[individual], np.arange(self.layout.n_loci)
-        populations, starts, prior = every_path(self.shares[individual], self.stay)
+        populations, starts, prior = every_path(self.proportions[individual], self.stay)
         picks = np.array(list(itertools.product(range(len(prior)), repeat=len(calls))))
         options = [
             {
@@ -103,13 +103,15 @@ def random_problem(
     return Problem(layout, alleles, theta, rng.dirichlet(np.ones(n_slots), n_individuals), 4.0)
 
 
-def clones(n, calls, n_alleles, distances, shares, *, phased):
+def clones(n, calls, n_alleles, distances, proportions, *, phased):
     """`n` individuals with the same calls and shares, whose paths are independent draws."""
     calls = np.array(calls)
     problem = random_problem(
-        n, len(calls), n_alleles, distances, phased=phased, n_slots=len(shares)
+        n, len(calls), n_alleles, distances, phased=phased, n_slots=len(proportions)
     )
-    return problem._replace(alleles=np.tile(calls, (n, 1, 1)), shares=np.tile(shares, (n, 1)))
+    return problem._replace(
+        alleles=np.tile(calls, (n, 1, 1)), proportions=np.tile(proportions, (n, 1))
+    )
 
 
 def count_states(possible, drawn):

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pymc_hdpstructure.simulate import Simulated, drifted, simulate
-from pymc_hdpstructure.sites.selection import select_sites
-from pymc_hdpstructure.stored.cohort import cohort_group
-from pymc_hdpstructure.stored.groups import join_groups
+from pymc_hdpstructure._model.simulation import Simulated, draw_from_model, drifted
+from pymc_hdpstructure._preprocess.sites import select_sites
+from pymc_hdpstructure._storage.cohort import cohort_group
+from pymc_hdpstructure._storage.groups import join_groups
+from pymc_hdpstructure._storage.schema import SITE_CHOICE
 
 N_DRAWS, R = 10, 5.0
 
@@ -25,8 +26,8 @@ def made_up(n=20, k=3, n_loci=300, *, names=(), columns=None, fst=0.3, **options
     rng = np.random.default_rng(1)
     frequencies = drifted(rng, rng.uniform(0.2, 0.8, n_loci), fst, k).clip(0.01, 0.99)
     home, n_pure = rng.permutation(n) % k, n - n // 3
-    shares = np.vstack([np.eye(k)[home[:n_pure]], rng.dirichlet([2.5 / k] * k, n - n_pure)])
-    cohort = simulate(rng, shares, frequencies, r=R, **options)
+    proportions = np.vstack([np.eye(k)[home[:n_pure]], rng.dirichlet([2.5 / k] * k, n - n_pure)])
+    cohort = draw_from_model(rng, proportions, frequencies, r=R, **options)
     data = cohort.genotypes
     data.individuals[: len(names)] = names
     groups = [f"site {h + 1}" for h in home[:n_pure]] + ["port"] * (n - n_pure)
@@ -36,11 +37,13 @@ def made_up(n=20, k=3, n_loci=300, *, names=(), columns=None, fst=0.3, **options
     return MadeUp(result_of(data, realised, theta), cohort, frequencies)
 
 
-def result_of(data, shares, theta, populations=None, **attributes):
-    """`shares` is (individual, population), and `theta` (population, locus, allele)."""
+def result_of(data, proportions, theta, populations=None, **attributes):
+    """`proportions` is (individual, population), and `theta` (population, locus, allele)."""
     rng, k, draws = np.random.default_rng(2), len(theta), (2, N_DRAWS)
     populations = populations or [f"pop{j + 1}" for j in range(k)]
-    noisy = rng.gamma(2000 * shares + 0.01, size=(*draws, *shares.shape)).astype(np.float32)
+    noisy = rng.gamma(2000 * proportions + 0.01, size=(*draws, *proportions.shape)).astype(
+        np.float32
+    )
     noisy /= noisy.sum(axis=3, keepdims=True)
     at, of_individuals = ("chain", "draw"), ("chain", "draw", "individual", "population")
     variables = {
@@ -61,7 +64,7 @@ def result_of(data, shares, theta, populations=None, **attributes):
         ],
         "warnings": [],
         "mislabelled": {},
-        "sites": select_sites(data, prune=False)[1],
+        "sites": SITE_CHOICE.dump(select_sites(data, prune=False)[1]),
         "settings": {"input": "cohort.vcf", "model": "linkage", "prune": True, "seed": 77},
         "versions": {"pymc-hdpstructure": "0.1.0", "pymc": "5.28.5"},
     }
@@ -86,5 +89,5 @@ def result_of(data, shares, theta, populations=None, **attributes):
 def again(run, data=None, **changes):
     """The same truth, with other genotypes, names or attributes."""
     posterior = run.idata["posterior"]
-    shares, theta = posterior["Q"].values.mean(axis=(0, 1)), posterior["theta"].values[0, 0]
-    return result_of(data or run.cohort.genotypes, shares, theta, **changes)
+    proportions, theta = posterior["Q"].values.mean(axis=(0, 1)), posterior["theta"].values[0, 0]
+    return result_of(data or run.cohort.genotypes, proportions, theta, **changes)

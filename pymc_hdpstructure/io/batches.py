@@ -1,15 +1,16 @@
 """A cohort read some thousands of individuals at a time, where its format allows that."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pymc_hdpstructure._findings.notes import KeepListNote
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes, take_individuals
 from pymc_hdpstructure.io.companions import required
+from pymc_hdpstructure.io.filters import NOT_KEPT
 from pymc_hdpstructure.io.genomic_formats import recognise
 from pymc_hdpstructure.io.plink.samples import read_samples
 from pymc_hdpstructure.io.reading import as_paths, read
@@ -20,7 +21,6 @@ from pymc_hdpstructure.io.vcf import vcf_samples
 BATCH_UNIT = 64  # every batch but the last has a multiple of so many
 _FIRST_BATCH, _LARGEST_BATCH = 256, 8192
 _CALLS_PER_BATCH = 100_000_000
-_OF_THE_BATCH = re.compile(r"^Set aside: .* not in --keep\.$")
 
 
 def _names_in(path: Path, format: str | None) -> list[str] | None:
@@ -68,8 +68,8 @@ class Batches:
             return take_individuals(self._whole, np.asarray(rows))
         options: dict[str, Any] = self._options | filters | {"keep": keep, "drop": None}
         data = read(self._source, **options)
-        data.set_aside["samples"].pop("not in --keep", None)
-        data.notes = tuple(note for note in data.notes if not _OF_THE_BATCH.match(note))
+        data.set_aside["samples"].pop(NOT_KEPT, None)
+        data.notes = tuple(note for note in data.notes if not isinstance(note, KeepListNote))
         return data
 
     def __iter__(self) -> Iterator[Genotypes]:

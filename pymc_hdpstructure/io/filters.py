@@ -5,6 +5,8 @@ from numbers import Real
 
 import numpy as np
 
+from pymc_hdpstructure._findings.notes import KeepListNote
+from pymc_hdpstructure._findings.phrases import counted, some
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
 from pymc_hdpstructure.io.genetic_map import plain_name
@@ -12,9 +14,8 @@ from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.regions import Region, within
 from pymc_hdpstructure.io.sample_lists import SampleList
 from pymc_hdpstructure.io.text import fault
-from pymc_hdpstructure.io.wording import counted, some
 
-OUTSIDE, INSIDE = "outside --regions", "in --drop-regions"
+NOT_KEPT, OUTSIDE, INSIDE = "not in --keep", "outside --regions", "in --drop-regions"
 POOR, RARE = "above --max-missing", "below --min-maf"
 
 
@@ -41,7 +42,7 @@ def apply_filters(panel: Panel, filters: Filters) -> None:
     samples, sites = np.ones(len(everyone), bool), np.ones(panel.alleles.shape[2], bool)
     if filters.keep is not None:
         unlisted = ~filters.keep.among(everyone, panel.notes)
-        _set_aside(panel, "sample", samples, unlisted, "not in --keep")
+        _set_aside(panel, "sample", samples, unlisted, NOT_KEPT)
     if filters.drop is not None:
         listed = filters.drop.among(everyone, panel.notes)
         _set_aside(panel, "sample", samples, listed, "in --drop")
@@ -70,7 +71,8 @@ def _set_aside(panel: Panel, noun: str, kept: np.ndarray, failing: np.ndarray, r
         problem = f"no {noun} is left without the {counted(count, noun)} {reason}."
         raise fault(panel.path, f"{problem} Loosen that option.")
     counts[reason] = count
-    panel.notes.append(f"Set aside: {counted(count, noun)} {reason}.")
+    note = f"Set aside: {counted(count, noun)} {reason}."
+    panel.notes.append(KeepListNote(note) if reason == NOT_KEPT else note)
 
 
 def _in_regions(panel: Panel, regions: list[Region], option: str) -> np.ndarray:

@@ -2,15 +2,14 @@
 
 import numpy as np
 
+from pymc_hdpstructure._findings.phrases import counted
+from pymc_hdpstructure._thresholds import EXPECTED_HETEROZYGOTES, STRAY_HETEROZYGOTES
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.text import fault
-from pymc_hdpstructure.io.wording import counted
 
 # PLINK numbers X after the autosomes: of mice, people, sheep, cattle, horses and dogs.
 _NUMBERS_OF_X = (20, 23, 27, 30, 32, 39)
-_STRAY = 0.1  # heterozygous calls up to this share of those expected are errors
-_EVIDENCE = 20  # heterozygous calls whose absence cannot be chance
 
 
 def apply_ploidy(panel: Panel, ploidy: int | None) -> Panel:
@@ -53,7 +52,7 @@ def apply_sex(panel: Panel, sexes: np.ndarray) -> None:
     elif not x.size:
         for number in _NUMBERS_OF_X:
             share = _male_heterozygosity(panel.alleles, males, loci(str(number)))
-            if share is not None and share <= _STRAY:
+            if share is not None and share <= STRAY_HETEROZYGOTES:
                 x, y, mt = (
                     loci(str(number)),
                     loci("Y", str(number + 1)),
@@ -91,7 +90,7 @@ def _male_heterozygosity(alleles: np.ndarray, males: np.ndarray, loci: np.ndarra
     called = np.count_nonzero(alleles[:, 0][np.ix_(males, loci)] >= 0)
     expected = called * np.count_nonzero(usual) / max(usual.size, 1)
     found = np.count_nonzero(_heterozygous(alleles, males, loci))
-    return float(found / expected) if expected >= _EVIDENCE else None
+    return float(found / expected) if expected >= EXPECTED_HETEROZYGOTES else None
 
 
 def _make_haploid(panel: Panel, rows: np.ndarray, loci: np.ndarray, who: str, where: str) -> None:
@@ -100,9 +99,9 @@ def _make_haploid(panel: Panel, rows: np.ndarray, loci: np.ndarray, who: str, wh
     mixed = _heterozygous(panel.alleles, rows, loci)
     # Many heterozygotes show a sample of the other sex, or a pseudo-autosomal site.
     counts = mixed.sum(axis=1)
-    diploid_rows = (counts >= _EVIDENCE) & (counts > _STRAY * loci.size)
+    diploid_rows = (counts >= EXPECTED_HETEROZYGOTES) & (counts > STRAY_HETEROZYGOTES * loci.size)
     rows, mixed = rows[~diploid_rows], mixed[~diploid_rows]
-    diploid_loci = mixed.sum(axis=0) > _STRAY * rows.size
+    diploid_loci = mixed.sum(axis=0) > STRAY_HETEROZYGOTES * rows.size
     loci, mixed = loci[~diploid_loci], mixed[:, ~diploid_loci]
     for row, errors in zip(rows, mixed, strict=True):
         copies = panel.alleles[row]

@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pymc_hdpstructure._thresholds import LONGEST_CHROMOSOME, SHORTEST_CHROMOSOME, SLOWEST_MAP
 from pymc_hdpstructure.io.map_files import GeneticMap
 from pymc_hdpstructure.io.panel import Sites
 from pymc_hdpstructure.io.text import fault
 
 _OTHER_BUILD = "may be on another genome build than the genotypes"
-_SLOWEST = 0.05  # cM per Mb. Conifers and wheat are above it, and a mammal's map in Morgans below.
-_SHORTEST, _LONGEST = 10, 10_000  # cM, of a whole chromosome
 _TELLING_SPAN = 10e6  # bp. A shorter stretch may lie in a centromere.
 _SLACK = 100  # bp by which programs differ on where an indel lies
 _FAR = 100_000  # bp past the end of a map
@@ -59,7 +58,7 @@ class Coverage:
 
     @property
     def is_slow(self) -> bool:
-        return self.rate < _SLOWEST and self.highest_cm < _SHORTEST
+        return self.rate < SLOWEST_MAP and self.highest_cm < SHORTEST_CHROMOSOME
 
     @property
     def in_morgans(self) -> bool:
@@ -67,7 +66,7 @@ class Coverage:
 
     @property
     def in_bp(self) -> bool:
-        return self.highest_cm > _LONGEST
+        return self.highest_cm > LONGEST_CHROMOSOME
 
 
 def check_unit(maps: Sequence[GeneticMap], coverage: Coverage) -> list[str]:

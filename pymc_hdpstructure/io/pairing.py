@@ -38,11 +38,11 @@ class _Pairs:
         self.reversed += int(np.minimum(up, both - up).sum())
         self.skew += float(np.sum((2 * up - both) ** 2 / both))
         self.freedom += both.size
-        shares = np.bincount(index.ravel()) / (2 * n)
-        same = float(np.sum(shares**2))
+        proportions = np.bincount(index.ravel()) / (2 * n)
+        same = float(np.sum(proportions**2))
         excess = one.size - n * (1 - same) * 2 * n / (2 * n - 1)
         self.excess += excess
-        self.variance += n * (same + same**2 - 2 * float(np.sum(shares**3)))
+        self.variance += n * (same + same**2 - 2 * float(np.sum(proportions**3)))
         return excess / n
 
     @property

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from pymc_hdpstructure._findings.notes import DistanceNote
+from pymc_hdpstructure._findings.phrases import counted, some
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io.genetic_map import (
     CM_PER_BP,
@@ -18,7 +20,6 @@ from pymc_hdpstructure.io.map_checks import Coverage, check_build, check_unit
 from pymc_hdpstructure.io.map_files import GeneticMap
 from pymc_hdpstructure.io.panel import Panel, Sites
 from pymc_hdpstructure.io.text import fault
-from pymc_hdpstructure.io.wording import counted, some
 
 Markers = dict[str, tuple[Sites, np.ndarray]]  # for each chromosome, a map and its rows there
 
@@ -86,14 +87,15 @@ def place(panel: Panel, maps: Sequence[GeneticMap] = (), looked_up: bool = False
         else:
             notes += _account(sites, maps, cm, coverage, n_assumed)
         if maps:
-            notes += check_unit(maps, coverage)
+            notes += map(DistanceNote, check_unit(maps, coverage))
         if maps and not looked_up:
             notes += check_build(maps, coverage, loci, sites)
         order, distances = _in_order(sites, cm)
         chromosomes = sites.chromosomes[order]
         positions = sites.positions[order] if (sites.positions > 0).any() else None
     elif distances is None:
-        notes.append("The file gives no positions, so the loci are treated as unlinked.")
+        note = "The file gives no positions, so the loci are treated as unlinked."
+        notes.append(DistanceNote(note))
     if (np.diff(order) < 0).any():
         notes.append("The sites were not in order, and were sorted by position within chromosome.")
         for individual in panel.alleles:
@@ -161,10 +163,11 @@ def _centimorgans(sites: Sites, markers: Markers) -> tuple[np.ndarray, Coverage,
 def _in_own_unit(sites: Sites, coverage: Coverage, notes: list[str]) -> np.ndarray:
     """PLINK allows Morgans in a .bim, which has no header to say so."""
     factor, unit = (100, "Morgans, and is read so") if coverage.in_morgans else (0, "bp")
-    notes.append(
+    note = (
         f"The genetic positions of {sites.path.name} would give {coverage.rate:.3g} cM per Mb, so "
         f"that column looks to be in {unit}. A --map would replace it."
     )
+    notes.append(DistanceNote(note))
     rescaled = replace(sites, centimorgans=sites.centimorgans * factor)
     cm, coverage, n_assumed = _centimorgans(rescaled, _markers(rescaled, ()))
     notes += _account(rescaled, (), cm, coverage, n_assumed)
@@ -206,7 +209,7 @@ def _account(
         notes.append("There is no genetic map, so 1 cM per Mb is assumed.")
     if n_unplaced:
         notes.append(f"{n_unplaced:,} sites have no position and are treated as unlinked.")
-    return notes
+    return [DistanceNote(note) for note in notes]
 
 
 def _files(maps: Sequence[GeneticMap]) -> str:

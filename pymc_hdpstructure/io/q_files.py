@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pymc_hdpstructure.io.formulas import as_written
+from pymc_hdpstructure._findings.phrases import some_quoted
+from pymc_hdpstructure._storage.formulas import as_written
 from pymc_hdpstructure.io.tables.sources import ZIP_MAGIC, text_rows, workbook_rows
 from pymc_hdpstructure.io.text import Row, fault, head, lines
-from pymc_hdpstructure.io.wording import some_quoted
 
 _STRUCTURE_ROW = re.compile(r"\s*\d+\s+(?:(\S+)\s+)?\(\s*\d+\)[\s\d-]*:([\d.\s]+)")
 _STRUCTURE_LABEL = 11  # characters that it keeps of a name

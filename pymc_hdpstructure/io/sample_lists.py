@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.sample_table import note_strangers, read_sample_table
-from pymc_hdpstructure.io.wording import some_quoted
 
 Names = str | os.PathLike[str] | Iterable[str]
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from pymc_hdpstructure.io.formulas import as_text
+from pymc_hdpstructure._findings.phrases import counted, some_quoted
+from pymc_hdpstructure._storage.formulas import as_text
 from pymc_hdpstructure.io.tables.sources import ZIP_MAGIC, workbook_rows
 from pymc_hdpstructure.io.text import Row, fault, head, lines, split
-from pymc_hdpstructure.io.wording import counted, some_quoted
 
 _MAX_TITLE_ROWS = 10
 _HEADING_OF_NAMES = re.compile(

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pymc_hdpstructure._runtime.memory import check_fits
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
 from pymc_hdpstructure.io.hints import MAX_PLOIDY
 from pymc_hdpstructure.io.text import fault
-from pymc_hdpstructure.memory import check_fits
 
 CALLS_PER_BLOCK = 1 << 20
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.plots import style
 from pymc_hdpstructure.plots.order import Group, arrange
-from pymc_hdpstructure.stored.run import Run
 
 _LINE = 0.125  # inches that a line of small text needs
 _LETTER = 0.07
@@ -35,20 +35,23 @@ def ancestry(
         If the chains disagree, which of their answers to show.
     """
     run = Run.of(idata)
-    shares = run.shares(answer)
-    groups = arrange(run, shares, group, sort)
-    shares, n = shares.iloc[np.concatenate([own.rows for own in groups])], len(shares)
+    proportions = run.proportions(answer)
+    groups = arrange(run, proportions, group, sort)
+    proportions, n = (
+        proportions.iloc[np.concatenate([own.rows for own in groups])],
+        len(proportions),
+    )
     ax, palette = style.axes(ax, 10, 3.2), style.colours(run)
-    levels = style.levels_of(shares.to_numpy())
-    style.stack(ax, np.arange(n + 1), levels, [palette[name] for name in shares])
+    levels = style.levels_of(proportions.to_numpy())
+    style.stack(ax, np.arange(n + 1), levels, [palette[name] for name in proportions])
     ax.set(xlim=(0, n), ylim=(0, 1), ylabel="Share of the genome", xticks=[])
     if n * _LINE <= style.inches(ax)[0]:
-        names = [style.label(name) for name in shares.index]
+        names = [style.label(name) for name in proportions.index]
         ax.set_xticks(np.arange(n) + 0.5, names, rotation=90, fontsize=7)
         ax.vlines(np.arange(1, n), 0, 1, color="white", lw=0.6)
     ax.tick_params(axis="x", length=0)
     mark_groups(ax, groups)
-    style.legend(ax, run, list(shares))
+    style.legend(ax, run, list(proportions))
     return ax
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymc_hdpstructure import stats
+from pymc_hdpstructure._local_ancestry.bins import Bins
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.painting.bins import Bins
 from pymc_hdpstructure.plots import style
-from pymc_hdpstructure.stored.run import Run
 
 _BINS_PER_ROW = 600
 _MAX_LINES = 5
@@ -52,8 +52,8 @@ def along_genome(idata: Any, *, ax: Axes | None = None) -> Axes:
     """The cohort's share of each population along the genome: as lines, or stacked above five."""
     run, ax = Run.of(idata), style.axes(ax, 10, 2.8)
     bins, palette = Bins.of(run.data, _BINS_PER_ROW), style.colours(run)
-    shares = stats.along_genome(run)[run.populations].to_numpy()
-    means = bins.means(shares, np.ones(len(shares), bool))
+    proportions = stats.along_genome(run)[run.populations].to_numpy()
+    means = bins.means(proportions, np.ones(len(proportions), bool))
     fills, start, centres = [palette[name] for name in run.populations], bins.left[0], []
     for row in range(len(bins.names)):
         edges, own = bins.edges(row) - bins.edges(row)[0] + start, means[bins.row == row]

@@ -10,12 +10,12 @@ from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
 
 from pymc_hdpstructure import stats
+from pymc_hdpstructure._kernels.dosages import evenly
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.plots import style
 from pymc_hdpstructure.plots.bars import mark_groups
 from pymc_hdpstructure.plots.order import Group, arrange
-from pymc_hdpstructure.stats.sites import evenly
-from pymc_hdpstructure.stored.run import Run
 
 _LEAST_SLICE = 0.03
 _MAX_COMPARED = 2000
@@ -25,30 +25,35 @@ _MAX_VECTOR_PIES = 300
 def components(idata: Any, x: int = 1, y: int = 2, *, ax: Axes | None = None) -> Axes:
     """Two principal components, with each individual as a pie of its shares."""
     run = Run.of(idata)
-    scores, shares = stats.principal_components(run, max(x, y, 10)), run.shares().to_numpy()
+    scores, proportions = (
+        stats.principal_components(run, max(x, y, 10)),
+        run.proportions().to_numpy(),
+    )
     if not 1 <= min(x, y) <= max(x, y) <= scores.shape[1]:
         raise InputError(
             f"`x` and `y` must be from 1 to {scores.shape[1]}, the number of components."
         )
     ax, palette = style.axes(ax, 6, 4.2), style.colours(run)
     points = scores[[f"PC{x}", f"PC{y}"]].to_numpy()
-    shares = shares * (shares >= np.minimum(_LEAST_SLICE, shares.max(axis=1, keepdims=True)))
-    angles = 90 + 360 * style.levels_of(shares / shares.sum(axis=1, keepdims=True))
-    rows, columns = np.nonzero(shares)
-    whole = (shares > 0).sum(axis=1) == 1
+    proportions = proportions * (
+        proportions >= np.minimum(_LEAST_SLICE, proportions.max(axis=1, keepdims=True))
+    )
+    angles = 90 + 360 * style.levels_of(proportions / proportions.sum(axis=1, keepdims=True))
+    rows, columns = np.nonzero(proportions)
+    whole = (proportions > 0).sum(axis=1) == 1
     slices = [
         Path.unit_circle() if whole[row] else Path.wedge(*angles[row, k : k + 2])
         for row, k in zip(rows, columns, strict=True)
     ]
     pies = PathCollection(
         slices,
-        sizes=[np.clip(2500 / len(shares), 5, 36)],
+        sizes=[np.clip(2500 / len(proportions), 5, 36)],
         facecolors=[palette[run.populations[k]] for k in columns],
         linewidths=0,
         offsets=points[rows],
         offset_transform=ax.transData,
         transform=IdentityTransform(),
-        rasterized=len(shares) > _MAX_VECTOR_PIES,
+        rasterized=len(proportions) > _MAX_VECTOR_PIES,
     )
     ax.add_collection(pies, autolim=False)
     ax.update_datalim(points)
@@ -79,7 +84,7 @@ def draw_residuals(run: Run, table: pd.DataFrame, group: Any, ax: Axes | None) -
     ax, place = style.axes(ax, 5.6, 4.8), table.index.get_indexer(run.data.individuals)
     groups = [
         Group(name, place[rows][place[rows] >= 0])
-        for name, rows in arrange(run, run.shares(), group, True)
+        for name, rows in arrange(run, run.proportions(), group, True)
     ]
     order = np.concatenate([own.rows for own in groups])
     values, n = np.nan_to_num(table.to_numpy()[np.ix_(order, order)]), len(order)

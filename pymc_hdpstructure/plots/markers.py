@@ -7,13 +7,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
+from pymc_hdpstructure._kernels.dosages import commonest_alleles, evenly
+from pymc_hdpstructure._local_ancestry.frequencies import site_frequencies
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.plots import style
 from pymc_hdpstructure.stats.genome import home_populations
-from pymc_hdpstructure.stats.markers import informativeness, site_frequencies
-from pymc_hdpstructure.stats.sites import commonest_alleles, evenly, sites_in
-from pymc_hdpstructure.stored.run import Run
+from pymc_hdpstructure.stats.markers import informativeness
+from pymc_hdpstructure.stats.sites import sites_in
 
 _MAX_NAMED = 50
 _COMMON = 0.05

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_hdpstructure._findings.phrases import some_quoted
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.sample_columns import groupings
-from pymc_hdpstructure.io.wording import some_quoted
-from pymc_hdpstructure.stored.run import Run
 
 _NO_GROUP = "(none)"
 _MOSTLY = 0.7
@@ -19,11 +19,11 @@ class Group(NamedTuple):
     rows: np.ndarray
 
 
-def _labels(run: Run, shares: pd.DataFrame, group: Any) -> list[str]:
+def _labels(run: Run, proportions: pd.DataFrame, group: Any) -> list[str]:
     columns = run.data.sample_columns
     group = next(iter(groupings(columns)), False) if group is None else group
     if group is False:
-        return shares.idxmax(axis=1).tolist()
+        return proportions.idxmax(axis=1).tolist()
     if isinstance(group, str):
         if group not in columns:
             have = f"They are {some_quoted(list(columns))}" if columns else "There are none"
@@ -31,19 +31,24 @@ def _labels(run: Run, shares: pd.DataFrame, group: Any) -> list[str]:
         return columns[group]
     if hasattr(group, "items"):
         by_name = {str(name): value for name, value in group.items()}
-        if not by_name.keys() & set(shares.index):
-            raise InputError(f"`group` names none of {some_quoted(list(shares.index))}.")
-        group = [by_name.get(name) for name in shares.index]
-    if len(group) != len(shares):
-        raise InputError(f"`group` has {len(group)} labels. Give {len(shares)}, one for each.")
+        if not by_name.keys() & set(proportions.index):
+            raise InputError(f"`group` names none of {some_quoted(list(proportions.index))}.")
+        group = [by_name.get(name) for name in proportions.index]
+    if len(group) != len(proportions):
+        raise InputError(f"`group` has {len(group)} labels. Give {len(proportions)}, one for each.")
     return ["" if pd.isna(value) else str(value) for value in group]
 
 
-def arrange(run: Run, shares: pd.DataFrame, group: Any, sort: bool | str) -> list[Group]:
+def arrange(run: Run, proportions: pd.DataFrame, group: Any, sort: bool | str) -> list[Group]:
     """As `plots.ancestry` describes `group` and `sort`."""
-    if isinstance(sort, str) and sort not in shares:
-        raise InputError(f"There is no population {sort!r}. They are {some_quoted(list(shares))}.")
-    labels, values = np.array(_labels(run, shares, group), dtype=object), shares.to_numpy()
+    if isinstance(sort, str) and sort not in proportions:
+        raise InputError(
+            f"There is no population {sort!r}. They are {some_quoted(list(proportions))}."
+        )
+    labels, values = (
+        np.array(_labels(run, proportions, group), dtype=object),
+        proportions.to_numpy(),
+    )
     groups = [Group(n or _NO_GROUP, np.flatnonzero(labels == n)) for n in dict.fromkeys(labels)]
     if not sort:
         return groups
@@ -54,7 +59,7 @@ def arrange(run: Run, shares: pd.DataFrame, group: Any, sort: bool | str) -> lis
             first, rank = mean.argmax(), np.argsort(np.argsort(-mean, kind="stable"))
             order = np.lexsort((-values[rows, first], rank[values[rows].argmax(axis=1)]))
         else:
-            first = shares.columns.get_loc(sort)
+            first = proportions.columns.get_loc(sort)
             order = np.argsort(-values[rows, first], kind="stable")
         mixed = sort is True and mean[first] < _MOSTLY  # such groups come last
         keyed.append(((mixed, first, -mean[first]), Group(name, rows[order])))

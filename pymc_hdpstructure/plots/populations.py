@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pymc_hdpstructure import stats
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.plots import style
-from pymc_hdpstructure.stored.run import Run
 
 _COUNTS = {
     "K95": ("Cover 95% of the calls", "white"),

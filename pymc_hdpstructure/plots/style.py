@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from scipy.optimize import isotonic_regression
 
-from pymc_hdpstructure.stored.run import Run
+from pymc_hdpstructure._storage.run import Run
 
 # Six of Okabe and Ito's, and more that lie far from all others in CAM02-UCS, under normal vision
 # and the three kinds of dichromacy. Only the first 20 are safely apart.
@@ -86,5 +86,5 @@ def stack(ax: Axes, edges: np.ndarray, levels: np.ndarray, fills: Sequence[str])
             ax.fill_between(edges, *bounds, step="post", color=fill, lw=0, antialiased=False)
 
 
-def levels_of(shares: np.ndarray) -> np.ndarray:
-    return np.pad(shares, ((0, 0), (1, 0))).cumsum(axis=1)
+def levels_of(proportions: np.ndarray) -> np.ndarray:
+    return np.pad(proportions, ((0, 0), (1, 0))).cumsum(axis=1)

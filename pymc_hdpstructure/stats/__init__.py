@@ -15,8 +15,14 @@ from pymc_hdpstructure.stats.genome import (
     tracts,
 )
 from pymc_hdpstructure.stats.markers import distinguishing_sites, frequencies, informative_markers
+from pymc_hdpstructure.stats.proportions import (
+    admixed,
+    ancestry,
+    generations,
+    k_posterior,
+    populations,
+)
 from pymc_hdpstructure.stats.residuals import residual_correlation
-from pymc_hdpstructure.stats.shares import admixed, ancestry, generations, k_posterior, populations
 
 __all__ = [
     "admixed",

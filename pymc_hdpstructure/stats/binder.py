@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
+from pymc_hdpstructure._kernels.layout import NO_COPY, SLOT_BITS
+from pymc_hdpstructure._local_ancestry.painter import MIN_SHARE, modelled_painter, spaced_draws
+from pymc_hdpstructure._runtime.memory import check_fits
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT
-from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths
-from pymc_hdpstructure.kernels.layout import NO_COPY, SLOT_BITS
-from pymc_hdpstructure.memory import check_fits
-from pymc_hdpstructure.painting.painter import MIN_SHARE, modelled_painter, spaced_draws
-from pymc_hdpstructure.stored.run import Run
 
-_SETTLING_SWEEPS = 5
+_BURN_IN_SWEEPS = 5
 _MAX_ROUNDS = 50
 _ITEMS_AT_ONCE = 1 << 18
 
@@ -46,15 +46,18 @@ def binder_clustering(idata: Any, *, draws: int = 100) -> xr.DataArray:
 def _path_draws(run: Run, n: int, present: np.ndarray) -> np.ndarray:
     """(draw, item) populations of the sites that are present."""
     at = spaced_draws(run, n)
-    shares = run.posterior["Q"].values[at]
+    proportions = run.posterior["Q"].values[at]
     if not run.admixed:
-        return shares.argmax(axis=2).astype(np.uint8).repeat(present.sum(axis=(1, 2)), axis=1)
+        return proportions.argmax(axis=2).astype(np.uint8).repeat(present.sum(axis=(1, 2)), axis=1)
     painter, rng = modelled_painter(run, at), np.random.default_rng(run.attrs["painting_seed"])
-    layout, paths = painter.layout, np.empty((len(shares), np.count_nonzero(present)), np.uint8)
+    layout, paths = (
+        painter.layout,
+        np.empty((len(proportions), np.count_nonzero(present)), np.uint8),
+    )
     state = Haplotypes.start(layout, layout.pack(run.observed, NO_COPY))
-    for sweep in range(0 if layout.phased else -_SETTLING_SWEEPS, len(shares)):
+    for sweep in range(0 if layout.phased else -_BURN_IN_SWEEPS, len(proportions)):
         draw = max(sweep, 0)
-        q = np.maximum(shares[draw], MIN_SHARE)
+        q = np.maximum(proportions[draw], MIN_SHARE)
         redraw_paths(rng, layout, painter.hmms[draw], state, q, phased=layout.phased, in_place=True)
         own = layout.unpack(state.paths & SLOT_BITS)
         if not layout.phased:  # the copies that are present take the populations in rising order

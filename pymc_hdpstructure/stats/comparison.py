@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_hdpstructure._findings.phrases import some_quoted
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.q_files import read_q
 from pymc_hdpstructure.io.sample_columns import as_numbers, groupings
-from pymc_hdpstructure.io.wording import some_quoted
 from pymc_hdpstructure.stats.components import principal_components
-from pymc_hdpstructure.stored.run import Run
 
 
 def correlations(idata: Any, other: Any = "components") -> pd.DataFrame:
@@ -23,13 +23,13 @@ def correlations(idata: Any, other: Any = "components") -> pd.DataFrame:
     of groups gives one column for each group, and individuals without a value are left out.
     """
     run = Run.of(idata)
-    shares = run.shares()
+    proportions = run.proportions()
     if isinstance(other, pd.DataFrame | pd.Series):
         table = pd.DataFrame(other).rename(index=str)
-        if table.index.has_duplicates or not table.index.isin(shares.index).any():
+        if table.index.has_duplicates or not table.index.isin(proportions.index).any():
             problem = "The table's index must name the individuals, each once."
-            raise InputError(f"{problem} They are {some_quoted(list(shares.index))}.")
-        table = table.reindex(shares.index).astype(object)
+            raise InputError(f"{problem} They are {some_quoted(list(proportions.index))}.")
+        table = table.reindex(proportions.index).astype(object)
         table = _as_figures(table.where(table.notna(), "").astype(str).to_dict("list"))
     elif not isinstance(other, str | os.PathLike):
         raise InputError("`other` must be 'components', 'samples', a Q file's path or a DataFrame.")
@@ -39,10 +39,10 @@ def correlations(idata: Any, other: Any = "components") -> pd.DataFrame:
         table = _as_figures(run.data.sample_columns)
     else:
         table = read_q(Path(other).expanduser(), run.data.individuals)
-    table = table.set_axis(shares.index)
+    table = table.set_axis(proportions.index)
     with np.errstate(invalid="ignore", divide="ignore"):
-        found = {name: shares.corrwith(table[name]) for name in table}
-    return pd.DataFrame(found, shares.columns)
+        found = {name: proportions.corrwith(table[name]) for name in table}
+    return pd.DataFrame(found, proportions.columns)
 
 
 def _as_figures(columns: dict[str, list[str]]) -> pd.DataFrame:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_hdpstructure._kernels import dosages
+from pymc_hdpstructure._kernels.dosages import evenly
+from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._kernels.pruning import only
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes, take_individuals
-from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
-from pymc_hdpstructure.search import dosages
-from pymc_hdpstructure.sites.reduction import only
-from pymc_hdpstructure.stats.sites import evenly
-from pymc_hdpstructure.stored.run import Run
 
 _MAX_CELLS = 10_000_000
 _MIN_SITES = 2000

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_hdpstructure.painting.painter import spaced_draws
-from pymc_hdpstructure.painting.totals import painted
-from pymc_hdpstructure.search.clades import join_neighbours
-from pymc_hdpstructure.stored.run import Run
+from pymc_hdpstructure._kernels.neighbour_joining import join_neighbours
+from pymc_hdpstructure._local_ancestry.painter import spaced_draws
+from pymc_hdpstructure._local_ancestry.totals import painted
+from pymc_hdpstructure._storage.run import Run
 
 _DRAWS = 100
 
 
 def _heterozygosities(run: Run) -> np.ndarray:
     """For each two populations, the number of sites at which an allele from each would differ."""
-    if not run.thinned:
+    if not run.pruned:
         theta, at = run.posterior["theta"].values, spaced_draws(run, _DRAWS)
         draws = (
             theta[draw].reshape(theta.shape[2], -1).astype(float) for draw in zip(*at, strict=True)

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_hdpstructure._kernels.dosages import commonest_alleles
+from pymc_hdpstructure._local_ancestry.cohort import CohortPainting
+from pymc_hdpstructure._local_ancestry.totals import painted
+from pymc_hdpstructure._local_ancestry.tracts import TractFinder, tract_sites
+from pymc_hdpstructure._runtime.memory import check_fits
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes
-from pymc_hdpstructure.memory import check_fits
-from pymc_hdpstructure.painting.cohort import CohortPainting
-from pymc_hdpstructure.painting.totals import painted
-from pymc_hdpstructure.painting.tracts import TractFinder, tract_sites
-from pymc_hdpstructure.stats.sites import commonest_alleles, site_coordinates, site_table, sites_in
-from pymc_hdpstructure.stored.run import Run
+from pymc_hdpstructure.stats.sites import site_coordinates, site_table, sites_in
 
 
 def local_ancestry(idata: Any, individuals: Any = None, *, region: Any = None) -> xr.DataArray:

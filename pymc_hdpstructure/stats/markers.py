@@ -6,38 +6,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr
 
+from pymc_hdpstructure._local_ancestry.frequencies import named_alleles, site_frequencies
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.painting.totals import painted
 from pymc_hdpstructure.stats.divergence import fst
 from pymc_hdpstructure.stats.sites import site_table
-from pymc_hdpstructure.stored.run import Run
-
-
-def _named(run: Run) -> np.ndarray:
-    """(site, allele): whether the input names that allele."""
-    n_named = np.array([len(names) for names in run.data.allele_names])
-    return np.arange(run.data.n_alleles.max()) < n_named[:, None]
-
-
-def site_frequencies(run: Run) -> np.ndarray:
-    """Mean (site, allele, population) frequencies of the input's alleles."""
-    named = _named(run)
-    if run.thinned:
-        theta = painted(run)["frequency"].values.astype(np.float64)
-    else:
-        chains = run.posterior["theta"].values
-        theta = np.zeros(chains.shape[2:])
-        for at in np.ndindex(chains.shape[:2]):  # one at a time, as they can take gigabytes
-            theta += np.nan_to_num(chains[at])
-        theta = np.moveaxis(theta, 0, 2)[:, : named.shape[1]]
-    theta = theta * named[..., None]
-    return theta / np.maximum(theta.sum(axis=1, keepdims=True), 1e-300)
 
 
 def frequencies(idata: Any) -> pd.DataFrame:
     """The rows of ``frequencies.tsv``: each input allele's mean frequency in each population."""
     run = Run.of(idata)
-    named = _named(run)
+    named = named_alleles(run)
     table = site_table(run.data, np.nonzero(named)[0]).reset_index()
     table["allele"] = [name for names in run.data.allele_names for name in names]
     table[run.populations] = site_frequencies(run)[named]
@@ -71,11 +50,11 @@ def distinguishing_sites(
     run = Run.of(idata)
     if len(run.populations) < 2:
         raise InputError("There is one population, so there is no other for it to differ from.")
-    population = run.shares().mean().idxmin() if population is None else population
+    population = run.proportions().mean().idxmin() if population is None else population
     own = run.column(population)
     against = fst(run)[population].drop(population).idxmin() if against is None else against
     other, theta, sites = run.column(against), site_frequencies(run), np.arange(run.data.n_loci)
-    allele = np.where(_named(run), theta[..., own] - theta[..., other], -2).argmax(axis=1)
+    allele = np.where(named_alleles(run), theta[..., own] - theta[..., other], -2).argmax(axis=1)
     table = site_table(run.data, sites)
     table["allele"] = [[*of, ""][a] for of, a in zip(run.data.allele_names, allele, strict=True)]
     table[population], table[against] = theta[sites, allele, own], theta[sites, allele, other]

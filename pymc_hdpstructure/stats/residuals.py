@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_hdpstructure.memory import check_fits
+from pymc_hdpstructure._runtime.memory import check_fits
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.stats.components import spread_dosages
-from pymc_hdpstructure.stored.run import Run
 
 _FILLING_ROUNDS = 4
 
@@ -22,8 +22,8 @@ def residual_correlation(idata: Any, individuals: Any = None) -> pd.DataFrame:
     run = Run.of(idata)
     rows = run.rows(individuals)
     check_fits(40.0 * len(rows) ** 2, "This table", "Give fewer `individuals`.")
-    shares, dosages = run.shares().iloc[rows], spread_dosages(run.data, rows)
-    left, singular, _ = np.linalg.svd(shares.to_numpy(), full_matrices=False)
+    proportions, dosages = run.proportions().iloc[rows], spread_dosages(run.data, rows)
+    left, singular, _ = np.linalg.svd(proportions.to_numpy(), full_matrices=False)
     basis = left[:, singular > 1e-3 * singular[0]].astype(np.float32)
     expected = np.broadcast_to(dosages.frequencies, dosages.counts.shape)
     observed = dosages.counts / np.maximum(dosages.called, 1)
@@ -39,4 +39,4 @@ def residual_correlation(idata: Any, individuals: Any = None) -> pd.DataFrame:
     induced = basis @ (basis.T @ weighted) @ basis.T - weighted @ basis.T - basis @ weighted.T
     values = ((covariance - induced) / spread / spread[:, None]).clip(-1, 1)
     np.fill_diagonal(values, np.nan)
-    return pd.DataFrame(values, shares.index, shares.index.rename(None))
+    return pd.DataFrame(values, proportions.index, proportions.index.rename(None))

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_hdpstructure._findings.phrases import some_quoted
+from pymc_hdpstructure._local_ancestry.tracts import site_positions
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io.regions import parse_regions, within
-from pymc_hdpstructure.io.wording import some_quoted
-from pymc_hdpstructure.painting.tracts import site_positions
 
 
 def sites_in(data: Genotypes, region: Any) -> np.ndarray:
@@ -31,14 +31,3 @@ def site_table(data: Genotypes, sites: np.ndarray) -> pd.DataFrame:
 def site_coordinates(data: Genotypes, sites: np.ndarray) -> dict[str, Any]:
     table = site_table(data, sites)
     return {"locus": table.index.to_numpy()} | {n: ("locus", table[n].to_numpy()) for n in table}
-
-
-def commonest_alleles(calls: np.ndarray) -> np.ndarray:
-    """At each site of (..., site) calls; 0 where there are none."""
-    rows = calls.reshape(-1, calls.shape[-1])
-    counts = [(rows == allele).sum(axis=0) for allele in range(rows.max(initial=0) + 1)]
-    return np.argmax(counts, axis=0)
-
-
-def evenly(items: np.ndarray, most: int) -> np.ndarray:
-    return items if len(items) <= most else items[np.linspace(0, len(items) - 1, most).astype(int)]

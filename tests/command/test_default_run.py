@@ -24,7 +24,7 @@ def run(tmp_path_factory):
 def names(run):
     """The run's name for each true population."""
     found = run.table("admixture.tsv")["pop1"]
-    return POPULATIONS[:: 1 if np.corrcoef(found, COHORT.shares()[:, 0])[0, 1] > 0 else -1]
+    return POPULATIONS[:: 1 if np.corrcoef(found, COHORT.proportions()[:, 0])[0, 1] > 0 else -1]
 
 
 def test_it_writes_the_six_files_and_says_what_it_found(run):
@@ -53,7 +53,7 @@ def test_the_shares_are_the_true_ones(run, names):
     assert list(table) == ["sample", *POPULATIONS]
     assert table["sample"].tolist() == list(DATA.individuals)
     np.testing.assert_allclose(table[POPULATIONS].sum(axis=1), 1, atol=1e-9, rtol=0)
-    assert np.abs(table[names].to_numpy() - COHORT.shares()).mean() < 0.02
+    assert np.abs(table[names].to_numpy() - COHORT.proportions()).mean() < 0.02
 
 
 def test_the_tracts_paint_every_site_once_and_truly(run, names):

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from command_runs import command, two_way_cohort, write_map, write_vcf
 
+from pymc_hdpstructure._report.summary import group_proportions
+from pymc_hdpstructure._storage.tables import sample_table, write_table
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.output.summary import group_shares
-from pymc_hdpstructure.output.tables import sample_table, write_table
 
 
 @pytest.fixture
@@ -80,8 +80,8 @@ def test_groups_are_written_and_averaged(tmp_path):
     table = pd.read_csv(tmp_path / "samples.tsv", sep="\t", dtype=str, keep_default_na=False)
     assert table.to_dict("list") == {"sample": names} | columns
 
-    shares = pd.DataFrame({"pop1": [1, 0, 0.5, 1], "pop2": [0, 1, 0.5, 0]}, names)
-    assert group_shares(data, shares) == {
+    proportions = pd.DataFrame({"pop1": [1, 0, 0.5, 1], "pop2": [0, 1, 0.5, 0]}, names)
+    assert group_proportions(data, proportions) == {
         "pop": {
             "01": {"n_samples": 2, "shares": {"pop1": 0.75, "pop2": 0.25}},
             "NA": {"n_samples": 1, "shares": {"pop1": 0, "pop2": 1}},

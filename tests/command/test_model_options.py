@@ -24,7 +24,7 @@ def finished(vcf, *options):
 
 
 def test_labels_and_drift_reach_the_files(vcf):
-    order = np.argsort(COHORT.shares()[:, 0])
+    order = np.argsort(COHORT.proportions()[:, 0])
     labels = {DATA.individuals[row]: MARKUP for row in order[:3]}
     labels |= {DATA.individuals[row]: "007" for row in order[-3:]}
     rows = [f"{name},x{i % 3},{labels.get(name, '-')}" for i, name in enumerate(DATA.individuals)]

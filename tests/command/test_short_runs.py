@@ -39,9 +39,9 @@ def run(vcf):
 def test_every_site_of_every_copy_lies_in_one_tract(run):
     cover, population = painting(run, DATA, POSITIONS)
     np.testing.assert_array_equal(cover, ALLELES != ABSENT)
-    shares = run.table("admixture.tsv").set_index("sample")
-    assert set(population[cover > 0]) == set(shares) == {"pop1", "pop2"}
-    np.testing.assert_allclose(shares.sum(axis=1), 1, atol=1e-9, rtol=0)
+    proportions = run.table("admixture.tsv").set_index("sample")
+    assert set(population[cover > 0]) == set(proportions) == {"pop1", "pop2"}
+    np.testing.assert_allclose(proportions.sum(axis=1), 1, atol=1e-9, rtol=0)
 
 
 def test_it_says_what_it_assumed(run):

@@ -34,7 +34,7 @@ def test_quick_commands_do_not_import_pymc(action, vcf):
     done = in_new_process(action, vcf, options=["-X", "importtime"])
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0
-    assert "pymc_hdpstructure.cli" in imported
+    assert "pymc_hdpstructure._cli" in imported
     assert not imported & {"pymc", "pytensor", "arviz", "numba"}
 
 

@@ -3,15 +3,16 @@
 import numpy as np
 import pymc as pm
 import pytest
-from forward_simulation import N_ATOMS, categorical, cohort_statistics, dirichlet, simulate
+from forward_simulation import N_ATOMS, categorical, cohort_statistics, dirichlet, draw_from_model
 from monte_carlo import assert_means, lengths
 from sweeps import assigned_step, leaves, run, sites
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.kernels.drift import MAX_DRIFT, min_drift
-from pymc_hdpstructure.steps import assignment, tree_gibbs
-from pymc_hdpstructure.steps.locus_metropolis import LocusMetropolis
-from pymc_hdpstructure.steps.structure import Structure
+from pymc_hdpstructure._kernels.drift import min_drift
+from pymc_hdpstructure._mcmc import assignment, tree_gibbs
+from pymc_hdpstructure._mcmc.locus_metropolis import LocusMetropolis
+from pymc_hdpstructure._model.structure import Structure
+from pymc_hdpstructure._thresholds import MAX_DRIFT
 
 N_LOCI = 3
 N_SLOTS = 40
@@ -113,7 +114,7 @@ def assert_keeps_independent_prior(model, data, step, n):
     rng, n_prior = np.random.default_rng(3), 3 * n
     scalars, c = scalar_draws(rng, n_prior), rng.gamma(4, 1 / 2, n_prior)
     mu = rng.dirichlet(MU_PRIOR, (n_prior, 1, N_LOCI))
-    cohorts = simulate(rng, data, **scalars, concentration=c[:, None, None, None] * mu)
+    cohorts = draw_from_model(rng, data, **scalars, concentration=c[:, None, None, None] * mu)
     prior = statistics(cohorts, scalars | {"c": c}) | {"mu": mu[:, 0, :, 1].mean(axis=1)}
     assert_same_distribution(found, prior)
 
@@ -196,6 +197,6 @@ def test_shared_drift(n, monkeypatch):
         means[:, clade + 1] = dirichlet(rng, c * means[draw, clade_parent[:, clade]])
     concentration = (1 / drift - 1)[..., None, None] * means[draw[:, None], parent]
     scalars = scalar_draws(rng, n)
-    cohorts = simulate(rng, data, **scalars, concentration=concentration)
+    cohorts = draw_from_model(rng, data, **scalars, concentration=concentration)
     tree = tree_statistics(cohorts, means, clade_parent, clade_drift, parent, drift)
     assert_same_distribution(found, statistics(cohorts, scalars) | tree)

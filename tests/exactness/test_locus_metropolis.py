@@ -8,8 +8,8 @@ from scipy.special import poch, softmax
 from sweeps import run
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.steps.locus_metropolis import LocusMetropolis, separates_by_locus
-from pymc_hdpstructure.steps.structure import Structure
+from pymc_hdpstructure._mcmc.locus_metropolis import LocusMetropolis, separates_by_locus
+from pymc_hdpstructure._model.structure import Structure
 
 
 @pytest.mark.ci

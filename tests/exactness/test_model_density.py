@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from sweeps import states
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.kernels.layout import Layout
+from pymc_hdpstructure._kernels.layout import Layout
 
 MU = np.array([[0.2, 0.3, 0.5], [0.6, 0.3, 0.1], [0.1, 0.1, 0.8]])
 FIXED = {"alpha0": 1.3, "r": 4.0, "mu": MU, "c": 0.8}
@@ -42,7 +42,7 @@ def terms_by_hand(data, point):
         return stats.dirichlet.logpdf(np.exp(logs - logsumexp(logs)), concentration) + logs.sum()
 
     alpha, log_weights = np.exp(point["alpha_log__"]), point["x_log_weights"][[1, 3, 5]]
-    weights, log_shares = np.exp(log_weights), point["x_log_shares"]
+    weights, log_q = np.exp(log_weights), point["x_log_shares"]
     log_theta = point["x_log_theta"].reshape(5, 3, 3)
     calls = states(data, point["x_paths"], point.get("x_order"))[2]
     individual, _, locus = np.indices(calls.shape)
@@ -53,10 +53,10 @@ def terms_by_hand(data, point):
         "alpha": stats.gamma(2).logpdf(alpha) + np.log(alpha),
         "K": -np.log(math.perm(5, 2)),
         "x_log_weights": np.log(intensity) + log_weights.sum(),
-        "x_log_shares": sum(of_logs(row[[1, 3, 5]], alpha * weights) for row in log_shares),
+        "x_log_shares": sum(of_logs(row[[1, 3, 5]], alpha * weights) for row in log_q),
         "x_log_theta": sum(of_logs(log_theta[k, j], 0.8 * MU[j]) for k in (1, 3) for j in range(3)),
         "x_paths": np.log(np.where(STARTS, 1 - stay, stay)).sum()
-        + (STARTS * log_shares[individual, POPULATIONS]).sum(),
+        + (STARTS * log_q[individual, POPULATIONS]).sum(),
         "x": log_theta[POPULATIONS, locus, calls][calls >= 0].sum(),
     }
     return terms if data.phased else terms | {"x_order": 6 * np.log(1 / 2)}

@@ -29,9 +29,9 @@ def assert_exact(model, data, exact, move, repeats, n):
     populations, starts, calls = states(data, chain["x_paths"], chain.get("x_order"))
     first_shares = np.exp(np.take_along_axis(chain["x_log_shares"], populations[:, :, 0, :1], 2))
 
-    def statistics(paths, shares, scalars):
-        found = path_statistics(*paths) | {f"share of {i}": q for i, q in enumerate(shares.T)}
-        found["mean share"] = shares.mean(axis=1)
+    def statistics(paths, proportions, scalars):
+        found = path_statistics(*paths) | {f"share of {i}": q for i, q in enumerate(proportions.T)}
+        found["mean share"] = proportions.mean(axis=1)
         return found | {name: scalars[name] for name in ("log_alpha", "log_r") if name in chain}
 
     assert_means(

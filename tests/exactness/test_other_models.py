@@ -15,7 +15,7 @@ THREE = hdp.Genotypes([[[0, 0]], [[1, 1]], [[0, 1]]], [0.2])
 DIPLOIDS = hdp.Genotypes([[[0, 0], [0, 1]], [[1, 1], [1, -1]], [[0, 1], [0, 0]], [[1, 1], [1, 0]]])
 CHROMOSOMES = hdp.Genotypes([[[0, 1, 1, 0], [0, 0, 1, 1]]], [0.1, np.inf, 0.1])
 UNLINKED = {"model": "admixture", "r": None}
-PURE = {"model": "no-admixture", "r": None, "alpha": None}
+UNADMIXED_SHARE = {"model": "no-admixture", "r": None, "alpha": None}
 
 MODELS = {
     "discount": (THREE, {"discount": 0.6, "alpha": 4.0}),
@@ -23,7 +23,7 @@ MODELS = {
     "locations": (THREE, {"locations": ["a", "a", "b"], "gamma": 0.7, "alpha": 5.0}),
     "known": (THREE, {"known": ["a", "b", None]}),
     "admixture": (THREE, UNLINKED),
-    "no admixture": (DIPLOIDS, PURE),
+    "no admixture": (DIPLOIDS, UNADMIXED_SHARE),
     "alpha of each": (THREE, {"alpha": [0.2, 1.0, 8.0]}),
     "r of each": (CHROMOSOMES, {"r": [1.0, 12.0], "mu": [0.5, 0.3, 0.6, 0.5]}),
     "known, located, discounted": (
@@ -32,7 +32,8 @@ MODELS = {
     ),
     "no admixture, known, located, fixed k": (
         DIPLOIDS,
-        PURE | {"known": ["a", None, None, None], "locations": list("xyxy"), "gamma": 0.5, "k": 3},
+        UNADMIXED_SHARE
+        | {"known": ["a", None, None, None], "locations": list("xyxy"), "gamma": 0.5, "k": 3},
     ),
 }
 
@@ -86,7 +87,7 @@ def test_the_prior_of_k(name):
 def test_two_structures_in_one_model():
     with pm.Model() as model:
         hdp.HDPStructure("x", **COMMON, observed=THREE)
-        hdp.HDPStructure("y", **COMMON | PURE, observed=DIPLOIDS)
+        hdp.HDPStructure("y", **COMMON | UNADMIXED_SHARE, observed=DIPLOIDS)
     points = list(run(assigned_step(model), model.initial_point(), 1500, number=1, tune=50))
     assert_exact(THREE, points, COMMON)
-    assert_exact(DIPLOIDS, points, COMMON | PURE, "y")
+    assert_exact(DIPLOIDS, points, COMMON | UNADMIXED_SHARE, "y")

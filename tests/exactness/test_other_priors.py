@@ -8,8 +8,8 @@ import pymc as pm
 import pytest
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.model.priors import CommonMean
-from pymc_hdpstructure.steps import tree_gibbs
+from pymc_hdpstructure._mcmc import tree_gibbs
+from pymc_hdpstructure._model.priors import CommonMean
 
 DATA = hdp.Genotypes(np.zeros((3, 2, 4), int), [0.1, np.inf, 0.3])
 FIXED = {"alpha": 1.5, "alpha0": 1.0, "r": 4.0, "slots": 40}

@@ -3,7 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
-from forward_simulation import N_ATOMS, cohort_statistics, simulate
+from forward_simulation import N_ATOMS, cohort_statistics, draw_from_model
 from monte_carlo import assert_means, lengths
 from sweeps import sites
 
@@ -25,8 +25,8 @@ def test_table_counts_follow_alpha_and_the_root_weights():
     assert_means({"tables": tables}, {"tables": exact})
 
 
-def point_of(layout, populations, starts, weights, shares, theta, **_):
-    table = np.vstack([weights, shares]) + 1e-300
+def point_of(layout, populations, starts, weights, proportions, theta, **_):
+    table = np.vstack([weights, proportions]) + 1e-300
     used = np.isin(np.arange(N_ATOMS), populations)
     logs = np.column_stack([np.where(used, np.log(table), -np.inf), np.log(table @ ~used)])
     return {
@@ -71,7 +71,7 @@ def test_summed_path_moves_keep_exact_draws_exact(centre, n):
     move.scales[:] = [0.8 / (1 + centre) if name == "log_alpha" else 0.8 for name in move.moved]
     log_alpha, log_r = rng.normal([centre, 1.5], size=(n, 2)).T
     parameters = np.exp(log_alpha), np.full(n, 2.0), np.exp(log_r), np.ones((1, 1, 6, 2))
-    cohorts, points = simulate(rng, like, *parameters), []
+    cohorts, points = draw_from_model(rng, like, *parameters), []
     for draw in range(n):
         move.structure.observe(cohorts["calls"][draw])
         point = point_of(move.structure.layout, **{k: v[draw] for k, v in cohorts.items()})

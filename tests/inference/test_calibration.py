@@ -17,7 +17,9 @@ def fits(request):
         idata = hdp.fit(cohort.genotypes, random_seed=seed, progressbar=False)
         posterior = idata["posterior"]
         assert posterior.attrs["n_populations"] == 3
-        columns = matching(cohort.shares(), posterior["ancestry"].mean(("chain", "draw")).values)[0]
+        columns = matching(
+            cohort.proportions(), posterior["ancestry"].mean(("chain", "draw")).values
+        )[0]
         found.append((cohort, idata, columns))
     return found
 
@@ -27,7 +29,7 @@ def test_ninety_percent_intervals_cover_the_true_ancestry(fits):
     for cohort, idata, columns in fits:
         draws = idata["posterior"]["ancestry"].values[..., columns]
         low, high = np.quantile(draws, [0.05, 0.95], axis=(0, 1))
-        covered.append((low - 1e-6 <= cohort.shares()) & (cohort.shares() <= high + 1e-6))
+        covered.append((low - 1e-6 <= cohort.proportions()) & (cohort.proportions() <= high + 1e-6))
     print(f"coverage {np.mean(covered):.3f}")
     assert 0.85 < np.mean(covered) < 0.95
 

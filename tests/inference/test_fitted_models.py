@@ -8,25 +8,25 @@ import pymc as pm
 import pytest
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.simulate import drifted, simulate
+from pymc_hdpstructure._model.simulation import draw_from_model, drifted
 
 SHORT = {"tune": 100, "draws": 50, "thin": 2}
 QUIET = {"random_seed": 1, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
 
 
-def cohort(shares, drifts, n_loci, seed=1, linked=True, **options):
+def cohort(proportions, drifts, n_loci, seed=1, linked=True, **options):
     rng = np.random.default_rng(seed)
     root = rng.uniform(0.05, 0.95, n_loci)
     frequencies = np.vstack([drifted(rng, root, drift, 1) for drift in drifts])
     n_chromosomes = 4 if linked else n_loci
-    return simulate(rng, shares, frequencies, n_chromosomes=n_chromosomes, **options)
+    return draw_from_model(rng, proportions, frequencies, n_chromosomes=n_chromosomes, **options)
 
 
 def pure(*sizes):
     return np.repeat(np.eye(len(sizes)), sizes, axis=0)
 
 
-def mean_shares(idata):
+def mean_proportions(idata):
     return idata["posterior"]["ancestry"].mean(("chain", "draw")).to_pandas()
 
 
@@ -42,9 +42,9 @@ def test_known_populations_keep_their_names_and_a_missing_source_is_found():
     truth = cohort(np.vstack([pure(15, 15, 0), mixed]), [0.15] * 3, 800)
     known = {f"ind{i + 1}": "north" if i < 16 else "pop1" for i in range(30)}  # ind16 is wrong
     idata = hdp.fit(truth.genotypes, known=known, **SHORT, **QUIET)
-    shares = mean_shares(idata)[["north", "pop1", "pop2"]]
+    proportions = mean_proportions(idata)[["north", "pop1", "pop2"]]
     assert idata["posterior"].attrs["n_populations"] == 3
-    assert np.sqrt(((shares.to_numpy() - truth.shares()) ** 2).mean()) < 0.04
+    assert np.sqrt(((proportions.to_numpy() - truth.proportions()) ** 2).mean()) < 0.04
     flagged = json.loads(idata["posterior"].attrs["mislabelled"])
     assert flagged == {"ind16": {"stated": "north", "fits": "pop1"}}
     assert "ind16 is labelled north but fits pop1" in idata["posterior"].attrs["warnings"]
@@ -66,7 +66,9 @@ def test_locations_show_weak_structure_and_invent_none(seed):
 
     located = hdp.fit(data, locations=places, **QUIET)
     assert located["posterior"].attrs["n_populations"] == 2
-    assert abs(np.corrcoef(mean_shares(located)["pop1"], truth.shares()[:, 0])[0, 1]) > 0.9
+    assert (
+        abs(np.corrcoef(mean_proportions(located)["pop1"], truth.proportions()[:, 0])[0, 1]) > 0.9
+    )
     assert located["posterior"]["location_effect"].mean() > 0.4
 
     shuffled = hdp.fit(data, locations=np.random.default_rng(seed).permutation(places), **QUIET)
@@ -91,23 +93,25 @@ def test_without_admixture_each_draw_assigns_each_individual():
     idata = hdp.fit(data, model="no-admixture", **SHORT, **QUIET)
     assert not {"alpha", "r"} & set(idata["posterior"].data_vars)
     np.testing.assert_allclose(idata["posterior"]["Q"].max("population"), 1)
-    np.testing.assert_allclose(mean_shares(idata)[1:], truth.shares()[1:], atol=0.05)
-    np.testing.assert_allclose(mean_shares(idata).iloc[0], [25 / 60, 20 / 60, 15 / 60], atol=0.2)
+    np.testing.assert_allclose(mean_proportions(idata)[1:], truth.proportions()[1:], atol=0.05)
+    np.testing.assert_allclose(
+        mean_proportions(idata).iloc[0], [25 / 60, 20 / 60, 15 / 60], atol=0.2
+    )
 
 
 @pytest.mark.parametrize("k", [1, 2, 5])
 def test_a_fixed_k_gives_so_many_columns(k):
     data = cohort(pure(20, 15, 10), [0.2] * 3, 120).genotypes
     idata = hdp.fit(data, k=k, model="admixture", chains=1, **SHORT, **QUIET)
-    assert idata["posterior"].attrs["n_populations"] == k == mean_shares(idata).shape[1]
+    assert idata["posterior"].attrs["n_populations"] == k == mean_proportions(idata).shape[1]
     assert idata["posterior"]["K"].max() <= k
     assert np.isfinite(idata["posterior"]["theta"].mean(("chain", "draw"))).all()
 
 
 @pytest.fixture(scope="module")
 def fitted():
-    shares = np.vstack([pure(15, 15), np.full((5, 2), 0.5)])
-    data = cohort(shares, [0.3] * 2, 60, linked=False).genotypes
+    proportions = np.vstack([pure(15, 15), np.full((5, 2), 0.5)])
+    data = cohort(proportions, [0.3] * 2, 60, linked=False).genotypes
     data.alleles[3, :, :7] = -1
     return data, hdp.fit(data, **SHORT, **QUIET)
 

@@ -7,35 +7,38 @@ import pytest
 from cohorts import admixed, matching, star, unadmixed
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure import memory
-from pymc_hdpstructure.sampling import chains
-from pymc_hdpstructure.search import large
-from pymc_hdpstructure.simulate import simulate
+from pymc_hdpstructure._model.simulation import draw_from_model
+from pymc_hdpstructure._pipeline import chains
+from pymc_hdpstructure._runtime import memory
+from pymc_hdpstructure._search import large
 
 SHORT = {"progressbar": False, "random_seed": 1, "draws": 10, "tune": 10, "thin": 1}
 
 
 @pytest.mark.parametrize("phased", [True, False])
 def test_a_search_on_some_loci_carries_over_to_all(phased, monkeypatch, caplog):
-    monkeypatch.setattr(large, "_MAX_CALLS", 1)
-    monkeypatch.setattr(large, "_MIN_LOCI", 600)
+    monkeypatch.setattr(large, "MAX_SEARCHED_CALLS", 1)
+    monkeypatch.setattr(large, "MIN_SEARCHED_LOCI", 600)
     monkeypatch.setattr(chains, "_MAX_CALLS_FOR_PROCESSES", 1)
     cohort = admixed(1, [1, 0.7, 0.5], n_loci=2400, phased=phased)
     monkeypatch.setattr(logging.getLogger("pymc_hdpstructure"), "propagate", True)
     with caplog.at_level(logging.INFO, "pymc_hdpstructure"):
         posterior = hdp.fit(cohort.genotypes, **SHORT)["posterior"]
     assert posterior.attrs["n_populations"] == 3
-    assert matching(cohort.shares(), posterior["ancestry"].mean(("chain", "draw")).values)[1] < 0.04
+    assert (
+        matching(cohort.proportions(), posterior["ancestry"].mean(("chain", "draw")).values)[1]
+        < 0.04
+    )
     assert "GB of memory" in caplog.text
 
 
 def test_individuals_come_back_in_the_order_given():
     rng = np.random.default_rng(1)
-    cohort = simulate(rng, rng.permutation(unadmixed([30] * 3)), star(rng, 3, 500, 0.2))
+    cohort = draw_from_model(rng, rng.permutation(unadmixed([30] * 3)), star(rng, 3, 500, 0.2))
     idata = hdp.fit(cohort.genotypes, cores=1, **SHORT)
-    shares = idata["posterior"]["ancestry"].mean(("chain", "draw"))
-    assert list(shares["individual"].values) == cohort.genotypes.individuals
-    assert matching(cohort.shares(), shares.values)[1] < 0.02
+    proportions = idata["posterior"]["ancestry"].mean(("chain", "draw"))
+    assert list(proportions["individual"].values) == cohort.genotypes.individuals
+    assert matching(cohort.proportions(), proportions.values)[1] < 0.02
     np.testing.assert_array_equal(idata["observed_data"]["x"], cohort.genotypes.alleles)
 
 

@@ -10,7 +10,7 @@ import pytest
 from cohorts import admixed, matching, star, unadmixed
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.simulate import simulate
+from pymc_hdpstructure._model.simulation import draw_from_model
 
 matplotlib.use("agg")
 QUIET = {"progressbar": False, "random_seed": 1, "cores": 1}
@@ -41,7 +41,10 @@ def papers_model(cohort):
 def test_fit_finds_the_truth_and_says_so(cohort, fitted):
     posterior = fitted["posterior"]
     assert (posterior.attrs["n_populations"], posterior.attrs["converged"]) == (2, 1)
-    assert matching(cohort.shares(), posterior["ancestry"].mean(("chain", "draw")).values)[1] < 0.04
+    assert (
+        matching(cohort.proportions(), posterior["ancestry"].mean(("chain", "draw")).values)[1]
+        < 0.04
+    )
     assert 7 < posterior["r"].mean() < 14
     assert (posterior["K95"] <= posterior["K99"]).all() and (
         posterior["K99"] <= posterior["K"]
@@ -112,7 +115,9 @@ def test_a_cohort_in_which_everyone_has_the_same_shares_gets_warnings(fitted):
 
 def test_a_family_is_named_and_not_counted():
     rng = np.random.default_rng(1)
-    data = simulate(rng, unadmixed([30, 30]), star(rng, 2, 1500, 0.1), n_chromosomes=10).genotypes
+    data = draw_from_model(
+        rng, unadmixed([30, 30]), star(rng, 2, 1500, 0.1), n_chromosomes=10
+    ).genotypes
     data.alleles[1:8] = data.alleles[0]
     attributes = hdp.fit(data, draws=100, thin=2, **QUIET)["posterior"].attrs
     assert attributes["n_populations"] == 2

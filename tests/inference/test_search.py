@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 from cohorts import admixed, matching, star, unadmixed
 
+from pymc_hdpstructure._kernels.dosages import Dosages
+from pymc_hdpstructure._kernels.ffbs import Haplotypes
+from pymc_hdpstructure._kernels.hmm import build_hmm
+from pymc_hdpstructure._kernels.layout import NO_COPY, SLOT_BITS, Layout
+from pymc_hdpstructure._kernels.neighbour_joining import first_tree
+from pymc_hdpstructure._model.simulation import draw_from_model, drifted
+from pymc_hdpstructure._preprocess.kinship import families, find_relatives, surplus_relatives
+from pymc_hdpstructure._search.candidate import Candidate
+from pymc_hdpstructure._search.explore import best_fit
+from pymc_hdpstructure._search.relabelling import relabel_within
+from pymc_hdpstructure._search.trials import Trials
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.kernels.ffbs import Haplotypes
-from pymc_hdpstructure.kernels.hmm import build_hmm
-from pymc_hdpstructure.kernels.layout import NO_COPY, SLOT_BITS, Layout
-from pymc_hdpstructure.search.candidate import Candidate
-from pymc_hdpstructure.search.clades import first_tree
-from pymc_hdpstructure.search.dosages import Dosages
-from pymc_hdpstructure.search.explore import best_fit
-from pymc_hdpstructure.search.relatives import families, find_relatives, surplus_relatives
-from pymc_hdpstructure.search.repair import repair_within
-from pymc_hdpstructure.search.trials import Trials
-from pymc_hdpstructure.simulate import drifted, simulate
 
 
 def packed(data):
@@ -28,12 +28,12 @@ def nested(rng):
 
 
 COHORTS = {
-    "one": lambda rng: simulate(rng, unadmixed([60]), star(rng, 1, 1000, 0.1)),
+    "one": lambda rng: draw_from_model(rng, unadmixed([60]), star(rng, 1, 1000, 0.1)),
     "admixed": lambda rng: admixed(1, [1.0, 0.7, 0.4]),
     "unphased": lambda rng: admixed(2, [1.0, 0.7, 0.4], phased=False),
-    "rare": lambda rng: simulate(rng, unadmixed([120, 6]), star(rng, 2, 1500, 0.08)),
-    "weak": lambda rng: simulate(rng, unadmixed([48, 48]), star(rng, 2, 4000, 0.015)),
-    "nested": lambda rng: simulate(rng, unadmixed([24] * 4), nested(rng)),
+    "rare": lambda rng: draw_from_model(rng, unadmixed([120, 6]), star(rng, 2, 1500, 0.08)),
+    "weak": lambda rng: draw_from_model(rng, unadmixed([48, 48]), star(rng, 2, 4000, 0.015)),
+    "nested": lambda rng: draw_from_model(rng, unadmixed([24] * 4), nested(rng)),
 }
 
 
@@ -42,14 +42,14 @@ def test_it_finds_the_populations(name):
     rng = np.random.default_rng(1)
     cohort = COHORTS[name](rng)
     found = best_fit(Trials(1, *packed(cohort.genotypes), 38, 4))
-    assert cohort.shares().shape[1] == found.K
-    assert matching(cohort.shares(), found.shares)[1] < 0.1
+    assert cohort.proportions().shape[1] == found.K
+    assert matching(cohort.proportions(), found.proportions)[1] < 0.1
 
 
 @pytest.mark.slow
 def test_it_finds_thirty_populations():
     rng = np.random.default_rng(1)
-    cohort = simulate(rng, unadmixed([10] * 30), star(rng, 30, 1500, 0.15))
+    cohort = draw_from_model(rng, unadmixed([10] * 30), star(rng, 30, 1500, 0.15))
     assert best_fit(Trials(1, *packed(cohort.genotypes), 38, 4)).K == 30
 
 
@@ -57,7 +57,7 @@ def test_it_finds_thirty_populations():
 def test_labels_exchanged_on_a_chromosome_are_repaired(exchanged):
     rng = np.random.default_rng(1)
     frequencies = star(rng, 2, 1200, 0.25)
-    cohort = simulate(rng, rng.dirichlet([6, 4], 64), frequencies)
+    cohort = draw_from_model(rng, rng.dirichlet([6, 4], 64), frequencies)
     frequencies[:, exchanged] = frequencies[::-1, exchanged]
     theta = np.stack([1 - frequencies, frequencies], axis=-1).reshape(2, -1).clip(0.01)
     layout, calls = packed(cohort.genotypes)
@@ -65,7 +65,7 @@ def test_labels_exchanged_on_a_chromosome_are_repaired(exchanged):
         rng,
         layout,
         Haplotypes.start(layout, calls),
-        cohort.shares(),
+        cohort.proportions(),
         0,
         theta.astype(np.float32),
         10.0,
@@ -77,7 +77,7 @@ def test_labels_exchanged_on_a_chromosome_are_repaired(exchanged):
 
     candidate.sweep(10)
     assert accuracy() < 0.3
-    assert candidate.repair()
+    assert candidate.relabel()
     candidate.sweep(10)
     assert accuracy() > 0.85
 
@@ -85,12 +85,12 @@ def test_labels_exchanged_on_a_chromosome_are_repaired(exchanged):
 def test_a_large_and_a_small_population_are_exchanged_back_at_a_chromosomes_start():
     rng = np.random.default_rng(1)
     frequencies = star(rng, 2, 600, 0.3)
-    cohort = simulate(rng, np.tile([0.85, 0.15], (96, 1)), frequencies, n_chromosomes=1)
+    cohort = draw_from_model(rng, np.tile([0.85, 0.15], (96, 1)), frequencies, n_chromosomes=1)
     theta = np.stack([1 - frequencies, frequencies], axis=-1).reshape(2, -1).clip(0.01)
     layout, calls = packed(cohort.genotypes)
     hmm = build_hmm(layout, theta.astype(np.float32), 10)
     hmm.theta[:, :300] = theta[::-1, :300]
-    assert repair_within(layout, hmm, calls, cohort.shares()) == 1
+    assert relabel_within(layout, hmm, calls, cohort.proportions()) == 1
     assert np.isclose(hmm.theta, theta).mean() > 0.99
 
 
@@ -106,7 +106,7 @@ def test_sister_populations_get_a_clade():
 def test_duplicates_and_children_are_found_and_structure_is_not(ploidy):
     rng = np.random.default_rng(1)
     frequencies = star(rng, 2, 4000, 0.3)
-    data = simulate(rng, unadmixed([50, 10]), frequencies, ploidy=ploidy).genotypes
+    data = draw_from_model(rng, unadmixed([50, 10]), frequencies, ploidy=ploidy).genotypes
     assert find_relatives(Dosages.of(*packed(data))) == []
     data.alleles[1] = data.alleles[0]
     expected = {(0, 1)}

@@ -4,24 +4,24 @@ import pytest
 from cohorts import admixed, matching, with_background_ld
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.painting import totals
-from pymc_hdpstructure.sites.reduction import by_descent, windowed
-from pymc_hdpstructure.sites.selection import select_sites
+from pymc_hdpstructure._kernels.pruning import by_descent, windowed
+from pymc_hdpstructure._local_ancestry import totals
+from pymc_hdpstructure._preprocess.sites import select_sites
 
 
 def test_admixture_ld_alone_is_no_reason_to_thin():
     data = admixed(1, [1, 1], n_individuals=200, n_loci=4000, fst=0.3, n_chromosomes=1).genotypes
     chosen, account = select_sites(data, prune=True)
     assert chosen.genotypes is data
-    assert account["spacing_cm"] is None
+    assert account.spacing_cm is None
 
 
 def test_background_ld_is_thinned_unless_the_user_says_no():
     data = with_background_ld(1, 1, phased=False).genotypes
     chosen, account = select_sites(data, prune=True)
-    assert chosen.genotypes.distances.min() >= account["spacing_cm"] / 100 >= 0.0025
+    assert chosen.genotypes.distances.min() >= account.spacing_cm / 100 >= 0.0025
     assert (chosen.genotypes.alleles == data.alleles[..., chosen.centres]).all()
-    assert f"{chosen.n_sites} of the {data.n_loci:,} sites" in account["note"]
+    assert f"{chosen.n_sites} of the {data.n_loci:,} sites" in account.note
     assert select_sites(data, prune=False)[0].genotypes is data
 
 
@@ -30,8 +30,8 @@ def test_a_short_region_is_analysed_whole_and_explained():
     gene = hdp.Genotypes(dense.alleles[..., :60], dense.distances[:59])
     chosen, account = select_sites(gene, prune=True)
     assert chosen.genotypes is gene
-    assert "local haplotypes" in account["note"]
-    assert "r is not a date" in account["note"]
+    assert "local haplotypes" in account.note
+    assert "r is not a date" in account.note
 
 
 def test_windows_keep_chromosomes_missing_calls_and_absent_copies():
@@ -67,8 +67,8 @@ def test_dense_cohorts_are_fitted_on_few_loci_and_painted_on_all(phased, tmp_pat
     assert idata["posterior"].sizes["locus"] < data.n_loci / 10
     hdp.save(idata, tmp_path, cores=1, progressbar=False)
     assert idata["posterior"].attrs["n_populations"] == 2
-    shares = np.loadtxt(tmp_path / "admixture.tsv", skiprows=1)[:, 1:]
-    assert matching(cohort.shares(), shares)[1] < (0.04 if phased else 0.1)
+    proportions = np.loadtxt(tmp_path / "admixture.tsv", skiprows=1)[:, 1:]
+    assert matching(cohort.proportions(), proportions)[1] < (0.04 if phased else 0.1)
     assert len((tmp_path / "frequencies.tsv").read_text().splitlines()) == 1 + 2 * data.n_loci
     loaded = hdp.load(tmp_path)
     assert hdp.stats.local_ancestry(loaded, "70").identical(hdp.stats.local_ancestry(idata, "70"))

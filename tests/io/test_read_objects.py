@@ -110,7 +110,7 @@ def test_a_tree_sequence(cohort):
     assert data.positions.tolist() == [bp for _, _, bp in cohort.sites]
 
 
-def simulate(length, **options):
+def draw_from_model(length, **options):
     samples = [msprime.SampleSet(2, 0, ploidy=2), msprime.SampleSet(2, 1, ploidy=4)]
     demography = msprime.Demography.island_model([1, 1], 1)
     trees = msprime.sim_ancestry(
@@ -120,7 +120,7 @@ def simulate(length, **options):
 
 
 def test_a_simulation_reads_as_its_vcf(tmp_path):
-    trees = simulate(1e5)
+    trees = draw_from_model(1e5)
     with (tmp_path / "x.vcf").open("w") as out:
         trees.write_vcf(out)
     data, expected = read(trees), read(tmp_path / "x.vcf")
@@ -131,11 +131,11 @@ def test_a_simulation_reads_as_its_vcf(tmp_path):
 
 
 def test_fractions_of_a_chromosome_are_not_taken_for_base_pairs():
-    assert not read(simulate(1, discrete_genome=False)).linked
+    assert not read(draw_from_model(1, discrete_genome=False)).linked
 
 
 def test_nodes_without_individuals_are_grouped_by_the_ploidy():
-    tables = simulate(1e5).dump_tables()
+    tables = draw_from_model(1e5).dump_tables()
     tables.nodes.individual = np.full_like(tables.nodes.individual, -1)
     trees = tables.tree_sequence()
     assert read(trees).alleles.shape[:2] == (12, 1)

@@ -181,8 +181,10 @@ def test_one_row_files_are_read_right_or_asked_about(
     tmp_path_factory, seed, ploidy, n_alleles, even, in_order
 ):
     rng = np.random.default_rng(seed)
-    shares = rng.dirichlet(np.full(n_alleles, 1000 if even else 2), 20)
-    alleles = 1 + (rng.random((50, ploidy, 20, 1)) > shares.cumsum(axis=1)[:, :-1]).sum(axis=-1)
+    proportions = rng.dirichlet(np.full(n_alleles, 1000 if even else 2), 20)
+    alleles = 1 + (rng.random((50, ploidy, 20, 1)) > proportions.cumsum(axis=1)[:, :-1]).sum(
+        axis=-1
+    )
     alleles = np.sort(alleles, axis=1) if in_order else alleles
     text = "".join(f"s{i} {' '.join(map(str, a.T.ravel()))}\n" for i, a in enumerate(alleles))
     path = write(tmp_path_factory.mktemp("str") / "x", text)

@@ -14,13 +14,13 @@ from hmm_twin import random_problem
 from numba import njit
 
 import pymc_hdpstructure
-from pymc_hdpstructure.kernels import hmm
+from pymc_hdpstructure._kernels import hmm
 
 PACKED_PRODUCT = {"x86_64": r"v?(mul|fmadd\d+)ps", "aarch64": r"fm(ul|la)\s+v\d+\.4s"}
 
 USE_A_KERNEL = """
 import numpy as np
-from pymc_hdpstructure.kernels.uniform import _spread, lane_seeds
+from pymc_hdpstructure._kernels.uniform import _spread, lane_seeds
 lane_seeds(np.random.default_rng())
 print(_spread.py_func.__code__.co_filename, sum(_spread.stats.cache_hits.values()))
 """
@@ -29,7 +29,7 @@ print(_spread.py_func.__code__.co_filename, sum(_spread.stats.cache_hits.values(
 @pytest.mark.skipif(platform.machine() not in PACKED_PRODUCT, reason="unknown instruction set")
 def test_the_forward_pass_multiplies_in_vectors():
     problem = random_problem(1, 1, [2] * 3, [0.1, 0.1])
-    calls, q = problem.calls[0], problem.layout.in_lanes(problem.shares)[0]
+    calls, q = problem.calls[0], problem.layout.in_lanes(problem.proportions)[0]
     forward = njit(hmm.forward.py_func, error_model="numpy")  # cached code cannot be inspected
     table = hmm.forward_table(problem.hmm, 3)
     forward(problem.hmm, 0, calls, calls, 0, hmm.NO_PARTNER, np.arange(3), q, table, None)

@@ -8,9 +8,9 @@ from monte_carlo import assert_distribution, assert_frequencies
 from scipy import stats
 from scipy.special import gammaln
 
-from pymc_hdpstructure.kernels import dirichlet
-from pymc_hdpstructure.kernels.frequencies import Base, draw_frequencies
-from pymc_hdpstructure.kernels.layout import Layout
+from pymc_hdpstructure._kernels import dirichlet
+from pymc_hdpstructure._kernels.frequencies import Base, draw_frequencies
+from pymc_hdpstructure._kernels.layout import Layout
 
 
 @pytest.mark.parametrize("shape", [0.02, 0.5, 1.0, 1.01, 7.0, 1e6])

@@ -6,12 +6,12 @@ from monte_carlo import assert_distribution, assert_frequencies
 from numba import njit
 from scipy import stats
 
-from pymc_hdpstructure.kernels import elementary
-from pymc_hdpstructure.kernels.frequencies import draw_population
-from pymc_hdpstructure.kernels.gap_nodes import gap_nodes
-from pymc_hdpstructure.kernels.layout import Layout
-from pymc_hdpstructure.kernels.simd import LANES, load, store
-from pymc_hdpstructure.kernels.uniform import lane_seeds, seeded
+from pymc_hdpstructure._kernels import elementary
+from pymc_hdpstructure._kernels.frequencies import draw_population
+from pymc_hdpstructure._kernels.gap_nodes import gap_nodes
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._kernels.simd import LANES, load, store
+from pymc_hdpstructure._kernels.uniform import lane_seeds, seeded
 
 
 def applied(function, values):

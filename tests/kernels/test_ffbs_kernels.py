@@ -7,10 +7,10 @@ import pytest
 from hmm_twin import clones, count_states, random_problem
 from monte_carlo import assert_frequencies
 
-from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths, redraw_under_slice
-from pymc_hdpstructure.kernels.layout import NO_SLOT
-from pymc_hdpstructure.kernels.summed_paths import SummedPaths
-from pymc_hdpstructure.kernels.tally import arrange, tally
+from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths, redraw_under_slice
+from pymc_hdpstructure._kernels.layout import NO_SLOT
+from pymc_hdpstructure._kernels.sufficient_statistics import arrange, sufficient_statistics
+from pymc_hdpstructure._kernels.summed_paths import SummedPaths
 
 CASES = {
     "haploid": ([[0, 2, 1]], [2, 3, 2], [0.1, np.inf], True),
@@ -48,7 +48,7 @@ def test_gibbs_draw(case):
     layout, haplotypes = problem.layout, in_first_slot(problem)
     for _ in range(1 if layout.phased else 30):
         haplotypes = redraw_paths(
-            rng, layout, problem.hmm, haplotypes, problem.shares, phased=layout.phased
+            rng, layout, problem.hmm, haplotypes, problem.proportions, phased=layout.phased
         )
     *possible, exact = problem.every_state()
     assert_drawn_from(problem, haplotypes, possible, exact)
@@ -59,12 +59,14 @@ def test_the_slice_weights_paths_by_their_least_share(case):
     problem, rng = cloned(case), np.random.default_rng(1)
     layout, haplotypes = problem.layout, in_first_slot(problem)
     for _ in range(60):
-        segments = tally(layout, haplotypes.paths, haplotypes.calls, 4).segments_by_copy
+        segments = sufficient_statistics(
+            layout, haplotypes.paths, haplotypes.calls, 4
+        ).segments_by_copy
         haplotypes, acceptance = redraw_under_slice(
-            rng, layout, problem.hmm, haplotypes, segments, problem.shares
+            rng, layout, problem.hmm, haplotypes, segments, problem.proportions
         )
     *possible, exact = problem.every_state()
-    least = problem.shares[0, possible[0]].min(axis=(1, 2))
+    least = problem.proportions[0, possible[0]].min(axis=(1, 2))
     assert_drawn_from(problem, haplotypes, possible, exact / least)
     assert 0.1 < acceptance < 1
 
@@ -74,7 +76,7 @@ def test_only_movable_individuals_move_and_the_input_is_kept():
     layout, before, movable = problem.layout, in_first_slot(problem), np.arange(40) % 3 > 0
     rng = np.random.default_rng(1)
     after = redraw_paths(
-        rng, layout, problem.hmm, before, problem.shares, phased=True, movable=movable
+        rng, layout, problem.hmm, before, problem.proportions, phased=True, movable=movable
     )
     assert (layout.unpack(after.paths != before.paths).any(axis=(1, 2)) == movable).all()
     assert (before.paths == in_first_slot(problem).paths).all()
@@ -84,7 +86,9 @@ def test_chromosomes_and_copies_get_their_own_random_numbers():
     distances = [0.05] * 299 + [np.inf] + [0.05] * 299
     problem = clones(2000, np.full((2, 600), -1), [2] * 600, distances, [0.5, 0.5], phased=True)
     rng, start = np.random.default_rng(1), in_first_slot(problem)
-    paths = redraw_paths(rng, problem.layout, problem.hmm, start, problem.shares, phased=True).paths
+    paths = redraw_paths(
+        rng, problem.layout, problem.hmm, start, problem.proportions, phased=True
+    ).paths
     ends = (problem.layout.unpack(paths) % 128)[:, :, [299, 599]].reshape(-1, 4)
     assert_frequencies(np.bincount(ends @ [1, 2, 4, 8], minlength=16), np.ones(16))
 
@@ -94,13 +98,13 @@ def test_summed_path_moves_never_change_who_the_anchors_are():
     problem, rng = random_problem(12, 1, [2, 2], [0.1], n_slots=6), np.random.default_rng(1)
     layout, start = problem.layout, in_first_slot(problem)
     for seed in range(50):
-        state = redraw_paths(rng, layout, problem.hmm, start, problem.shares, phased=True)
-        before = tally(layout, state.paths, state.calls, 6)
+        state = redraw_paths(rng, layout, problem.hmm, start, problem.proportions, phased=True)
+        before = sufficient_statistics(layout, state.paths, state.calls, 6)
         slots = before.occupied
-        log_shares = np.log(np.column_stack([problem.shares[:, slots], np.full(12, 1e-9)]))
-        given = before.segments, problem.hmm.theta, log_shares[0], log_shares, slots, 1.0, 4.0
+        log_q = np.log(np.column_stack([problem.proportions[:, slots], np.full(12, 1e-9)]))
+        given = before.segments, problem.hmm.theta, log_q[0], log_q, slots, 1.0, 4.0
         moved = SummedPaths(np.random.default_rng(seed), layout, state, *given).redraw()
-        after = tally(layout, moved.paths, moved.calls, 6)
+        after = sufficient_statistics(layout, moved.paths, moved.calls, 6)
         in_turn = np.argsort(np.random.default_rng(seed).permutation(12))
         first_users = [(n.segments[in_turn] > 0).argmax(axis=0) for n in (before, after)]
         assert (first_users[0] == first_users[1]).all()
@@ -113,7 +117,7 @@ def test_without_admixture_the_slice_leaves_only_the_likelihood():
     layout = dataclasses.replace(problem.layout, admixed=False)
     start = Haplotypes.start(layout, problem.calls)
     moved = redraw_under_slice(
-        np.random.default_rng(1), layout, problem.hmm, start, None, problem.shares
+        np.random.default_rng(1), layout, problem.hmm, start, None, problem.proportions
     )
     starts, populations = np.divmod(layout.unpack(moved[0].paths).reshape(8000, -1), 128)
     assert (starts == [1, 0, 0, 0]).all()

@@ -6,10 +6,10 @@ from hmm_twin import clones, count_states, every_path, forward_backward, random_
 from monte_carlo import assert_frequencies
 from sweeps import sites
 
-from pymc_hdpstructure.kernels import hmm as kernels
-from pymc_hdpstructure.kernels.layout import NO_SLOT
-from pymc_hdpstructure.kernels.simd import LANES
-from pymc_hdpstructure.kernels.uniform import lane_seeds
+from pymc_hdpstructure._kernels import hmm as kernels
+from pymc_hdpstructure._kernels.layout import NO_SLOT
+from pymc_hdpstructure._kernels.simd import LANES
+from pymc_hdpstructure._kernels.uniform import lane_seeds
 
 INF = np.inf
 SMALL = {
@@ -31,7 +31,7 @@ def problem_of(shape):
 def filter_and_smooth(problem, copy, partner, populations):
     """The kernels' (individual, locus, slot) probabilities, before and after smoothing."""
     layout, hmm, calls = problem.layout, problem.hmm, problem.calls
-    paths, q = layout.pack(populations, NO_SLOT), layout.in_lanes(problem.shares)
+    paths, q = layout.pack(populations, NO_SLOT), layout.in_lanes(problem.proportions)
     slots, table = np.arange(3), kernels.forward_table(hmm, 3)
     filtered, smoothed = np.empty((2, layout.n_blocks, layout.n_loci, 3, LANES))
     for block, chunk in np.ndindex(layout.n_blocks, len(hmm.chunks) - 1):
@@ -49,18 +49,18 @@ def filter_and_smooth(problem, copy, partner, populations):
 def twin_log_likelihoods(problem):
     return [
         sum(forward_backward(problem.emission(copy), q, problem.stay)[2] for copy in calls)
-        for calls, q in zip(problem.alleles, problem.shares, strict=True)
+        for calls, q in zip(problem.alleles, problem.proportions, strict=True)
     ]
 
 
 def log_likelihoods(problem):
-    return kernels.log_likelihoods(problem.layout, problem.hmm, problem.calls, problem.shares)
+    return kernels.log_likelihoods(problem.layout, problem.hmm, problem.calls, problem.proportions)
 
 
 @pytest.mark.parametrize("case", SMALL)
 def test_twin_agrees_with_enumeration(case):
     problem = problem_of(SMALL[case])
-    for calls, q in zip(problem.alleles[:, 0], 0.9 * problem.shares, strict=True):
+    for calls, q in zip(problem.alleles[:, 0], 0.9 * problem.proportions, strict=True):
         emission = problem.emission(calls)
         populations, _, prior = every_path(q, problem.stay)
         joint = prior * emission[np.arange(len(calls)), populations].prod(axis=1)
@@ -83,14 +83,14 @@ def test_forward_and_smooth_agree_with_the_twin(shape):
                 emission = problem.emission_beside(
                     calls[copy], calls[partner], populations[i, partner]
                 )
-            twin = forward_backward(emission, problem.shares[i], problem.stay)
+            twin = forward_backward(emission, problem.proportions[i], problem.stay)
             np.testing.assert_allclose([found[0][i], found[1][i]], twin[:2], atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", [*SMALL.values(), LONG], ids=[*SMALL, "long"])
 def test_log_likelihoods_sum_over_the_allowed_populations(shape):
     problem = problem_of(shape)
-    problem.shares[::2, 1] = 0
+    problem.proportions[::2, 1] = 0
     np.testing.assert_allclose(log_likelihoods(problem), twin_log_likelihoods(problem), atol=1e-4)
 
 
@@ -99,7 +99,7 @@ def test_backward_sample_draws_each_path_as_often_as_it_should():
         LANES, [[0, 2, -1, 1]], [2, 3, 2, 2], [0.1, INF, 0.2], [0.5, 0, 0.2], phased=True
     )
     hmm, slots, calls = problem.hmm, np.array([0, 2]), problem.calls[0]
-    q, table = problem.layout.in_lanes(problem.shares)[0, slots], kernels.forward_table(hmm, 2)
+    q, table = problem.layout.in_lanes(problem.proportions)[0, slots], kernels.forward_table(hmm, 2)
     kernels.forward(hmm, 0, calls, calls, 0, kernels.NO_PARTNER, slots, q, table, None)
     paths, least = np.empty((3000, 1, 4, LANES), np.uint8), np.ones((3000, 1, LANES), np.float32)
     for draw, seeds in enumerate(lane_seeds(np.random.default_rng(1), 3000)):
@@ -107,7 +107,9 @@ def test_backward_sample_draws_each_path_as_often_as_it_should():
     starts, populations = np.divmod(sites(paths, None), 128)
     exact = problem.every_state()
     assert_frequencies(count_states(exact[:2], (populations, starts)), exact[-1])
-    np.testing.assert_allclose(least.ravel(), problem.shares[0, populations].min(axis=(1, 2)), 1e-6)
+    np.testing.assert_allclose(
+        least.ravel(), problem.proportions[0, populations].min(axis=(1, 2)), 1e-6
+    )
 
 
 def test_exchange_calls_follows_the_frequencies_of_both_paths():
@@ -143,14 +145,14 @@ def test_a_million_loci_do_not_underflow():
     exact = np.log(problem.emission(problem.alleles[0, 0])[:, 0]).sum()
     assert log_likelihoods(problem)[0] == pytest.approx(exact, abs=0.1)
     hmm, slots, calls = problem.hmm, np.arange(3), problem.calls[0]
-    q, table = problem.layout.in_lanes(problem.shares)[0], kernels.forward_table(hmm, 3)
+    q, table = problem.layout.in_lanes(problem.proportions)[0], kernels.forward_table(hmm, 3)
     kernels.forward(hmm, 0, calls, calls, 0, kernels.NO_PARTNER, slots, q, table, None)
     path, least = np.empty((n_loci, LANES), np.uint8), np.ones((1, LANES), np.float32)
     seeds = lane_seeds(np.random.default_rng(1))
     kernels.backward_sample(hmm, 0, slots, q, table, seeds, path, least)
     assert np.count_nonzero(path[:, 0] >= 128) == pytest.approx(41, abs=5 * 40**0.5)
     kernels.smooth(hmm, 0, q, table)
-    assert abs(table[1:, :3, 0] - problem.shares[0]).max() < 1e-3
+    assert abs(table[1:, :3, 0] - problem.proportions[0]).max() < 1e-3
 
 
 def test_float32_is_harmless_on_a_long_dense_chromosome():
@@ -162,7 +164,7 @@ def test_float32_is_harmless_on_a_long_dense_chromosome():
     np.testing.assert_allclose(log_likelihoods(faster), twin_faster, rtol=0, atol=1e-3)
     found = filter_and_smooth(problem, 0, kernels.NO_PARTNER, np.zeros_like(problem.alleles))[1]
     emission = problem.emission(problem.alleles[0, 0])
-    exact = forward_backward(emission, problem.shares[0], problem.stay)[1]
+    exact = forward_backward(emission, problem.proportions[0], problem.stay)[1]
     np.testing.assert_allclose(found[0], exact, atol=1e-4)
 
 
@@ -176,7 +178,7 @@ def test_a_long_run_without_calls_does_not_overflow():
 def test_extreme_frequencies_and_shares_stay_in_range():
     problem = random_problem(2, 2, [2] * 50, [1e-4] * 49)
     problem.theta[:] = [1, kernels.MIN_FREQUENCY] * 50
-    problem.shares[:] = [1e-15, 1e-8, 1]
+    problem.proportions[:] = [1e-15, 1e-8, 1]
     np.testing.assert_allclose(log_likelihoods(problem), twin_log_likelihoods(problem), rtol=1e-6)
     smoothed = filter_and_smooth(problem, 0, 1, np.zeros_like(problem.alleles))[1]
     np.testing.assert_allclose(smoothed.sum(axis=-1), 1, atol=1e-4)

@@ -7,11 +7,11 @@ import pytest
 from hmm_twin import clones, count_states, random_problem
 from monte_carlo import assert_frequencies
 
+from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths, redraw_under_slice
+from pymc_hdpstructure._kernels.layout import NO_SLOT, Layout
+from pymc_hdpstructure._kernels.pair_hmm import pair_log_likelihoods
+from pymc_hdpstructure._kernels.sufficient_statistics import sufficient_statistics
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.kernels.ffbs import Haplotypes, redraw_paths, redraw_under_slice
-from pymc_hdpstructure.kernels.layout import NO_SLOT, Layout
-from pymc_hdpstructure.kernels.pair_hmm import pair_log_likelihoods
-from pymc_hdpstructure.kernels.tally import tally
 
 CASES = {
     "three alleles": ([[0, 2], [1, 0]], [2, 3], [0.1]),
@@ -26,7 +26,7 @@ def paired(problem):
 
 def twin_log_likelihood(problem, individual):
     a, b = map(problem.emission, problem.alleles[individual])
-    q, total = problem.shares[individual], 0.0
+    q, total = problem.proportions[individual], 0.0
     joint = np.outer(q, q)
     for locus, stay in enumerate(problem.stay):
         step = stay * np.eye(len(q)) + (1 - stay) * q
@@ -46,12 +46,14 @@ def test_draws_follow_the_enumerated_distribution(case, under_slice):
     state = Haplotypes(layout.pack(path, NO_SLOT), problem.calls, layout.identity_order())
     *possible, exact = problem.every_state()
     if under_slice:
-        exact = exact / problem.shares[0, possible[0]].min(axis=(1, 2))
+        exact = exact / problem.proportions[0, possible[0]].min(axis=(1, 2))
         for _ in range(30):
-            segments = tally(layout, state.paths, state.calls, 4).segments_by_copy
-            state = redraw_under_slice(rng, layout, problem.hmm, state, segments, problem.shares)[0]
+            segments = sufficient_statistics(layout, state.paths, state.calls, 4).segments_by_copy
+            state = redraw_under_slice(
+                rng, layout, problem.hmm, state, segments, problem.proportions
+            )[0]
     else:
-        state = redraw_paths(rng, layout, problem.hmm, state, problem.shares, phased=False)
+        state = redraw_paths(rng, layout, problem.hmm, state, problem.proportions, phased=False)
     starts, populations = np.divmod(layout.unpack(state.paths), 128)
     drawn = populations, starts, layout.unpack(state.calls).view(np.int8)
     assert_frequencies(count_states(possible, drawn), exact)
@@ -61,7 +63,7 @@ def test_log_likelihood_matches_the_twin():
     distances = [0.01] * 299 + [np.inf] + [0.0, 0.2] * 150
     problem = paired(random_problem(35, 2, [2, 4, 3] * 200 + [2], distances, phased=False))
     problem.alleles[::3, 0, ::7] = -1
-    found = pair_log_likelihoods(problem.layout, problem.hmm, problem.calls, problem.shares)
+    found = pair_log_likelihoods(problem.layout, problem.hmm, problem.calls, problem.proportions)
     np.testing.assert_allclose(
         found, [twin_log_likelihood(problem, i) for i in range(35)], atol=1e-3
     )
@@ -73,7 +75,7 @@ def test_no_underflow_on_a_million_loci():
         clones(1, np.repeat([[0], [1]], n, 1), [2] * n, [1e-6] * (n - 1), [0.7, 0.3], phased=False)
     )
     problem = problem._replace(theta=np.tile([0.25, 0.75], (2, n)))
-    found = pair_log_likelihoods(problem.layout, problem.hmm, problem.calls, problem.shares)
+    found = pair_log_likelihoods(problem.layout, problem.hmm, problem.calls, problem.proportions)
     np.testing.assert_allclose(found, n * np.log(0.25 * 0.75), rtol=1e-7)
 
 

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 from enumeration import count_populations, exact_posterior
-from forward_simulation import cohort_statistics, simulate
+from forward_simulation import cohort_statistics, draw_from_model
 from monte_carlo import assert_frequencies, assert_means
 from sweeps import sites
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.kernels.frequencies import draw_population
-from pymc_hdpstructure.kernels.hierarchy import Hierarchy
-from pymc_hdpstructure.kernels.layout import Layout
-from pymc_hdpstructure.kernels.prior_draw import draw_cohort
+from pymc_hdpstructure._kernels.frequencies import draw_population
+from pymc_hdpstructure._kernels.hierarchy import Hierarchy
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._kernels.prior_draw import draw_cohort
 
 MU = np.array([[0.2, 0.3, 0.5], [0.6, 0.3, 0.1]])
 N_DRAWS = 3000
@@ -39,11 +39,11 @@ def test_cohorts_match_a_plain_simulation(phased):
         order = sites([draw.order for draw in draws], 2)
         calls = np.take_along_axis(calls, order, axis=2)
         assert_frequencies(np.bincount(order[:, :, 0].ravel()), np.ones(3))
-    weights, shares = (np.exp([draw.weights[part] for draw in draws]) for part in (0, 1))
+    weights, proportions = (np.exp([draw.weights[part] for draw in draws]) for part in (0, 1))
     theta = np.exp([draw.log_theta for draw in draws]).reshape(N_DRAWS, 12, 2, 3)
     parameters = np.full((15_000, 3), [2.0, 1.5, 4.0]).T
-    twin = simulate(np.random.default_rng(2), like, *parameters, 0.8 * MU[None, None])
-    found = cohort_statistics(populations, starts, calls, weights[:, 0], shares, theta)
+    twin = draw_from_model(np.random.default_rng(2), like, *parameters, 0.8 * MU[None, None])
+    found = cohort_statistics(populations, starts, calls, weights[:, 0], proportions, theta)
     assert_means(found, cohort_statistics(**twin))
 
 

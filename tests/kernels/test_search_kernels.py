@@ -1,23 +1,23 @@
 import numpy as np
 from hmm_twin import forward_backward, random_problem
 
-from pymc_hdpstructure.kernels.haplotype_classes import haplotype_classes
-from pymc_hdpstructure.kernels.haplotype_sharing import sharing_coordinates
-from pymc_hdpstructure.kernels.label_exchange import exchange_gains
+from pymc_hdpstructure._kernels.haplotype_classes import haplotype_classes
+from pymc_hdpstructure._kernels.haplotype_sharing import sharing_coordinates
+from pymc_hdpstructure._kernels.label_exchange import exchange_gains
 
 
 def test_exchange_gains_are_differences_of_log_likelihoods():
     distances = [0.02] * 5 + [np.inf] + [0.1] * 3
     problem = random_problem(34, 2, [2, 3] * 5, distances, gaps=0.1)
-    exchanged, q = np.array([2, 1, 0]), problem.layout.in_lanes(problem.shares, 1 / 3)
+    exchanged, q = np.array([2, 1, 0]), problem.layout.in_lanes(problem.proportions, 1 / 3)
     gains = exchange_gains(problem.hmm, problem.calls, q, exchanged).sum(axis=1)
 
     def log_likelihood(loci):
         total = 0.0
-        for calls, shares in zip(problem.alleles, problem.shares, strict=True):
+        for calls, proportions in zip(problem.alleles, problem.proportions, strict=True):
             for emission in map(problem.emission, calls):
                 emission[loci] = emission[loci][:, exchanged]
-                total += forward_backward(emission, shares, problem.stay)[2]
+                total += forward_backward(emission, proportions, problem.stay)[2]
         return total
 
     twin = [log_likelihood(slice(locus, 6 if locus < 6 else 10)) for locus in range(10)]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from monte_carlo import assert_frequencies
 
-from pymc_hdpstructure.kernels.split_merge import _deal
+from pymc_hdpstructure._kernels.split_merge import _allocate
 
 CALLS = np.array([0, 2, 1, 1, 0, 255, 1, 1, 0, 0, 2, 254], np.uint8)  # 4 haploids × 3 loci
 BOUNDS = np.array([[0, 1], [1, 2], [2, 3], [6, 8], [8, 9], [9, 10], [10, 12]])
@@ -23,7 +23,7 @@ def test_deal(mass, pins):
     def deal(free, draw):
         sides = np.arange(7) == pins[1]
         sides[~pinned] = free
-        score = _deal(rng, CALLS, BOUNDS, FIRST_OF, np.array([0, 2, 1, 3]), sides, *fixed, draw)
+        score = _allocate(rng, CALLS, BOUNDS, FIRST_OF, np.array([0, 2, 1, 3]), sides, *fixed, draw)
         assert sides[list(pins)].tolist() == [False, True]
         return sides[~pinned] @ 2 ** np.arange(5)[::-1], score
 

@@ -6,8 +6,8 @@ from forward_simulation import dirichlet
 from monte_carlo import assert_distribution, assert_means
 from scipy import stats
 
-from pymc_hdpstructure.kernels import sticks
-from pymc_hdpstructure.kernels.hierarchy import Hierarchy, Weights, draw_parents, draw_shares
+from pymc_hdpstructure._kernels import sticks
+from pymc_hdpstructure._kernels.hierarchy import Hierarchy, Weights, draw_parents, draw_q
 
 ALPHA, ALPHA0 = 4.0, 1.5
 PLAIN = Hierarchy(ALPHA, ALPHA0)
@@ -32,11 +32,11 @@ def test_root_weights():
 def test_shares():
     log_weights = np.array([np.log(0.5), -np.inf, np.log(0.2), np.log(0.3)])
     segments = np.tile([0, 0, 3], (20_000, 1))
-    drawn = draw_shares(np.random.default_rng(1), segments, log_weights[None], PLAIN)
-    shares = np.exp(drawn.log_shares)
-    assert not shares[:, 1].any()
+    drawn = draw_q(np.random.default_rng(1), segments, log_weights[None], PLAIN)
+    proportions = np.exp(drawn.log_q)
+    assert not proportions[:, 1].any()
     for column, shape in (0, 2.0), (2, 3.8), (3, 1.2):
-        assert_distribution(shares[:, column], stats.beta(shape, 7 - shape).cdf)
+        assert_distribution(proportions[:, column], stats.beta(shape, 7 - shape).cdf)
 
 
 def test_break_stick():
@@ -52,26 +52,28 @@ def test_break_stick():
 def test_truncation_finds_every_atom_above_a_slice():
     rng, n = np.random.default_rng(1), 4000
 
-    def statistics(shares, levels):
-        above = shares > levels[..., None]
+    def statistics(proportions, levels):
+        above = proportions > levels[..., None]
         return {
             "atoms": above.any(axis=1).sum(axis=1),
             "atoms of both": above.all(axis=1).sum(axis=1),
-            "share above": (shares * above).sum(axis=(1, 2)),
+            "share above": (proportions * above).sum(axis=(1, 2)),
             "level": levels[:, 0],
         }
 
     weights, segments = two_individuals_in_slot_one(30)
     drawn = [sticks.truncate(rng, weights, segments, PLAIN) for _ in range(n)]
-    shares = np.exp([draw.weights.log_shares for draw in drawn])
-    np.testing.assert_allclose(shares.sum(axis=2), 1)
-    found = statistics(np.delete(shares, [1, 30], 2), np.exp([draw.log_levels for draw in drawn]))
+    proportions = np.exp([draw.weights.log_q for draw in drawn])
+    np.testing.assert_allclose(proportions.sum(axis=2), 1)
+    found = statistics(
+        np.delete(proportions, [1, 30], 2), np.exp([draw.log_levels for draw in drawn])
+    )
     assert found["atoms"].tolist() == [len(draw.new_slots) for draw in drawn]
     # The same remainders, cut into 60 atoms in advance.
     breaks = rng.beta(1, ALPHA0, (5 * n, 1, 60))
     atoms = 0.4 * breaks * np.cumprod(1 - breaks, axis=2) / (1 - breaks)
-    shares = np.array([[0.2], [0.7]]) * dirichlet(rng, ALPHA * atoms.repeat(2, axis=1))
-    assert_means(found, statistics(shares, rng.random((5 * n, 2)) * [0.8, 0.3]))
+    proportions = np.array([[0.2], [0.7]]) * dirichlet(rng, ALPHA * atoms.repeat(2, axis=1))
+    assert_means(found, statistics(proportions, rng.random((5 * n, 2)) * [0.8, 0.3]))
 
 
 def test_atoms_without_a_slot_are_counted_and_their_mass_is_kept():

@@ -5,7 +5,7 @@ import pytest
 from monte_carlo import assert_frequencies
 from scipy.special import poch
 
-from pymc_hdpstructure.kernels.tables import distinct_restaurants, draw_tables
+from pymc_hdpstructure._kernels.tables import distinct_restaurants, draw_tables
 
 
 @pytest.mark.parametrize("customers", [2, 5, 16, 17, 18, 200])

@@ -5,8 +5,8 @@ import pytest
 from hmm_twin import ABSENT, random_problem
 from sweeps import sites
 
-from pymc_hdpstructure.kernels.layout import MAX_SLOTS, NO_SLOT
-from pymc_hdpstructure.kernels.tally import arrange, tally
+from pymc_hdpstructure._kernels.layout import MAX_SLOTS, NO_SLOT
+from pymc_hdpstructure._kernels.sufficient_statistics import arrange, sufficient_statistics
 
 SHAPES = [(1, 1, [2]), (32, 2, [2] * 5), (70, 3, [2, 200, 3, 2]), (3, 2, [2] * 700)]
 each_shape = pytest.mark.parametrize(("n", "ploidy", "n_alleles"), SHAPES)
@@ -24,7 +24,7 @@ def test_packing_can_be_undone(n, ploidy, n_alleles):
     assert (sites(problem.calls, n) == problem.alleles % 256).all()
     assert (layout.unpack(problem.calls) == problem.alleles % 256).all()
     np.testing.assert_allclose(
-        layout.from_lanes(layout.in_lanes(problem.shares)), problem.shares, 1e-6
+        layout.from_lanes(layout.in_lanes(problem.proportions)), problem.proportions, 1e-6
     )
 
 
@@ -43,7 +43,7 @@ def test_tally(n, ploidy, n_alleles):
         if call >= 0:
             alleles[slot, sum(n_alleles[:locus]) + call] += 1
     paths = problem.layout.pack(populations + 128 * starts, NO_SLOT)
-    counts = tally(problem.layout, paths, problem.calls, MAX_SLOTS)
+    counts = sufficient_statistics(problem.layout, paths, problem.calls, MAX_SLOTS)
     np.testing.assert_array_equal(counts.segments_by_copy, segments)
     np.testing.assert_array_equal(counts.segments, segments.sum(axis=1))
     np.testing.assert_array_equal(counts.sites, n_sites)

@@ -4,8 +4,8 @@ import numpy as np
 from monte_carlo import assert_distribution, assert_frequencies
 from numba import njit
 
-from pymc_hdpstructure.kernels.simd import LANES, store
-from pymc_hdpstructure.kernels.uniform import lane_seeds, next_uniform, seeded
+from pymc_hdpstructure._kernels.simd import LANES, store
+from pymc_hdpstructure._kernels.uniform import lane_seeds, next_uniform, seeded
 
 
 @njit

@@ -8,9 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from pymc_hdpstructure import InputError, progress
-from pymc_hdpstructure.checkpoints import pace
-from pymc_hdpstructure.checkpoints.archive import read_archive, shaped_like, write_archive
+from pymc_hdpstructure import InputError
+from pymc_hdpstructure._runtime import progress
+from pymc_hdpstructure._storage import pace
+from pymc_hdpstructure._storage.archive import read_archive, shaped_like, write_archive
+from pymc_hdpstructure._storage.schema import Stored
 
 KINDS = st.sampled_from([np.bool_, np.uint8, np.int64, np.float32, np.float64])
 NUMERIC = arrays.arrays(KINDS, arrays.array_shapes(min_dims=0, min_side=0, max_side=3))
@@ -23,12 +25,16 @@ TREES = st.recursive(
 )
 
 
+def read_back(path):
+    return read_archive(path, Stored.STATE)["content"]
+
+
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(TREES)
 def test_values_come_back_with_their_types(tmp_path_factory, tree):
     write_archive(path := tmp_path_factory.getbasetemp() / "tree.zip", tree)
     with np.printoptions(floatmode="unique"):
-        assert repr(read_archive(path)) == repr(tree)
+        assert repr(read_back(path)) == repr(tree)
 
 
 def test_dataclasses_come_back_through_a_template(tmp_path):
@@ -38,7 +44,7 @@ def test_dataclasses_come_back_through_a_template(tmp_path):
         added_later: int = 7
 
     write_archive(tmp_path / "a.zip", {"inner": [State([1.5], 2)], "since_removed": 0})
-    assert shaped_like(State([State([])]), read_archive(tmp_path / "a.zip")) == State(
+    assert shaped_like(State([State([])]), read_back(tmp_path / "a.zip")) == State(
         [State([1.5], 2)]
     )
 
@@ -59,7 +65,7 @@ def test_a_later_format_or_an_array_of_objects_is_not_read(version, kind, messag
         archive.writestr("tree.json", json.dumps(tree))
         archive.writestr("arrays.bin", bytes(8))
     with pytest.raises(InputError, match=message):
-        read_archive(tmp_path / "a.zip")
+        read_back(tmp_path / "a.zip")
 
 
 def test_a_changed_bit_or_a_short_file_is_noticed(tmp_path):
@@ -68,7 +74,7 @@ def test_a_changed_bit_or_a_short_file_is_noticed(tmp_path):
     for damaged in whole[:-30], whole[:5000] + b"\1" + whole[5001:]:
         path.write_bytes(damaged)
         with pytest.raises(InputError, match="damaged"):
-            read_archive(path)
+            read_back(path)
 
 
 @pytest.mark.parametrize(("every", "interval"), [(None, 200), (5, 5)])

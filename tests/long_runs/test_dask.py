@@ -10,9 +10,9 @@ from command_runs import TABLES, command, two_way_cohort, write_vcf
 from distributed import Client
 from real_processes import dask_scheduler, dask_worker, started, wait_until
 
-from pymc_hdpstructure.parallel import cluster
-from pymc_hdpstructure.parallel.pool import Task
-from pymc_hdpstructure.parallel.workers import Workers
+from pymc_hdpstructure._runtime import cluster
+from pymc_hdpstructure._runtime.pool import Task
+from pymc_hdpstructure._runtime.workers import Workers
 
 COHORT = two_way_cohort(150, 300)
 LENGTHS = "--tune", 40, "--draws", 40, "--thin", 3, "--chains", 3, "--seed", 1

@@ -10,10 +10,10 @@ import pytest
 from command_runs import SHORT, TABLES, command, two_way_cohort, write_vcf
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.checkpoints.sampling import Checkpoint
-from pymc_hdpstructure.output.folder import locked
-from pymc_hdpstructure.sampling import schedule
-from pymc_hdpstructure.sampling.sampler import Sampler
+from pymc_hdpstructure._mcmc.sampler import Sampler
+from pymc_hdpstructure._pipeline import schedule
+from pymc_hdpstructure._storage.checkpoint import Checkpoint
+from pymc_hdpstructure._storage.folder import locked
 
 DATA = two_way_cohort(20, 120).genotypes
 

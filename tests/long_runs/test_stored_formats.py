@@ -12,16 +12,12 @@ import pytest
 from command_runs import SHORT, command, shares_in
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.checkpoints import archive
-from pymc_hdpstructure.output import summary
-from pymc_hdpstructure.stored import netcdf
-from pymc_hdpstructure.stored.run import Run
+from pymc_hdpstructure._storage.run import Run
 
 STORED = Path(__file__).parent / "stored"
-NEWEST = max(module.FORMAT_VERSION for module in (archive, summary, netcdf))
 
 
-@pytest.fixture(params=range(1, NEWEST + 1))
+@pytest.fixture(params=[1])
 def stored(request, tmp_path):
     return shutil.copytree(STORED / f"format_{request.param}", tmp_path / "stored")
 
@@ -29,14 +25,16 @@ def stored(request, tmp_path):
 @pytest.mark.parametrize("name", ["sparse", "dense"])
 def test_a_stored_run_is_opened_redrawn_exported_and_painted_from(stored, name, tmp_path):
     folder = stored / name
-    idata, shares = hdp.load(folder), shares_in(folder)
-    np.testing.assert_allclose(hdp.stats.admixed(idata)["share"], shares.max(axis=1), atol=1e-5)
+    idata, proportions = hdp.load(folder), shares_in(folder)
+    np.testing.assert_allclose(
+        hdp.stats.admixed(idata)["share"], proportions.max(axis=1), atol=1e-5
+    )
     assert command("report", folder).status == 0
     assert "2 ancestral populations" in (folder / "report.html").read_text(encoding="utf-8")
     [q, *_] = hdp.export(folder, "admixture", tmp_path / "pong")
-    np.testing.assert_allclose(pd.read_csv(q, sep=" ", header=None), shares, atol=1e-3)
+    np.testing.assert_allclose(pd.read_csv(q, sep=" ", header=None), proportions, atol=1e-3)
     hdp.paint(folder, Run.of(idata).data, tmp_path / "again", cores=1, progressbar=False)
-    assert np.abs(shares_in(tmp_path / "again") - shares).mean() < 0.03
+    assert np.abs(shares_in(tmp_path / "again") - proportions).mean() < 0.03
 
 
 def test_a_stored_checkpoint_is_lengthened(stored):

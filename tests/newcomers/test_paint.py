@@ -10,18 +10,20 @@ from command_runs import SHORT, Run, command, painting, shares_in, write_structu
 from made_up_runs import result_of
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.checkpoints.painting import GrowingTables
+from pymc_hdpstructure._kernels.pruning import only
+from pymc_hdpstructure._model.simulation import draw_from_model
+from pymc_hdpstructure._pipeline.subset import choose_subset
+from pymc_hdpstructure._storage.growing_tables import GrowingTables
 from pymc_hdpstructure.genotypes import take_individuals
 from pymc_hdpstructure.io import batches
-from pymc_hdpstructure.newcomers.subset import choose_subset
-from pymc_hdpstructure.simulate import simulate
-from pymc_hdpstructure.sites.reduction import only
 
 RNG = np.random.default_rng(1)
 FREQUENCIES = star(RNG, 3, 3000, 0.2).clip(0.01, 0.99)
 SHARES = np.vstack([np.pad(RNG.dirichlet([0.25, 0.25], 197), ((0, 0), (0, 1))), [[0, 0, 1]] * 3])
-COHORT = simulate(RNG, SHARES, FREQUENCIES, r=5.0)  # its last three are from a third population
-DATA, TRUTH = COHORT.genotypes, COHORT.shares()[:197, :2]
+COHORT = draw_from_model(
+    RNG, SHARES, FREQUENCIES, r=5.0
+)  # its last three are from a third population
+DATA, TRUTH = COHORT.genotypes, COHORT.proportions()[:197, :2]
 THETA = np.stack([1 - FREQUENCIES[:2], FREQUENCIES[:2]], axis=2)
 IDATA = result_of(take_individuals(DATA, np.arange(20)), TRUTH[:20], THETA)
 TABLES = "admixture.tsv", "tracts.tsv", "intervals.tsv", "quality.tsv"
@@ -134,7 +136,7 @@ def test_dense_sites_are_painted_as_the_run_read_them(phased, tmp_path):
     cohort = with_background_ld(2, 2, n_each=30, n_mixed=30, phased=phased)
     old, new = (take_individuals(cohort.genotypes, np.arange(first, 90, 2)) for first in (0, 1))
     idata = hdp.fit(old, draws=40, thin=1, tune=40, cores=1, random_seed=1, progressbar=False)
-    truth, sparse = cohort.shares()[1::2], only(new, np.arange(0, new.n_loci, 3)).genotypes
+    truth, sparse = cohort.proportions()[1::2], only(new, np.arange(0, new.n_loci, 3)).genotypes
     for name, data, limit in ("all", new, 0.05 if phased else 0.1), ("some", sparse, 0.1):
         run = painted(data, tmp_path / name, idata)
         assert matching(truth, shares_in(run.folder))[1] < limit
@@ -149,7 +151,7 @@ def test_dense_sites_are_painted_as_the_run_read_them(phased, tmp_path):
 @pytest.mark.parametrize("model", ["admixture", "no-admixture"])
 def test_unlinked_markers_are_matched_by_name(model, tmp_path):
     rng = np.random.default_rng(2)
-    cohort = simulate(rng, rng.permutation(unadmixed([36, 24])), star(rng, 2, 150, 0.3))
+    cohort = draw_from_model(rng, rng.permutation(unadmixed([36, 24])), star(rng, 2, 150, 0.3))
     old, new = (take_individuals(cohort.genotypes, np.arange(first, 60, 2)) for first in (0, 1))
     write_structure(tmp_path / "old.str", old)
     write_structure(tmp_path / "new.str", only(new, np.arange(10, 150)).genotypes)
@@ -157,12 +159,12 @@ def test_unlinked_markers_are_matched_by_name(model, tmp_path):
     newcomers = painted(tmp_path / "new.str", tmp_path / "new", run.folder)
     assert newcomers.summary["painted"]["matched_by"] == "name"
     assert newcomers.summary["painted"]["sites"]["missing"] == 10
-    assert matching(cohort.shares()[1::2], shares_in(newcomers.folder))[1] < 0.05
+    assert matching(cohort.proportions()[1::2], shares_in(newcomers.folder))[1] < 0.05
 
 
 def test_the_subset_has_enough_of_a_rare_population():
     rng = np.random.default_rng(1)
-    data = simulate(rng, unadmixed([1200, 780, 20]), star(rng, 3, 1000, 0.1)).genotypes
+    data = draw_from_model(rng, unadmixed([1200, 780, 20]), star(rng, 3, 1000, 0.1)).genotypes
     rows = choose_subset(batches.Batches(data), 200, False)
     assert len(set(rows)) == 200
     assert (rows >= 1980).sum() >= 10
@@ -170,13 +172,15 @@ def test_the_subset_has_enough_of_a_rare_population():
 
 def test_fitting_on_a_subset_gives_tables_of_everyone(tmp_path):
     rng = np.random.default_rng(1)
-    cohort = simulate(rng, rng.permutation(unadmixed([200, 88, 12])), star(rng, 3, 600, 0.25))
+    cohort = draw_from_model(
+        rng, rng.permutation(unadmixed([200, 88, 12])), star(rng, 3, 600, 0.25)
+    )
     bed, names = write_bed(tmp_path / "all.bed", cohort.genotypes), cohort.genotypes.individuals
     (tmp_path / "groups.txt").write_text("".join(f"{name}\tvalley\n" for name in names))
     words = "--fit-on", 60, "--samples", tmp_path / "groups.txt", "--drop", "ind1", *SHORT
     run = command("run", bed, *words, out=tmp_path / "out")
     assert (run.summary["n_populations"], run.summary["painted"]["n_samples"]) == (3, 299)
-    assert matching(cohort.shares()[1:], shares_in(run.folder))[1] < 0.03
+    assert matching(cohort.proportions()[1:], shares_in(run.folder))[1] < 0.03
     assert run.table("samples.tsv")["sample"].tolist() == names[1:]
     assert hdp.load(run.folder)["posterior"].sizes["individual"] == 60
     assert "60 of 299 samples" in (run.folder / "report.html").read_text(encoding="utf-8")

@@ -9,10 +9,9 @@ from monte_carlo import assert_means
 from scipy.special import poch
 
 from pymc_hdpstructure import Genotypes
-from pymc_hdpstructure.kernels.hmm import build_hmm
-from pymc_hdpstructure.kernels.layout import Layout
-from pymc_hdpstructure.kernels.nearest_haplotypes import nearest_classes
-from pymc_hdpstructure.painting.shares import least_squares_shares, share_draws
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._kernels.nearest_haplotypes import nearest_classes
+from pymc_hdpstructure._local_ancestry.projection import Populations, least_squares_q, project
 
 CALLS, GAP, R = np.array([[1, 1], [0, 1]]), 0.1, 6.0
 THETA = np.array([[0.8, 0.2, 0.7, 0.3], [0.3, 0.7, 0.1, 0.9]], np.float32)
@@ -41,9 +40,9 @@ def last_draws(layout, n_draws):
         np.tile(CALLS, (layout.n_individuals, 1, 1)),
         np.full((layout.n_individuals, 2), 0.5),
     )
-    draws = [(build_hmm(layout, THETA, R), MASS, 2)] * n_draws
-    *_, (q, sites) = share_draws(np.random.default_rng(1), layout, alleles, start, draws)
-    return {"Q": q[:, 0], "sites": sites[:, 0]}
+    draws = [Populations(THETA, MASS, R)] * n_draws
+    q, sites = project(np.random.default_rng(1), layout, alleles, start, draws, 2, 2)
+    return {"Q": q[-1, :, 0], "sites": sites[-1, :, 0]}
 
 
 def layout_of(phased):
@@ -68,7 +67,7 @@ def test_the_start_is_near_the_truth():
     alleles = (rng.random((2, 2, 20_000)) < (truth @ frequencies)[:, None]).astype(np.int8)
     alleles[..., ::3] = -1
     theta = np.stack([1 - frequencies, frequencies], axis=2).reshape(3, -1)
-    found = least_squares_shares(Layout.of(Genotypes(alleles)), theta, alleles)
+    found = least_squares_q(Layout.of(Genotypes(alleles)), theta, alleles)
     np.testing.assert_allclose(found, truth, atol=0.03)
 
 

@@ -56,9 +56,12 @@ def test_every_plot_draws_on_the_axes_given_whatever_the_data(name):
 def test_each_bar_shows_the_shares_of_the_individual_named_under_it():
     ax, palette = drawn("ancestry", RUN.idata), list(plots.colours(RUN.idata).values())
     rows = [RUN.cohort.genotypes.individuals.index(n.replace("\\", "")) for n in names_below(ax)]
-    for x, shares in enumerate(RUN.cohort.shares()[rows]):
-        for k in np.flatnonzero(shares > 0.1):
-            assert colour_at(ax, x + 0.5, shares[: k + 1].sum() - shares[k] / 2) == palette[k]
+    for x, proportions in enumerate(RUN.cohort.proportions()[rows]):
+        for k in np.flatnonzero(proportions > 0.1):
+            assert (
+                colour_at(ax, x + 0.5, proportions[: k + 1].sum() - proportions[k] / 2)
+                == palette[k]
+            )
     groups = np.array(RUN.cohort.genotypes.sample_columns["group"])[rows]
     assert np.count_nonzero(groups[1:] != groups[:-1]) == 3
 
@@ -67,8 +70,10 @@ def test_bars_can_keep_the_order_of_the_input_or_follow_one_population():
     names, one_group = RUN.cohort.genotypes.individuals, ["all"] * 20
     assert names_below(drawn("ancestry", RUN.idata, group=one_group, sort=False))[1:] == names[1:]
     shown = names_below(drawn("ancestry", RUN.idata, group=one_group, sort="pop2"))
-    shares = RUN.cohort.shares()[[names.index(name.replace("\\", "")) for name in shown], 1]
-    assert (np.diff(shares) < 0.01).all()
+    proportions = RUN.cohort.proportions()[
+        [names.index(name.replace("\\", "")) for name in shown], 1
+    ]
+    assert (np.diff(proportions) < 0.01).all()
     with pytest.raises(hdp.InputError, match=r"no sample column 'breed'\. They are 'group'"):
         plots.ancestry(RUN.idata, group="breed")
 

@@ -12,7 +12,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.output import page_data
+from pymc_hdpstructure._report import page_data
 
 NAMES = ["<b>x</b>", "=1+1", "</script><i>y", "{{ 7 * 7 }} $a$", "Zoë &amp; 山田"]
 POPULATIONS = ["<u>north</u>", "$x^$", "south"]
@@ -121,7 +121,7 @@ def test_pointing_names_a_bar_and_clicking_paints_it(page):
     for bar, name in list(enumerate(page.texts("#ancestry .sample")))[::6]:
         page.point_at((bar + 0.5) / 20).perform()
         assert page.all("#tip strong")[0].text == name
-        largest = RUN.cohort.shares()[DATA.individuals.index(name)].max()
+        largest = RUN.cohort.proportions()[DATA.individuals.index(name)].max()
         assert float(page.texts("#tip .number")[0][:-1]) == pytest.approx(100 * largest, abs=1.5)
     page.point_at((bar + 0.5) / 20).click().perform()
     page.wait(lambda: page.texts("#painting text")[0] == name)
@@ -141,7 +141,7 @@ def test_searching_shows_that_individuals_chromosomes(page):
     for row in 17, 19:
         page.search(f"IND{row + 1}", f"ind{row + 1}")
         shown = painted_shares(page, hdp.plots.colours(RUN.idata))
-        assert shown == pytest.approx(RUN.cohort.shares()[row], abs=0.05)
+        assert shown == pytest.approx(RUN.cohort.proportions()[row], abs=0.05)
     page.all("#search")[0].send_keys("zz")
     assert page.texts("#found") == ["No sample has such a name."]
     assert not page.all("#painting")[0].is_displayed()
@@ -192,7 +192,7 @@ def test_a_painting_too_large_for_the_page_is_coarsened(browser, tmp_path, monke
     assert browser.execute_script("return data.painting.bytes.length") <= 2000
     page.search("ind20", "ind20")
     shown = painted_shares(page, hdp.plots.colours(RUN.idata))
-    assert shown == pytest.approx(RUN.cohort.shares()[19], abs=0.08)
+    assert shown == pytest.approx(RUN.cohort.proportions()[19], abs=0.08)
 
 
 def test_one_individual_at_one_unlinked_locus_has_a_page(browser, tmp_path):

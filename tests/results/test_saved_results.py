@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from made_up_runs import again, made_up
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.io.formulas import as_text, as_written
+from pymc_hdpstructure._storage.formulas import as_text, as_written
+from pymc_hdpstructure._storage.groups import groups_of
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.io.q_files import read_q
-from pymc_hdpstructure.stored.groups import groups_of
-from pymc_hdpstructure.stored.run import Run
 
 NAMES = ["=1+1", "007", "NA", "Ann Lee", "山田", "-5", "@home", '"a",=2']
 RUN = made_up(20, 3, 400, names=NAMES)
@@ -101,7 +101,9 @@ def test_what_is_no_result_of_this_release_is_refused(copy, tmp_path):
 
 def test_admixtures_p_counts_the_reference_allele(folder, tmp_path):
     exported(folder, "admixture", tmp_path)
-    assert np.abs(np.loadtxt(tmp_path / "hdpstructure.3.Q") - RUN.cohort.shares()).mean() < 0.02
+    assert (
+        np.abs(np.loadtxt(tmp_path / "hdpstructure.3.Q") - RUN.cohort.proportions()).mean() < 0.02
+    )
     np.testing.assert_allclose(
         np.loadtxt(tmp_path / "hdpstructure.3.P"), 1 - RUN.frequencies.T, atol=1e-6
     )
@@ -123,8 +125,8 @@ def test_structures_table_has_five_fields_before_the_shares(folder, tmp_path):
     first = lines.index("Inferred ancestry of individuals:") + 2
     rows = lines[first : lines.index("Estimated Allele Frequencies in each cluster") - 2]
     assert [row.split().index(":") for row in rows] == [4] * 20
-    shares = pd.read_csv(folder / "admixture.tsv", sep="\t").iloc[:, 1:]
-    np.testing.assert_allclose(read_q(path, DATA.individuals), shares)
+    proportions = pd.read_csv(folder / "admixture.tsv", sep="\t").iloc[:, 1:]
+    np.testing.assert_allclose(read_q(path, DATA.individuals), proportions)
 
 
 def test_each_site_lies_in_one_half_open_rfmix_window(folder, tmp_path):

@@ -9,17 +9,17 @@ from made_up_runs import again, made_up, result_of
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure import stats
-from pymc_hdpstructure.simulate import drifted, simulate
+from pymc_hdpstructure._model.simulation import draw_from_model, drifted
 from pymc_hdpstructure.stats.binder import minimise_loss
 
 RUN = made_up(60, 3, 1200)
 IDATA, DATA, TRUTH = RUN.idata, RUN.cohort.genotypes, RUN.cohort.ancestry
 
 
-def of_snps(alleles, shares, frequencies, distances=None, populations=None):
+def of_snps(alleles, proportions, frequencies, distances=None, populations=None):
     frequencies = np.array(frequencies)
     theta = np.stack([1 - frequencies, frequencies], axis=2)
-    return result_of(hdp.Genotypes(alleles, distances), np.array(shares), theta, populations)
+    return result_of(hdp.Genotypes(alleles, distances), np.array(proportions), theta, populations)
 
 
 def test_the_posterior_of_k_has_a_row_for_every_number():
@@ -40,7 +40,7 @@ def test_intervals_hold_as_many_draws_as_asked():
     draws, table = IDATA["posterior"]["ancestry"], stats.ancestry(IDATA, probability=0.5)
     inside = (table["lower"] <= draws) & (draws <= table["upper"])
     assert inside.where(abs(table["mean"] - 0.5) < 0.45).mean().item() == pytest.approx(0.5)
-    assert np.abs(table["mean"] - RUN.cohort.shares()).max() < 0.01
+    assert np.abs(table["mean"] - RUN.cohort.proportions()).max() < 0.01
 
 
 def test_doubt_about_ones_population_is_not_admixture():
@@ -123,8 +123,8 @@ def test_the_commonest_haplotype_need_not_be_the_consensus():
         [0, 1, 0, 0],
         [0, 0, 0, 1],
     ]
-    shares, frequencies = np.eye(2)[[0] * 7 + [1]], [[0.2] * 4, [0.9] * 4]
-    idata = of_snps(np.array([*first, [1] * 4])[:, None], shares, frequencies, [1e-5] * 3)
+    proportions, frequencies = np.eye(2)[[0] * 7 + [1]], [[0.2] * 4, [0.9] * 4]
+    idata = of_snps(np.array([*first, [1] * 4])[:, None], proportions, frequencies, [1e-5] * 3)
     found = stats.common_haplotypes(idata)
     assert found["allele"].values.tolist() == [list("0010"), list("1111")]
     assert (found["count"].values.tolist(), found["copies"].values.tolist()) == ([3, 1], [7, 1])
@@ -167,11 +167,11 @@ def test_components_are_those_of_a_full_decomposition():
 
 
 def test_correlations_with_columns_go_by_name_and_skip_gaps():
-    shares = RUN.cohort.shares()
-    height = pd.Series(-3 * shares[:, 1], DATA.individuals, name="height")
+    proportions = RUN.cohort.proportions()
+    height = pd.Series(-3 * proportions[:, 1], DATA.individuals, name="height")
     assert stats.correlations(IDATA, height[:4:-1])["height"]["pop2"] == pytest.approx(-1, abs=1e-3)
     run = made_up(60, 3, 1200)
-    run.cohort.genotypes.sample_columns["depth"] = ["NA"] + [f"{x:.4f}" for x in shares[1:, 0]]
+    run.cohort.genotypes.sample_columns["depth"] = ["NA"] + [f"{x:.4f}" for x in proportions[1:, 0]]
     table = stats.correlations(again(run), "samples")
     assert table["depth"]["pop1"] == pytest.approx(1, abs=1e-3)
     assert table["group: site 3"].idxmax() == "pop3"
@@ -180,10 +180,10 @@ def test_correlations_with_columns_go_by_name_and_skip_gaps():
 def test_residuals_are_flat_under_the_truth_and_show_what_is_missed():
     rng = np.random.default_rng(1)
     frequencies = drifted(rng, rng.uniform(0.2, 0.8, 4000), 0.1, 3)
-    shares = np.eye(3).repeat(10, axis=0)
-    calls = simulate(rng, shares, frequencies).genotypes.alleles
+    proportions = np.eye(3).repeat(10, axis=0)
+    calls = draw_from_model(rng, proportions, frequencies).genotypes.alleles
     calls[rng.random(calls.shape) < 0.1] = -1
-    true = stats.residual_correlation(of_snps(calls, shares, frequencies)).to_numpy()
+    true = stats.residual_correlation(of_snps(calls, proportions, frequencies)).to_numpy()
     # Uncorrected, ten who share their frequencies would correlate at -1 / 9.
     assert abs(np.nanmean(true[:10, :10])) < 0.01
     assert np.nanmax(np.abs(true)) < 0.08
@@ -191,7 +191,7 @@ def test_residuals_are_flat_under_the_truth_and_show_what_is_missed():
     missed = stats.residual_correlation(of_snps(calls, merged, frequencies[:2])).to_numpy()
     assert np.nanmean(missed[10:20, 10:20]) > 0.05 > -0.05 > missed[10:20, 20:].mean()
     calls[1] = calls[0]
-    assert stats.residual_correlation(of_snps(calls, shares, frequencies)).iloc[0, 1] > 0.9
+    assert stats.residual_correlation(of_snps(calls, proportions, frequencies)).iloc[0, 1] > 0.9
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 from sweeps import QUIET, assigned_step, leaves, run, seed
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.steps.base import HANDOVER
+from pymc_hdpstructure._mcmc.base import HANDOVER
 
 N_LOCI = {"slice": 3, "nuts": 13, "locus_metropolis": 201, "tree": 3}
 

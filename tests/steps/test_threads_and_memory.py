@@ -10,14 +10,14 @@ from cohorts import admixed, star, unadmixed
 from sweeps import assigned_step, run
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure.kernels import threads
-from pymc_hdpstructure.kernels.hmm import block_populations, usable_shares
-from pymc_hdpstructure.kernels.layout import NO_COPY, Layout
-from pymc_hdpstructure.kernels.sparse_zeros import sparse_zeros
-from pymc_hdpstructure.search.block_order import similar_together
-from pymc_hdpstructure.search.dosages import Dosages
-from pymc_hdpstructure.simulate import simulate
-from pymc_hdpstructure.steps.structure import Structure
+from pymc_hdpstructure._kernels import threads
+from pymc_hdpstructure._kernels.dosages import Dosages
+from pymc_hdpstructure._kernels.hmm import block_populations, usable_q
+from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._kernels.sparse_zeros import sparse_zeros
+from pymc_hdpstructure._model.simulation import draw_from_model
+from pymc_hdpstructure._model.structure import Structure
+from pymc_hdpstructure._preprocess.block_order import similar_together
 
 
 @pytest.mark.parametrize(("ploidy", "phased"), [(2, True), (2, False), (3, False)])
@@ -61,9 +61,9 @@ def test_large_sparse_zeros_can_be_written():
 
 def test_a_shuffled_cohort_is_ordered_so_that_blocks_have_few_populations():
     rng = np.random.default_rng(1)
-    shares = rng.permutation(unadmixed([40] * 6))
-    data = simulate(rng, shares, star(rng, 6, 1000, 0.1)).genotypes
+    proportions = rng.permutation(unadmixed([40] * 6))
+    data = draw_from_model(rng, proportions, star(rng, 6, 1000, 0.1)).genotypes
     layout = Layout.of(data)
     order = similar_together(Dosages.of(layout, layout.pack(data.alleles, NO_COPY)))
     assert sorted(order) == list(range(240))
-    assert max(len(block_populations(block)[0]) for block in usable_shares(shares[order])) == 2
+    assert max(len(block_populations(block)[0]) for block in usable_q(proportions[order])) == 2

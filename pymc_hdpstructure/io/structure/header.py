@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pymc_hdpstructure._findings.notes import DistanceNote
 from pymc_hdpstructure.io.genetic_map import CM_PER_BP
 from pymc_hdpstructure.io.structure.mainparams import MainParams
 from pymc_hdpstructure.io.structure.table import TEXT, Table, number
@@ -96,5 +97,6 @@ def _morgans(gaps: np.ndarray, notes: list[str]) -> np.ndarray:
     linked = gaps[gaps >= 0]
     in_bp = linked.size > 0 and linked.max() > 500 and (linked % 1 == 0).all()
     unit = "bp, and 1 cM per Mb is assumed" if in_bp else "cM"
-    notes.append(f"The row of distances is taken to be in {unit}. A genetic map overrides it.")
+    note = f"The row of distances is taken to be in {unit}. A genetic map overrides it."
+    notes.append(DistanceNote(note))
     return np.where(gaps < 0, np.inf, gaps * (CM_PER_BP if in_bp else 1) / 100)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pymc_hdpstructure._thresholds import HARD_CALL
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
 from pymc_hdpstructure.io.coding import mark_padding, number_alleles
 from pymc_hdpstructure.io.hints import MAX_PLOIDY, Hints
@@ -15,7 +16,6 @@ from pymc_hdpstructure.io.tables.sheet import Sheet
 from pymc_hdpstructure.io.text import fault
 
 _NOT_A_CALL = "is not a call like the others. Correct it, or give --missing if it means missing."
-_HARD_CALL = 0.1  # the farthest a dosage may be from a whole number, as in PLINK 2
 _HIGHEST_LIKELY_DOSAGE = 12
 _JUDGED_LOCI = 2000
 
@@ -130,11 +130,11 @@ def _from_dosages(sheet: Sheet, numbers: np.ndarray, hints: Hints) -> Calls:
         problem = f"is not a dosage from 0 to {ploidy}. Correct it, or give --ploidy or --missing."
         raise sheet.refuse(wrong, problem)
     whole = np.rint(numbers)
-    unsure = np.abs(numbers - whole) > _HARD_CALL + 1e-9
+    unsure = np.abs(numbers - whole) > HARD_CALL + 1e-9
     if (np.abs(numbers - whole) > 0).any():
         lost = sum(np.count_nonzero(unsure[row]) for row in sheet.codes)
         notes.append(
-            f"Dosages are rounded. {lost:,} that are over {_HARD_CALL} from a whole number are "
+            f"Dosages are rounded. {lost:,} that are over {HARD_CALL} from a whole number are "
             "read as missing."
         )
     copies = (np.arange(ploidy)[:, None] >= ploidy - whole).astype(np.int8)

@@ -1,0 +1,32 @@
+"""ADMIXTURE's .Q and .P, with the side files that pong wants."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pymc_hdpstructure._exports.saved import Saved
+from pymc_hdpstructure._local_ancestry.frequencies import site_frequencies
+from pymc_hdpstructure._storage.formulas import as_text
+
+
+def _matrix(values: np.ndarray) -> Iterator[str]:
+    return (" ".join(f"{value:.6f}" for value in row) for row in values.tolist())
+
+
+def files(saved: Saved) -> dict[str, Iterable[str]]:
+    data, k = saved.run.data, len(saved.run.populations)
+    stem = f"hdpstructure.{k}"
+    counted = zip(data.loci, data.allele_names, strict=True)
+    found: dict[str, Iterable[str]] = {
+        f"{stem}.Q": _matrix(saved.proportions.to_numpy()),
+        # ADMIXTURE gives the frequency of the .bim's second allele, which is the reference.
+        f"{stem}.P": _matrix(site_frequencies(saved.run)[:, 0]),
+        f"{stem}.samples": map(as_text, saved.proportions.index),
+        f"{stem}.sites": (f"{as_text(n)}\t{as_text([*own, ''][0])}" for n, own in counted),
+        f"{stem}.populations": map(as_text, saved.run.populations),
+        f"{stem}.filemap": [f"hdpstructure\t{k}\t{stem}.Q"],
+    }
+    if saved.groups:
+        found[f"{stem}.ind2pop"] = (re.sub(r"[\s#]", "_", own) or "none" for own in saved.groups)
+    return found

@@ -1,0 +1,52 @@
+"""RFMix's msp.tsv: windows within which no haplotype changes its population."""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from pymc_hdpstructure._exports.saved import Saved
+from pymc_hdpstructure._storage.formulas import as_text
+from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.io.text import fault
+
+
+def _windows(data: Genotypes, tracts: pd.DataFrame, n_samples: int) -> Iterator[str]:
+    """Of one chromosome's tracts."""
+    positions = np.asarray(data.positions)
+    first, stop = int(tracts["first"].min()), int(tracts["stop"].max())
+    line = np.append(0, 100 * np.nan_to_num(data.distances[first : stop - 1], posinf=0)).cumsum()
+    starting = dict(list(tracts.groupby("first")[["row", "copy", "column"]]))
+    ending = dict(list(tracts.groupby("stop")[["row", "copy"]]))
+    bounds, codes = sorted({*starting, *ending}), np.full((n_samples, 2), -1)
+    for start, end in pairwise(bounds):
+        if start in ending:
+            codes[ending[start]["row"], ending[start]["copy"]] = -1
+        if start in starting:
+            codes[starting[start]["row"], starting[start]["copy"]] = starting[start]["column"]
+        # A window leaves out its end, so the last one must pass the last site.
+        until = positions[end] if end < stop else positions[end - 1] + 1
+        along = line[start - first], line[min(end, stop - 1) - first]
+        doubled = np.where(codes < 0, codes[:, ::-1], codes)  # as for a haploid male's X
+        cells = "\t".join(map(str, doubled.ravel().tolist()))
+        place = f"{as_text(data.chromosomes[first])}\t{positions[start]}\t{until}"
+        yield f"{place}\t{along[0]:.4f}\t{along[1]:.4f}\t{end - start}\t{cells}"
+
+
+def _lines(saved: Saved) -> Iterator[str]:
+    codes = "\t".join(as_text(f"{name}={k}") for k, name in enumerate(saved.run.populations))
+    yield f"#Subpopulation order/codes: {codes}"
+    haplotypes = (as_text(f"{name}.{copy}") for name in saved.proportions.index for copy in (0, 1))
+    yield "\t".join(["#chm", "spos", "epos", "sgpos", "egpos", "n snps", *haplotypes])
+    in_order = saved.tracts.sort_values("first", kind="stable")
+    for _, tracts in in_order.groupby("chrom", sort=False):
+        yield from _windows(saved.run.data, tracts, len(saved.proportions))
+
+
+def files(saved: Saved) -> dict[str, Iterable[str]]:
+    data = saved.placed("rfmix")
+    if data.ploidy != 2 or not data.phased:
+        problem = "rfmix gives the ancestry of two haplotypes, and these are not phased diploids."
+        raise fault(saved.folder, f"{problem} Export bed, or phase the calls and run again.")
+    return {"hdpstructure.msp.tsv": _lines(saved)}

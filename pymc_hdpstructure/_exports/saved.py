@@ -1,0 +1,90 @@
+"""A run's folder, read back. Exports come from its tables, so they say what those say."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pymc_hdpstructure._local_ancestry.tracts import tract_sites
+from pymc_hdpstructure._storage.formulas import as_written
+from pymc_hdpstructure._storage.netcdf import read_groups
+from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._storage.schema import POSTERIOR_FILE
+from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.io.sample_columns import groupings
+from pymc_hdpstructure.io.text import encoding, fault, head
+
+_RESTORE = "Restore it, or write the tables anew with hdp.save(hdp.load(DIR), NEW_DIR)."
+_TRACTS = {"sample": str, "copy": int, "chrom": str, "start": int, "end": int, "population": str}
+
+
+class Saved:
+    def __init__(self, folder: Path) -> None:
+        self.run = Run(read_groups(folder))
+        self.folder = folder.parent if folder.is_file() else folder
+
+    def _table(self, name: str, kinds: dict[str, type] | None) -> pd.DataFrame:
+        """With `kinds` None, all columns as text."""
+        path = self.folder / name
+        codec = encoding(head(path))
+        try:
+            table = pd.read_csv(path, sep="\t", dtype=str, na_filter=False, encoding=codec)
+            table = table.rename(columns=as_written)
+            for column, kind in (kinds or dict.fromkeys(["sample", *table], str)).items():
+                cells = table[column]
+                texts = kind is str and {cell: as_written(cell) for cell in cells.unique()}
+                table[column] = cells.map(texts) if texts else cells.astype(kind)
+        except (KeyError, ValueError):
+            raise fault(
+                path, f"this is no longer the table that the run wrote. {_RESTORE}"
+            ) from None
+        return table
+
+    @cached_property
+    def proportions(self) -> pd.DataFrame:
+        kinds: dict[str, type] = {"sample": str} | dict.fromkeys(self.run.populations, float)
+        table = self._table("admixture.tsv", kinds).set_index("sample")[self.run.populations]
+        # Formats without names rely on the order of the input.
+        fitted = table.index[table.index.isin(self.run.data.individuals)]
+        whole = np.allclose(table.sum(axis=1), 1, atol=1e-3)
+        if not whole or list(fitted) != self.run.data.individuals:
+            problem = (
+                f"its rows are not those of {POSTERIOR_FILE}, as if it had been sorted or edited."
+            )
+            raise fault(self.folder / "admixture.tsv", f"{problem} {_RESTORE}")
+        return table
+
+    @cached_property
+    def groups(self) -> list[str] | None:
+        """Each sample's group, in the column that the bar plot uses."""
+        if not (self.folder / "samples.tsv").exists():
+            return None
+        table = self._table("samples.tsv", None).drop_duplicates("sample").set_index("sample")
+        columns = table.reindex(self.proportions.index, fill_value="").to_dict("list")
+        return next((columns[heading] for heading in groupings(columns)), None)
+
+    def placed(self, format: str) -> Genotypes:
+        """The input, if its sites have positions."""
+        if self.run.data.positions is None:
+            problem = f"the loci have no positions, which {format} needs."
+            raise fault(
+                self.folder, f"{problem} Export admixture or structure, or read tracts.tsv."
+            )
+        return self.run.data
+
+    @cached_property
+    def tracts(self) -> pd.DataFrame:
+        """With each one's `row` among the samples, `column` among the populations, and sites."""
+        table = self._table("tracts.tsv", _TRACTS | {"probability": float})
+        table["row"] = self.proportions.index.get_indexer(table["sample"])
+        table["column"] = self.proportions.columns.get_indexer(table["population"])
+        table["first"], table["stop"] = tract_sites(self.run.data, table)
+        known = (table[["row", "column", "first", "stop"]] >= 0).all(axis=1).to_numpy()
+        path = self.folder / "tracts.tsv"
+        if not known.all():
+            problem = "the run has no such sample, population or site."
+            raise fault(path, f"{problem} {_RESTORE}", int(known.argmin()) + 2)
+        if table["row"].nunique() < len(self.proportions):
+            raise fault(path, f"some samples have no tracts, as if it were cut short. {_RESTORE}")
+        return table

@@ -1,0 +1,41 @@
+"""The parts of STRUCTURE's output file that CLUMPAK and pophelper read."""
+
+from collections.abc import Iterable, Iterator
+
+from pymc_hdpstructure._exports.saved import Saved
+from pymc_hdpstructure._storage.formulas import as_text
+from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.io.q_files import structure_label
+
+
+def _lines(saved: Saved, numbers: dict[str, int]) -> Iterator[str]:
+    data, proportions = saved.run.data, saved.proportions
+    lost = {
+        name: (calls == MISSING).sum() / max((calls != ABSENT).sum(), 1)
+        for name, calls in zip(data.individuals, data.alleles, strict=True)
+    }
+    yield from ("Written by hdpstructure in the layout of STRUCTURE", "", "Run parameters:")
+    yield f"   {len(proportions)} individuals"
+    yield f"   {data.n_loci} loci"
+    yield f"   {proportions.shape[1]} populations assumed"
+    yield from ("", "Inferred ancestry of individuals:")
+    yield "        Label (%Miss) Pop:  Inferred clusters"
+    groups = saved.groups or [""] * len(proportions)
+    for row, (name, own) in enumerate(
+        zip(proportions.index, proportions.to_numpy().tolist(), strict=True)
+    ):
+        labels = f"{row + 1:3} {structure_label(name):>8}   ({int(100 * lost.get(name, 0))})"
+        yield f"{labels} {numbers[groups[row]]:4} :  {''.join(f'{value:.6f} ' for value in own)}"
+    # Readers find the end of the table by this heading, two blank lines below it.
+    yield from ("", "", "Estimated Allele Frequencies in each cluster", "See frequencies.tsv")
+
+
+def files(saved: Saved) -> dict[str, Iterable[str]]:
+    numbers = {name: n + 1 for n, name in enumerate(dict.fromkeys(saved.groups or [""]))}
+    stem = f"hdpstructure_K{len(saved.run.populations)}"
+    found: dict[str, Iterable[str]] = {f"{stem}_f": _lines(saved, numbers)}
+    if saved.groups:
+        found[f"{stem}.labels"] = (
+            f"{n} {as_text(structure_label(name or 'none'))}" for name, n in numbers.items()
+        )
+    return found

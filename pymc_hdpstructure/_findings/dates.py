@@ -1,0 +1,21 @@
+"""Whether r may be read as generations since admixture."""
+
+from enum import Enum
+
+
+class Dating(Enum):
+    """Each value is the caveat that users see."""
+
+    DATE = (
+        "The date assumes a single pulse of admixture and a true genetic map. "
+        "Errors of phase make it older."
+    )
+    NO_ADMIXTURE_MODEL = (
+        "Without admixture, each sample's shares are its probabilities of assignment."
+    )
+    UNLINKED_LOCI = "The loci are unlinked, so admixture cannot be dated."
+    LINKAGE_IGNORED = "The model ignores linkage, so admixture is not dated."
+    SHORT_REGION = (
+        "In so short a region, r is a rate of switches between haplotypes and not a date."
+    )
+    TOO_LITTLE_ADMIXTURE = "There is too little admixture to date."

@@ -1,0 +1,9 @@
+"""Kinds of notes on reading a file. Users see plain sentences, and code asks for the kind."""
+
+
+class DistanceNote(str):
+    """Says where genetic distances came from. New samples use their run's, so it is dropped."""
+
+
+class KeepListNote(str):
+    """Counts the samples outside `keep`. A batch is read through `keep`, so it is dropped."""

@@ -1,0 +1,46 @@
+"""Which sites were modelled, and why."""
+
+from dataclasses import dataclass
+
+from pymc_hdpstructure._thresholds import MODELLED_WINDOW
+
+
+@dataclass(frozen=True)
+class SiteChoice:
+    n_input: int
+    n_modelled: int
+    ld_range: float = 0.0  # Morgans
+    n_windows: int = 0
+    n_haploid: int = 0  # sites that are only painted, because some samples are haploid there
+    short_region_length: float | None = None  # Morgans
+
+    @property
+    def short_region(self) -> bool:
+        return self.short_region_length is not None
+
+    @property
+    def spacing_cm(self) -> float | None:
+        """None if every site is modelled."""
+        return 100 * self.ld_range if self.ld_range or self.n_haploid else None
+
+    @property
+    def note(self) -> str:
+        inferred = f"K, Q and r are inferred on {self.n_modelled:,} of the {self.n_input:,} sites"
+        note = f"{inferred}." if self.n_haploid else f"All {self.n_input:,} sites are modelled."
+        if self.ld_range:
+            windows = f"{self.n_windows:,} windows of {100 * MODELLED_WINDOW:g} cM"
+            reading = f" read as haplotypes in {windows} that are" if self.n_windows else ""
+            note = (
+                f"Neighbouring sites are in LD within populations, so {inferred},{reading} at "
+                f"least {100 * self.ld_range:g} cM apart. Every site is painted."
+            )
+        if self.n_haploid:
+            note += (
+                f" The {self.n_haploid:,} sites at which some samples are haploid are only painted."
+            )
+        if self.short_region_length is not None:
+            note += (
+                f" They span only {100 * self.short_region_length:.2g} cM, so the clusters are "
+                "local haplotypes and not ancestral populations, and r is not a date."
+            )
+        return note

@@ -1,0 +1,47 @@
+"""The probability of each lane's call under a population's frequencies."""
+
+from typing import Any
+
+import numpy as np
+
+from pymc_hdpstructure._kernels.compiler import inlined
+from pymc_hdpstructure._kernels.layout import SLOT_BITS
+from pymc_hdpstructure._kernels.simd import item, numbered, splat, where
+
+
+@inlined
+def decoded(call: Any) -> Any:
+    """A row of call bytes as numbers, with indicators of allele 0, allele 1 and anything else."""
+    allele, one = numbered(call), splat(np.float32(1))
+    is_0, is_1 = where(allele == 0, one, 0), where(allele == 1, one, 0)
+    return allele, is_0, is_1, where(allele > 1, one, 0)
+
+
+@inlined
+def snp_frequency(theta: np.ndarray, slot: int, first: int, call: Any) -> Any:
+    """`frequency` at a locus with two alleles. A loop that uses only this stays in registers."""
+    _, is_0, is_1, neither = call
+    return is_0 * item(theta, (slot, first)) + (is_1 * item(theta, (slot, first + 1)) + neither)
+
+
+@inlined
+def frequency(theta: np.ndarray, slot: int, first: int, end: int, call: Any) -> Any:
+    """θ of each lane's decoded call, and 1 where there is none."""
+    value = snp_frequency(theta, slot, first, call)
+    for allele in range(2, end - first):
+        value = where(call[0] == allele, item(theta, (slot, first + allele)), value)
+    return value
+
+
+@inlined
+def frequencies_on_path(
+    theta: np.ndarray, slots: np.ndarray, first: int, end: int, path: Any, a: Any, b: Any
+) -> Any:
+    """θ of calls `a` and `b` in each lane's own population."""
+    own = numbered(path & SLOT_BITS)
+    of_a = of_b = splat(np.float32(1))
+    for k in range(len(slots)):
+        slot = item(slots, k)
+        of_a = where(own == slot, frequency(theta, slot, first, end, a), of_a)
+        of_b = where(own == slot, frequency(theta, slot, first, end, b), of_b)
+    return of_a, of_b

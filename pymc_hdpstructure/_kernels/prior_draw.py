@@ -1,0 +1,109 @@
+"""An exact draw of a whole cohort from the model, with no limit on the number of populations."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymc_hdpstructure._kernels.hierarchy import Hierarchy, Weights
+from pymc_hdpstructure._kernels.layout import NEW_SEGMENT, NO_SLOT, SLOT_BITS, Layout
+from pymc_hdpstructure._kernels.sticks import Sticks
+
+
+class PriorDraw(NamedTuple):
+    alleles: np.ndarray
+    n_populations: int
+    weights: Weights
+    log_theta: np.ndarray
+    paths: np.ndarray
+    order: np.ndarray
+
+
+def draw_alleles(
+    rng: np.random.Generator, layout: Layout, log_theta: np.ndarray, loci: np.ndarray
+) -> np.ndarray:
+    """One allele for each entry of `loci`, from a single population."""
+    edges = np.cumsum(layout.by_locus(np.exp(log_theta)), axis=1)
+    u = rng.random(len(loci)) * edges[loci, -1]
+    alleles = np.zeros(len(loci), np.int16)
+    for edge in edges.T[:-1]:
+        alleles += u >= edge[loci]
+    return alleles
+
+
+def alleles_on_paths(
+    rng: np.random.Generator, layout: Layout, log_theta: np.ndarray, populations: np.ndarray
+) -> np.ndarray:
+    """One allele for each of the (individual, copy, locus) `populations`."""
+    alleles = np.empty(populations.shape, np.int16)
+    for slot in np.unique(populations):
+        sites = np.nonzero(populations == slot)
+        alleles[sites] = draw_alleles(rng, layout, log_theta[slot], sites[2])
+    return alleles
+
+
+def redraw_calls(
+    rng: np.random.Generator,
+    layout: Layout,
+    log_theta: np.ndarray,
+    paths: np.ndarray,
+    order: np.ndarray | None,
+) -> np.ndarray:
+    """New (individual, copy, locus) genotypes, given all the latent variables."""
+    alleles = alleles_on_paths(rng, layout, log_theta, layout.unpack(paths) & SLOT_BITS)
+    if order is not None:
+        np.put_along_axis(alleles, layout.unpack(order), alleles.copy(), axis=1)
+    return alleles
+
+
+def draw_starts(rng: np.random.Generator, layout: Layout, r: Any) -> np.ndarray:
+    """(individual, copy, locus): whether a segment starts there."""
+    shape = layout.n_individuals, layout.ploidy, layout.n_loci
+    starts = rng.random(shape) < -np.expm1(-layout.rate_times_gaps(r))
+    if not layout.admixed:
+        starts.reshape(len(starts), -1)[:, 1:] = False
+    return starts
+
+
+def draw_cohort(
+    rng: np.random.Generator,
+    layout: Layout,
+    hierarchy: Hierarchy,
+    r: Any,
+    n_slots: int,
+    draw_log_theta: Callable[[int], np.ndarray],
+) -> PriorDraw:
+    """Populations beyond the slots still emit their own alleles, but share a slot on the paths."""
+    starts = draw_starts(rng, layout, r)
+    shape, n_parents = starts.shape, hierarchy.n_parents
+    segment_of_site = starts.cumsum().reshape(shape) - 1
+    owner = np.nonzero(starts)[0]
+    # A segment takes the first atom after which less than its own uniform level is left.
+    log_levels = -rng.standard_exponential(len(owner))
+    alleles, paths = np.empty(shape, np.int16), np.empty(shape, np.uint8)
+    table = np.full((n_parents + layout.n_individuals, n_slots + 1), -np.inf)
+    log_theta = np.zeros((n_slots, layout.total_alleles))
+    sticks, waiting = Sticks(hierarchy, np.zeros(len(table)), 0), np.ones(len(owner), bool)
+    slots, n_populations = rng.permutation(n_slots), 0
+    while waiting.any():
+        atom = sticks.break_off(rng, owner[waiting.argmax()])
+        taken = waiting & (sticks.left_of_individuals[owner] < log_levels)
+        slot = n_slots
+        if taken.any():
+            slot = slots[n_populations % n_slots]
+            n_populations += 1
+            waiting &= ~taken
+            log_theta[slot] = draw_log_theta(slot)
+            sites = np.nonzero(taken[segment_of_site])
+            alleles[sites] = draw_alleles(rng, layout, log_theta[slot], sites[2])
+            paths[sites] = slot
+        table[:, slot] = np.logaddexp(table[:, slot], atom)
+    table[:, -1] = np.logaddexp(table[:, -1], sticks.left)
+    order = layout.identity_order()
+    if not layout.phased:
+        shuffle = rng.random(shape).argsort(axis=1)
+        np.put_along_axis(alleles, shuffle, alleles.copy(), axis=1)
+        order = layout.pack(shuffle, 0)
+    packed = layout.pack(paths | (starts * np.uint8(NEW_SEGMENT)), NO_SLOT)
+    weights = Weights(table[:n_parents], table[n_parents:])
+    return PriorDraw(alleles, n_populations, weights, log_theta, packed, order)

@@ -1,0 +1,1 @@
+"""Painting every input site, and projecting individuals who were not fitted."""

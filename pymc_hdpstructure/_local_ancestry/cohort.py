@@ -1,0 +1,55 @@
+"""The painting of the individuals in a run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._kernels.pruning import nearest
+from pymc_hdpstructure._kernels.simd import LANES
+from pymc_hdpstructure._local_ancestry.fine_loci import FineLoci
+from pymc_hdpstructure._local_ancestry.painter import Painter, modelled_painter, spaced_draws
+from pymc_hdpstructure._storage.run import Run
+
+_DRAWS_PAINTED = 80
+
+
+class CohortPainting:
+    """Each block of 16 has its own seed, so a few individuals come out as they do among all."""
+
+    def __init__(self, run: Run) -> None:
+        self.data, self.populations = run.data, run.populations
+        self.seed, self.n_blocks = int(run.attrs["painting_seed"]), Layout.of(run.data).n_blocks
+        self.painter, self.calls, self.locus_of_site = None, run.data.alleles, None
+        if not run.admixed:
+            self.proportions = run.posterior["ancestry"].values.mean(axis=(0, 1), dtype=np.float64)
+            return
+        at = spaced_draws(run, _DRAWS_PAINTED // (2 if run.pruned else 1))
+        self.proportions = run.posterior["Q"].values[at]
+        if not run.pruned:
+            self.painter = modelled_painter(run, at)
+            return
+        fine = FineLoci.of(run)
+        self.painter = Painter(Layout.of(fine.genotypes), fine.theta, run.rates[at])
+        self.calls = fine.genotypes.alleles
+        self.locus_of_site = nearest(self.data, fine.centres, np.arange(self.data.n_loci))
+
+    def block(self, number: int) -> Iterator[tuple[int, np.ndarray]]:
+        """Each of its individuals' row, and probabilities (copy, site, population)."""
+        rows = slice(number * LANES, (number + 1) * LANES)
+        if self.painter is None:
+            shape = *self.data.alleles.shape[1:], len(self.populations)
+            for row, chances in enumerate(self.proportions[rows], rows.start):
+                yield row, np.broadcast_to(chances, shape)
+            return
+        rng = np.random.default_rng([self.seed, number])
+        painted = self.painter.paint(rng, self.calls[rows], self.proportions[:, rows])
+        for row, own in enumerate(painted, rows.start):
+            own = np.ascontiguousarray(own)
+            yield row, own if self.locus_of_site is None else own.take(self.locus_of_site, axis=1)
+
+    def of_rows(self, rows: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """As `block`, for these rows in rising order."""
+        wanted = set(rows.tolist())
+        for number in np.unique(rows // LANES).tolist():
+            yield from (pair for pair in self.block(number) if pair[0] in wanted)

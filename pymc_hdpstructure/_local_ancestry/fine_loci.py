@@ -1,0 +1,111 @@
+"""The `fine_loci` group: the loci that thinned data are painted on, and draws of θ at them."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
+from pymc_hdpstructure._kernels.hmm import MIN_FREQUENCY, build_hmm, emission_table
+from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._kernels.pruning import (
+    Reduced,
+    distances_between,
+    ld_pruned,
+    nearest,
+    only,
+    windowed,
+)
+from pymc_hdpstructure._kernels.simd import LANES
+from pymc_hdpstructure._kernels.sufficient_statistics import sufficient_statistics
+from pymc_hdpstructure._local_ancestry.painter import MIN_SHARE, modelled_painter, spaced_draws
+from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._thresholds import PAINTED_CLASSES, PAINTED_SPACING, PAINTED_WINDOW
+from pymc_hdpstructure.genotypes import Genotypes
+
+if TYPE_CHECKING:  # painting a stored run does not load PyMC
+    from pymc_hdpstructure._model.extension import FrequencyPrior
+
+_DRAWS_HELD = 80
+_BURN_IN_SWEEPS = 40
+_SWEEPS_KEPT, _THIN = 40, 2
+
+
+class FineLoci(NamedTuple):
+    genotypes: Genotypes
+    centres: np.ndarray  # the input site that each stands at
+    starts: np.ndarray | None  # if they are windows, the first input site of each
+    theta: np.ndarray  # (draw, population, allele)
+
+    @classmethod
+    def of(cls, run: Run) -> "FineLoci":
+        group, data = run.groups["fine_loci"], run.data
+        centres, theta = group["centre"].values, group["theta"].values
+        if "start" not in group:
+            return cls(only(data, centres).genotypes, centres, None, theta)
+        classes = Genotypes(group["haplotype_class"].values, distances_between(data, centres))
+        return cls(classes, centres, group["start"].values, theta)
+
+
+def fine_loci_group(
+    rng: np.random.Generator, run: Run, spacing: float, prior: "FrequencyPrior"
+) -> xr.Dataset:
+    """For a run whose modelled loci are `spacing` Morgans apart."""
+    data = run.data
+    if data.phased:
+        fine = windowed(data, PAINTED_WINDOW, 0, PAINTED_CLASSES)
+    elif spacing == 0:
+        fine = only(data, np.arange(data.n_loci))
+    else:
+        fine = ld_pruned(data, PAINTED_SPACING * spacing, np.zeros((data.n_individuals, 0)))
+    theta = _draw_theta(rng, run, fine.genotypes, _expected_counts(rng, run, fine), prior)
+    group = xr.Dataset(
+        {
+            "centre": ("fine_locus", fine.centres),
+            "theta": (("sweep", "population", "fine_allele"), theta),
+        },
+        {"population": run.populations},
+    )
+    if fine.windows is not None:
+        group["start"] = "fine_locus", fine.windows[:, 0]
+        group["haplotype_class"] = ("individual", "copy", "fine_locus"), fine.genotypes.alleles
+    return group
+
+
+def _expected_counts(rng: np.random.Generator, run: Run, fine: Reduced) -> np.ndarray:
+    """(population, allele) counts at the fine loci, from the painting of the modelled ones."""
+    at, layout = spaced_draws(run, _DRAWS_HELD), Layout.of(fine.genotypes)
+    painter, proportions = modelled_painter(run, at), run.posterior["Q"].values[at]
+    source = nearest(run.data, run.posterior["site"].values, fine.centres)
+    counts = np.zeros((layout.total_alleles, len(run.populations)))
+    for start in range(0, layout.n_individuals, LANES):
+        rows = slice(start, start + LANES)
+        painted = painter.paint(rng, run.observed[rows], proportions[:, rows])
+        for alleles, coarse in zip(fine.genotypes.alleles[rows], painted, strict=True):
+            for calls, of_copy in zip(alleles, coarse, strict=True):
+                loci = np.flatnonzero(calls >= 0)
+                weights = of_copy if layout.phased else coarse.mean(axis=0)
+                counts[layout.offsets[loci] + calls[loci]] += weights[source[loci]]
+    return np.ascontiguousarray(counts.T)
+
+
+def _draw_theta(
+    rng: np.random.Generator, run: Run, fine: Genotypes, counts: np.ndarray, prior: "FrequencyPrior"
+) -> np.ndarray:
+    """By Gibbs sampling. Q and r are held at posterior draws, so LD cannot bend them."""
+    layout, slots, at = Layout.of(fine), np.arange(len(counts)), spaced_draws(run, _DRAWS_HELD)
+    held, rates = np.maximum(run.posterior["Q"].values[at], MIN_SHARE), run.rates[at]
+    haplotypes = Haplotypes.start(layout, layout.pack(fine.alleles, NO_COPY))
+    draw_log_theta, kept = prior._frequency_sampler(layout, counts), []
+    theta = layout.normalised(counts + 0.5 + MIN_FREQUENCY).astype(np.float32)
+    for sweep in range(-_BURN_IN_SWEEPS, _SWEEPS_KEPT):
+        turn = rng.integers(len(rates))
+        hmm = build_hmm(layout, theta, rates[turn])
+        redraw_paths(rng, layout, hmm, haplotypes, held[turn], phased=layout.phased, in_place=True)
+        alleles = sufficient_statistics(
+            layout, haplotypes.paths, haplotypes.calls, len(slots)
+        ).alleles
+        theta = emission_table(draw_log_theta(rng, alleles), slots)
+        if sweep >= 0 and sweep % _THIN:
+            kept.append(theta)
+    return np.array(kept)

@@ -1,0 +1,130 @@
+"""The loci at which newcomers are compared with a run's populations."""
+
+import json
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._kernels.nearest_haplotypes import nearest_classes
+from pymc_hdpstructure._kernels.pruning import distances_between, ld_pruned, only
+from pymc_hdpstructure._local_ancestry.fine_loci import FineLoci
+from pymc_hdpstructure._local_ancestry.totals import painted
+from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._thresholds import MIN_PROJECTED_FREQUENCY, MOST_SITES, PAINTED_SPACING
+from pymc_hdpstructure.genotypes import ABSENT, Genotypes
+
+_KNOWN_HAPLOTYPES = 1024
+_DRAWS_PER_TABLE, _MAX_TABLES = 10, 40
+
+
+class _Windows(NamedTuple):
+    known: np.ndarray
+    classes: np.ndarray
+    bounds: np.ndarray
+
+
+@dataclass(frozen=True)
+class Loci:
+    centres: np.ndarray  # the run's input site that each stands at
+    n_alleles: np.ndarray
+    distances: np.ndarray
+    theta: np.ndarray  # (table, population, allele)
+    windows: _Windows | None = None
+
+    def calls(self, aligned: np.ndarray) -> np.ndarray:
+        """From (individual, copy, site) calls at all of the run's sites."""
+        if self.windows is None:
+            return aligned.take(self.centres, axis=2)
+        haplotypes = aligned.reshape(-1, aligned.shape[2]).astype(self.windows.known.dtype)
+        return nearest_classes(haplotypes, *self.windows).reshape(*aligned.shape[:2], -1)
+
+    def layout(self, calls: np.ndarray, phased: bool, admixed: bool) -> Layout:
+        n, ploidy, _ = calls.shape
+        paired = bool(ploidy == 2 and not phased and calls.min() > ABSENT)
+        return Layout(n, ploidy, self.n_alleles, self.distances, phased, paired, admixed=admixed)
+
+
+def _loci(
+    data: Genotypes,
+    centres: np.ndarray,
+    n_alleles: np.ndarray,
+    theta: np.ndarray,
+    *windows: _Windows,
+) -> Loci:
+    floored = np.maximum(theta, MIN_PROJECTED_FREQUENCY, dtype=np.float32, order="C")
+    return Loci(centres, n_alleles, distances_between(data, centres), floored, *windows)
+
+
+def _flat(theta: np.ndarray, n_alleles: np.ndarray) -> np.ndarray:
+    """(..., locus, allele) as the kernels lay it out."""
+    return theta[..., np.arange(theta.shape[-1]) < n_alleles[:, None]]
+
+
+def _mean_tables(run: Run) -> np.ndarray:
+    """Means of θ over short runs of draws.
+
+    A newcomer's call has the mean frequency as its chance, and a single draw of a rare allele's is
+    often far below that. What moves slowly, such as how far out a population lies, still differs.
+    """
+    chains = run.posterior["theta"].values
+    n_runs = np.clip(chains.shape[1] // _DRAWS_PER_TABLE, 1, max(_MAX_TABLES // len(chains), 1))
+    parts = (part for chain in chains for part in np.array_split(chain, n_runs))
+    sums = np.array([np.nansum(part, axis=0) for part in parts])
+    sums += 1e-3 * sums.mean(axis=0)  # for a population that a whole run of draws lacks
+    return sums / sums.sum(axis=3, keepdims=True)
+
+
+def _known_haplotypes(run: Run) -> tuple[np.ndarray, ...]:
+    """Rows and copies of some of the run's haplotypes, with the populations taking turns."""
+    homes = run.proportions().to_numpy().argmax(axis=1)
+    turn = np.zeros(len(homes))
+    for home in np.unique(homes):
+        turn[homes == home] = np.random.default_rng(0).permutation(np.sum(homes == home))
+    rows = np.argsort(turn, kind="stable")[: _KNOWN_HAPLOTYPES // run.data.ploidy]
+    return rows.repeat(run.data.ploidy), np.tile(np.arange(run.data.ploidy), len(rows))
+
+
+def _as_fitted(run: Run) -> tuple[Loci, Loci]:
+    data, n_alleles = run.data, run.groups["constant_data"]["n_alleles"].values
+    theta = _flat(_mean_tables(run), n_alleles)
+    if not run.pruned:
+        return (whole := _loci(data, np.arange(data.n_loci), n_alleles, theta)), whole
+    fine, group = FineLoci.of(run), run.groups["fine_loci"]
+    of_coarse, of_fine = [], []
+    if fine.starts is not None:
+        at = _known_haplotypes(run)
+        known = data.alleles[at].T.copy()
+        bounds = np.column_stack([fine.starts, np.append(fine.starts[1:], data.n_loci)])
+        of_coarse = [_Windows(known, run.observed[at].T.copy(), group["modelled_window"].values)]
+        of_fine = [_Windows(known, fine.genotypes.alleles[at].T.copy(), bounds)]
+    mean = fine.theta.mean(axis=0, keepdims=True)
+    return (
+        _loci(data, run.posterior["site"].values, n_alleles, theta, *of_coarse),
+        _loci(data, fine.centres, fine.genotypes.n_alleles, mean, *of_fine),
+    )
+
+
+def _single_sites(run: Run, matched: np.ndarray, spacing: float) -> Loci:
+    """Matched sites `spacing` apart, with the frequencies that the run's painting gave them."""
+    data, group = run.data, painted(run)
+    if spacing:
+        matched = matched[
+            ld_pruned(only(data, matched).genotypes, spacing, np.zeros((0, 0))).centres
+        ]
+    counts = group["frequency"].values[matched] * group["copies"].values[matched, None] + 0.25
+    theta = np.moveaxis(counts / counts.sum(axis=1, keepdims=True), 2, 0)
+    n_alleles = data.n_alleles[matched]
+    return _loci(data, matched, n_alleles, _flat(theta, n_alleles)[None])
+
+
+def choose_loci(run: Run, matched: np.ndarray, phased: bool) -> tuple[Loci, Loci]:
+    """Those that the shares are drawn on, and those that are painted."""
+    most = len(matched) >= MOST_SITES * run.data.n_loci
+    if not run.pruned or (most and "fine_loci" in run.groups and phased >= run.data.phased):
+        return _as_fitted(run)
+    spacing = json.loads(run.attrs["sites"])["spacing_cm"] / 100
+    return _single_sites(run, matched, spacing), _single_sites(
+        run, matched, PAINTED_SPACING * spacing
+    )

@@ -1,0 +1,127 @@
+"""All that a worker needs of a run to paint newcomers, and the painting of one block of them."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_hdpstructure._kernels.pruning import nearest
+from pymc_hdpstructure._kernels.simd import LANES
+from pymc_hdpstructure._local_ancestry.misfit import Misfit, is_flagged
+from pymc_hdpstructure._local_ancestry.new_sample_loci import choose_loci
+from pymc_hdpstructure._local_ancestry.painter import Painter, spaced_draws
+from pymc_hdpstructure._local_ancestry.projection import (
+    Populations,
+    Projection,
+    least_squares_q,
+    project,
+    widened,
+)
+from pymc_hdpstructure._local_ancestry.tracts import TractFinder, mean_proportions
+from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._storage.tables import sample_table, write_admixture, write_table
+from pymc_hdpstructure.genotypes import ABSENT, take_individuals
+
+_DRAWS = 40
+# Sweeps to settle and for each draw. Unlinked calls each pull on Q, so it moves in smaller steps.
+_SWEEPS_IF_LINKED, _SWEEPS_IF_UNLINKED = (12, 2), (80, 6)
+_INTERVAL = 0.05, 0.95
+
+
+class Block(NamedTuple):
+    first: int  # its first individual's number in the whole input
+    names: list[str]
+    calls: np.ndarray  # at the run's sites
+    phased: bool
+    columns: dict[str, list[str]]
+
+
+class Painted(NamedTuple):
+    tables: dict[str, bytes]  # each file's new rows, under its header in the first block
+    proportions: np.ndarray  # (individual, population)
+    flagged: list[str]
+
+
+class Projector:
+    def __init__(self, run: Run, matched: np.ndarray, phased: bool) -> None:
+        """For newcomers with the `matched` ones of the run's sites."""
+        self.populations, self.admixed = run.populations, run.admixed
+        self.seed = int(run.attrs["painting_seed"])
+        self.finder = TractFinder(take_individuals(run.data, np.arange(1)), run.populations)
+        self.misfit = Misfit(run)
+        self.coarse, self.fine = choose_loci(run, matched, phased)
+        self.locus_of_site = None
+        if len(self.fine.centres) < run.data.n_loci:
+            self.locus_of_site = nearest(run.data, self.fine.centres, np.arange(run.data.n_loci))
+        at = tuple(np.resize(index, _DRAWS) for index in spaced_draws(run, _DRAWS))
+        weights = run.posterior["Q"].values[at].mean(axis=1, dtype=np.float64) + 1e-6
+        self.masses, self.rates = weights * run.alphas[at][:, None], run.rates[at]
+
+    def _draws(self, rng: np.random.Generator, block: Block) -> Projection:
+        calls, theta = self.coarse.calls(block.calls), self.coarse.theta
+        layout = self.coarse.layout(calls, block.phased, self.admixed)
+        linked = layout.linked and np.isfinite(self.rates).all()
+        burn_in, thin = _SWEEPS_IF_LINKED if linked else _SWEEPS_IF_UNLINKED
+        tables = (theta[draw * len(theta) // _DRAWS] for draw in range(_DRAWS))
+        posterior = map(Populations, tables, self.masses, self.rates)
+        start = least_squares_q(layout, theta.mean(axis=0), calls)
+        return project(rng, layout, calls, start, posterior, burn_in, thin)
+
+    def _chances(
+        self, rng: np.random.Generator, block: Block, q: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        """Each individual's (copy, site, population) probabilities."""
+        if not self.admixed:
+            shape = *block.calls.shape[1:], len(self.populations)
+            yield from (np.broadcast_to(own, shape) for own in q.mean(axis=0))
+            return
+        calls = self.fine.calls(block.calls)
+        layout = replace(self.fine.layout(calls, block.phased, True), n_individuals=LANES)
+        tables = self.fine.theta
+        if len(tables) > 1:
+            tables = tables[np.arange(_DRAWS) * len(tables) // _DRAWS]
+        painter = Painter(layout, tables, self.rates)
+        for rows in (slice(start, start + LANES) for start in range(0, len(calls), LANES)):
+            for own in map(np.ascontiguousarray, painter.paint(rng, calls[rows], q[:, rows])):
+                yield own if self.locus_of_site is None else own.take(self.locus_of_site, axis=1)
+
+    def _intervals(self, draws: np.ndarray, painted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # This method's intervals cover what they say even with few draws.
+        lower, upper = np.quantile(draws, _INTERVAL, axis=0, method="weibull")
+        figures = {"mean": draws.mean(axis=0), "lower": lower, "upper": upper}
+        if self.fine is not self.coarse:
+            figures = widened(figures, painted)
+        return figures["lower"].ravel(), figures["upper"].ravel()
+
+    def paint(self, block: Block) -> Painted:
+        rng = np.random.default_rng([self.seed, block.first, 1])
+        q, ancestry = self._draws(rng, block)
+        tracts, proportions, fits = [], [], []
+        everyone = block.names, block.calls, self._chances(rng, block, q)
+        for name, calls, chances in zip(*everyone, strict=True):
+            tracts.append(self.finder.find(name, chances, present := calls != ABSENT))
+            proportions.append(mean_proportions(chances, present))
+            fits.append((np.sum(calls >= 0), *self.misfit(calls, proportions[-1])))
+        quality = pd.DataFrame(fits, columns=["calls", "misfit", "z"])
+        quality.insert(0, "sample", block.names)
+        flagged = is_flagged(quality["misfit"].to_numpy(), quality["z"].to_numpy())
+        lower, upper = self._intervals(ancestry, np.array(proportions))
+        pairs = pd.MultiIndex.from_product([block.names, self.populations])
+        intervals = pairs.to_frame(False, ["sample", "population"]).assign(lower=lower, upper=upper)
+        tables = {
+            "tracts.tsv": pd.concat(tracts),
+            "intervals.tsv": intervals,
+            "quality.tsv": quality.assign(flagged=np.where(flagged, "yes", "no")),
+        }
+        if block.columns:
+            tables["samples.tsv"] = sample_table(block.names, block.columns)
+        texts = {name: io.StringIO() for name in ("admixture.tsv", *tables)}
+        mean = pd.DataFrame(proportions, block.names, self.populations)
+        write_admixture(texts["admixture.tsv"], mean, header=block.first == 0)
+        for name, table in tables.items():
+            write_table(table, texts[name], 4, header=block.first == 0)
+        encoded = {name: text.getvalue().encode() for name, text in texts.items()}
+        return Painted(encoded, np.array(proportions), quality["sample"][flagged].tolist())

@@ -1,0 +1,69 @@
+"""Each copy's ancestry along its chromosomes, from draws of the reported populations."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pymc_hdpstructure._kernels.hmm import MIN_FREQUENCY, Hmm, build_hmm
+from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._kernels.painting import add_phased_marginals, add_ranked_marginals
+from pymc_hdpstructure._kernels.simd import LANES
+from pymc_hdpstructure._kernels.uniform import lane_seeds
+from pymc_hdpstructure._storage.run import Run
+
+MIN_SHARE = 1e-9
+_BURN_IN_SWEEPS = 5
+
+
+@dataclass(frozen=True)
+class Painter:
+    layout: Layout
+    theta: np.ndarray  # (draw, population, allele); if they are fewer than r's, used in turn
+    r: np.ndarray  # (draw), or (draw, chromosome)
+
+    @cached_property
+    def hmms(self) -> list[Hmm]:
+        tables = np.maximum(self.theta, MIN_FREQUENCY, dtype=np.float32, order="C")
+        return [build_hmm(self.layout, tables[i % len(tables)], r) for i, r in enumerate(self.r)]
+
+    def paint(
+        self, rng: np.random.Generator, alleles: np.ndarray, proportions: np.ndarray
+    ) -> np.ndarray:
+        """Probabilities (individual, copy, locus, population) for at most 16 individuals.
+
+        `proportions` is their Q in each draw.
+        """
+        layout, hmms = replace(self.layout, n_individuals=len(alleles)), self.hmms
+        calls = layout.pack(alleles, NO_COPY)[0]
+        in_lanes = [layout.in_lanes(np.maximum(q, MIN_SHARE), 1)[0] for q in proportions]
+        total = np.zeros((layout.ploidy, layout.n_loci, self.theta.shape[1], LANES), np.float32)
+        if layout.phased:
+            for hmm, q in zip(hmms, in_lanes, strict=True):
+                add_phased_marginals(hmm, calls, q, total)
+        else:
+            paths = np.zeros_like(calls)
+            for sweep in range(-_BURN_IN_SWEEPS, len(hmms)):
+                if sweep == 0:
+                    total[:] = 0
+                shift = int(rng.integers(1, layout.ploidy))
+                seeds = lane_seeds(rng, layout.ploidy, len(self.layout.chunks))
+                hmm, q = hmms[max(sweep, 0)], in_lanes[max(sweep, 0)]
+                add_ranked_marginals(hmm, calls, paths, q, shift, seeds, total)
+            total = np.diff(total, axis=2, prepend=np.float32(0)).clip(0)
+        total /= np.maximum(total.sum(axis=2, keepdims=True), 1e-30)
+        return total.transpose(3, 0, 1, 2)[: len(alleles)]
+
+
+def spaced_draws(run: Run, n: int) -> tuple[np.ndarray, ...]:
+    """(chain, draw) indices of at most `n` even draws, among those that have every population."""
+    n_lacking = np.isnan(run.posterior["theta"].values[..., 0, 0]).sum(axis=2)
+    whole = np.argwhere(n_lacking == n_lacking.min())
+    return tuple(whole[:: -(-len(whole) // n)].T)
+
+
+def modelled_painter(run: Run, at: tuple[np.ndarray, ...]) -> Painter:
+    """For the modelled loci, in the draws `at`."""
+    layout = Layout.of(run.modelled)
+    theta = run.posterior["theta"].values[at][..., layout.locus_of_allele, layout.allele_in_locus]
+    return Painter(layout, np.nan_to_num(theta), run.rates[at])

@@ -1,0 +1,116 @@
+"""Projection: the ancestry of individuals whose calls do not feed back into θ."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from pymc_hdpstructure._kernels.dirichlet import log_dirichlet, log_gamma_variates
+from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
+from pymc_hdpstructure._kernels.hmm import Hmm, build_hmm, log_likelihoods
+from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._kernels.pair_hmm import pair_log_likelihoods
+from pymc_hdpstructure._kernels.sufficient_statistics import sufficient_statistics
+
+_FITTING_STEPS = 200
+_LEAST_START = 0.002
+
+
+def least_squares_q(layout: Layout, theta: np.ndarray, alleles: np.ndarray) -> np.ndarray:
+    """A start near the mode, which Gibbs sweeps over many unlinked loci would only creep to."""
+    k, centred = len(theta), (theta - theta.mean(axis=0)).astype(np.float32)
+    products, fits = np.empty((len(alleles), k, k)), np.empty((len(alleles), k))
+    for row, own in enumerate(alleles):
+        called = (own >= 0).sum(axis=0, dtype=np.float32)[layout.locus_of_allele]
+        counts = np.bincount((layout.offsets[:-1] + own)[own >= 0], minlength=len(called))
+        products[row] = (centred * called) @ centred.T
+        fits[row] = centred @ (counts - called * theta.mean(axis=0))
+    step = 1 / (np.linalg.eigvalsh(products)[:, -1:] + 1e-9)
+    proportions = ahead = np.full(fits.shape, 1 / k)
+    for n in range(_FITTING_STEPS):  # Nesterov's projected gradient
+        moved = _on_simplex(ahead + step * (fits - np.einsum("ikj,ij->ik", products, ahead)))
+        proportions, ahead = moved, moved + n / (n + 3) * (moved - proportions)
+    return (proportions + _LEAST_START) / (1 + k * _LEAST_START)
+
+
+def _on_simplex(values: np.ndarray) -> np.ndarray:
+    levels = (np.sort(values)[:, ::-1].cumsum(axis=1) - 1) / np.arange(1, values.shape[1] + 1)
+    return np.maximum(values - levels.max(axis=1, keepdims=True), 0)
+
+
+def _refreshed(
+    rng: np.random.Generator,
+    layout: Layout,
+    hmm: Hmm,
+    calls: np.ndarray,
+    mass: np.ndarray,
+    proportions: np.ndarray,
+) -> np.ndarray:
+    """A Metropolis move with the paths summed out, which would hold Q where the calls say little.
+
+    One of the Gamma variates behind each individual's shares is proposed from its prior.
+    """
+    n, columns = len(proportions), rng.choice(np.flatnonzero(mass > 0), len(proportions))
+    with np.errstate(divide="ignore"):
+        variates = np.log(proportions) + log_gamma_variates(rng, np.full(n, mass.sum()))[:, None]
+    variates[np.arange(n), columns] = log_gamma_variates(rng, mass[columns])
+    proposal = softmax(variates, axis=1)
+    summed = pair_log_likelihoods if layout.paired else log_likelihoods
+    old, new = (summed(layout, hmm, calls, own) for own in (proportions, proposal))
+    return np.where((new > old - rng.standard_exponential(n))[:, None], proposal, proportions)
+
+
+class Populations(NamedTuple):
+    """One posterior draw of all that an individual's ancestry depends on."""
+
+    theta: np.ndarray  # (population, allele)
+    mass: np.ndarray  # (population): α times the cohort's weights, the prior of Q
+    r: Any
+
+
+class Projection(NamedTuple):
+    q: np.ndarray  # (draw, individual, population)
+    ancestry: np.ndarray  # the same, as shares of the sites
+
+
+def project(
+    rng: np.random.Generator,
+    layout: Layout,
+    alleles: np.ndarray,
+    start: np.ndarray,
+    posterior: Iterable[Populations],
+    burn_in: int,
+    thin: int,
+) -> Projection:
+    """Gibbs sampling of Q and the paths: `burn_in` sweeps under the first draw, then `thin` each.
+
+    Relatives who were left out of a fit and new samples both get their ancestry here.
+    """
+    state = Haplotypes.start(layout, layout.pack(alleles, NO_COPY))
+    q, q_draws, ancestry_draws = start, [], []
+    for index, (theta, mass, r) in enumerate(posterior):
+        hmm, n_sweeps = build_hmm(layout, theta, r), thin if index else burn_in
+        for n_left in reversed(range(n_sweeps if layout.admixed else 1)):
+            phased = layout.phased
+            if not layout.admixed:
+                q = np.broadcast_to(mass / mass.sum(), start.shape)
+            elif n_left == 0:
+                q = _refreshed(rng, layout, hmm, state.calls, mass, q)
+                phased = not layout.paired  # that move held the arrangement of unphased calls
+            redraw_paths(rng, layout, hmm, state, q, phased=phased, in_place=True)
+            counts = sufficient_statistics(layout, state.paths, state.calls, len(mass))
+            q = np.exp(log_dirichlet(rng, (mass + counts.segments) * (mass > 0)))
+        q_draws.append(q if layout.admixed else counts.segments)
+        ancestry_draws.append(counts.ancestry)
+    return Projection(np.array(q_draws, float), np.array(ancestry_draws))
+
+
+def widened(figures: dict[str, np.ndarray], painted: np.ndarray) -> dict[str, np.ndarray]:
+    """For thinned data, whose draws know the modelled loci and whose painting knows all sites.
+
+    The mean becomes the painting's, and the interval reaches as far around either.
+    """
+    shift = painted - figures["mean"]
+    lower, upper = figures["lower"] + shift.clip(max=0), figures["upper"] + shift.clip(min=0)
+    return {"mean": painted, "lower": lower.clip(0), "upper": upper.clip(max=1)}

@@ -1,0 +1,141 @@
+"""The `painted` group: what is kept of the painting, which is too large to keep whole."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_hdpstructure._local_ancestry.bins import Bins
+from pymc_hdpstructure._local_ancestry.cohort import CohortPainting
+from pymc_hdpstructure._local_ancestry.tracts import TractFinder, mean_proportions
+from pymc_hdpstructure._runtime.progress import stage
+from pymc_hdpstructure._runtime.workers import Workers
+from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure.genotypes import ABSENT, Genotypes
+
+_BINS = 1200
+_MAX_CELLS = 20_000_000
+
+
+class _Block(NamedTuple):
+    tracts: pd.DataFrame | None
+    proportions: np.ndarray  # (individual, population)
+    outline: np.ndarray  # (individual, copy, bin, 3): see `_outline`
+    sums: list[np.ndarray]  # see `_add_sites`
+
+
+def outline_bins(data: Genotypes) -> Bins:
+    return Bins.of(data, min(_BINS, 1 + _MAX_CELLS // (data.n_individuals * data.ploidy)))
+
+
+def _outline(means: np.ndarray) -> np.ndarray:
+    """The two likeliest populations, and the first one's probability in percent."""
+    order = np.argsort(-means, axis=-1, kind="stable")
+    second = order[..., min(1, order.shape[-1] - 1)]
+    return np.stack([order[..., 0], second, np.rint(100 * means.max(axis=-1))], -1).astype(np.uint8)
+
+
+def _add_sites(
+    sums: list[np.ndarray], data: Genotypes, calls: np.ndarray, chances: np.ndarray
+) -> None:
+    """Add an individual to the copies by population, and to any sums that `_frequencies` needs."""
+    present = (calls != ABSENT)[..., None]
+    copies = (chances * present).sum(axis=0)
+    sums[0] += copies
+    if len(sums) == 1:
+        return
+    if not data.phased:  # any call may be on any copy
+        mean = copies / np.maximum(present.sum(axis=0, dtype=np.float32), 1)
+        chances = np.broadcast_to(mean, chances.shape)
+        sums[2] += (mean * (calls >= 0).sum(0, dtype=np.float32)[:, None])[..., None] * mean[
+            :, None
+        ]
+    for own, weights in zip(calls, chances, strict=True):
+        sites = np.flatnonzero(own >= 0)
+        sums[1][sites, own[sites]] += weights[sites]
+
+
+def _paint_block(
+    painting: CohortPainting, number: int, with_tracts: bool, with_frequencies: bool
+) -> _Block:
+    data, k = painting.data, len(painting.populations)
+    finder, bins = TractFinder(data, painting.populations), outline_bins(data)
+    shapes = [(k,), (int(data.n_alleles.max()), k), (k, k)]
+    n_sums = 1 if not with_frequencies else 2 if data.phased else 3
+    sums = [np.zeros((data.n_loci, *shape), np.float32) for shape in shapes[:n_sums]]
+    tracts, proportions, outlines = [], [], []
+    for row, chances in painting.block(number):
+        present = data.alleles[row] != ABSENT
+        if with_tracts:
+            tracts.append(finder.find(data.individuals[row], chances, present))
+        proportions.append(mean_proportions(chances, present))
+        outlines.append(_outline(bins.means(chances, present)))
+        _add_sites(sums, data, data.alleles[row], chances)
+    table = pd.concat(tracts) if with_tracts else None
+    return _Block(table, np.array(proportions), np.array(outlines), sums)
+
+
+def _frequencies(counts: np.ndarray, products: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
+    """(site, allele, population) frequencies, and the copies' worth of data behind them.
+
+    Phased calls are counted for the populations painted under them. Unphased ones are regressed on
+    the local shares, as counting would pull the populations together.
+    """
+    # One copy's worth of the cohort's frequencies steadies populations with few copies.
+    pooled = counts.sum(axis=2, keepdims=True) + 1e-9
+    counts = counts + pooled / pooled.sum(axis=1, keepdims=True)
+    if products is None:
+        worth = counts.sum(axis=1)
+    else:
+        inverse = np.linalg.inv(products + np.eye(products.shape[1]))
+        counts, worth = (counts @ inverse).clip(1e-9), 1 / np.einsum("skk->sk", inverse)
+    return counts / counts.sum(axis=1, keepdims=True), worth
+
+
+def paint_cohort(
+    run: Run,
+    workers: Workers,
+    take_tracts: Callable[[pd.DataFrame], None] | None = None,
+    progressbar: bool = False,
+) -> xr.Dataset:
+    painting, proportions, outlines = CohortPainting(run), [], []
+    totals: list[np.ndarray] = []
+    task = partial(_paint_block, with_tracts=bool(take_tracts), with_frequencies=run.pruned)
+    with stage("Painting chromosomes", run.data.n_individuals, progressbar) as report:
+        for block in workers.map(task, painting, range(painting.n_blocks)):
+            if take_tracts:
+                take_tracts(block.tracts)
+            proportions.append(block.proportions)
+            outlines.append(block.outline)
+            totals = totals or [np.zeros(part.shape) for part in block.sums]
+            for total, part in zip(totals, block.sums, strict=True):
+                total += part
+            report(len(block.proportions))
+    along, outline = totals[0], np.concatenate(outlines)
+    along = (along / np.maximum(along.sum(axis=1, keepdims=True), 1e-30)).astype(np.float32)
+    variables: dict[str, tuple] = {
+        "share": (("individual", "population"), np.concatenate(proportions)),
+        "site_share": (("site", "population"), along),
+    }
+    for index, name in enumerate(("likeliest", "runner_up", "percent")):
+        variables[name] = ("individual", "copy", "bin"), outline[..., index]
+    if run.pruned:
+        frequencies, worth = (part.astype(np.float32) for part in _frequencies(*totals[1:]))
+        variables["frequency"] = ("site", "allele", "population"), frequencies
+        variables["copies"] = ("site", "population"), worth
+    bins = outline_bins(run.data)
+    of_bins = {name: ("bin", getattr(bins, name)) for name in ("row", "left", "right")}
+    coordinates = {"population": run.populations, "row_name": bins.names}
+    return xr.Dataset(variables | of_bins, coordinates, {"unit": bins.unit})
+
+
+def painted(run: Run) -> xr.Dataset:
+    """The group as it was saved, or else made now."""
+    if "painted" in run.groups:
+        return run.groups["painted"]
+    if run.unsaved_painting is None:
+        run.unsaved_painting = paint_cohort(run, Workers())
+    return run.unsaved_painting

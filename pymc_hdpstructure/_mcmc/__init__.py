@@ -1,0 +1,1 @@
+"""The step methods, which must be exact, and the chains that run them."""

@@ -1,0 +1,179 @@
+"""PyMC's built-in samplers, on the hyperparameters' own terms with Q and θ integrated out.
+
+They are valid only directly before TableCounts and SliceHDP, which draw Q and θ anew.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.model.core import ValueGradFunction
+from pytensor.graph.traversal import ancestors
+
+from pymc_hdpstructure._kernels.dirichlet import MIN_SHAPE
+from pymc_hdpstructure._kernels.tables import all_restaurants, distinct_restaurants
+from pymc_hdpstructure._mcmc.base import Stats
+from pymc_hdpstructure._model.density import (
+    log_jump_density,
+    log_jump_density_by_locus,
+    log_local_density,
+    log_root_density,
+)
+from pymc_hdpstructure._model.structure import Point, Structure
+
+
+def _log_rising(x: Any, n: Any, repeats: Any = 1) -> Any:
+    x = pt.maximum(x, MIN_SHAPE)
+    return (repeats * (pt.gammaln(x + n) - pt.gammaln(x))).sum()
+
+
+def _of_alpha(structure: Structure, n: Sequence[Any]) -> Any:
+    weights, segments, repeats = (n[0][row] for row in range(3))
+    alpha = structure.parameters.alpha
+    own = alpha[n[0][3].astype("int64")] if alpha.ndim else alpha
+    return _log_rising(own * weights, segments, repeats)
+
+
+def _alpha_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
+    segments, log_parents = (
+        structure.statistics(point).segments,
+        structure.weights(point).log_parents,
+    )
+    if len(log_parents) == 1 and not structure.parameters.alpha.ndim:
+        return [distinct_restaurants(segments, log_parents[0])]
+    return [all_restaurants(segments, structure.hierarchy(point).above(np.exp(log_parents)))]
+
+
+def _of_root(structure: Structure, n: Sequence[Any]) -> Any:
+    return log_root_density(structure.specification, structure.parameters, n[0][0])
+
+
+def _of_gamma(structure: Structure, n: Sequence[Any]) -> Any:
+    return log_local_density(structure.parameters.gamma, n[0][0], n[0][1:])
+
+
+def _parents_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
+    log_parents = structure.weights(point).log_parents
+    return [log_parents[:, np.isfinite(log_parents[0])]]
+
+
+def _of_r(structure: Structure, n: Sequence[Any]) -> Any:
+    r = structure.parameters.r
+    return log_jump_density_by_locus(structure.layout, r, *n) if r.ndim else log_jump_density(r, *n)
+
+
+def _r_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
+    layout, jumps = structure.layout, structure.statistics(point).jumps
+    if structure.parameters.r.ndim:
+        return [jumps]
+    nodes, to_nodes = layout.gap_nodes
+    stayed = layout.n_individuals * layout.ploidy - jumps
+    return nodes, to_nodes @ jumps, (stayed * layout.finite_gaps).sum()
+
+
+def _of_base(structure: Structure, n: Sequence[Any]) -> Any:
+    given, (occupied, alleles, totals) = structure.parameters, n
+    slots = occupied.astype("int64")
+    c = given.c[slots][:, None]
+    return _log_rising(c * given.means[given.group[slots]], alleles) - _log_rising(c, totals)
+
+
+def _base_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
+    counts = structure.statistics(point)
+    alleles = counts.alleles[counts.occupied]
+    return counts.occupied, alleles, structure.layout.locus_sums(alleles)
+
+
+def _of_nonconjugate(structure: Structure, n: Sequence[Any]) -> Any:
+    """θ is not conjugate here, so it is held."""
+    assert structure.nonconjugate is not None
+    return structure.nonconjugate.log_densities(n[0], structure.parameters.packed).sum()
+
+
+def _nonconjugate_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
+    return [point[structure.names.log_theta][structure.statistics(point).occupied]]
+
+
+_TERMS = (
+    (("alpha",), _of_alpha, _alpha_statistics),
+    (("alpha0", "discount"), _of_root, _parents_statistics),
+    (("gamma",), _of_gamma, _parents_statistics),
+    (("r",), _of_r, _r_statistics),
+    (("means", "group", "c"), _of_base, _base_statistics),
+    (("packed",), _of_nonconjugate, _nonconjugate_statistics),
+)
+
+
+class CollapsedModel:
+    """Stands in for the model when a built-in step is made, and gives it the collapsed density."""
+
+    def __init__(self, structure: Structure, values: Sequence[Any], point: Point) -> None:
+        self.structure = structure
+        self.statistics: list[tuple[Any, list[Any]]] = []
+        self.density = structure.other_terms(values)
+        for parameters, term, statistics in _TERMS:
+            if any(structure.feeds(value, *parameters) for value in values):
+                shared = [pytensor.shared(_floats(n)) for n in statistics(structure, point)]
+                self.statistics.append((statistics, shared))
+                self.density += term(structure, shared)
+        given = structure.parameters
+        positive = given.alpha, given.alpha0, given.r, given.gamma, given.c, given.means + MIN_SHAPE
+        for parameter in positive:
+            if set(values).intersection(ancestors([parameter])):
+                self.density = pt.switch(pt.all(parameter > 0), self.density, -np.inf)
+        needed = set(ancestors([self.density]))
+        self.value_vars = [value for value in structure.model.value_vars if value in needed]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or name == "structure":  # asked for while unpickling
+            raise AttributeError(name)
+        return getattr(self.structure.model, name)
+
+    def logp(self) -> Any:
+        return self.density
+
+    def logp_dlogp_function(
+        self, values: Sequence[Any], *, initial_point: Point, **options: Any
+    ) -> Any:
+        others = {v: initial_point[v.name] for v in self.value_vars if v not in values}
+        function = ValueGradFunction(
+            [self.density], values, others, model=self, initial_point=initial_point, **options
+        )
+        function.set_extra_values(initial_point)
+        return function
+
+    def refresh(self, point: Point) -> None:
+        for statistics, shared in self.statistics:
+            for variable, value in zip(shared, statistics(self.structure, point), strict=True):
+                variable.set_value(_floats(value), borrow=True)
+
+
+def _floats(value: Any) -> np.ndarray:
+    return np.array(value, dtype=np.float64, order="C")
+
+
+class _Collapsed:
+    def __init__(self, vars: Sequence[Any], *, model: CollapsedModel, **options: Any) -> None:
+        super().__init__(vars, model=model, **options)  # type: ignore[call-arg]
+        self.collapsed_model = model
+
+    def step(self, point: Point) -> tuple[Point, Stats]:
+        self.collapsed_model.refresh(point)
+        seen = {value.name: point[value.name] for value in self.collapsed_model.value_vars}
+        moved, stats = super().step(seen)  # type: ignore[misc]
+        return point | moved, stats
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # PyMC rebuilds a step through its model, which is not yet whole while being unpickled.
+        return object.__new__, (type(self),), self.__dict__
+
+
+class Slice(_Collapsed, pm.Slice):
+    """`pm.Slice` on a :class:`CollapsedModel`."""
+
+
+class NUTS(_Collapsed, pm.NUTS):
+    """`pm.NUTS` on a :class:`CollapsedModel`."""

@@ -1,0 +1,55 @@
+"""When a cluster counts as a population in the headline, and admixture as enough to date."""
+
+import numpy as np
+
+from pymc_hdpstructure._thresholds import (
+    CLEARLY_BETWEEN,
+    MAJOR_SHARE_OF_COHORT,
+    MAJOR_SHARE_OF_ONE,
+    MIN_ADMIXTURE,
+    MIN_AGREEMENT,
+    UNADMIXED_SHARE,
+    UNDOUBTED_SHARE,
+)
+
+
+def is_major(proportions: np.ndarray) -> np.ndarray:
+    """For each column of (individual, population) shares: of note in the cohort or in someone."""
+    return (proportions.mean(axis=0) >= MAJOR_SHARE_OF_COHORT) | (
+        proportions.max(axis=0) >= MAJOR_SHARE_OF_ONE
+    )
+
+
+def is_distinct(draws: np.ndarray) -> np.ndarray:
+    """For (draw, individual, population) shares: major, or the draws agree on who belongs to it.
+
+    Agreement is |mean|² / mean |draw|²: 1 if every draw has the same members, and low for a cluster
+    that comes and goes or keeps changing its members.
+    """
+    mean = draws.mean(axis=0)
+    agreement = (mean**2).sum(axis=0) / ((draws**2).sum(axis=1).mean(axis=0) + 1e-12)
+    return (mean.mean(axis=0) >= UNDOUBTED_SHARE) | (agreement >= MIN_AGREEMENT)
+
+
+def is_family(proportions: np.ndarray, family: np.ndarray) -> np.ndarray:
+    """For each column of mean shares: whether one group of close relatives holds most of it."""
+    held = np.stack([np.bincount(family, column) for column in proportions.T], axis=1)
+    return held[np.bincount(family) > 1].max(axis=0, initial=0) > 0.5 * proportions.sum(axis=0)
+
+
+def is_admixed_cluster(proportions: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """For each column of mean shares: seldom pure, and between two others (f3 is negative).
+
+    That is older admixture. Its share can be traded against its sources' at little cost in fit.
+    """
+    seldom_pure = proportions.sum(
+        axis=0, where=proportions > UNADMIXED_SHARE
+    ) < 0.5 * proportions.sum(axis=0)
+    f3 = (distances[:, :, None] + distances[:, None, :] - distances) / 2
+    minor = np.arange(len(distances)) != proportions.sum(axis=0).argmax()
+    return minor & seldom_pure & (f3 < -CLEARLY_BETWEEN * distances).any(axis=(1, 2))
+
+
+def is_admixed(proportions: np.ndarray) -> bool:
+    """Whether mean shares show enough admixture for r to be a date."""
+    return bool(1 - proportions.max(axis=1).mean() >= MIN_ADMIXTURE)

@@ -1,0 +1,189 @@
+"""The joint log density of the genotypes and the latent variables, one term for each.
+
+It is the density of the occupied atoms, with all others lumped into a remainder, so it involves no
+truncation. Weights and frequencies are stored as logarithms and their densities include that
+change of variables, which keeps every term small even when α q_0k is not.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.logprob.abstract import _logprob
+from pytensor.graph import Apply
+
+from pymc_hdpstructure._kernels.dirichlet import MIN_SHAPE
+from pymc_hdpstructure._kernels.hierarchy import ROUNDING
+from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._kernels.sufficient_statistics import arrange, sufficient_statistics
+from pymc_hdpstructure._model.operators import (
+    Factor,
+    FixedShapeOp,
+    Parameters,
+    Specification,
+    Variables,
+)
+
+
+class Counts(FixedShapeOp):
+    """Segments, jumps and alleles on the paths. Inputs: paths, then any alleles and order."""
+
+    _inputs: Sequence[np.ndarray] = ()
+    _outputs: Sequence[np.ndarray] = ()
+
+    def make_node(self, *inputs: Any) -> Any:
+        layout, n_slots = self.specification.layout, self.specification.n_slots
+        shapes = (layout.n_individuals, n_slots), (layout.n_loci,), (n_slots, layout.total_alleles)
+        outputs = [pt.tensor(dtype="int64", shape=shape) for shape in shapes]
+        return Apply(self, [pt.as_tensor(value) for value in inputs if value is not None], outputs)
+
+    def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
+        # A built-in step evaluates the density many times on the same paths.
+        if not (self._inputs and all(map(np.array_equal, inputs, self._inputs))):
+            layout = self.specification.layout
+            self._inputs = [np.array(value, order="C") for value in inputs]
+            paths, *rest = self._inputs
+            calls = layout.pack(rest[0], NO_COPY) if rest else np.zeros_like(paths)
+            calls = arrange(layout, calls, rest[1]) if len(rest) > 1 else calls
+            counts = sufficient_statistics(layout, paths, calls, self.specification.n_slots)
+            self._outputs = counts.segments, counts.jumps, counts.alleles
+        for output, value in zip(outputs, self._outputs, strict=True):
+            output[0] = value.astype(np.int64)
+
+
+def log_root_density(specification: Specification, given: Parameters, log_weights: Any) -> Any:
+    """The density of G0 having atoms at these weights, of which the last is left over."""
+    alpha0, d, k = given.alpha0, given.discount, log_weights.shape[0] - 1
+    if not specification.discounted:
+        return k * pt.log(alpha0) + alpha0 * log_weights[-1]
+    unused = pt.switch(alpha0 + k * d > ROUNDING * alpha0, alpha0 + k * d, MIN_SHAPE)
+    of_number = pt.gammaln(alpha0 + 1) + pt.log(alpha0 + pt.arange(1, k) * d).sum()
+    of_atoms = -k * pt.gammaln(1 - d) - d * log_weights[:-1].sum()
+    density = of_number + of_atoms + unused * log_weights[-1] - pt.gammaln(unused)
+    return density if specification.fixed_k else pt.switch((d >= 0) & (d < 1), density, -np.inf)
+
+
+def log_jump_density(r: Any, gaps: Any, jumps: Any, length_without_jumps: Any) -> Any:
+    """`gaps` and `jumps` are those of the linked loci at which some copy starts a segment."""
+    return (jumps * pt.log(-pt.expm1(-r * gaps))).sum() - r * length_without_jumps
+
+
+def log_jump_density_by_locus(layout: Layout, r: Any, jumps: Any) -> Any:
+    """Of the `jumps` at every locus, where `r` may differ between chromosomes."""
+    linked = np.flatnonzero(np.isfinite(layout.gaps))
+    expected = (r[layout.chromosome_of_locus[linked]] if r.ndim else r) * layout.gaps[linked]
+    jumped = jumps[linked]
+    stayed, some = layout.n_individuals * layout.ploidy - jumped, pt.nonzero(jumped)[0]
+    return (jumped[some] * pt.log(-pt.expm1(-expected[some]))).sum() - (stayed * expected).sum()
+
+
+def log_local_density(gamma: Any, log_weights: Any, log_local: Any) -> Any:
+    """Of the locations' (location, atom) weights, given G0's on the same atoms."""
+    total = pt.full((log_local.shape[0],), gamma)
+    return log_dirichlet_density(gamma * pt.exp(log_weights), total, log_local)
+
+
+def log_dirichlet_density(concentration: Any, total: Any, log_value: Any) -> Any:
+    """Of many Dirichlet variates' logarithms; `total` has the sum of each one's concentrations."""
+    shape = pt.maximum(concentration, MIN_SHAPE)
+    return pt.gammaln(total).sum() + (shape * log_value - pt.gammaln(shape)).sum()
+
+
+def _has_atom(value: Variables) -> Any:
+    return ~pt.isinf(value.log_weights[:-1])
+
+
+def _of_slots(specification: Specification, given: Parameters, value: Variables) -> Any:
+    """The populations take their slots in a uniformly random way."""
+    n_slots = specification.n_slots
+    return pt.gammaln(n_slots - value.K + 1.0) - math.lgamma(n_slots + 1)
+
+
+def _columns(value: Variables) -> Any:
+    return pt.nonzero(~pt.isinf(value.log_weights))[0]
+
+
+def _of_weights(specification: Specification, given: Parameters, value: Variables) -> Any:
+    density = log_root_density(specification, given, value.log_weights[_columns(value)])
+    density = pt.switch(pt.eq(value.K, _has_atom(value).sum()), density, -np.inf)
+    return check_parameters(density, given.alpha0 > 0, msg="alpha0 > 0")
+
+
+def _of_local(specification: Specification, given: Parameters, value: Variables) -> Any:
+    columns = _columns(value)
+    density = log_local_density(
+        given.gamma, value.log_weights[columns], value.log_local[:, columns]
+    )
+    return check_parameters(density, given.gamma > 0, msg="gamma > 0")
+
+
+def _of_q(specification: Specification, given: Parameters, value: Variables) -> Any:
+    layout, columns, above = specification.layout, _columns(value), value.log_weights[None]
+    if layout.locations is not None:
+        above = pt.concatenate([above, value.log_local])[layout.locations]
+    concentration = given.alpha[..., None] * pt.exp(above[:, columns])
+    total = pt.full((layout.n_individuals,), given.alpha)
+    density = log_dirichlet_density(concentration, total, value.log_q[:, columns])
+    return check_parameters(density, given.alpha > 0, msg="alpha > 0")
+
+
+def _of_frequencies(specification: Specification, given: Parameters, value: Variables) -> Any:
+    occupied = pt.nonzero(_has_atom(value))[0]
+    if specification.nonconjugate is not None:
+        return specification.nonconjugate.log_densities(
+            value.log_theta[occupied], given.packed
+        ).sum()
+    c = given.c[occupied]
+    density = log_dirichlet_density(
+        c[:, None] * given.means[given.group[occupied]],
+        pt.repeat(c, specification.layout.n_loci),
+        value.log_theta[occupied],
+    )
+    return check_parameters(density, given.c > 0, given.means >= 0, msg="c > 0, 0 <= mu <= 1")
+
+
+def _of_paths(specification: Specification, given: Parameters, value: Variables) -> Any:
+    layout = specification.layout
+    segments, jumps, _ = Counts(specification)(value.paths)
+    density = (segments * pt.switch(segments > 0, value.log_q[:, :-1], 0)).sum()
+    if layout.linked:
+        density += log_jump_density_by_locus(layout, given.r, jumps)
+    possible = pt.all(pt.eq(segments.sum(axis=0) > 0, _has_atom(value)))
+    if layout.known is not None:
+        forbidden = 1 - layout.permitted(np.ones(segments.type.shape, np.int8))
+        possible &= pt.eq((segments * forbidden).sum(), 0)
+    return check_parameters(pt.switch(possible, density, -np.inf), given.r >= 0, msg="r >= 0")
+
+
+def _of_order(specification: Specification, given: Parameters, value: Variables) -> Any:
+    layout = specification.layout
+    n_sites = layout.n_individuals * layout.n_loci
+    return pt.constant(-n_sites * math.lgamma(layout.ploidy + 1), dtype="float64")
+
+
+def _of_alleles(specification: Specification, given: Parameters, value: Variables) -> Any:
+    alleles = Counts(specification)(value.paths, value.alleles, value.order)[2]
+    occupied = pt.nonzero(_has_atom(value))[0]
+    return (alleles[occupied] * value.log_theta[occupied]).sum()
+
+
+_TERMS = Variables(
+    _of_slots,
+    _of_weights,
+    _of_local,
+    _of_q,
+    _of_frequencies,
+    _of_paths,
+    _of_order,
+    _of_alleles,
+)
+
+
+@_logprob.register(Factor)
+def _term(op: Factor, values: Sequence[Any], *inputs: Any, **_: Any) -> Any:
+    parameters, earlier = op.split(inputs)
+    term: Callable[..., Any] = getattr(_TERMS, op.field)
+    return term(op.specification, parameters, earlier._replace(**{op.field: values[0]}))

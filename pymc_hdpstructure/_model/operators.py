@@ -1,0 +1,239 @@
+"""The PyTensor operators behind the genotypes and their latent variables.
+
+Which atoms are occupied depends on the paths, so one hidden operator draws everything together.
+Each model variable is a `Factor`: going forward it passes on its part of that draw, and it carries
+its own term of the joint density, given the variables before it.
+"""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.distribution import _support_point
+from pymc.logprob.abstract import MeasurableOp
+from pytensor.graph import Apply, Op
+
+from pymc_hdpstructure._kernels.frequencies import Base, draw_population
+from pymc_hdpstructure._kernels.hierarchy import Hierarchy
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._kernels.prior_draw import draw_cohort, redraw_calls
+from pymc_hdpstructure._model.nonconjugate import NonConjugatePrior
+
+# These operators call compiled kernels themselves, so PyTensor's fallback to Python costs nothing.
+warnings.filterwarnings(
+    "ignore", message="Numba will use object mode to run (HDPStructure|CustomDist_.*_log_means)"
+)
+
+
+class Parameters(NamedTuple):
+    alpha: Any
+    alpha0: Any
+    r: Any
+    discount: Any
+    gamma: Any
+    means: Any
+    group: Any
+    c: Any
+    packed: Any  # the parameters of a prior on frequencies that is not conjugate
+
+
+class Variables(NamedTuple):
+    """One entry for each variable: itself, its value or its name, by context."""
+
+    K: Any = None
+    log_weights: Any = None
+    log_local: Any = None  # only with locations
+    log_q: Any = None
+    log_theta: Any = None
+    paths: Any = None
+    order: Any = None  # only for unphased calls
+    alleles: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    layout: Layout
+    n_slots: int
+    prior: Any
+    nonconjugate: NonConjugatePrior | None = None
+    discounted: bool = False  # G0 is no Dirichlet process
+    fixed_k: bool = False  # G0 has as many atoms as there are slots
+    known_names: Sequence[str] = ()
+    dim: str | None = None  # of the slots
+    data: Any = None  # the Genotypes, for their names and map
+    # The seed of the latest joint draw that K was taken from.
+    latest: dict[str, float] = dataclasses.field(default_factory=dict)
+
+    @property
+    def fields(self) -> list[str]:
+        lacking = {"order": self.layout.phased, "log_local": self.layout.locations is None}
+        return [field for field in Variables._fields if not lacking.get(field)]
+
+    def hierarchy(self, alpha: Any, alpha0: Any, discount: Any, gamma: Any) -> Hierarchy:
+        numbers = float(alpha0), float(discount), float(gamma)
+        return Hierarchy(alpha if np.ndim(alpha) else float(alpha), *numbers, self.layout.locations)
+
+    def tensor(self, field: str) -> Any:
+        layout, n_slots = self.layout, self.n_slots
+        calls = (layout.n_individuals, layout.ploidy, layout.n_loci)
+        kinds = Variables(
+            K=("int64", ()),
+            log_weights=("float64", (n_slots + 1,)),
+            log_local=("float64", (layout.n_locations, n_slots + 1)),
+            log_q=("float64", (layout.n_individuals, n_slots + 1)),
+            log_theta=("float64", (n_slots, layout.total_alleles)),
+            paths=("uint8", layout.packed_shape),
+            order=("uint8", layout.packed_shape),
+            alleles=("int8" if layout.n_alleles.max() <= 128 else "int16", calls),
+        )
+        dtype, shape = getattr(kinds, field)
+        return pt.tensor(dtype=dtype, shape=shape)
+
+
+class FixedShapeOp(Op):
+    def __init__(self, specification: Specification) -> None:
+        self.specification = specification
+
+    def __str__(self) -> str:
+        return f"HDPStructure{type(self).__name__}"
+
+    def infer_shape(self, *arguments: Any) -> list[tuple[int, ...]]:
+        node = arguments[-2]  # PyTensor 2 passes the graph first, PyTensor 3 does not
+        return [output.type.shape for output in node.outputs]
+
+
+class JointDraw(FixedShapeOp):
+    def make_node(self, *inputs: Any) -> Any:
+        return Apply(
+            self, inputs, [self.specification.tensor(f) for f in self.specification.fields]
+        )
+
+    def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
+        specification, layout = self.specification, self.specification.layout
+        if layout.known is not None:
+            raise NotImplementedError(
+                "HDPStructure cannot draw from its prior given `known` individuals. Leave them out "
+                "to see the prior, or use hdp.sample_posterior_predictive for the posterior."
+            )
+        rng, given = np.random.default_rng(int(inputs[0])), Parameters(*inputs[1:])
+        base, unseen = Base(*given[5:8]), np.zeros(layout.total_alleles, np.int32)
+
+        def draw_log_theta(slot: int) -> np.ndarray:
+            if specification.nonconjugate is not None:
+                return specification.nonconjugate.draw(rng, given.packed)
+            return draw_population(rng, layout, base.means[base.group[slot]], base.c[slot], unseen)
+
+        hierarchy = specification.hierarchy(given.alpha, given.alpha0, given.discount, given.gamma)
+        draw = draw_cohort(rng, layout, hierarchy, given.r, specification.n_slots, draw_log_theta)
+        log_parents, log_q = draw.weights
+        values = Variables(
+            *(draw.n_populations, log_parents[0], log_parents[1:], log_q),
+            *(draw.log_theta, draw.paths, draw.order, draw.alleles),
+        )
+        for output, field, like in zip(
+            outputs, self.specification.fields, node.outputs, strict=True
+        ):
+            output[0] = np.array(getattr(values, field), dtype=like.dtype, order="C")
+
+
+class Factor(MeasurableOp, FixedShapeOp):
+    """Inputs: its part of the joint draw, that draw's seed, the parameters, earlier variables."""
+
+    name = "HDPStructure"
+    _print_name = ("HDPStructure", "\\operatorname{HDPStructure}")
+
+    def __init__(self, specification: Specification, field: str) -> None:
+        self.specification, self.field = specification, field
+
+    def make_node(self, *inputs: Any) -> Any:
+        return Apply(self, inputs, [self.specification.tensor(self.field)])
+
+    def split(self, inputs: Sequence[Any]) -> tuple[Parameters, Variables]:
+        end = 2 + len(Parameters._fields)
+        earlier = dict(zip(self.specification.fields, inputs[end:], strict=False))
+        return Parameters(*inputs[2:end]), Variables(**earlier)
+
+    def dist_params(self, node: Any) -> Sequence[Any]:
+        """What PyMC prints as the arguments."""
+        return self.split(node.inputs)[0][:3]
+
+    def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
+        specification, seed = self.specification, float(inputs[1])
+        if self.field == "K":
+            specification.latest["seed"] = seed
+        if specification.latest.get("seed") == seed:
+            outputs[0][0] = np.array(inputs[0])
+            return
+        # K came from a trace. So did every earlier variable, or it would have ended up here.
+        if self.field != "alleles":
+            raise NotImplementedError(
+                "The trace holds no paths, so the genotypes would be drawn from the prior. Use "
+                "hdp.sample_posterior_predictive, or list every latent variable in `var_names`."
+            )
+        rng, known = np.random.default_rng([1, int(seed)]), self.split(inputs)[1]
+        calls = redraw_calls(rng, specification.layout, known.log_theta, known.paths, known.order)
+        outputs[0][0] = calls.astype(node.outputs[0].dtype)
+
+
+class Start(FixedShapeOp):
+    """The first paths or order, made when needed, so that no graph holds them as a constant."""
+
+    def __init__(self, specification: Specification, field: str) -> None:
+        self.specification, self.field = specification, field
+
+    def make_node(self) -> Any:
+        return Apply(self, [], [self.specification.tensor(self.field)])
+
+    def do_constant_folding(self, *_: Any) -> bool:
+        return False
+
+    def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
+        layout = self.specification.layout
+        outputs[0][0] = layout.first_paths() if self.field == "paths" else layout.identity_order()
+
+
+def make_variables(specification: Specification, parameters: Parameters) -> Variables:
+    seed = pm.Uniform.dist(0, 2.0**53)
+    drawn = JointDraw(specification)(seed, *parameters)
+    variables: dict[str, Any] = {}
+    for field, part in zip(specification.fields, drawn, strict=True):
+        factor = Factor(specification, field)
+        variables[field] = factor(part, seed, *parameters, *variables.values())
+    return Variables(**variables)
+
+
+def parts_of(alleles: Any) -> tuple[Specification, Parameters, Variables]:
+    """Everything that belongs to an observed HDPStructure variable."""
+    factor = alleles.owner.op
+    parameters, latent = factor.split(alleles.owner.inputs)
+    return factor.specification, parameters, latent._replace(alleles=alleles)
+
+
+def observed_structures(model: Any) -> list[Any]:
+    return [rv for rv in dict.fromkeys(model.observed_RVs) if isinstance(rv.owner.op, Factor)]
+
+
+@_support_point.register(Factor)
+def _fewest_populations(op: Factor, variable: Any, *inputs: Any) -> Any:
+    if op.field in ("paths", "order"):
+        return Start(op.specification, op.field)()
+    layout, n_slots = op.specification.layout, op.specification.n_slots
+    parameters = op.split(inputs)[0]
+    k, log_weights = max(layout.n_known, 1), np.full(n_slots + 1, -np.inf)
+    log_weights[:k], log_weights[-1] = np.log([0.99 / k, 0.01])
+    log_means = pt.log(pt.maximum(parameters.means[parameters.group[:k]], 1e-12))
+    values = Variables(
+        K=k,
+        log_weights=log_weights,
+        log_local=log_weights,
+        log_q=log_weights,
+        log_theta=pt.set_subtensor(pt.zeros((n_slots, layout.total_alleles))[:k], log_means),
+        alleles=0,
+    )
+    value = pt.as_tensor(getattr(values, op.field)).astype(variable.dtype)
+    return pt.alloc(value, *variable.type.shape) if variable.ndim else value

@@ -1,0 +1,99 @@
+"""Adding an HDPStructure's variables, dimensions and deterministics to a PyMC model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
+
+from pymc_hdpstructure._kernels.layout import SLOT_BITS, Layout
+from pymc_hdpstructure._model.design import Design
+from pymc_hdpstructure._model.lean_trace import leave_out_of_trace
+from pymc_hdpstructure._model.operators import Variables, parts_of
+from pymc_hdpstructure._storage.schema import LATENT_VARIABLES
+from pymc_hdpstructure.genotypes import Genotypes
+
+# Above this many slots × alleles, θ would take gigabytes in a trace of pm.sample's default length.
+_MAX_TRACED_FREQUENCIES = 20_000
+
+
+def add_to_model(name: str, design: Design, numbers: Sequence[Any]) -> Any:
+    model, observed = pm.modelcontext(None), design.data
+    layout, slots = design.layout, design.n_slots
+    prefix = f"{name}_" if {"K", "Q", "theta"} & set(model.named_vars) else ""
+    dims = _add_dimensions(model, name, observed, layout, slots)
+    variables = design.variables(numbers, name, prefix, dims["population"])
+    parameters = parts_of(variables.alleles)[1]
+    for field, variable in zip(Variables._fields[:-1], variables[:-1], strict=True):
+        if variable is not None:
+            label = f"{prefix}K" if field == "K" else f"{name}_{LATENT_VARIABLES[field]}"
+            model.register_rv(variable, label, default_transform=None)
+            variable.tag.hdpstructure_latent = True
+    site_dims = dims["individual"], dims["copy"], dims["locus"]
+    _observe(model, variables.alleles, name, observed.alleles, site_dims)
+
+    proportions = pt.exp(variables.log_q[:, :-1])
+    if not layout.admixed:
+        own = variables.paths[:, 0, 0].ravel()[: layout.n_individuals] & SLOT_BITS
+        proportions = pt.eq(own[:, None], np.arange(slots)).astype("float64")
+    pm.Deterministic(f"{prefix}Q", proportions, dims=(dims["individual"], dims["population"]))
+    theta = pm.Deterministic(
+        f"{prefix}theta",
+        _frequencies_by_locus(variables, layout, slots),
+        dims=(dims["population"], dims["locus"], dims["allele"]),
+    )
+    feeding = set(ancestors(parameters))
+    for variable in feeding.intersection(model.free_RVs):
+        variable.tag.hdpstructure_parameter = True
+    bulky = [
+        variable
+        for variable in model.free_RVs
+        if getattr(variable.tag, "hdpstructure_latent", False) and variable.ndim > 0
+    ]
+    if slots * layout.total_alleles > _MAX_TRACED_FREQUENCIES:
+        bulky.append(theta)
+    leave_out_of_trace(model, bulky)
+    return variables.alleles
+
+
+def _observe(model: Any, variable: Any, name: str, alleles: np.ndarray, dims: tuple) -> None:
+    """As `model.register_rv` would, without its copies: one of them takes four bytes a call."""
+    variable.name = model.name_for(name)
+    own = np.asarray(alleles, variable.dtype)
+    variable.tag.observations = pytensor.shared(own, variable.name, borrow=True, shape=own.shape)
+    model.create_value_var(
+        variable, transform=None, default_transform=None, value_var=variable.tag.observations
+    )
+    model.add_named_variable(variable, dims)
+    model.observed_RVs.append(variable)
+
+
+def _add_dimensions(
+    model: Any, name: str, data: Genotypes, layout: Layout, n_slots: int
+) -> dict[str, str]:
+    """Each dimension's name in the model: prefixed if the plain one has other coordinates."""
+    coordinates: dict[str, Any] = {
+        "individual": data.individuals,
+        "copy": range(data.ploidy),
+        "locus": data.loci,
+        "allele": range(layout.n_alleles.max()),
+        "population": range(n_slots),
+    }
+    names = {}
+    for dim, values in coordinates.items():
+        names[dim] = (
+            dim if model.coords.get(dim, tuple(values)) == tuple(values) else f"{name}_{dim}"
+        )
+        model.add_coord(names[dim], tuple(values))
+    return names
+
+
+def _frequencies_by_locus(variables: Variables, layout: Layout, n_slots: int) -> Any:
+    theta = pt.exp(variables.log_theta) * ~pt.isinf(variables.log_weights[:-1, None])
+    width = int(layout.n_alleles.max())
+    cells = layout.locus_of_allele * width + layout.allele_in_locus
+    table = pt.set_subtensor(pt.zeros((n_slots, layout.n_loci * width))[:, cells], theta)
+    return table.reshape((n_slots, layout.n_loci, width))

@@ -1,0 +1,221 @@
+"""One HDPStructure variable as the step methods see it: how to read a point, and write one."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import compile as compile_graph
+from pymc.pytensorf import extract_obs_data
+from pytensor.graph.traversal import ancestors
+
+from pymc_hdpstructure._kernels.ffbs import Haplotypes
+from pymc_hdpstructure._kernels.frequencies import Base, draw_frequencies
+from pymc_hdpstructure._kernels.hierarchy import Hierarchy, Weights, draw_q
+from pymc_hdpstructure._kernels.layout import NO_COPY
+from pymc_hdpstructure._kernels.sufficient_statistics import (
+    SufficientStatistics,
+    arrange,
+    sufficient_statistics,
+)
+from pymc_hdpstructure._model.operators import Parameters, Variables, observed_structures, parts_of
+
+Point = dict[str, Any]
+
+
+class PointFunction:
+    """Compiles graphs of a model's value variables, to be called with a point."""
+
+    def __init__(self, model: Any, outputs: Sequence[Any]) -> None:
+        needed = set(ancestors(outputs))
+        inputs = [variable for variable in model.value_vars if variable in needed]
+        self.names = [variable.name for variable in inputs]
+        self.function = compile_graph(inputs, list(outputs), on_unused_input="ignore")
+        self.function.trust_input = True
+        self._last: tuple[list[bytes] | None, list[np.ndarray]] = None, []
+
+    def __call__(self, point: Point) -> list[np.ndarray]:
+        return self.function(*[np.asarray(point[name]) for name in self.names])
+
+    def remembered(self, point: Point) -> list[np.ndarray]:
+        """The last call's results, if the inputs still have the same contents."""
+        key = [np.asarray(point[name]).tobytes() for name in self.names]
+        if key != self._last[0]:
+            self._last = key, [np.array(value) for value in self(point)]
+        return self._last[1]
+
+
+class Structure:
+    def __init__(self, model: Any, observed: Any) -> None:
+        specification, parameters, self.variables = parts_of(observed)
+        self.model, self.name = model, observed.name
+        self.layout, self.n_slots = specification.layout, specification.n_slots
+        self.specification = specification
+        self.prior, self.nonconjugate = specification.prior, specification.nonconjugate
+        self.parameters = Parameters(*model.replace_rvs_by_values(list(parameters)))
+        self.values = Variables(*(model.rvs_to_values.get(rv) for rv in self.variables[:-1]))
+        self.names = Variables(*(None if value is None else value.name for value in self.values))
+        self.in_place = False
+        value = model.rvs_to_values[observed]
+        shared = hasattr(value, "get_value")  # `extract_obs_data` would copy that
+        self.observe(value.get_value(borrow=True) if shared else extract_obs_data(value))
+
+    @classmethod
+    def of(cls, variables: Any = None, model: Any = None) -> "Structure":
+        """The model's only HDPStructure, or the one that the first of `variables` belongs to."""
+        model = pm.modelcontext(model)
+        found = observed_structures(model)
+        if variables is not None:
+            first = variables[0] if isinstance(variables, list | tuple) else variables
+            owned = model.values_to_rvs.get(first, first)
+            found = [rv for rv in found if any(owned is part for part in parts_of(rv)[2])]
+        if len(found) != 1:
+            raise ValueError(
+                f"Expected one HDPStructure variable but found {len(found)}. "
+                "Define one in the model, or pass the one to sample."
+            )
+        known = getattr(found[0].tag, "hdpstructure_view", None)
+        if known is None or known.model is not model:
+            found[0].tag.hdpstructure_view = known = cls(model, found[0])
+        return known
+
+    def observe(self, alleles: np.ndarray) -> None:
+        self.alleles, self.calls = alleles, self.layout.pack(alleles, NO_COPY)
+        self._haplotypes: Haplotypes | None = None
+        self._statistics: SufficientStatistics | None = None
+
+    @contextmanager
+    def overwriting(self) -> Iterator[None]:
+        """Let the steps write new paths over a point's old ones, which halves their memory.
+
+        Only for a caller who owns its points and keeps no earlier one.
+        """
+        self.in_place, self._haplotypes, self._statistics = True, None, None
+        try:
+            yield
+        finally:
+            self.in_place, self._haplotypes, self._statistics = False, None, None
+
+    @property
+    def individuals(self) -> Sequence[str]:
+        return self.model.coords[self.model.named_vars_to_dims[self.name][0]]
+
+    @property
+    def latent_values(self) -> list[Any]:
+        return [value for value in self.values if value is not None]
+
+    def feeds(self, value: Any, *parameters: str) -> bool:
+        return value in set(ancestors([getattr(self.parameters, name) for name in parameters]))
+
+    def other_terms(self, values: Sequence[Any]) -> Any:
+        """The model's log density terms that involve `values`, apart from this variable's own."""
+        model, own = self.model, set(self.variables)
+        wanted = {model.values_to_rvs[value] for value in values}
+        factors = [
+            factor
+            for factor in model.basic_RVs + model.potentials
+            if factor not in own
+            and wanted.intersection(ancestors([factor], set(model.basic_RVs) - {factor}))
+        ]
+        return model.logp(vars=factors) if factors else pt.constant(0.0)
+
+    @cached_property
+    def _scalars(self) -> Callable[[Point], list[np.ndarray]]:
+        return PointFunction(self.model, self.parameters[:5]).remembered
+
+    @cached_property
+    def _base(self) -> Callable[[Point], list[np.ndarray]]:
+        return PointFunction(self.model, self.parameters[5:]).remembered
+
+    def compile(self) -> None:
+        """Do it now, so that worker processes need not each do it."""
+        _ = self._scalars, self._base
+
+    def hierarchy(self, point: Point) -> Hierarchy:
+        alpha, alpha0, _, discount, gamma = self._scalars(point)
+        return self.specification.hierarchy(alpha, alpha0, discount, gamma)
+
+    def rate(self, point: Point) -> Any:
+        """r: a number, or one for each chromosome."""
+        return self._scalars(point)[2][()]
+
+    def base(self, point: Point) -> Base:
+        return Base(*self._base(point)[:3])
+
+    def weights(self, point: Point) -> Weights:
+        log_parents = point[self.names.log_weights][None]
+        if self.names.log_local:
+            log_parents = np.vstack([log_parents, point[self.names.log_local]])
+        return Weights(log_parents, point[self.names.log_q])
+
+    def haplotypes(self, point: Point) -> Haplotypes:
+        """The point's paths and calls.
+
+        PyMC's workers overwrite their point in place, so only arrays that we made can be trusted
+        to be unchanged by their identity.
+        """
+        paths, known = point[self.names.paths], self._haplotypes
+        order = self.layout.identity_order() if self.layout.phased else point[self.names.order]
+        if known is None or not (self._same(paths, known.paths) and self._same(order, known.order)):
+            self._haplotypes = self._statistics = known = None
+            copy = None if self.in_place else True
+            paths, order = (np.array(part, order="C", copy=copy) for part in (paths, order))
+            known = Haplotypes(paths, arrange(self.layout, self.calls, order), order)
+            self._haplotypes = known
+        return known
+
+    def _same(self, a: np.ndarray, b: np.ndarray) -> bool:
+        # Equal arrays may be another chain's, which must not be overwritten.
+        return a is b or a.size == 0 or (not self.in_place and np.array_equal(a, b))
+
+    def statistics(self, point: Point) -> SufficientStatistics:
+        paths, calls, _ = self.haplotypes(point)
+        if self._statistics is None:
+            self._statistics = sufficient_statistics(self.layout, paths, calls, self.n_slots)
+        return self._statistics
+
+    def with_haplotypes(self, point: Point, haplotypes: Haplotypes) -> Point:
+        self._haplotypes, self._statistics = haplotypes, None
+        point = {**point, self.names.paths: haplotypes.paths}
+        if not self.layout.phased:
+            point[self.names.order] = haplotypes.order
+        point[self.names.K] = np.array(len(self.statistics(point).occupied), np.int64)
+        return point
+
+    def with_weights(self, point: Point, weights: Weights) -> Point:
+        names = self.names
+        point = point | {
+            names.log_weights: weights.log_weights,
+            names.log_q: weights.log_q,
+        }
+        if names.log_local:
+            point[names.log_local] = weights.log_parents[1:]
+        return point
+
+    def with_fresh_atoms(
+        self, rng: np.random.Generator, point: Point, log_parents: np.ndarray
+    ) -> Point:
+        """Draw Q and θ given the point's paths and these weights of G0 and the locations."""
+        weights = draw_q(rng, self.statistics(point).segments, log_parents, self.hierarchy(point))
+        log_theta = self.next_frequencies(rng, point, np.zeros(0, np.int64))
+        return self.with_weights(point, weights) | {self.names.log_theta: log_theta}
+
+    def next_frequencies(
+        self, rng: np.random.Generator, point: Point, new_slots: np.ndarray
+    ) -> np.ndarray:
+        """log θ of the occupied slots given their calls, and of `new_slots` from the prior."""
+        counts, base = self.statistics(point), self.base(point)
+        occupied = counts.occupied
+        if self.nonconjugate is None:
+            in_use = np.concatenate([occupied, new_slots])
+            return draw_frequencies(rng, self.layout, base, counts.alleles, in_use)
+        packed, before = self._base(point)[3], point[self.names.log_theta][occupied]
+        log_theta = draw_frequencies(rng, self.layout, base, counts.alleles, occupied)
+        alleles, proposed = counts.alleles[occupied], log_theta[occupied]
+        log_theta[occupied] = self.nonconjugate.update(rng, packed, alleles, before, proposed)
+        for slot in new_slots:
+            log_theta[slot] = self.nonconjugate.draw(rng, packed)
+        return log_theta

@@ -1,0 +1,66 @@
+"""Reasons to doubt a run that R-hat cannot see, because every chain shares them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pymc_hdpstructure._findings import records
+from pymc_hdpstructure._kernels.dosages import Dosages
+from pymc_hdpstructure._mcmc.chains import Chains
+from pymc_hdpstructure._model.structure import Point, Structure
+from pymc_hdpstructure._postprocess.alignment import Alignment
+from pymc_hdpstructure._postprocess.inference_data import population_names
+from pymc_hdpstructure._preprocess.kinship import Pair
+from pymc_hdpstructure._preprocess.mislabelled import misfits
+from pymc_hdpstructure._preprocess.plan import named_pairs
+from pymc_hdpstructure._search.relabelling import ChromosomeLabels
+from pymc_hdpstructure._thresholds import ALIKE_ALPHA, MAJOR_SHARE_OF_COHORT, SAFE_LABEL_MARGIN
+
+
+def findings_of_sampling(
+    chains: Chains, alignment: Alignment, relatives: list[Pair]
+) -> Iterator[records.Finding]:
+    structure = chains.sampler.structure
+    draws = [draw for chain in chains.draws for draw in chain]
+    if relatives:
+        pairs = named_pairs(relatives, list(structure.individuals))
+        yield records.RelativesFitted(pairs, alignment.n_families)
+    if alignment.in_admixed_clusters >= MAJOR_SHARE_OF_COHORT / 3:
+        yield records.AdmixedCluster(alignment.in_admixed_clusters)
+    if n_refused := sum(draw.stats["slots_exhausted"] for draw in draws):
+        yield records.SlotsExhausted(n_refused, structure.n_slots)
+    alike = np.median([draw.scalars["alpha"] for draw in draws]) > ALIKE_ALPHA
+    if alike and structure.layout.locations is None and len(alignment.modes[0].populations) > 1:
+        yield records.UniformProportions()
+    if any(_labels_are_weakly_matched(structure, state.point) for state in chains.states):
+        yield records.ExchangeableLabels()
+    chains.states.clear()  # their paths' memory is needed for what follows
+    if wrong := _mislabelled(structure, alignment):
+        yield records.Mislabelled(wrong, labels_used=True)
+
+
+def _labels_are_weakly_matched(structure: Structure, point: Point) -> bool:
+    sizes = structure.statistics(point).ancestry.mean(axis=0)
+    slots = np.flatnonzero(sizes >= MAJOR_SHARE_OF_COHORT)
+    if not structure.layout.linked or len(slots) < 2:
+        return False
+    r = float(np.mean(structure.rate(point)))
+    labels = ChromosomeLabels(structure.layout, point[structure.names.paths], slots, r)
+    gain, *_ = labels.best_exchange()
+    return gain > -SAFE_LABEL_MARGIN
+
+
+def _mislabelled(structure: Structure, alignment: Alignment) -> dict[str, records.Mislabel]:
+    """The individuals of known origin who clearly fit another of the reported populations."""
+    layout, (chains, reported) = structure.layout, alignment.modes[0]
+    if layout.known is None:
+        return {}
+    names = population_names(structure, alignment)
+    column_of_label = np.argsort(alignment.labels)[-layout.n_known :]
+    stated = np.append(column_of_label, -1)[layout.known]
+    proportions = alignment.ancestry[chains].mean(axis=(0, 1))[:, : len(reported)]
+    found = misfits(Dosages.of(layout, structure.calls), proportions, stated)
+    return {
+        structure.individuals[row]: records.Mislabel(names[stated[row]], names[column])
+        for row, column in found.items()
+    }

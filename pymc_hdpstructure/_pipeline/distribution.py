@@ -1,0 +1,112 @@
+"""The distribution that users put in their models."""
+
+from typing import Any
+
+import pymc as pm
+
+from pymc_hdpstructure._kernels.layout import MAX_SLOTS
+from pymc_hdpstructure._model.design import Design
+from pymc_hdpstructure._model.extension import FrequencyPrior
+from pymc_hdpstructure._model.registration import add_to_model
+from pymc_hdpstructure._pipeline.step_assignment import register_steps
+from pymc_hdpstructure.genotypes import Genotypes, check_genotypes
+from pymc_hdpstructure.io.labels import Labels, labels_for
+
+
+class HDPStructure(pm.Discrete):
+    """Genotypes under STRUCTURE's linkage model with a hierarchical Dirichlet process prior.
+
+    Besides the observed variable, the model gains ``K``, ``Q`` and ``theta``, and latent variables
+    named ``<name>_...``. In a model that already has those three names they get the prefix too.
+
+    Parameters
+    ----------
+    name
+        The observed variable's name.
+    alpha
+        Concentration of each individual's shares around the cohort's. Small values mean little
+        admixture. Like `alpha0`, `r`, `mu` and `c`, it is a number or any PyMC expression. It may
+        have one value for each individual.
+    alpha0
+        Concentration of the cohort's shares. Large values mean many populations.
+    r
+        Jumps per Morgan, roughly the generations since admixture, perhaps one for each chromosome.
+        Not needed for unlinked loci.
+    mu
+        Prior mean frequencies, shaped (locus, allele). With two alleles it may be that of allele 1
+        alone, for each locus or for all. By default the alleles are equally frequent.
+    c
+        Concentration of each population's frequencies around `mu`; 2 by default.
+    frequencies
+        Another prior in place of `mu` and `c`, such as :class:`SharedDrift` or your own
+        :class:`FrequencyPrior`.
+    model
+        ``"linkage"``; ``"admixture"``, which ignores linkage and has no `r`; or ``"no-admixture"``,
+        in which each individual comes from one population and there is no `alpha` either.
+    discount
+        From 0 to under 1: makes G0 a Pitman-Yor process, which has more small populations.
+    k
+        A fixed number of populations, whose weights in G0 are Dirichlet(`alpha0` / `k`).
+    known
+        The populations of individuals who are known to be unadmixed: a mapping from their names, a
+        list with None for the others, or a file of samples and labels.
+    locations
+        Sampling locations, given like `known`. Each has weights DP(`gamma`, G0), from which its
+        individuals' shares are drawn.
+    gamma
+        Large values mean that locations hardly differ. By default the model gains
+        ``location_effect`` = 1 / (1 + `gamma`), with a uniform prior.
+    slots
+        Room for populations, at most 63. It is no truncation: a sweep that finds it too small is
+        counted in the sampler statistic ``slots_exhausted``.
+    observed
+        The :class:`Genotypes`.
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        *,
+        alpha: Any = None,
+        alpha0: Any,
+        r: Any = None,
+        mu: Any = None,
+        c: Any = None,
+        frequencies: FrequencyPrior | None = None,
+        model: str = "linkage",
+        discount: Any = 0,
+        k: int | None = None,
+        known: Labels | None = None,
+        locations: Labels | None = None,
+        gamma: Any = None,
+        slots: int = 48,
+        observed: Genotypes,
+    ) -> Any:
+        check_genotypes(observed)
+        labels = labels_for(observed, known=known, locations=locations)
+        design = Design(observed, model, mu, c, frequencies, slots, k, **labels)
+        register_steps()
+        return add_to_model(name, design, (alpha, alpha0, r, discount, gamma))
+
+    @classmethod
+    def dist(
+        cls,
+        *,
+        alpha: Any = None,
+        alpha0: Any,
+        r: Any = None,
+        mu: Any = None,
+        c: Any = None,
+        frequencies: FrequencyPrior | None = None,
+        model: str = "linkage",
+        discount: Any = 0,
+        k: int | None = None,
+        locations: Labels | None = None,
+        gamma: Any = None,
+        like: Genotypes,
+    ) -> Any:
+        """Alleles of a cohort with the shape and map of `like`, for ``pm.draw``."""
+        check_genotypes(like)
+        labels = labels_for(like, locations=locations)
+        design = Design(like, model, mu, c, frequencies, MAX_SLOTS, k, **labels)
+        return design.variables((alpha, alpha0, r, discount, gamma)).alleles

@@ -1,0 +1,132 @@
+"""`hdp.geweke_test`: whether the sampler and a model's priors describe one distribution."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from pymc.util import get_random_generator
+
+from pymc_hdpstructure._kernels.layout import NEW_SEGMENT, SLOT_BITS, Layout
+from pymc_hdpstructure._kernels.prior_draw import redraw_calls
+from pymc_hdpstructure._mcmc.sampler import Sampler
+from pymc_hdpstructure._model.operators import Variables
+from pymc_hdpstructure._model.structure import PointFunction, Structure
+from pymc_hdpstructure.errors import InputError
+
+MAX_ERRORS = 5.0  # with 40 batches, a true mean strays this far once in 80,000 comparisons
+_BATCHES = 40
+_TUNING_SWEEPS = 200
+_MAX_CALLS = 500
+
+
+def geweke_test(
+    model: Any = None, sweeps: int = 2000, *, random_seed: Any = None, step: Any = None, **hdp: Any
+) -> pd.DataFrame:
+    """Compare draws from the prior with sweeps that alternate with fresh genotypes.
+
+    The two agree if every step is exact and each prior's draws follow its density (Geweke's
+    joint-distribution test). Build the model on a tiny cohort, such as 3 diploids at 3 loci, whose
+    calls do not matter, and with priors under which K stays within the slots.
+
+    Parameters
+    ----------
+    sweeps
+        More sweeps show smaller errors.
+    step, **hdp
+        As ``step=`` and the items of ``hdp={...}`` in ``pm.sample``.
+
+    Returns
+    -------
+    DataFrame
+        For the rank of each variable's mean and of some statistics of the cohort, for their squares
+        and for their products: the mean in the ``prior`` and in the ``chain``, the difference ``z``
+        in standard errors, and whether it ``passed``, within 5 of them.
+    """
+    model = pm.modelcontext(model)
+    structure, rng = Structure.of(model=model), get_random_generator(random_seed)
+    if structure.layout.n_calls > _MAX_CALLS or sweeps < 10 * _BATCHES:
+        raise InputError(
+            f"The test needs a cohort of at most {_MAX_CALLS} calls, or its chain cannot mix, and "
+            f"at least {10 * _BATCHES} sweeps. Try 3 diploids at 3 loci."
+        )
+    ours = {f: rv for f, rv in structure.variables._asdict().items() if rv is not None}
+    others = [rv for rv in model.free_RVs if rv not in set(ours.values())]
+    drawn = pm.draw([*others, *ours.values()], 2 * sweeps, random_seed=int(rng.integers(2**31)))
+    names = [rv.name for rv in others]
+    prior = pd.DataFrame(
+        _row(
+            structure.layout,
+            names,
+            values,
+            Variables(**dict(zip(ours, values[len(others) :], strict=True))),
+        )
+        for values in zip(*drawn, strict=True)
+    )
+    sampler = Sampler(model, [rng], step, None, [], {"hdp": hdp | {"search": False}})
+    chain = _successive(rng, sampler, others, sweeps)
+    return _compared(*(_moments(table, prior, names) for table in (prior, chain)))
+
+
+def _successive(rng: np.random.Generator, sampler: Sampler, others: list, n: int) -> pd.DataFrame:
+    structure, point, rows = sampler.structure, sampler.starts[0].point, []
+    model, layout, original = structure.model, structure.layout, structure.alleles
+    observed = model.rvs_to_values[structure.variables.alleles]
+    values: Any = (
+        PointFunction(model, model.replace_rvs_by_values(others)) if others else lambda _: []
+    )
+    try:
+        for sweep in range(-_TUNING_SWEEPS, n):
+            if sweep == 0:
+                sampler.step.stop_tuning()
+            point = sampler.step.step(point)[0]
+            # With the calls that the sweep saw: fresh ones would fit θ whatever it had done.
+            state = Variables._make(map(point.get, structure.names))
+            state = state._replace(alleles=structure.alleles)
+            rows.append(_row(layout, [rv.name for rv in others], values(point), state))
+            calls = redraw_calls(rng, layout, state.log_theta, state.paths, state.order)
+            observed.set_value(calls.astype(original.dtype))
+            structure.observe(calls)
+    finally:
+        observed.set_value(original, borrow=True)
+        structure.observe(original)
+    return pd.DataFrame(rows[_TUNING_SWEEPS:])
+
+
+def _row(layout: Layout, names: list[str], values: Any, state: Variables) -> Mapping[str, float]:
+    """The means of the named `values`, and what does not depend on how populations are numbered."""
+    paths, calls = layout.unpack(state.paths), np.maximum(state.alleles, 0)
+    if state.order is not None:
+        calls = np.take_along_axis(calls, layout.unpack(state.order), axis=1)
+    slots, first = paths & SLOT_BITS, layout.offsets[:-1]
+    on_sites = {
+        "segments": paths >= NEW_SEGMENT,
+        "weight": np.exp(state.log_weights[slots]),
+        "share": np.exp(state.log_q[np.arange(len(slots))[:, None, None], slots]),
+        "frequency of the call": np.exp(state.log_theta[slots, first + calls]),
+        "frequency of allele 1": np.exp(state.log_theta[slots, first + 1]),
+        "population of the next individual": slots == np.roll(slots, 1, axis=0),
+    }
+    found = dict(zip(names, values, strict=False)) | on_sites | {"K": state.K}
+    return {name: float(np.mean(value)) for name, value in found.items()}
+
+
+def _moments(table: pd.DataFrame, prior: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Of centred ranks among the prior's draws, which have moments however heavy the tails."""
+    ranks = {}
+    for name in prior:
+        ordered = np.sort(prior[name])
+        below, through = (np.searchsorted(ordered, table[name], side) for side in ("left", "right"))
+        ranks[name] = (below + through) / (2 * len(ordered)) - 0.5
+    # A step that ignores its likelihood still keeps its own prior, but loses these covariances.
+    pairs = [(a, b) for a in ranks for b in ranks if a == b or (a in names and b not in names)]
+    return pd.DataFrame(ranks | {f"{a} × {b}": ranks[a] * ranks[b] for a, b in pairs})
+
+
+def _compared(prior: pd.DataFrame, chain: pd.DataFrame) -> pd.DataFrame:
+    batches = chain.groupby(np.arange(len(chain)) * _BATCHES // len(chain)).mean()
+    of_chain = np.maximum(batches.var() / _BATCHES, prior.var() / len(chain))
+    z = (chain.mean() - prior.mean()) / np.sqrt(of_chain + prior.var() / len(prior) + 1e-18)
+    columns = {"prior": prior.mean(), "chain": chain.mean(), "z": z, "passed": z.abs() < MAX_ERRORS}
+    return pd.DataFrame(columns)

@@ -1,0 +1,124 @@
+"""`hdp.run`: every stage in turn, from a genotype file to a folder of results."""
+
+import inspect
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from pymc_hdpstructure._storage.folder import check_folder, claimed
+from pymc_hdpstructure._storage.schema import CHECKPOINT, Identity
+from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.io.batches import Batches
+from pymc_hdpstructure.io.reading import as_paths, read
+
+_log = logging.getLogger("pymc_hdpstructure")
+_READ_OPTIONS = list(inspect.signature(read).parameters)[1:]
+_SITE_FILTERS = "min_maf", "max_missing"
+
+
+def run(
+    source: Any,
+    out: str | os.PathLike[str],
+    *,
+    fit_on: int | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    checkpoint_every: float | None = None,
+    cores: int | None = None,
+    client: Any = None,
+    progressbar: bool = True,
+    **options: Any,
+) -> dict[str, Any]:
+    """Read, fit and save in one call, with a checkpoint. This is ``hdpstructure run``.
+
+    Parameters
+    ----------
+    source
+        :class:`Genotypes`, or what :func:`read` takes.
+    out
+        The folder for the results. :func:`load` opens it.
+    fit_on
+        Fit only so many individuals, chosen to cover the cohort's diversity, and then paint all.
+        VCF, BCF, bed and pgen files are then never in memory as a whole.
+    overwrite
+        Whether to replace earlier results in `out`.
+    resume, checkpoint_every
+        Whether to go on from the checkpoint in `out`, and the seconds between checkpoints.
+    cores, client
+        The cores to use, all by default; or a Dask client or scheduler address, whose workers
+        then do the work.
+    progressbar
+        Whether to show the progress.
+    **options
+        Those of :func:`read`, such as ``genetic_map``, and of :func:`fit`, such as ``random_seed``.
+
+    Returns
+    -------
+    dict
+        The content of ``summary.json``.
+
+    Examples
+    --------
+    >>> summary = hdp.run("cohort.vcf.gz", "first", genetic_map="cohort.map", progressbar=False)
+    >>> summary["n_populations"]
+    2
+    """
+    folder = Path(out).expanduser()
+    given = (options.get(name) for name in ("samples", "known", "locations"))
+    tables = [str(path) for path in given if isinstance(path, str | os.PathLike)]
+    check_folder(folder, overwrite, resume, tables)
+
+    # Only now, so that a mistaken folder is refused without waiting for PyMC to load.
+    from pymc_hdpstructure._pipeline.fit import fit_groups
+    from pymc_hdpstructure._pipeline.save import store_results
+    from pymc_hdpstructure._report.summary import log_outcome
+    from pymc_hdpstructure._runtime.workers import Workers, connected
+    from pymc_hdpstructure._storage.checkpoint import Checkpoint
+    from pymc_hdpstructure._storage.run import Run
+
+    reading = {name: options.pop(name) for name in _READ_OPTIONS if name in options}
+    data, everyone = _read_cohort(source, reading, fit_on, progressbar)
+    for line in f"{data.n_individuals:,} samples and {data.n_loci:,} loci.", *data.notes:
+        _log.info(line)
+    recorded = ({"fit_on": fit_on} if everyone else {}) | _input_settings(source, reading)
+    options |= {"cores": cores, "progressbar": progressbar, "compute_convergence_checks": False}
+
+    with connected(client) as client, claimed(folder, overwrite, resume, tables):
+        checkpoint = Checkpoint(folder / CHECKPOINT, resume, checkpoint_every)
+        checkpoint.expect(lambda: {Identity.FIT_ON: fit_on})
+        fitted = Run(fit_groups(data, checkpoint, recorded, client=client, **options))
+        workers = Workers(cores, client)
+        summary = store_results(
+            folder, fitted, workers, progressbar, everyone, resume, checkpoint.pace
+        )
+    log_outcome(summary)
+    return summary
+
+
+def _read_cohort(
+    source: Any, options: dict[str, Any], fit_on: int | None, progressbar: bool
+) -> tuple[Genotypes, Batches | None]:
+    """The genotypes to fit, and everyone if those are a subset."""
+    from pymc_hdpstructure._pipeline.subset import subset_to_fit
+
+    if fit_on is not None:
+        filters = {name: options.get(name) for name in _SITE_FILTERS}
+        others = {name: value for name, value in options.items() if name not in _SITE_FILTERS}
+        everyone = Batches(source, **(options if isinstance(source, Genotypes) else others))
+        if subset := subset_to_fit(everyone, fit_on, progressbar, **filters):
+            return subset, everyone
+    if isinstance(source, Genotypes):
+        Batches(source, **options)  # which refuses options for reading
+        return source, None
+    return read(source, **options), None
+
+
+def _input_settings(source: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """For the record: the files, each a path or a list of them, and the options that were given."""
+    given = {name: value for name, value in options.items() if value is not None}
+    files: dict[str, Any] = {}
+    for name, paths in ("input", source), ("map", given.pop("genetic_map", None)):
+        names = [str(path) for path in as_paths(paths) or ()]
+        files[name] = names if len(names) > 1 else next(iter(names), None)
+    return files | given

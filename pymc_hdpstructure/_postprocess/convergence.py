@@ -1,0 +1,73 @@
+"""Whether the chains can be trusted, from R-hat and effective sample sizes."""
+
+import warnings
+from dataclasses import replace
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+from pymc_hdpstructure._findings.convergence import Convergence, Diagnostic
+from pymc_hdpstructure._model.clusters import is_admixed
+from pymc_hdpstructure._postprocess.alignment import Alignment
+from pymc_hdpstructure._storage.draws import Draw
+from pymc_hdpstructure._thresholds import (
+    NEGLIGIBLE_SPREAD,
+    WORST_EXCUSED,
+)
+
+_ENTRIES_CHECKED = 200
+
+
+def _diagnose(name: str, values: np.ndarray, required: bool) -> Diagnostic:
+    """Of (chain, draw, ...) values; of the worst twentieth, if there are several."""
+    draws = xr.Dataset(
+        {"value": (("chain", "draw", "entry"), values.reshape(*values.shape[:2], -1))}
+    )
+    # Shares and frequencies are judged on their own scale: by rank, 1e-9 and 1e-6 would differ.
+    methods = ("rank", "bulk") if values.ndim == 2 else ("split", "mean")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        rhat = np.asarray(az.rhat(draws, method=methods[0])["value"])
+        ess = np.asarray(az.ess(draws, method=methods[1])["value"])
+    worst_rhat = np.quantile(np.nan_to_num(rhat, nan=1.0, posinf=1e3), 1 - WORST_EXCUSED)
+    ess = np.nan_to_num(ess, nan=1.0)
+    errors = values.std(axis=(0, 1)) / np.sqrt(ess)
+    error = None if values.ndim == 2 else float(np.quantile(errors, 1 - WORST_EXCUSED))
+    return Diagnostic(
+        name, float(worst_rhat), float(np.quantile(ess, WORST_EXCUSED)), required, error
+    )
+
+
+def _uncertain(values: np.ndarray) -> np.ndarray:
+    """An even selection of the entries that vary enough for their mixing to matter."""
+    entries = values.reshape(*values.shape[:2], -1)
+    entries = np.nan_to_num(entries[..., :: 1 + entries.shape[2] // 20_000 * 2])
+    varying = np.flatnonzero(entries.std(axis=(0, 1)) > NEGLIGIBLE_SPREAD)
+    return entries[..., varying[:: 1 + len(varying) // _ENTRIES_CHECKED]]
+
+
+def assess_convergence(chains: list[list[Draw]], alignment: Alignment, linked: bool) -> Convergence:
+    sizes = [len(mode.populations) for mode in alignment.modes]
+    convergence = Convergence(len(chains), len(chains[0]), sizes)
+    if not convergence.assessable:
+        return convergence
+
+    def series(source: str, name: str) -> np.ndarray:
+        return np.array(
+            [[getattr(draw, source)[name] for draw in chain] for chain in chains], float
+        )
+
+    n_reported = sizes[0]
+    mixed = is_admixed(alignment.ancestry.mean(axis=(0, 1)))
+    quantities = [
+        ("ancestry", _uncertain(alignment.ancestry[..., :n_reported]), True),
+        ("frequencies", _uncertain(alignment.theta[:, :, :n_reported]), True),
+        ("r", series("scalars", "r") * linked, mixed),
+        # These follow the passing clusters. What they change in the answer shows in the above.
+        ("alpha", series("scalars", "alpha"), False),
+        ("K", series("values", "K"), False),
+        ("log likelihood", series("stats", "log_likelihood"), False),
+    ]
+    diagnostics = [_diagnose(*q) for q in quantities if q[1].size and np.ptp(q[1]) > 0]
+    return replace(convergence, diagnostics=diagnostics)

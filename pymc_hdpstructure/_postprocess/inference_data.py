@@ -1,0 +1,122 @@
+"""Aligned draws as the InferenceData of whichever ArviZ is installed."""
+
+import json
+from itertools import count
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_hdpstructure._findings.convergence import Convergence
+from pymc_hdpstructure._findings.records import Finding, Mislabelled
+from pymc_hdpstructure._model.structure import Structure
+from pymc_hdpstructure._postprocess.alignment import Alignment
+from pymc_hdpstructure._postprocess.likelihood import is_tractable, pointwise
+from pymc_hdpstructure._storage.draws import Draw
+from pymc_hdpstructure._storage.groups import Groups
+from pymc_hdpstructure._storage.schema import DIAGNOSTIC, FORMAT_VERSION, MISLABEL
+from pymc_hdpstructure._storage.versions import software_versions
+from pymc_hdpstructure.genotypes import Genotypes
+
+
+def _stacked(records: list[list[dict[str, Any]]], named_dims: dict[str, Any]) -> xr.Dataset:
+    variables = {}
+    for name in records[0][0]:
+        values = np.array([[record[name] for record in chain] for chain in records])
+        dims = named_dims.get(name) or [None] * (values.ndim - 2)
+        own = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(dims)]
+        variables[name] = (("chain", "draw", *own), values)
+    coordinates = {"chain": np.arange(len(records)), "draw": np.arange(len(records[0]))}
+    return xr.Dataset(variables, coordinates)
+
+
+def population_names(structure: Structure, alignment: Alignment) -> list[str]:
+    """The known ones' own, and for the others pop1, pop2 and so on."""
+    known = structure.specification.known_names
+    numbered = (name for n in count(1) if (name := f"pop{n}") not in known)
+    return [known[label] if label >= 0 else next(numbered) for label in alignment.labels]
+
+
+def groups_of_draws(structure: Structure, chains: list[list[Draw]], alignment: Alignment) -> Groups:
+    """Of the individuals and loci that the model saw."""
+    model, layout = structure.model, structure.layout
+    individual, copy, locus = model.named_vars_to_dims[structure.name]
+    coordinates = {dim: np.array(names) for dim, names in model.coords.items() if names is not None}
+    coordinates["population"] = np.array(population_names(structure, alignment))
+
+    posterior = _stacked([[d.values for d in chain] for chain in chains], model.named_vars_to_dims)
+    of_individuals = ("chain", "draw", individual, "population")
+    q = alignment.proportions if layout.admixed else alignment.ancestry.copy()
+    posterior["Q"] = of_individuals, q
+    posterior["ancestry"] = of_individuals, alignment.ancestry
+    theta = layout.by_locus(alignment.theta)
+    posterior["theta"] = ("chain", "draw", "population", locus, "allele"), theta
+    for name, values in alignment.traits.items():
+        posterior[name] = ("chain", "draw", "population"), values
+
+    stats = _stacked([[draw.stats for draw in chain] for chain in chains], {})
+    stats["folded_share"] = ("chain", "draw"), alignment.merged
+    stats["mean_alpha"] = ("chain", "draw"), [[d.scalars["alpha"] for d in c] for c in chains]
+
+    calls = (individual, copy, locus), structure.alleles
+    of_loci = {"gap": (locus, layout.gaps), "n_alleles": (locus, layout.n_alleles)}
+    groups = {
+        "posterior": posterior,
+        "sample_stats": stats,
+        "observed_data": xr.Dataset({structure.name: calls}),
+        "constant_data": xr.Dataset(of_loci),
+    }
+    if is_tractable(layout):
+        logs = [
+            [{structure.name: pointwise(layout, structure.calls, draw)} for draw in chain]
+            for chain in chains
+        ]
+        groups["log_likelihood"] = _stacked(logs, {structure.name: (individual,)})
+    return {
+        name: group.assign_coords({d: coordinates[d] for d in group.dims if d in coordinates})
+        for name, group in groups.items()
+    }
+
+
+def outcome_attributes(
+    structure: Structure, alignment: Alignment, convergence: Convergence, findings: list[Finding]
+) -> dict[str, Any]:
+    """Those of the posterior group that say what was found. NetCDF holds only numbers and text."""
+    names = population_names(structure, alignment)
+    modes = [
+        {"chains": mode.chains.tolist(), "populations": [names[k] for k in mode.populations]}
+        for mode in alignment.modes
+    ]
+    mislabelled = {
+        sample: MISLABEL.dump(label)
+        for finding in findings
+        if isinstance(finding, Mislabelled)
+        for sample, label in finding.samples.items()
+    }
+    return {
+        "inference_library": "pymc",
+        "format_version": FORMAT_VERSION,
+        "n_populations": len(modes[0]["populations"]),
+        "converged": int(convergence.converged),
+        "message": convergence.message,
+        "answers": json.dumps(modes),
+        "diagnostics": json.dumps([DIAGNOSTIC.dump(check) for check in convergence.diagnostics]),
+        "admixture": int(structure.layout.admixed),
+        "versions": json.dumps(software_versions()),
+        "warnings": json.dumps([str(finding) for finding in findings]),
+        "mislabelled": json.dumps(mislabelled),
+    }
+
+
+def with_everyone(groups: Groups, data: Genotypes) -> Groups:
+    """The groups with the individuals as `data` has them, including those who were not fitted."""
+    posterior = groups["posterior"].reindex(individual=data.individuals, copy=False)
+    calls = groups["observed_data"]["x"]
+    coordinates = {**calls.coords, "individual": posterior["individual"]}
+    observed = xr.Dataset({"x": (calls.dims, data.alleles)}, coordinates)
+    ordered = groups | {"posterior": posterior, "observed_data": observed}
+    if (logs := groups.get("log_likelihood")) is not None:
+        fitted = set(logs["individual"].values)
+        in_order = [name for name in data.individuals if name in fitted]
+        ordered["log_likelihood"] = logs.sel(individual=in_order)
+    return ordered

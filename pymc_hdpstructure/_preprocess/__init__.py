@@ -1,0 +1,1 @@
+"""From genotypes to a plan: which loci and individuals the model sees."""

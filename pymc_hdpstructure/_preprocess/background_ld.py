@@ -1,0 +1,64 @@
+"""How far LD reaches within populations."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_hdpstructure._kernels.dosages import Dosages, n_clear_components, principal_components
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._thresholds import MAX_LD_RANGE, STRONG_LD, TOLERATED_LD
+
+# Morgans. The last band is the baseline: only admixture LD, which is signal, reaches that far.
+_BANDS = np.array([0, 0.01, 0.03, 0.06, 0.125, 0.25, 0.5, 1, 2, 4]) / 100
+_PAIRS_PER_BAND = 4000
+_MIN_PAIRS = 50
+
+
+class Background(NamedTuple):
+    ld_range: float  # Morgans; 0 if there is no background LD
+    components: np.ndarray  # (individual, component): those that clearly show structure
+
+
+def _mean_r2(
+    rng: np.random.Generator, rows: np.ndarray, places: np.ndarray, band: tuple[float, float]
+) -> tuple[float, float]:
+    """The mean squared correlation of pairs of `rows` that far apart, and its standard error."""
+    first = rng.integers(len(places), size=_PAIRS_PER_BAND)
+    second = np.searchsorted(places, places[first] + rng.uniform(*band, len(first)), side="right")
+    second = np.where(band[0] == 0, np.maximum(second - 1, first + 1), second)
+    pairs = np.unique(np.column_stack([first, second])[second < len(places)], axis=0)
+    pairs = pairs[places[pairs[:, 1]] - places[pairs[:, 0]] < band[1]]
+    if len(pairs) < _MIN_PAIRS:
+        return np.nan, np.nan
+    r2 = np.einsum("pi,pi->p", rows[pairs[:, 0]], rows[pairs[:, 1]]) ** 2
+    return float(r2.mean()), float(r2.std() / np.sqrt(len(r2)))
+
+
+def _runs_of_loci(layout: Layout) -> np.ndarray:
+    """All loci, or for a large panel some unbroken runs, which keep the closest pairs."""
+    run, wanted = 2000, max(8000, 10_000_000 // layout.n_individuals)
+    loci = np.arange(layout.n_loci)
+    return loci[loci // run % -(-layout.n_loci // wanted) == 0]
+
+
+def measure_background(layout: Layout, calls: np.ndarray) -> Background:
+    rng = np.random.default_rng(0)  # the choice of sites belongs to the data, not to the seed
+    dosages = Dosages.of(layout, calls, _runs_of_loci(layout))
+    common = np.flatnonzero((dosages.frequencies > 0.05) & (dosages.frequencies <= 0.5))
+    common = common[np.unique(dosages.locus[common], return_index=True)[1]]
+    if len(common) < _MIN_PAIRS or layout.n_individuals < 8:
+        return Background(0.0, np.zeros((layout.n_individuals, 0)))
+    residuals = dosages.residuals(dosages.frequencies)[:, common]
+    values, vectors = principal_components(rng, residuals, 30)
+    components = vectors[:, : n_clear_components(values)].astype(np.float32)
+    rows = np.ascontiguousarray((residuals - components @ (components.T @ residuals)).T)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9
+    places = np.minimum(layout.gaps, 1).cumsum()[dosages.locus[common]]
+    r2, errors = np.array([_mean_r2(rng, rows, places, band) for band in pairwise(_BANDS)]).T
+    excess = r2 - (1 / layout.n_individuals if np.isnan(r2[-1]) else r2[-1])
+    real = excess > 4 * errors
+    if not (real & (excess > STRONG_LD)).any():
+        return Background(0.0, components)
+    harmful = real & (excess > min(STRONG_LD, TOLERATED_LD / layout.n_individuals))
+    return Background(min(_BANDS[np.flatnonzero(harmful)[-1] + 1], MAX_LD_RANGE), components)

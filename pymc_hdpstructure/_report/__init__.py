@@ -1,0 +1,1 @@
+"""summary.json, the words that end a run, and report.html."""

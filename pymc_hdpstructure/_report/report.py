@@ -1,0 +1,106 @@
+"""report.html: one page that needs no network."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pymc_hdpstructure import _thresholds, plots, stats
+from pymc_hdpstructure._report.figures import as_svg
+from pymc_hdpstructure._report.methods import methods
+from pymc_hdpstructure._report.page_data import page_data
+from pymc_hdpstructure._report.summary import cluster_noun, in_words, summarise
+from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._thresholds import MAX_ERROR, MAX_RHAT, MIN_ESS
+from pymc_hdpstructure.plots.individuals import compared, draw_residuals
+
+_PAIRS_LISTED = 10
+_CLEAR_OF_NOISE = 6  # standard deviations
+_LEAST_LISTED = 0.15
+
+
+def _figures(run: Run, summary: dict[str, Any], residuals: pd.DataFrame) -> dict[str, Any]:
+    """A figure that these data cannot fill is left out."""
+    k, (n, _, n_sites) = len(run.populations), run.data.alleles.shape
+    gene, varied = summary["sites"]["short_region"], n_sites - summary["input"]["n_monomorphic"]
+    wanted: dict[str, tuple[bool, Any, float, float]] = {
+        "k_posterior": (True, plots.k_posterior, 4.8, 3.2),
+        "tree": (k > 1, plots.tree, 4.8, max(2.2, 0.8 + 0.18 * k)),
+        "frequencies": (k > 1, plots.frequencies, 10, 1.5 + 0.24 * k),
+        "along_genome": (k > 1 and run.admixed and run.data.linked, plots.along_genome, 10, 2.6),
+        "components": (n > 2 and varied > 1, plots.components, 4.8 + 0.6 * (k > 10), 4),
+        "residuals": (
+            n > 2 and varied > 1,
+            lambda _, ax: draw_residuals(run, residuals, None, ax),
+            4.8,
+            4.2,
+        ),
+        "ld": (gene, plots.ld, 4.8, 3.6),
+        "genotypes": (gene, plots.genotypes, 5.2, 3.6),
+    }
+    figures: dict[str, Any] = {
+        name: as_svg(partial(plot, run), width, height) if shown else None
+        for name, (shown, plot, width, height) in wanted.items()
+    }
+    # For viewers that run no scripts.
+    figures["bars"] = [
+        as_svg(partial(plots.ancestry, run, answer=number + 1), 10, 3, flatten=True)
+        for number in range(len(run.modes))
+    ]
+    return figures
+
+
+def _alike_pairs(residuals: pd.DataFrame) -> tuple[list[tuple[str, str, float]], int]:
+    """The pairs whose residuals stand furthest clear of the rest, and how many there are."""
+    first, second = np.triu_indices(len(residuals), 1)
+    values, names = residuals.to_numpy()[first, second], residuals.index
+    noise = np.median(np.abs(values)) / 0.675 if len(values) else 0
+    clear = np.flatnonzero(values > max(_LEAST_LISTED, _CLEAR_OF_NOISE * noise))
+    listed = clear[np.argsort(-values[clear], kind="stable")[:_PAIRS_LISTED]]
+    return [(names[first[i]], names[second[i]], values[i]) for i in listed], len(clear)
+
+
+def report_page(run: Run) -> str:
+    environment = Environment(
+        loader=PackageLoader("pymc_hdpstructure._report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"percent": _percent, "thousands": "{:,}".format}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    summary, residuals = summarise(run), stats.residual_correlation(run, compared(run))
+    *mode, convergence = in_words(summary)
+    paragraph, references = methods(summary)
+    pairs, n_pairs = _alike_pairs(residuals)
+    return environment.get_template("report.html").render(
+        summary=summary,
+        found=[cluster_noun(summary, own["n_populations"]) for own in summary["answers"]],
+        details=mode[len(run.modes) :],
+        convergence=convergence,
+        figures=_figures(run, summary, residuals),
+        data=page_data(run),
+        colours=plots.colours(run),
+        populations=stats.populations(run).to_dict("index"),
+        n_admixed=int((stats.admixed(run)["probability"] >= 0.95).sum()) if run.admixed else None,
+        fst=stats.fst(run).to_dict("index"),
+        pairs=pairs,
+        n_pairs=n_pairs,
+        n_compared=len(residuals),
+        paragraph=paragraph,
+        references=references,
+        thresholds=_thresholds,
+        max_rhat=MAX_RHAT,
+        min_ess=MIN_ESS,
+        max_error=MAX_ERROR,
+    )
+
+
+def _percent(share: float, decimals: int = 1) -> str:
+    """A share that is there never reads as zero."""
+    least = 10.0 ** -(decimals + 2)
+    return f"<{least:.{decimals}%}" if 0 < share < least else f"{share:.{decimals}%}"

@@ -1,0 +1,239 @@
+"""A quick sampler with a fixed set of populations, for settling and scoring one candidate."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import gammaln
+
+from pymc_hdpstructure._kernels.dirichlet import MIN_SHAPE
+from pymc_hdpstructure._kernels.drift import update_tree
+from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
+from pymc_hdpstructure._kernels.frequencies import draw_frequencies
+from pymc_hdpstructure._kernels.hierarchy import (
+    UNADMIXED_ALPHA,
+    Hierarchy,
+    count_tables,
+    draw_parents,
+    draw_q,
+)
+from pymc_hdpstructure._kernels.hmm import Hmm, build_hmm, emission_table, log_likelihoods
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._kernels.neighbour_joining import first_tree
+from pymc_hdpstructure._kernels.sufficient_statistics import sufficient_statistics
+from pymc_hdpstructure._kernels.summed_paths import SummedPaths
+from pymc_hdpstructure._search.holdout import Holdout
+from pymc_hdpstructure._search.relabelling import ChromosomeLabels, relabel_within
+
+_HELD_SWEEPS = 6  # in which the starting shares teach θ, before θ may move them
+_REGROWTH_SWEEPS = 20
+_NO_NEW_POPULATIONS = 1e-6  # as α0
+_NEGLIGIBLE_SHARE = 1e-7
+
+
+def _best_rate(layout: Layout, jumps: np.ndarray, rates: np.ndarray) -> float:
+    """The one of `rates` under which segments most probably start as often as `jumps` says."""
+    nodes, to_nodes = layout.gap_nodes
+    without_jumps = ((layout.n_individuals * layout.ploidy - jumps) * layout.finite_gaps).sum()
+    fits = np.log(-np.expm1(-rates[:, None] * nodes)) @ (to_nodes @ jumps) - rates * without_jumps
+    return float(rates[np.argmax(fits)])
+
+
+def _best_concentration(customers: np.ndarray, weights: np.ndarray, values: np.ndarray) -> float:
+    """The one of `values` under which restaurants most probably seat their `customers` so."""
+    mass, totals = values[:, None, None] * weights + MIN_SHAPE, customers.sum(axis=1)
+    fit = (gammaln(mass + customers) - gammaln(mass)).sum(axis=(1, 2))
+    fit -= (gammaln(values[:, None] + totals) - gammaln(values[:, None])).sum(axis=1)
+    return float(values[np.argmax(fit)])
+
+
+def _first_parents(layout: Layout, proportions: np.ndarray) -> np.ndarray:
+    """Log weights of the cohort and of each location, from their members' `proportions`."""
+    members = [proportions[layout.locations == n + 1] for n in range(layout.n_locations)]
+    weights = np.array([own.mean(axis=0) for own in (proportions, *members)])
+    return np.log(np.column_stack([weights, np.full(len(weights), _NO_NEW_POPULATIONS)]))
+
+
+class Candidate:
+    """Populations are slots 0 to K - 1, and one that falls empty stays as an empty slot.
+
+    It overwrites the `haplotypes` that it is given.
+    """
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        layout: Layout,
+        haplotypes: Haplotypes,
+        proportions: np.ndarray,
+        max_clades: int,
+        theta: np.ndarray | None = None,
+        r: float | None = None,
+    ) -> None:
+        self.rng, self.layout, self.max_clades = rng, layout, max_clades
+        self.K = proportions.shape[1]
+        self.slots = np.arange(self.K)
+        self.alpha, self.gamma = 1.0 if layout.admixed else UNADMIXED_ALPHA, 1.0
+        self.r = r or layout.r_limits[1] / 40
+        self.theta = np.ones((self.K, layout.total_alleles), np.float32) if theta is None else theta
+        self.haplotypes = haplotypes
+        self.proportions, self.scores = proportions, np.zeros(0)
+        for _ in range(_HELD_SWEEPS if self.K > 1 else 1):
+            self._draw_paths()
+            pooled = layout.normalised(self.counts.alleles.sum(axis=0) + 0.5)
+            self.theta = layout.normalised(self.counts.alleles + 4 * pooled).astype(np.float32)
+        self.tree = first_tree(layout, self.counts.alleles, max_clades)
+        self.log_parents = _first_parents(layout, proportions + _NEGLIGIBLE_SHARE**2)
+        self.mean_proportions = proportions
+        self.n_sweeps = 0
+
+    @property
+    def hmm(self) -> Hmm:
+        return build_hmm(self.layout, self.theta, self.r)
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy(self.alpha, _NO_NEW_POPULATIONS, 0.0, self.gamma, self.layout.locations)
+
+    def mean_theta(self) -> np.ndarray:
+        posterior = self.tree.base().concentration(self.slots) + self.counts.alleles
+        return self.layout.normalised(posterior).astype(np.float32)
+
+    def sweep(self, n_sweeps: int = 1) -> None:
+        for _ in range(n_sweeps):
+            self.n_sweeps += 1
+            self._draw_parameters()
+            self._draw_paths()
+
+    def relabel(self) -> int:
+        """Mend exchanged labels; returns the number of exchanges."""
+        # Haplotypes of one gene all overlap, and comparing every pair would take most of the run.
+        if self.layout.local or not self.layout.linked:
+            return 0
+        self.theta, (paths, calls, _) = self.mean_theta(), self.haplotypes
+        segments = self.counts.segments + self.hierarchy.masses(self.log_parents)[:, :-1]
+        proportions = segments / segments.sum(axis=1, keepdims=True)
+        n_exchanges = relabel_within(self.layout, self.hmm, calls, proportions) or ChromosomeLabels(
+            self.layout, paths, self.slots, self.r
+        ).relabel(self.theta)
+        if n_exchanges:
+            self.proportions = proportions
+            self._draw_paths()
+        return n_exchanges
+
+    def regrow_stretch(self, k: int) -> None:
+        """Forget population k on a stretch of each chromosome, and keep what regrows if better.
+
+        Where shares hardly vary, nothing but its neighbours tells a locus who belongs to a small
+        population, and it may have settled on a common haplotype instead.
+        """
+        layout, before = self.layout, self.mean_theta()
+        line = layout.finite_gaps.cumsum()
+        erased = np.zeros(layout.n_loci, bool)
+        for start, stop in pairwise(layout.chromosome_bounds):
+            centre = line[self.rng.integers(start, stop)]
+            erased[start:stop] = abs(line[start:stop] - centre) < self.rng.uniform(1, 2.5) / self.r
+        pooled = layout.normalised(self.counts.alleles.sum(axis=0) + 0.5)
+        self.theta = before.copy()
+        self.theta[k] = np.where(erased[layout.locus_of_allele], pooled, before[k])
+        self._draw_paths()
+        self.sweep(_REGROWTH_SWEEPS)
+        self.theta = self.mean_theta()
+        for bounds in pairwise(layout.chromosome_bounds):
+            hmms = (
+                self.hmm._replace(theta=t, chunks=np.array(bounds)) for t in (before, self.theta)
+            )
+            old, new = (
+                log_likelihoods(layout, h, self.haplotypes.calls, self.proportions).sum()
+                for h in hmms
+            )
+            if old > new:
+                alleles = slice(*layout.offsets[list(bounds)])
+                self.theta[:, alleles] = before[:, alleles]
+        self._draw_paths()
+
+    def regrow_tree(self) -> None:
+        self.tree = first_tree(self.layout, self.counts.alleles, self.max_clades)
+
+    def score(self, holdout: Holdout, n_sweeps: int) -> None:
+        """Average the predictions of the hidden calls, and the shares, over further sweeps."""
+        total, self.mean_proportions = np.zeros(len(holdout.sites)), np.zeros_like(self.proportions)
+        for _ in range(n_sweeps):
+            self.sweep()
+            holdout.add_predictions(self.haplotypes.paths, self.mean_theta(), total)
+            self.mean_proportions += self.counts.ancestry / n_sweeps
+        self.scores = holdout.scores(total / n_sweeps + 1e-12)
+
+    def _draw_paths(self) -> None:
+        layout = self.layout
+        proportions = np.where(self.proportions > _NEGLIGIBLE_SHARE, self.proportions, 0)
+        if layout.known is not None:
+            proportions[layout.known >= 0] = 1  # of which only their own population's counts
+        self.haplotypes = redraw_paths(
+            self.rng,
+            layout,
+            self.hmm,
+            self.haplotypes,
+            proportions,
+            phased=layout.phased,
+            in_place=True,
+        )
+        self.counts = sufficient_statistics(
+            layout, self.haplotypes.paths, self.haplotypes.calls, self.K
+        )
+
+    def _draw_parameters(self) -> None:
+        rng, layout, counts = self.rng, self.layout, self.counts
+        if self.n_sweeps % 2:
+            self.tree = update_tree(
+                rng, layout, self.tree, counts.alleles, self.slots, regraft=False
+            )
+        log_theta = draw_frequencies(rng, layout, self.tree.base(), counts.alleles, self.slots)
+        self.theta = emission_table(log_theta, self.slots)
+        if self.K == 1:
+            return
+        factors = np.exp(np.linspace(-0.7, 0.7, 15) + rng.uniform(-0.05, 0.05))
+        if layout.admixed:
+            self._choose_alpha_and_r(factors)
+        tables = count_tables(rng, counts.segments, self.log_parents, self.hierarchy)
+        tables[0] = np.maximum(tables[0], 1)
+        if layout.locations is not None:
+            gammas, weights = np.clip(self.gamma * factors, 0.05, 1000), np.exp(self.log_parents[0])
+            self.gamma = _best_concentration(tables[1:], weights[:-1], gammas)
+        self.log_parents = draw_parents(rng, tables, self.hierarchy)
+        log_q = draw_q(rng, counts.segments, self.log_parents, self.hierarchy).log_q
+        if self.n_sweeps % 2 == 0 and layout.admixed:
+            log_q = self._move_with_paths_summed(log_q)
+        self.proportions = np.exp(log_q[:, :-1])
+
+    def _choose_alpha_and_r(self, factors: np.ndarray) -> None:
+        """Each at its best value on a grid around the last one, given the paths."""
+        alphas, above = (
+            np.clip(self.alpha * factors, 0.01, 100),
+            self.hierarchy.above(self.log_parents),
+        )
+        self.alpha = _best_concentration(self.counts.segments, np.exp(above[:, :-1]), alphas)
+        if self.layout.linked:
+            rates = np.clip(self.r * factors[4:-4:1] ** 0.3, *self.layout.r_limits)
+            self.r = _best_rate(self.layout, self.counts.jumps, rates)
+
+    def _move_with_paths_summed(self, log_q: np.ndarray) -> np.ndarray:
+        moves = SummedPaths(
+            self.rng,
+            self.layout,
+            self.haplotypes,
+            self.counts.segments,
+            self.theta,
+            self.hierarchy.above(self.log_parents),
+            log_q,
+            self.slots,
+            self.alpha,
+            self.r,
+        )
+        moves.refresh_one_proportion()
+        if self.n_sweeps % 4 == 0:
+            moves.try_move(max(self.alpha * np.exp(-self.rng.exponential(0.3)), 0.01), self.r, 0.0)
+        elif self.layout.linked:
+            r = np.clip(self.r * np.exp(0.25 * self.rng.standard_normal()), *self.layout.r_limits)
+            moves.try_move(self.alpha, float(r), 0.0)
+        self.alpha, self.r = moves.alpha, moves.r
+        return moves.log_q

@@ -1,0 +1,119 @@
+"""The search for the number of populations: which trials to make, and which of them wins.
+
+It costs next to nothing itself. So it is simply run again whenever another trial has been made,
+until it no longer asks for one.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._search.holdout import gain_in_errors
+from pymc_hdpstructure._search.trials import Fitted, Trial, Trials
+from pymc_hdpstructure._storage.schema import Start
+from pymc_hdpstructure._thresholds import (
+    CLEAR_CONTRAST,
+    CLEAR_GAIN,
+    EXPLAINED_CONTRAST,
+    HOPELESS_GAIN,
+    MAX_FOLDS_TRIED,
+    MIN_GAIN_IN_ONE_GENE,
+    NEEDED_GAIN,
+)
+
+_SPLITS_TRIED = 2
+
+Made = dict[str, Fitted | None]  # by their trials' keys
+
+
+class _Unmade(Exception):
+    pass
+
+
+def next_move(layout: Layout, fixed: bool, made: Made) -> Fitted | list[Trial]:
+    """The winner, or else the trial that is needed next and after it some that may be.
+
+    If K is `fixed`, it grows as far as the trials allow, whatever that gains.
+    """
+    try:
+        return _Climb(layout, made).run(fixed)
+    except _Unmade as wanted:
+        return list(wanted.args)
+
+
+def best_fit(trials: Trials, fixed: bool = False) -> Fitted:
+    """The whole search, here and now."""
+    made: Made = {}
+    while isinstance(move := next_move(trials.layout, fixed, made), list):
+        made[move[0].key] = trials.make(move[0])
+    return move
+
+
+class _Climb:
+    def __init__(self, layout: Layout, made: Made) -> None:
+        self.layout, self.made = layout, made
+
+    def _get(self, trial: Trial, later: Sequence[Trial] = ()) -> Any:
+        if trial.key not in self.made:
+            raise _Unmade(trial, *(other for other in later if other.key not in self.made))
+        return self.made[trial.key]
+
+    def run(self, fixed: bool) -> Fitted:
+        best: Fitted = self._get(Trial(Start.FIRST))
+        if fixed:
+            while best.may_grow:
+                starts = self._larger_starts(best)
+                fits = filter(None, (self._get(start, starts) for start in starts))
+                best = max(fits, key=lambda larger: larger.scores.sum())
+            return best
+        while best.minor.any():
+            best = self._get(Trial(Start.MERGED, best))
+        grown = False
+        while best.may_grow and (larger := self._larger(best)) is not None:
+            best, grown = larger, True
+        # After growth an earlier population may have become redundant, so always look down too.
+        while max(self.layout.n_known, 1) + grown < best.K and not self._justified(
+            best, smaller := self._get(Trial(Start.MERGED, best))
+        ):
+            best = smaller
+        return best
+
+    def _larger_starts(self, best: Fitted) -> list[Trial]:
+        """Along a contrast between locations, from the components afresh, and by splits."""
+        starts = [Trial(Start.ALONG_CONTRAST, best)] * ((best.contrast or 0) > CLEAR_CONTRAST)
+        starts.append(Trial(Start.FROM_COMPONENTS, number=best.K + 1))
+        return starts + [
+            Trial(Start.ALONG_RESIDUALS, best, n) for n in range(_SPLITS_TRIED) if best.K > 1
+        ]
+
+    def _larger(self, best: Fitted) -> Fitted | None:
+        """One more population, if any start earns it."""
+        starts = self._larger_starts(best)
+        fits = filter(None, (self._get(start, starts) for start in starts))
+        return next((new for new in fits if self._justified(new, best)), None)
+
+    def _justified(self, larger: Fitted, smaller: Fitted) -> bool:
+        """Whether `larger` has no scraps, and predicts hidden calls or the locations better."""
+        if larger.minor.any():
+            return False
+        gains = larger.scores - smaller.scores
+        if self.layout.local and gains.sum() < MIN_GAIN_IN_ONE_GENE * -smaller.scores.sum():
+            return False
+        if _explains_locations(larger, smaller) and gain_in_errors(gains) > -NEEDED_GAIN:
+            return True
+        for fold in range(1, MAX_FOLDS_TRIED):
+            if not HOPELESS_GAIN < gain_in_errors(gains) < CLEAR_GAIN:
+                break
+            rivals = [Trial(Start.ON_OTHER_FOLD, rival, fold) for rival in (larger, smaller)]
+            of_larger, of_smaller = (self._get(trial, rivals).scores for trial in rivals)
+            gains = np.concatenate([gains, of_larger - of_smaller])
+        return gain_in_errors(gains) > NEEDED_GAIN
+
+
+def _explains_locations(larger: Fitted, smaller: Fitted) -> bool:
+    before, after = smaller.contrast, larger.contrast
+    if before is None or after is None:
+        return False
+    return before >= CLEAR_CONTRAST and after < before - EXPLAINED_CONTRAST

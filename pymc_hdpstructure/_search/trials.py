@@ -1,0 +1,228 @@
+"""The fits that the search compares.
+
+Each depends only on the chain's seed, its own key and its arguments. So any worker can make it, in
+any order, and a checkpoint can keep it.
+"""
+
+import hashlib
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymc_hdpstructure._kernels.admixture_em import (
+    corner_proportions,
+    fit_admixture,
+    floored,
+    known_first,
+    split_proportions,
+)
+from pymc_hdpstructure._kernels.dosages import Dosages, n_clear_components, principal_components
+from pymc_hdpstructure._kernels.ffbs import Haplotypes
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._kernels.neighbour_joining import drift_distances
+from pymc_hdpstructure._model.clusters import is_major
+from pymc_hdpstructure._search.candidate import Candidate
+from pymc_hdpstructure._search.holdout import Folds
+from pymc_hdpstructure._search.locations import Contrast, strongest_contrast
+from pymc_hdpstructure._storage.schema import Start
+from pymc_hdpstructure._thresholds import ALIKE_ALPHA
+
+_log = logging.getLogger(__name__)
+
+_EM_STEPS = 15
+_BURN_IN_SWEEPS = 50
+_SCORING_SWEEPS = 30
+_MAX_RELABELLINGS = 8
+_REGROWTHS, _FINAL_REGROWTHS = 3, 30
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What is kept of a candidate, once it has settled and been scored."""
+
+    key: str
+    proportions: np.ndarray
+    theta: np.ndarray
+    r: float
+    alpha: float
+    gamma: float
+    scores: np.ndarray
+    minor: np.ndarray  # (population): whether it is too small to count
+    distances: np.ndarray  # (population, population): the drift between them
+    contrast: float | None  # between any locations, beyond what it explains
+    may_grow: bool
+
+    @property
+    def K(self) -> int:
+        return self.proportions.shape[1]
+
+
+class Trial(NamedTuple):
+    start: Start
+    parent: Fitted | None = None
+    number: int = 0
+
+    @property
+    def key(self) -> str:
+        text = f"{self.parent and self.parent.key} {self.start} {self.number}"
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+class Trials:
+    def __init__(
+        self,
+        seed: int,
+        layout: Layout,
+        calls: np.ndarray,
+        max_k: int,
+        max_clades: int,
+        left_out: Sequence[int] | np.ndarray = (),
+    ) -> None:
+        """The individuals `left_out`, who are relatives of others, have all their calls hidden."""
+        self.seed, self.layout, self.calls, self.max_clades = seed, layout, calls, max_clades
+        self.folds = Folds(self._rng("folds"), layout, calls, np.array(left_out, np.int64))
+        self.holdout = self.folds.hide(0)
+        self.dosages = Dosages.of(layout, self.holdout.calls)
+        self.informative = self.dosages.called.any(axis=1)
+        n_informative = int(self.informative.sum())
+        self.min_k = max(layout.n_known, 1)
+        self.max_k = max(self.min_k, min(max_k, n_informative // 2, len(self.dosages.locus)))
+
+    def _rng(self, *names: str) -> np.random.Generator:
+        return np.random.default_rng([self.seed, *" ".join(names).encode()])
+
+    def make(self, trial: Trial) -> Fitted | None:
+        """None if there is no such start."""
+        methods = {
+            Start.FIRST: self.first,
+            Start.FROM_COMPONENTS: self.from_components,
+            Start.ALONG_CONTRAST: self.along_contrast,
+            Start.ALONG_RESIDUALS: self.along_residuals,
+            Start.MERGED: self.merged,
+            Start.ON_OTHER_FOLD: self.on_other_fold,
+        }
+        return methods[trial.start](trial)
+
+    def finished(self, best: Fitted) -> Candidate:
+        """Settled on all the calls."""
+        start, proportions = (
+            Haplotypes.start(self.layout, self.calls),
+            0.98 * best.proportions + 0.02 / best.K,
+        )
+        candidate = Candidate(
+            self._rng("last"), self.layout, start, proportions, self.max_clades, best.theta, best.r
+        )
+        candidate.alpha, candidate.gamma = best.alpha, best.gamma
+        candidate.sweep(_BURN_IN_SWEEPS // 3)
+        _relabel(candidate, _FINAL_REGROWTHS)
+        return candidate
+
+    @cached_property
+    def _components(self) -> tuple[np.ndarray, np.ndarray]:
+        residuals = self.dosages.residuals(self.dosages.frequencies)
+        return principal_components(self._rng("components"), residuals, self.max_k + 8)
+
+    def _contrast(self, key: str, proportions: np.ndarray) -> Contrast:
+        assert self.layout.locations is not None
+        rng = self._rng(key, "contrast")
+        return strongest_contrast(rng, self.dosages, proportions, self.layout.locations)
+
+    def first(self, trial: Trial) -> Fitted:
+        k = n_clear_components(self._components[0]) + 1 if self.max_k > 1 else 1
+        return self.from_components(trial._replace(number=min(max(k, self.min_k), self.max_k)))
+
+    def from_components(self, trial: Trial) -> Fitted:
+        even = np.ones((self.layout.n_individuals, k := trial.number))
+        if k == 1:
+            return self._burned_in(trial, even)
+        if k == self.layout.n_known:
+            return self._burned_in(trial, floored(self.layout.permitted(even)))
+        corners = corner_proportions(self._components[1][:, : k - 1])
+        return self._burned_in(trial, fit_admixture(self.dosages, corners, _EM_STEPS)[0])
+
+    def along_contrast(self, trial: Any) -> Fitted:
+        best = trial.parent
+        return self._split(
+            trial, *self._contrast(best.key, best.proportions).split(best.proportions + 1e-9)
+        )
+
+    def along_residuals(self, trial: Any) -> Fitted | None:
+        best = trial.parent
+        splits = split_proportions(self._rng(best.key, "splits"), self.dosages, best.proportions)
+        return self._split(trial, *splits[trial.number]) if trial.number < len(splits) else None
+
+    def _split(self, trial: Any, k: int, taken: np.ndarray) -> Fitted:
+        best = trial.parent
+        proportions = np.column_stack([best.proportions, best.proportions[:, k] * taken])
+        proportions[:, k] *= 1 - taken
+        return self._burned_in(trial, floored(proportions), best.theta[[*range(best.K), k]])
+
+    def merged(self, trial: Any) -> Fitted:
+        """Without a scrap, or else the cheapest to merge by Ward's criterion."""
+        best = trial.parent
+        size, known = best.proportions.sum(axis=0) + 1e-9, np.arange(best.K) < self.layout.n_known
+        cost = best.distances / (1 / size[:, None] + 1 / size)
+        np.fill_diagonal(cost, np.inf)
+        smaller = ((size[:, None] <= size) | known) & ~known[:, None]
+        may_go = best.minor[:, None] if best.minor.any() else smaller
+        gone, kept = divmod(int(np.where(may_go, cost, np.inf).argmin()), best.K)
+        proportions = best.proportions.copy()
+        proportions[:, kept] += proportions[:, gone]
+        theta = np.delete(best.theta, gone, 0)
+        return self._burned_in(trial, floored(np.delete(proportions, gone, 1)), theta)
+
+    def on_other_fold(self, trial: Any) -> Fitted:
+        # Not from its θ, which has seen the calls that are now hidden.
+        return self._burned_in(trial, floored(trial.parent.proportions), fold=trial.number)
+
+    def _burned_in(
+        self, trial: Trial, proportions: np.ndarray, theta: np.ndarray | None = None, fold: int = 0
+    ) -> Fitted:
+        layout, holdout = self.layout, self.folds.hide(fold) if fold else self.holdout
+        if layout.known is not None:
+            order = known_first(layout.known, proportions)
+            proportions, theta = proportions[:, order], None if theta is None else theta[order]
+        start, r = Haplotypes.start(layout, holdout.calls), trial.parent.r if trial.parent else None
+        own = Candidate(self._rng(trial.key), layout, start, proportions, self.max_clades, theta, r)
+        if own.K > 1:
+            own.sweep(_BURN_IN_SWEEPS // 3)
+            own.regrow_tree()
+            own.sweep(_BURN_IN_SWEEPS // 3)
+            _relabel(own, _REGROWTHS)
+            own.sweep(_BURN_IN_SWEEPS // 3)
+        own.score(holdout, _SCORING_SWEEPS if own.K > 1 else 6)
+        proportions, located = own.mean_proportions, layout.locations is not None and not fold
+        _log.debug(
+            "K = %d: score %.1f, alpha %.2f, r %.1f, shares %s",
+            *(own.K, own.scores.sum(), own.alpha, own.r, proportions.mean(axis=0).round(3)),
+        )
+        substantial = is_major(proportions[self.informative]) if own.K > 1 else np.ones(1, bool)
+        return Fitted(
+            *(trial.key, proportions, own.mean_theta(), own.r, own.alpha, own.gamma, own.scores),
+            minor=(own.slots >= layout.n_known) & ~substantial,
+            distances=drift_distances(layout, own.counts.alleles),
+            contrast=self._contrast(trial.key, proportions).excess
+            if located and self.max_k > 1
+            else None,
+            may_grow=self.max_k > own.K,
+        )
+
+
+def _relabel(candidate: Candidate, n_regrowths: int) -> None:
+    """Repair labels; and where everyone has the same shares, regrow the smallest population."""
+    layout = candidate.layout
+    for attempt in range(n_regrowths + 1):
+        if attempt % 3 == 0:
+            for _ in range(_MAX_RELABELLINGS):
+                if not candidate.relabel():
+                    break
+                candidate.sweep(_BURN_IN_SWEEPS // 5)
+        sizes = candidate.counts.sites.sum(axis=0) / candidate.counts.sites.sum()
+        stuck = candidate.alpha > ALIKE_ALPHA and sizes.min() < 0.25 and layout.linked
+        if attempt == n_regrowths or not stuck or layout.local:
+            return
+        candidate.regrow_stretch(int(sizes.argmin()))

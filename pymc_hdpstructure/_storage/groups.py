@@ -1,0 +1,25 @@
+"""The groups of InferenceData, with whichever ArviZ is installed."""
+
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+if TYPE_CHECKING or version("arviz").startswith("0."):
+    from arviz import InferenceData
+else:
+    from xarray import DataTree as InferenceData
+
+Groups = dict[str, xr.Dataset]
+
+
+def join_groups(**groups: xr.Dataset) -> InferenceData:
+    if InferenceData is xr.DataTree:
+        return xr.DataTree.from_dict(groups)
+    return InferenceData(**groups)
+
+
+def groups_of(idata: InferenceData) -> Groups:
+    if isinstance(idata, xr.DataTree):
+        return {name: child.to_dataset() for name, child in idata.children.items()}
+    return {name: idata[name] for name in idata}

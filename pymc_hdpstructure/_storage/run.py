@@ -1,0 +1,134 @@
+"""A run's InferenceData, as the summaries and plots read it."""
+
+import json
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_hdpstructure._findings.phrases import some_quoted
+from pymc_hdpstructure._storage.cohort import cohort_genotypes
+from pymc_hdpstructure._storage.groups import InferenceData, groups_of
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.genotypes import Genotypes
+
+
+class Run:
+    """Where chains disagree, everything here is of the first answer unless it says otherwise."""
+
+    def __init__(self, groups: dict[str, xr.Dataset]) -> None:
+        if not {"posterior", "observed_data", "cohort"} <= groups.keys():
+            raise InputError(
+                "This needs the whole result of hdp.fit, hdp.sample or hdp.load. That of a plain "
+                "pm.sample has no aligned populations."
+            )
+        self.groups, self.attrs = dict(groups), groups["posterior"].attrs
+        # In a user's model, these names may have been taken.
+        posterior = groups["posterior"]
+        usual = {posterior["Q"].dims[2]: "individual", posterior["theta"].dims[3]: "locus"}
+        usual = {own: name for own, name in usual.items() if own != name}
+        self._draws = posterior.drop_dims(usual.values(), errors="ignore").rename(usual)
+        chains = set(posterior["chain"].values.tolist())
+        self.modes = [
+            mode | {"chains": kept}
+            for mode in json.loads(self.attrs["answers"])
+            if (kept := [chain for chain in mode["chains"] if chain in chains])
+        ]
+        self.populations: list[str] = self.modes[0]["populations"]
+        self.unsaved_painting: xr.Dataset | None = None
+
+    @classmethod
+    def of(cls, idata: "InferenceData | Run") -> "Run":
+        if isinstance(idata, Run):
+            return idata
+        is_result = isinstance(idata, xr.DataTree) or hasattr(idata, "groups")
+        return cls(groups_of(idata) if is_result and hasattr(idata, "posterior") else {})
+
+    def draws_of(self, mode: int) -> xr.Dataset:
+        """The posterior under an answer, counted from 1."""
+        if mode not in range(1, len(self.modes) + 1):
+            raise InputError(f"`answer` is {mode}. Give one from 1 to {len(self.modes)}.")
+        own, draws = self.modes[mode - 1], self._draws
+        wanted = {"chain": own["chains"], "population": own["populations"]}
+        # Selecting copies, and θ can take gigabytes.
+        return draws.sel({dim: to for dim, to in wanted.items() if to != list(draws[dim].values)})
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        return self.draws_of(1)
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """The calls at the modelled loci."""
+        return next(iter(self.groups["observed_data"].data_vars.values())).values
+
+    @cached_property
+    def data(self) -> Genotypes:
+        """The input, with every site."""
+        return cohort_genotypes(self.groups["cohort"], self.observed)
+
+    @cached_property
+    def modelled(self) -> Genotypes:
+        if not self.pruned:
+            return self.data
+        gaps = self.groups["constant_data"]["gap"].values
+        return Genotypes(self.observed, gaps[1:], phased=self.data.phased)
+
+    @property
+    def pruned(self) -> bool:
+        """Whether the modelled loci are others than the input sites."""
+        return "calls" in self.groups["cohort"]
+
+    @property
+    def admixed(self) -> bool:
+        """Whether the model allows admixture."""
+        return bool(self.attrs["admixture"])
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        """r shaped (chain, draw), and perhaps chromosome; infinite where nothing is linked."""
+        stats = self.groups.get("sample_stats", xr.Dataset())
+        if "jump_rate" not in stats:
+            return np.full(self.posterior["K"].shape, np.inf)
+        return (
+            stats["jump_rate"]
+            .sel(chain=self.posterior["chain"], draw=self.posterior["draw"])
+            .values
+        )
+
+    @cached_property
+    def alphas(self) -> np.ndarray:
+        """α shaped (chain, draw): its mean if individuals differ in it."""
+        at = {dim: self.posterior[dim] for dim in ("chain", "draw")}
+        return self.groups["sample_stats"]["mean_alpha"].sel(at).values
+
+    def proportions(self, mode: int = 1) -> pd.DataFrame:
+        """Mean (individual, population) shares: those of admixture.tsv, if the run was saved."""
+        draws = self.draws_of(mode)
+        names = draws["population"].values.tolist()
+        if mode == 1 and "painted" in self.groups:
+            values = self.groups["painted"]["share"].sel(population=names).values
+        else:
+            values = draws["ancestry"].values.mean(axis=(0, 1), dtype=np.float64)
+        index = pd.Index(self.data.individuals, name="individual")
+        return pd.DataFrame(values, index, pd.Index(names, name="population"))
+
+    def rows(self, individuals: Any) -> np.ndarray:
+        """The rows of one individual or of several, by name; of everyone for None."""
+        names = self.data.individuals
+        if individuals is None:
+            return np.arange(len(names))
+        wanted = [str(name) for name in np.atleast_1d(np.array(individuals, dtype=object))]
+        rows = pd.Index(names).get_indexer(wanted)
+        if (rows < 0).any() or not wanted:
+            strangers = some_quoted([name for name in wanted if name not in names]) or "given"
+            raise InputError(f"There is no individual {strangers}. They are {some_quoted(names)}.")
+        return rows
+
+    def column(self, population: str) -> int:
+        if population not in self.populations:
+            known = some_quoted(self.populations)
+            raise InputError(f"There is no population {population!r}. They are {known}.")
+        return self.populations.index(population)

@@ -1,0 +1,180 @@
+"""Every name under which something is stored, and the migrations between format versions.
+
+Users' files depend on these strings. Code may rename its own fields freely, since it reaches a
+file only through this module. To change anything here, raise `FORMAT_VERSION` and migrate.
+"""
+
+from collections.abc import Callable, Mapping
+from enum import Enum, StrEnum, auto
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from pymc_hdpstructure.errors import InputError
+
+FORMAT_VERSION = 2
+
+Record = TypeVar("Record")
+
+
+class Keys(dict[str, str]):
+    """For each field of a record in the code, its key in a file."""
+
+    def dump(self, record: object) -> dict[str, Any]:
+        return {key: getattr(record, field) for field, key in self.items()}
+
+    def load(self, kind: Callable[..., Record], stored: Mapping[str, Any]) -> Record:
+        return kind(**{field: stored[key] for field, key in self.items()})
+
+
+def _keys(unchanged: str, **renamed: str) -> Keys:
+    return Keys({key: key for key in unchanged.split()} | renamed)
+
+
+# A folder of results
+
+POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE = "posterior.nc", "summary.json", "report.html"
+CHECKPOINT, STATE_FILE, PAINTING_FILE = "checkpoint", "state.zip", "painting.zip"
+TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may follow
+    "admixture.tsv": ("sample",),
+    "samples.tsv": ("sample",),
+    "tracts.tsv": ("sample", "copy", "chrom", "start", "end", "population", "probability"),
+    "frequencies.tsv": ("locus", "chrom", "position", "allele"),
+    "intervals.tsv": ("sample", "population", "lower", "upper"),
+    "quality.tsv": ("sample", "calls", "misfit", "z", "flagged"),
+}
+SUMMARY_KEYS = (
+    *("format_version", "n_populations", "converged", "message", "shares", "groups", "admixed"),
+    *("r", "r_is_date", "r_caveat", "alpha", "alpha0", "discount", "c", "location_effect"),
+    *("drift", "mislabelled", "K", "K95", "K99", "answers", "diagnostics", "warnings", "input"),
+    *("sites", "settings", "seed", "versions"),
+)
+DIAGNOSTIC = _keys("name rhat ess required error passed")
+MISLABEL = _keys("stated fits")
+SITE_CHOICE = _keys("n_input n_modelled spacing_cm short_region note")
+PAINTED_KEYS = "n_samples", "shares", "n_flagged", "matched_by", "sites", "notes", "warnings"
+
+
+class Group(NamedTuple):
+    """Of posterior.nc: the names that it always has, and those that it may have."""
+
+    variables: str
+    optional: str | None = None  # None if a user's model may add any
+    attributes: str = ""
+
+
+GROUPS = {
+    "posterior": Group(
+        "K K95 K99 Q ancestry theta",
+        attributes="format_version n_populations converged message tuning_steps thin answers "
+        "diagnostics admixture painting_seed versions warnings mislabelled sites settings",
+    ),
+    "sample_stats": Group("mean_alpha"),
+    "constant_data": Group("n_alleles"),
+    "cohort": Group(
+        "chrom gap n_names allele_name", "position calls column", "phased notes set_aside"
+    ),
+    "fine_loci": Group("centre theta", "start haplotype_class modelled_window"),
+    "painted": Group(
+        "share site_share likeliest runner_up percent row left right", "frequency copies", "unit"
+    ),
+}
+
+# A checkpoint
+
+DRAW = _keys("values stats scalars ancestry theta traits", proportions="shares")
+CHAIN = _keys("point step_state")
+SCHEDULE = _keys("warm_up tune draws thin wanted asked n_disagreements")
+CANDIDATE = _keys(
+    "key theta r alpha gamma scores distances contrast may_grow",
+    proportions="shares",
+    minor="scraps",
+)
+PAINTING_PROGRESS = _keys("n_done sums n_flagged flagged", input_digest="input")
+# A chain's point has the model's variables, named like x_log_shares.
+LATENT_VARIABLES = _keys("K log_weights log_local log_theta paths order", log_q="log_shares")
+TREE_VARIABLES = _keys("log_means clade_parent clade_drift parent drift")
+# The fields of our step methods' states, beside those that PyMC gives every step.
+STEP_STATES = {
+    "warm_start": ("done",),
+    "locus_metropolis": ("tune", "n_tuned", "scale"),
+    "summed_paths": ("tune", "n_tuned", "scales"),
+}
+
+
+class Start(StrEnum):
+    """How a candidate of the search begins. Its key and its seed are made from these."""
+
+    FIRST = "first"
+    FROM_COMPONENTS = "from_components"
+    ALONG_CONTRAST = "along_contrast"
+    ALONG_RESIDUALS = "along_residuals"
+    MERGED = "merged"
+    ON_OTHER_FOLD = "on_other_fold"
+
+
+class Identity(StrEnum):
+    """What must be the same for a run to go on. A refusal quotes these."""
+
+    SEED = "the seed"
+    N_SAMPLES = "the number of samples"
+    N_SITES = "the number of sites"
+    SAMPLES = "the samples' names"
+    SITES = "the sites"
+    DISTANCES = "the genetic distances"
+    CALLS = "the calls"
+    FIT_ON = "--fit-on"
+    PLAN = "the choice of loci or of relatives"
+    MODEL_VARIABLES = "the model's variables"
+    STEP_OPTIONS = "the steps' options"
+    # Templates, filled with the name of a public argument or of a user's variable.
+    ARGUMENT = "`{}`"
+    VARIABLE = "the model's `{}`"
+
+
+# Migrations
+
+
+class Stored(Enum):
+    POSTERIOR = auto()  # as a dictionary of groups
+    STATE = auto()  # this and the rest, as an archive's "versions" and "content"
+    DRAWS = auto()
+    PAINTING = auto()
+
+
+def _from_format_1(kind: Stored, stored: dict[str, Any]) -> dict[str, Any]:
+    if kind is Stored.POSTERIOR:
+        stored["posterior"].attrs["format_version"] = 2
+        return stored
+    return stored | {"versions": {}}
+
+
+_MIGRATIONS = {1: _from_format_1}  # each leads to the next version
+
+
+def check_version(path: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: its format is version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade pymc-hdpstructure."
+        )
+
+
+def migrated(kind: Stored, version: int, stored: dict[str, Any]) -> dict[str, Any]:
+    """What was stored in format `version`, as the present format has it."""
+    for older in range(version, FORMAT_VERSION):
+        stored = _MIGRATIONS[older](kind, stored)
+    return stored
+
+
+def departures(groups: Mapping[str, Any]) -> list[str]:
+    """The names that these groups of posterior.nc lack, or have and should not."""
+    found = []
+    for name in GROUPS.keys() & groups.keys():
+        schema, variables = GROUPS[name], set(groups[name].data_vars)
+        lacking = set(schema.variables.split()) - variables
+        lacking |= set(schema.attributes.split()) - set(groups[name].attrs)
+        found += [f"{name} lacks {key}" for key in sorted(lacking)]
+        if schema.optional is not None:
+            unknown = variables - {*schema.variables.split(), *schema.optional.split()}
+            found += [f"{name} has {key}" for key in sorted(unknown)]
+    return found

@@ -1,0 +1,186 @@
+"""The thresholds that decide an answer, each with its unit and reason.
+
+Numbers that only trade time against memory, or guard against rounding, stay beside their code.
+"""
+
+# What counts as a population
+
+MAJOR_SHARE_OF_COHORT = 0.03
+"""Share of the cohort's genome that makes a cluster major. A Dirichlet process always makes a few
+smaller, passing ones."""
+MAJOR_SHARE_OF_ONE = 0.3
+"""Share of one individual's genome that does the same, so that a rare population counts."""
+UNDOUBTED_SHARE = 0.15
+"""Share of the cohort's genome above which a cluster counts even if the draws disagree on its
+members."""
+MIN_AGREEMENT = 0.8
+"""Squared length of a smaller cluster's mean proportions, over their mean squared length. With few
+markers, a knot of similar individuals comes and goes."""
+UNADMIXED_SHARE = 0.9
+"""Share of an individual's genome above which it is an unadmixed member of a cluster."""
+CLEARLY_BETWEEN = 0.02
+"""Negative f3, as a share of the squared distance between two clusters, at which a third lies
+between them. An even mixture reaches 0.25."""
+MIN_PRESENCE = 0.5
+"""Share of the draws that a population must be in. Passing clusters are not populations."""
+SAME_MEMBERS = 0.5
+"""Dissimilarity of two clusters' members, from 0 (the same) to 1 (none in common), under which they
+are one population."""
+MIN_ADMIXTURE = 0.01
+"""Share of the cohort's genome outside each individual's main population. With less there are too
+few tracts for r to be a date."""
+ALIKE_ALPHA = 15
+"""α above which individuals' proportions hardly differ, so that little anchors a small
+population."""
+
+# Convergence
+
+MAX_RHAT = 1.05
+"""The largest R-hat that passes."""
+MIN_ESS = 100
+"""The fewest effective draws that pass. A mean's Monte Carlo error is then a tenth of the
+posterior's spread."""
+MAX_ERROR = 0.004
+"""Monte Carlo standard error of a proportion or frequency that passes with fewer effective draws,
+as it no longer shows in a bar plot."""
+LOOSER_RHAT = 1.1
+"""The largest R-hat for such a precise quantity. Above it, early draws are taken for burn-in."""
+MIN_DRAWS = 8
+"""Draws in each chain below which R-hat is not computed."""
+NEGLIGIBLE_SPREAD = 0.005
+"""Posterior standard deviation of a proportion or frequency under which its mixing does not
+matter."""
+WORST_EXCUSED = 0.05
+"""Share of the proportions and frequencies that may fail. Among hundreds, a few always look poor by
+chance."""
+FIRMLY_PRESENT = 0.8
+"""Share of one chain's draws that hold a population, if it is to put that chain in a mode of its
+own."""
+HARDLY_PRESENT = 0.2
+"""Share of the other chain's draws that may hold it then."""
+
+# The length of a run
+
+DEFAULT_TUNE = 300
+"""Sweeps of warm-up after the search, in which the steps' sizes are tuned."""
+CALLS_IN_BUDGET = 5e10
+"""Modelled calls times sweeps that a chain may use. A limit on time would let one seed give several
+results."""
+BUDGET_LIMITS = (3_000, 60_000)
+"""The fewest and the most sweeps in that budget."""
+MAX_CALLS_TO_CHANGE_MODE = 100_000
+"""Modelled calls beyond which chains in different modes stay there, so that running on would not
+help."""
+
+# The search
+
+N_FOLDS = 10
+"""Folds into which the calls are divided. One at a time is hidden to score a candidate."""
+HIDDEN_STRETCH = 0.03
+"""Morgans hidden together. A call whose neighbours are seen would reward local haplotypes."""
+NEEDED_GAIN = 2.5
+"""Standard errors by which one more population must predict the hidden calls better."""
+HOPELESS_GAIN = 0.6
+"""Standard errors of gain under which no further fold is tried."""
+CLEAR_GAIN = 3.5
+"""Standard errors of gain above which no further fold is needed."""
+MAX_FOLDS_TRIED = 5
+"""Folds on which a close call is tried."""
+MIN_GAIN_IN_ONE_GENE = 0.05
+"""Share of the log loss that one more cluster must save in a short region, where every further
+haplotype predicts better."""
+CLEAR_CONTRAST = 4.5
+"""Standard deviations, over shuffled locations, at which a contrast between locations is real."""
+EXPLAINED_CONTRAST = 3.0
+"""Standard deviations by which one more population must lower it."""
+CONFUSABLE_OVERLAP = 0.4
+"""Share of the smaller of two populations held by individuals who carry both. With less, their
+labels cannot be mistaken for each other."""
+SAFE_LABEL_MARGIN = 8.0
+"""Nats by which the labels on a chromosome must fit better than exchanged ones."""
+MAX_SEARCHED_CALLS = 30_000_000
+"""Calls above which the search uses an even selection of the loci, to bound its time."""
+MIN_SEARCHED_LOCI = 5_000
+"""The fewest loci in that selection."""
+SPARE_SLOTS = 0.2
+"""Share of the slots that the search leaves free for the sampler's passing clusters."""
+
+# The choice of sites
+
+SHORT_REGION = 0.1
+"""Morgans under which the loci are one region, too short for tracts to end inside it."""
+STRONG_LD = 0.008
+"""r² above its level at a few cM that counts as LD within populations. Admixture LD changes far
+less over that range."""
+TOLERATED_LD = 0.4
+"""Excess r² times the number of individuals that may remain between modelled loci. Chance alone
+gives 1."""
+MAX_LD_RANGE = 0.01
+"""Morgans: the widest spacing of pruned loci, which still leaves several in a tract."""
+MODELLED_WINDOW = 0.01
+"""Morgans in a window of phased sites. Across it, ancestry is what haplotypes differ in most, and
+it seldom changes within."""
+MODELLED_CLASSES = 6
+"""Classes of haplotypes in that window: few enough for each to be counted well."""
+MOSTLY_DIPLOID = 0.8
+"""Share of the sites that must be diploid in everyone for the others to be painted but not
+modelled."""
+PAINTED_WINDOW = 0.001
+"""Morgans in a window that is painted, which sets the resolution of tracts."""
+PAINTED_CLASSES = 16
+"""Classes of haplotypes in that window."""
+PAINTED_SPACING = 0.25
+"""Spacing of painted unphased sites, as a share of the modelled ones'."""
+
+# Relatives and labels
+
+SECOND_DEGREE = 2**-3.5
+"""Kinship halfway, on a log scale, between the third and the second degree."""
+KINSHIP_ERRORS = 5
+"""Standard errors that a kinship must also reach, which matters when markers are few."""
+MIN_KINSHIP_ALLELES = 100
+"""Varying alleles below which no relatives are sought."""
+FALSE_MISLABELS = 0.01
+"""Chance of calling any right label wrong, for each population that the panel is compared with."""
+
+# Priors
+
+MAX_R = 500
+"""Jumps per Morgan, or generations: the oldest admixture that tracts can show."""
+MAX_JUMPS_IN_REGION = 20
+"""Jumps on one copy of a short region, which bound r there instead."""
+MAX_DRIFT = 0.9
+"""The largest drift F of a population or clade."""
+
+# New samples
+
+MIN_MISFIT = 0.02
+"""Excess Brier score, as a share of the expected one, at which a new sample fits no population."""
+MIN_MISFIT_ERRORS = 4.0
+"""Standard errors that this excess must also reach."""
+MOST_SITES = 0.8
+"""Share of a pruned run's sites that new samples need in order to be painted on its own loci."""
+MIN_PROJECTED_FREQUENCY = 1e-4
+"""Floor on allele frequencies, so that one wrong call cannot rule a population out."""
+FEW_SITES = 0.5
+"""Share of the run's sites under which new samples get a warning."""
+TOLERATED_FLIPS = 0.01
+"""Share of sites on the other strand beyond which the strand of an A/T or C/G site cannot be
+trusted."""
+
+# Reading
+
+HARD_CALL = 0.1
+"""The farthest that a dosage may be from a whole number of copies, as in PLINK 2."""
+STRAY_HETEROZYGOTES = 0.1
+"""Heterozygous calls on a sex chromosome, as a share of those expected, that are taken for errors
+in a haploid."""
+EXPECTED_HETEROZYGOTES = 20
+"""Expected heterozygous calls whose absence cannot be chance."""
+SLOWEST_MAP = 0.05
+"""cM per Mb under which a map is not in cM. Conifers and wheat are above it, and a mammal's map in
+Morgans is below."""
+SHORTEST_CHROMOSOME = 10
+"""cM: no whole chromosome is shorter."""
+LONGEST_CHROMOSOME = 10_000
+"""cM: no chromosome is longer."""

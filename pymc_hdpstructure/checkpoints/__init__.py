@@ -1,1 +1,0 @@
-"""What lets a killed run go on."""

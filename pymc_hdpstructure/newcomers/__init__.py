@@ -1,1 +1,0 @@
-"""Painting individuals who took no part in a run, from that run's populations."""

@@ -1,1 +1,0 @@
-"""Running chains until they can be trusted, and gathering their draws."""

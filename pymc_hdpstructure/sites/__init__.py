@@ -1,1 +1,0 @@
-"""Choosing the loci to model, since the model takes LD within populations for ancestry."""

@@ -1,1 +1,0 @@
-"""PyMC step methods. Each adapts a kernel to the model's point."""

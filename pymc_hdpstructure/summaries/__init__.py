@@ -1,1 +1,0 @@
-"""From draws to statements about the cohort."""

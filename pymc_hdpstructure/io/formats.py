@@ -6,14 +6,14 @@ from itertools import islice
 from pathlib import Path
 
 from pymc_hdpstructure.io import genepop, genomic_formats, ms
-from pymc_hdpstructure.io.hints import Hints
-from pymc_hdpstructure.io.panel import Panel, follow_hints
+from pymc_hdpstructure.io.grids import ZIP_MAGIC, peek, text_rows, workbook_rows
+from pymc_hdpstructure.io.hints import Hints, follow_hints
+from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.structure import has_mainparams, read_structure
 from pymc_hdpstructure.io.tables.genalex import find_counts, read_genalex
 from pymc_hdpstructure.io.tables.plain import read_table
 from pymc_hdpstructure.io.tables.recognition import is_table
 from pymc_hdpstructure.io.tables.sheet import filled, find_header, load_sheet
-from pymc_hdpstructure.io.tables.sources import ZIP_MAGIC, peek, text_rows, workbook_rows
 from pymc_hdpstructure.io.text import (
     COPY_AGAIN,
     Row,

@@ -1,14 +1,13 @@
 """The options with which a user settles what a file leaves ambiguous."""
 
 import codecs
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
-from typing import TYPE_CHECKING
 
 from pymc_hdpstructure.errors import InputError
-
-if TYPE_CHECKING:
-    from pymc_hdpstructure.io.filters import Filters
+from pymc_hdpstructure.io.filters import Filters
+from pymc_hdpstructure.io.panel import Panel
+from pymc_hdpstructure.io.text import fault
 
 MAX_PLOIDY = 64
 FORMATS = (
@@ -26,7 +25,9 @@ class Hints:
     phased: bool | None = None
     missing: str | int | None = None  # the mark of a missing call
     encoding: str | None = None
-    filters: "Filters | None" = None  # for readers that can skip what is not wanted
+    filters: Filters = field(
+        default_factory=Filters
+    )  # for readers that can skip what is not wanted
 
     def __post_init__(self) -> None:
         if self.format is not None:
@@ -52,3 +53,13 @@ class Hints:
     def missing_word(self) -> str | None:
         """`missing` as a file would write it."""
         return None if self.missing is None else str(self.missing).strip()
+
+
+def follow_hints(panel: Panel, hints: Hints) -> Panel:
+    """Apply the declared phase, and refuse a declared ploidy that the file contradicts."""
+    if hints.ploidy not in (None, found := panel.alleles.shape[1]):
+        problem = f"--ploidy is {hints.ploidy}, but the calls have ploidy {found}. Leave it out."
+        raise fault(panel.path, problem)
+    if hints.phased is not None:
+        panel.phased = hints.phased
+    return panel

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.text import fault
 
 
@@ -52,13 +51,3 @@ def check_unique(path: Path, samples: Iterable[tuple[int | None, str]]) -> None:
             problem = f"the sample name {name!r} {where}. Rename or remove one of the two."
             raise fault(path, problem, line)
         seen[name] = line
-
-
-def follow_hints(panel: Panel, hints: Hints) -> Panel:
-    """Apply the declared phase, and refuse a declared ploidy that the file contradicts."""
-    if hints.ploidy not in (None, found := panel.alleles.shape[1]):
-        problem = f"--ploidy is {hints.ploidy}, but the calls have ploidy {found}. Leave it out."
-        raise fault(panel.path, problem)
-    if hints.phased is not None:
-        panel.phased = hints.phased
-    return panel

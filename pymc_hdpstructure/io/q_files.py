@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure._storage.formulas import as_written
-from pymc_hdpstructure.io.tables.sources import ZIP_MAGIC, text_rows, workbook_rows
+from pymc_hdpstructure.io.grids import ZIP_MAGIC, text_rows, workbook_rows
 from pymc_hdpstructure.io.text import Row, fault, head, lines
 
 _STRUCTURE_ROW = re.compile(r"\s*\d+\s+(?:(\S+)\s+)?\(\s*\d+\)[\s\d-]*:([\d.\s]+)")

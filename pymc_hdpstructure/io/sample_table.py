@@ -9,7 +9,7 @@ from typing import Protocol
 
 from pymc_hdpstructure._findings.phrases import counted, some_quoted
 from pymc_hdpstructure._storage.formulas import as_text
-from pymc_hdpstructure.io.tables.sources import ZIP_MAGIC, workbook_rows
+from pymc_hdpstructure.io.grids import ZIP_MAGIC, workbook_rows
 from pymc_hdpstructure.io.text import Row, fault, head, lines, split
 
 _MAX_TITLE_ROWS = 10

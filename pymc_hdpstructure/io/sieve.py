@@ -14,7 +14,7 @@ import numpy as np
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT
-from pymc_hdpstructure.io.filters import INSIDE, OUTSIDE, POOR, RARE, Filters
+from pymc_hdpstructure.io.filters import INSIDE, OUTSIDE, POOR, RARE
 from pymc_hdpstructure.io.genetic_map import SYNONYMS, plain_name
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel, Sites
@@ -48,7 +48,7 @@ class Sieve:
     """For one file, whose samples are `names`. `rows` are those worth reading."""
 
     def __init__(self, hints: Hints, names: Sequence[str]) -> None:
-        filters = self._filters = hints.filters or Filters()
+        filters = self._filters = hints.filters
         kept, self._min_maf = np.ones(len(names), bool), filters.min_maf
         try:
             if filters.keep is not None:

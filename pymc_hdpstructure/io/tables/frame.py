@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from pymc_hdpstructure.io import titles
-from pymc_hdpstructure.io.hints import Hints
-from pymc_hdpstructure.io.panel import Panel, follow_hints
+from pymc_hdpstructure.io.hints import Hints, follow_hints
+from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.tables.cells import Kind, kind_of
 from pymc_hdpstructure.io.tables.plain import read_table
 from pymc_hdpstructure.io.tables.sheet import load_sheet

@@ -27,7 +27,7 @@ class Hints:
     encoding: str | None = None
     filters: Filters = field(
         default_factory=Filters
-    )  # for readers that can skip what is not wanted
+    )  # for readers that can skip the unwanted
 
     def __post_init__(self) -> None:
         if self.format is not None:

@@ -31,5 +31,6 @@ nav:
   - Extending: extending.md
   - API: api.md
   - Method: method.md
+  - Thresholds: thresholds.md
   - Speed: speed.md
   - Architecture: architecture.md

@@ -3,11 +3,12 @@
 Most names are loaded on first use, so that reading a file does not wait for PyMC.
 """
 
+# ruff: noqa: F401 (these imports are the public names)
 from importlib import import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from pymc_hdpstructure import io as io
+from pymc_hdpstructure import io
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io import read
@@ -34,33 +35,6 @@ if TYPE_CHECKING:
     from pymc_hdpstructure._storage.netcdf import load
 
 __version__ = version("pymc-hdpstructure")
-__all__ = [
-    "FFBS",
-    "FrequencyPrior",
-    "Genotypes",
-    "HDPStructure",
-    "InputError",
-    "SharedDrift",
-    "SliceHDP",
-    "SplitMerge",
-    "SummedPathMoves",
-    "TableCounts",
-    "export",
-    "fit",
-    "geweke_test",
-    "load",
-    "paint",
-    "plots",
-    "read",
-    "report",
-    "run",
-    "sample",
-    "sample_posterior_predictive",
-    "save",
-    "simulate",
-    "stats",
-]
-
 _MODULES = {
     "FFBS": "_mcmc.ffbs",
     "FrequencyPrior": "_model.extension",
@@ -82,6 +56,7 @@ _MODULES = {
     "save": "_pipeline.save",
     "simulate": "_model.simulation",
 }
+__all__ = sorted([*_MODULES, "Genotypes", "InputError", "plots", "read", "stats"])
 
 
 def __getattr__(name: str) -> Any:

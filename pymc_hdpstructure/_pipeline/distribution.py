@@ -61,6 +61,15 @@ class HDPStructure(pm.Discrete):
         counted in the sampler statistic ``slots_exhausted``.
     observed
         The :class:`Genotypes`.
+
+    Examples
+    --------
+    >>> data = hdp.read("cohort.vcf.gz", "cohort.map")
+    >>> with pm.Model() as model:
+    ...     alpha = pm.Gamma("alpha", 1, 1)
+    ...     x = hdp.HDPStructure("x", alpha=alpha, alpha0=1.0, r=10.0, observed=data)
+    >>> [variable.name for variable in model.deterministics]
+    ['Q', 'theta']
     """
 
     def __new__(
@@ -105,7 +114,26 @@ class HDPStructure(pm.Discrete):
         gamma: Any = None,
         like: Genotypes,
     ) -> Any:
-        """Alleles of a cohort with the shape and map of `like`, for ``pm.draw``."""
+        """Alleles from the prior, for ``pm.draw``.
+
+        Parameters
+        ----------
+        alpha, alpha0, r, mu, c, frequencies, model, discount, k, locations, gamma
+            As in :class:`HDPStructure`.
+        like
+            :class:`Genotypes` whose shape and map the cohort gets.
+
+        Returns
+        -------
+        TensorVariable
+            Shaped (individual, copy, locus).
+
+        Examples
+        --------
+        >>> like = hdp.Genotypes(np.zeros((3, 2, 4), int), [0.1, 0.1, 0.1])
+        >>> pm.draw(hdp.HDPStructure.dist(alpha=1.0, alpha0=1.0, r=5.0, like=like)).shape
+        (3, 2, 4)
+        """
         check_genotypes(like)
         labels = labels_for(like, locations=locations)
         design = Design(like, model, mu, c, frequencies, MAX_SLOTS, k, **labels)

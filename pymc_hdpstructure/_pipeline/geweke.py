@@ -32,6 +32,10 @@ def geweke_test(
 
     Parameters
     ----------
+    model
+        The model; by default, the one whose ``with`` block this is called in.
+    random_seed
+        The same seed gives the same table.
     sweeps
         More sweeps show smaller errors.
     step, **hdp
@@ -43,6 +47,15 @@ def geweke_test(
         For the rank of each variable's mean and of some statistics of the cohort, for their squares
         and for their products: the mean in the ``prior`` and in the ``chain``, the difference ``z``
         in standard errors, and whether it ``passed``, within 5 of them.
+
+    Examples
+    --------
+    >>> tiny = hdp.Genotypes(np.zeros((3, 2, 3), int), [0.1, 0.3])
+    >>> with pm.Model():
+    ...     x = hdp.HDPStructure("x", alpha=1.5, alpha0=1.0, r=4.0, observed=tiny)
+    ...     table = hdp.geweke_test(sweeps=400, random_seed=1)
+    >>> bool(table["passed"].all())
+    True
     """
     model = pm.modelcontext(model)
     structure, rng = Structure.of(model=model), get_random_generator(random_seed)

@@ -61,9 +61,11 @@ class HDPSweep(BlockedStep):
             if not ours:
                 steps += of_parameters
                 continue
-            own = [v for v in unassigned if structure.feeds(v, *structure.parameters._fields)]
-            unassigned = [v for v in unassigned if v not in own + structure.latent_values]
-            of_parameters += [_collapsed_step(structure, value, options) for value in own]
+            parameters = [
+                v for v in unassigned if structure.feeds(v, *structure.parameters._fields)
+            ]
+            unassigned = [v for v in unassigned if v not in parameters + structure.latent_values]
+            of_parameters += [_collapsed_step(structure, value, options) for value in parameters]
             if search:
                 steps.append(WarmStart(structure, of_parameters))
             steps += of_parameters

@@ -70,7 +70,7 @@ class Stream:
                 )
             for start in range(0, batch.n_individuals, BATCH_UNIT):
                 rows = slice(start, start + BATCH_UNIT)
-                columns = {name: own[rows] for name, own in batch.sample_columns.items()}
+                columns = {name: texts[rows] for name, texts in batch.sample_columns.items()}
                 calls = match.aligned(batch.alleles[rows])
                 yield Block(n_before + start, batch.individuals[rows], calls, batch.phased, columns)
             n_before += batch.n_individuals

@@ -15,7 +15,7 @@ import pytest
 from command_runs import SHORT, command, two_way_cohort, write_map, write_vcf
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure._pipeline import schedule
+from pymc_hdpstructure._mcmc import schedule
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)

@@ -111,7 +111,7 @@ def defines(**values):
 
 
 @pytest.mark.parametrize("name", ["mainparams", "x.mainparams"])
-def test_mainparams_settles_the_layout(path, name):
+def test_mainparams_decides_the_layout(path, name):
     assert read(write(path, ROWS)).n_loci == 2
     write(path.with_name(name), defines(POPDATA=0, MISSING=8, PHASED=1))
     data = read(path)
@@ -195,7 +195,7 @@ def test_one_row_files_are_read_right_or_asked_about(
         np.testing.assert_array_equal(values(read(path)), alleles)
 
 
-def test_options_settle_missing_values_and_phase(path):
+def test_options_decide_missing_values_and_phase(path):
     data = read(write(path, "L1 L2\n" + ROWS.replace("-9", "X")), missing="X", phased=True)
     assert (values(data)[1, 0].tolist(), data.phased) == ([101, -9], True)
     zeros = write(path, "L1\na 0\na 0\nb 1\nb 2\n")

@@ -177,7 +177,7 @@ def test_loci_in_rows_keep_their_places(tmp_path):
         ),
     ],
 )
-def test_ambiguous_tables_name_the_option_that_settles_them(
+def test_ambiguous_tables_name_the_option_that_resolves_them(
     tmp_path, text, message, options, shape
 ):
     path = write(tmp_path / "x", text)

@@ -37,7 +37,7 @@ def test_it_writes_the_six_files_and_says_what_it_found(run):
     assert str(run.folder) in run.stdout
 
 
-def test_the_summary_has_the_true_answer(run):
+def test_the_summary_has_the_true_structure(run):
     summary = run.summary
     assert summary["n_populations"] == 2
     assert summary["converged"] is True

@@ -156,10 +156,10 @@ def test_unlinked_markers_are_matched_by_name(model, tmp_path):
     write_structure(tmp_path / "old.str", old)
     write_structure(tmp_path / "new.str", only(new, np.arange(10, 150)).genotypes)
     run = command("run", tmp_path / "old.str", "--model", model, *SHORT, out=tmp_path / "run")
-    newcomers = painted(tmp_path / "new.str", tmp_path / "new", run.folder)
-    assert newcomers.summary["painted"]["matched_by"] == "name"
-    assert newcomers.summary["painted"]["sites"]["missing"] == 10
-    assert matching(cohort.proportions()[1::2], shares_in(newcomers.folder))[1] < 0.05
+    projected = painted(tmp_path / "new.str", tmp_path / "new", run.folder)
+    assert projected.summary["painted"]["matched_by"] == "name"
+    assert projected.summary["painted"]["sites"]["missing"] == 10
+    assert matching(cohort.proportions()[1::2], shares_in(projected.folder))[1] < 0.05
 
 
 def test_the_subset_has_enough_of_a_rare_population():

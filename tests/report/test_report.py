@@ -82,7 +82,7 @@ def page(browser, folder):
     assert browser.get_log("browser") == []
 
 
-def test_the_answer_and_the_verdict_come_first_and_the_record_last(page):
+def test_the_result_and_its_convergence_come_first_and_the_record_last(page):
     text = page.all("body")[0].text
     assert text.startswith(
         "These 20 samples show 3 ancestral populations.\nConverged. The 2 chains agree. Read the"

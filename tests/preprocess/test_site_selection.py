@@ -16,7 +16,7 @@ def test_admixture_ld_alone_is_no_reason_to_thin():
     assert account.spacing_cm is None
 
 
-def test_background_ld_is_thinned_unless_the_user_says_no():
+def test_background_ld_is_pruned_unless_the_user_says_no():
     data = with_background_ld(1, 1, phased=False).genotypes
     chosen, account = select_sites(data, prune=True)
     assert chosen.genotypes.distances.min() >= account.spacing_cm / 100 >= 0.0025

@@ -29,7 +29,7 @@ def test_packing_can_be_undone(n, ploidy, n_alleles):
 
 
 @each_shape
-def test_tally(n, ploidy, n_alleles):
+def test_sufficient_statistics(n, ploidy, n_alleles):
     problem, rng = unphased_problem(n, ploidy, n_alleles), np.random.default_rng(1)
     populations = rng.choice([0, 5, 33, MAX_SLOTS - 1], problem.alleles.shape)
     starts = (rng.random(populations.shape) < 0.5) | (populations != np.roll(populations, 1, 2))

@@ -7,8 +7,8 @@ import pytest
 from cohorts import admixed, matching, star, unadmixed
 
 import pymc_hdpstructure as hdp
+from pymc_hdpstructure._mcmc import chains
 from pymc_hdpstructure._model.simulation import draw_from_model
-from pymc_hdpstructure._pipeline import chains
 from pymc_hdpstructure._runtime import memory
 from pymc_hdpstructure._search import large
 

@@ -9,9 +9,10 @@ from sweeps import assigned_step, leaves, run, sites
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._kernels.drift import min_drift
-from pymc_hdpstructure._mcmc import assignment, tree_gibbs
+from pymc_hdpstructure._mcmc import tree_gibbs
 from pymc_hdpstructure._mcmc.locus_metropolis import LocusMetropolis
 from pymc_hdpstructure._model.structure import Structure
+from pymc_hdpstructure._pipeline import step_assignment
 from pymc_hdpstructure._thresholds import MAX_DRIFT
 
 N_LOCI = 3
@@ -128,7 +129,7 @@ def test_default_sweep_on_phased_data(n):
 
 @lengths(1200, 8000)
 def test_locus_metropolis_on_unphased_data(n, monkeypatch):
-    monkeypatch.setattr(assignment, "_MAX_LOCI_FOR_NUTS", 0)
+    monkeypatch.setattr(step_assignment, "_MAX_LOCI_FOR_NUTS", 0)
     data = cohort(phased=False)
     model = independent_model(data)
     step = assigned_step(model)
@@ -138,7 +139,7 @@ def test_locus_metropolis_on_unphased_data(n, monkeypatch):
 
 @lengths(800, 5000)
 def test_collapsed_nuts_with_the_papers_steps_alone(n, monkeypatch):
-    monkeypatch.setattr(assignment, "_MAX_SIZE_FOR_SLICE", 1)
+    monkeypatch.setattr(step_assignment, "_MAX_SIZE_FOR_SLICE", 1)
     data = cohort(phased=True)
     model = independent_model(data)
     step = assigned_step(model, moves=[])

@@ -10,8 +10,8 @@ import pytest
 from command_runs import SHORT, TABLES, command, two_way_cohort, write_vcf
 
 import pymc_hdpstructure as hdp
+from pymc_hdpstructure._mcmc import schedule
 from pymc_hdpstructure._mcmc.sampler import Sampler
-from pymc_hdpstructure._pipeline import schedule
 from pymc_hdpstructure._storage.checkpoint import Checkpoint
 from pymc_hdpstructure._storage.folder import locked
 
@@ -149,7 +149,7 @@ def test_python_resumes_a_model_whose_run_keeps_doubling(tmp_path, monkeypatch):
     assert unbroken.attrs["thin"] == 4
     options |= {"checkpoint": tmp_path, "checkpoint_every": 0}
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        stop_when(patch, lambda state, _: state["plan"].thin == 2)
+        stop_when(patch, lambda state, _: state["plan"]["thin"] == 2)
         hdp.sample(**options)
     with pytest.raises(hdp.InputError, match="resume=True"):
         hdp.sample(**options)

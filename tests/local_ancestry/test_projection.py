@@ -1,4 +1,4 @@
-"""The draws of a newcomer's shares, against every path that it could have."""
+"""The draws of a new sample's admixture proportions, against every path that it could have."""
 
 from dataclasses import replace
 from itertools import permutations, product

@@ -1,4 +1,4 @@
-"""Labels, the headline rule and the verdict, on draws made up for the purpose."""
+"""Labels, the count of populations and convergence, on draws made up for the purpose."""
 
 import numpy as np
 import pytest
@@ -59,7 +59,9 @@ def test_a_rare_population_counts_but_not_if_it_is_a_family():
 @pytest.mark.parametrize(
     ("purity", "between", "n_populations"), [(0.4, True, 2), (1.0, True, 3), (0.4, False, 3)]
 )
-def test_a_blend_that_is_never_pure_is_divided_among_its_sources(purity, between, n_populations):
+def test_an_admixed_cluster_that_is_never_pure_is_divided_among_its_sources(
+    purity, between, n_populations
+):
     proportions = unadmixed([22, 18, 20])
     proportions[40:] = 1 - purity, 0, purity
     frequencies = THETA.copy()
@@ -74,7 +76,7 @@ def test_a_blend_that_is_never_pure_is_divided_among_its_sources(purity, between
         np.testing.assert_allclose(aligned.theta.mean(axis=(0, 1)), THETA[:2], atol=0.01)
 
 
-def test_different_answers_are_kept_apart():
+def test_different_modes_are_kept_apart():
     chains = [chain(1, always(30, 30)), chain(2, always(30, 15, 15)), chain(3, always(30, 15, 15))]
     aligned = align(chains, UNRELATED)
     assert [(list(a.chains), len(a.populations)) for a in aligned.modes] == [

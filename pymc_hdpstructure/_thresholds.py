@@ -98,6 +98,11 @@ CONFUSABLE_OVERLAP = 0.4
 labels cannot be mistaken for each other."""
 SAFE_LABEL_MARGIN = 8.0
 """Nats by which the labels on a chromosome must fit better than exchanged ones."""
+MIN_RELABELLING_GAIN = 1
+"""Nats that exchanging two labels on part of a chromosome must gain. Less is noise in θ."""
+MAX_REGROWN_SHARE = 0.25
+"""Share of the cohort's genome under which a population may have fixed on common haplotypes, and is
+regrown. A larger one has enough members to anchor it."""
 MAX_SEARCHED_CALLS = 30_000_000
 """Calls above which the search uses an even selection of the loci, to bound its time."""
 MIN_SEARCHED_LOCI = 5_000
@@ -112,6 +117,10 @@ SHORT_REGION = 0.1
 STRONG_LD = 0.008
 """r² above its level at a few cM that counts as LD within populations. Admixture LD changes far
 less over that range."""
+LD_ERRORS = 4
+"""Standard errors that this excess must also reach, as several distances are tested."""
+LD_MAF = 0.05
+"""Minor allele frequency above which LD is measured. The r² of rarer alleles is mostly noise."""
 TOLERATED_LD = 0.4
 """Excess r² times the number of individuals that may remain between modelled loci. Chance alone
 gives 1."""

@@ -8,7 +8,12 @@ from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.pruning import nearest
 from pymc_hdpstructure._kernels.simd import LANES
 from pymc_hdpstructure._local_ancestry.fine_loci import FineLoci
-from pymc_hdpstructure._local_ancestry.painter import Painter, modelled_painter, spaced_draws
+from pymc_hdpstructure._local_ancestry.painter import (
+    Painter,
+    at_sites,
+    modelled_painter,
+    spaced_draws,
+)
 from pymc_hdpstructure._storage.run import Run
 
 _DRAWS_PAINTED = 80
@@ -19,8 +24,10 @@ class CohortPainting:
 
     def __init__(self, run: Run) -> None:
         self.data, self.populations = run.data, run.populations
-        self.seed, self.n_blocks = int(run.attrs["painting_seed"]), Layout.of(run.data).n_blocks
-        self.painter, self.calls, self.locus_of_site = None, run.data.alleles, None
+        self.seed = int(run.attrs["painting_seed"])
+        self.n_blocks = Layout.of(run.data).n_blocks
+        self.calls = run.data.alleles
+        self.painter, self.locus_of_site = None, None
         if not run.admixed:
             self.proportions = run.posterior["ancestry"].values.mean(axis=(0, 1), dtype=np.float64)
             return
@@ -44,9 +51,8 @@ class CohortPainting:
             return
         rng = np.random.default_rng([self.seed, number])
         painted = self.painter.paint(rng, self.calls[rows], self.proportions[:, rows])
-        for row, own in enumerate(painted, rows.start):
-            own = np.ascontiguousarray(own)
-            yield row, own if self.locus_of_site is None else own.take(self.locus_of_site, axis=1)
+        for row, chances in enumerate(painted, rows.start):
+            yield row, at_sites(chances, self.locus_of_site)
 
     def of_rows(self, rows: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """As `block`, for these rows in rising order."""

@@ -1,4 +1,4 @@
-"""The `fine_loci` group: the loci that thinned data are painted on, and draws of θ at them."""
+"""The `fine_loci` group: the loci that LD-pruned data are painted on, and draws of θ there."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -93,19 +93,20 @@ def _draw_theta(
     rng: np.random.Generator, run: Run, fine: Genotypes, counts: np.ndarray, prior: "FrequencyPrior"
 ) -> np.ndarray:
     """By Gibbs sampling. Q and r are held at posterior draws, so LD cannot bend them."""
-    layout, slots, at = Layout.of(fine), np.arange(len(counts)), spaced_draws(run, _DRAWS_HELD)
+    layout = Layout.of(fine)
+    slots = np.arange(len(counts))
+    at = spaced_draws(run, _DRAWS_HELD)
     held, rates = np.maximum(run.posterior["Q"].values[at], MIN_SHARE), run.rates[at]
     haplotypes = Haplotypes.start(layout, layout.pack(fine.alleles, NO_COPY))
-    draw_log_theta, kept = prior._frequency_sampler(layout, counts), []
+    draw_log_theta = prior._frequency_sampler(layout, counts)
+    kept = []
     theta = layout.normalised(counts + 0.5 + MIN_FREQUENCY).astype(np.float32)
     for sweep in range(-_BURN_IN_SWEEPS, _SWEEPS_KEPT):
         turn = rng.integers(len(rates))
         hmm = build_hmm(layout, theta, rates[turn])
         redraw_paths(rng, layout, hmm, haplotypes, held[turn], phased=layout.phased, in_place=True)
-        alleles = sufficient_statistics(
-            layout, haplotypes.paths, haplotypes.calls, len(slots)
-        ).alleles
-        theta = emission_table(draw_log_theta(rng, alleles), slots)
+        statistics = sufficient_statistics(layout, haplotypes.paths, haplotypes.calls, len(slots))
+        theta = emission_table(draw_log_theta(rng, statistics.alleles), slots)
         if sweep >= 0 and sweep % _THIN:
             kept.append(theta)
     return np.array(kept)

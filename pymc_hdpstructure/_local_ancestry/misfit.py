@@ -1,4 +1,4 @@
-"""Whether an individual's calls are as the known populations, in its shares, would make them."""
+"""Whether an individual's calls are as the known populations, mixed by its Q, would make them."""
 
 import numpy as np
 
@@ -27,14 +27,14 @@ class Misfit:
 
     def __call__(self, calls: np.ndarray, proportions: np.ndarray) -> tuple[float, float]:
         """The misfit of (copy, site) calls, and the same in standard errors."""
-        chances = (
-            self.theta.reshape(-1, len(proportions)) @ proportions.astype(np.float32)
-        ).reshape(self.theta.shape[:2])
-        matching = np.einsum("sa,sa->s", chances, chances)
-        called, seen = calls >= 0, chances[np.arange(len(chances)), calls.clip(0)]
+        mixed = self.theta.reshape(-1, len(proportions)) @ proportions.astype(np.float32)
+        chances = mixed.reshape(self.theta.shape[:2])
+        homozygosity = np.einsum("sa,sa->s", chances, chances)
+        called = calls >= 0
+        seen = chances[np.arange(len(chances)), calls.clip(0)]
         excess, expected = (
             np.add.reduceat((values * called).sum(axis=0), self.starts, dtype=np.float64)
-            for values in (2 * (matching - seen), 1 - matching)
+            for values in (2 * (homozygosity - seen), 1 - homozygosity)
         )
         n = np.count_nonzero(expected > 1e-9)
         if n < 2:

@@ -1,7 +1,7 @@
-"""The loci at which newcomers are compared with a run's populations."""
+"""The loci at which new samples are compared with a run's populations."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,15 +46,9 @@ class Loci:
         return Layout(n, ploidy, self.n_alleles, self.distances, phased, paired, admixed=admixed)
 
 
-def _loci(
-    data: Genotypes,
-    centres: np.ndarray,
-    n_alleles: np.ndarray,
-    theta: np.ndarray,
-    *windows: _Windows,
-) -> Loci:
+def _loci(data: Genotypes, centres: np.ndarray, n_alleles: np.ndarray, theta: np.ndarray) -> Loci:
     floored = np.maximum(theta, MIN_PROJECTED_FREQUENCY, dtype=np.float32, order="C")
-    return Loci(centres, n_alleles, distances_between(data, centres), floored, *windows)
+    return Loci(centres, n_alleles, distances_between(data, centres), floored)
 
 
 def _flat(theta: np.ndarray, n_alleles: np.ndarray) -> np.ndarray:
@@ -65,7 +59,7 @@ def _flat(theta: np.ndarray, n_alleles: np.ndarray) -> np.ndarray:
 def _mean_tables(run: Run) -> np.ndarray:
     """Means of θ over short runs of draws.
 
-    A newcomer's call has the mean frequency as its chance, and a single draw of a rare allele's is
+    A new sample's call has the mean frequency as its chance, and one draw of a rare allele's is
     often far below that. What moves slowly, such as how far out a population lies, still differs.
     """
     chains = run.posterior["theta"].values
@@ -90,29 +84,29 @@ def _as_fitted(run: Run) -> tuple[Loci, Loci]:
     data, n_alleles = run.data, run.groups["constant_data"]["n_alleles"].values
     theta = _flat(_mean_tables(run), n_alleles)
     if not run.pruned:
-        return (whole := _loci(data, np.arange(data.n_loci), n_alleles, theta)), whole
-    fine, group = FineLoci.of(run), run.groups["fine_loci"]
-    of_coarse, of_fine = [], []
-    if fine.starts is not None:
-        at = _known_haplotypes(run)
-        known = data.alleles[at].T.copy()
-        bounds = np.column_stack([fine.starts, np.append(fine.starts[1:], data.n_loci)])
-        of_coarse = [_Windows(known, run.observed[at].T.copy(), group["modelled_window"].values)]
-        of_fine = [_Windows(known, fine.genotypes.alleles[at].T.copy(), bounds)]
-    mean = fine.theta.mean(axis=0, keepdims=True)
-    return (
-        _loci(data, run.posterior["site"].values, n_alleles, theta, *of_coarse),
-        _loci(data, fine.centres, fine.genotypes.n_alleles, mean, *of_fine),
-    )
+        whole = _loci(data, np.arange(data.n_loci), n_alleles, theta)
+        return whole, whole
+    stored = FineLoci.of(run)
+    mean = stored.theta.mean(axis=0, keepdims=True)
+    coarse = _loci(data, run.posterior["site"].values, n_alleles, theta)
+    fine = _loci(data, stored.centres, stored.genotypes.n_alleles, mean)
+    if stored.starts is None:
+        return coarse, fine
+    at = _known_haplotypes(run)
+    known = data.alleles[at].T.copy()
+    coarse_bounds = run.groups["fine_loci"]["modelled_window"].values
+    fine_bounds = np.column_stack([stored.starts, np.append(stored.starts[1:], data.n_loci)])
+    coarse_windows = _Windows(known, run.observed[at].T.copy(), coarse_bounds)
+    fine_windows = _Windows(known, stored.genotypes.alleles[at].T.copy(), fine_bounds)
+    return replace(coarse, windows=coarse_windows), replace(fine, windows=fine_windows)
 
 
 def _single_sites(run: Run, matched: np.ndarray, spacing: float) -> Loci:
     """Matched sites `spacing` apart, with the frequencies that the run's painting gave them."""
     data, group = run.data, painted(run)
     if spacing:
-        matched = matched[
-            ld_pruned(only(data, matched).genotypes, spacing, np.zeros((0, 0))).centres
-        ]
+        pruned = ld_pruned(only(data, matched).genotypes, spacing, np.zeros((0, 0)))
+        matched = matched[pruned.centres]
     counts = group["frequency"].values[matched] * group["copies"].values[matched, None] + 0.25
     theta = np.moveaxis(counts / counts.sum(axis=1, keepdims=True), 2, 0)
     n_alleles = data.n_alleles[matched]
@@ -120,11 +114,10 @@ def _single_sites(run: Run, matched: np.ndarray, spacing: float) -> Loci:
 
 
 def choose_loci(run: Run, matched: np.ndarray, phased: bool) -> tuple[Loci, Loci]:
-    """Those that the shares are drawn on, and those that are painted."""
+    """Those that Q is drawn on, and those that are painted."""
     most = len(matched) >= MOST_SITES * run.data.n_loci
     if not run.pruned or (most and "fine_loci" in run.groups and phased >= run.data.phased):
         return _as_fitted(run)
     spacing = json.loads(run.attrs["sites"])["spacing_cm"] / 100
-    return _single_sites(run, matched, spacing), _single_sites(
-        run, matched, PAINTED_SPACING * spacing
-    )
+    fine_spacing = PAINTED_SPACING * spacing
+    return _single_sites(run, matched, spacing), _single_sites(run, matched, fine_spacing)

@@ -1,4 +1,4 @@
-"""All that a worker needs of a run to paint newcomers, and the painting of one block of them."""
+"""All that a worker needs of a run to project new samples, and the painting of a block of them."""
 
 import io
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from pymc_hdpstructure._kernels.pruning import nearest
 from pymc_hdpstructure._kernels.simd import LANES
 from pymc_hdpstructure._local_ancestry.misfit import Misfit, is_flagged
 from pymc_hdpstructure._local_ancestry.new_sample_loci import choose_loci
-from pymc_hdpstructure._local_ancestry.painter import Painter, spaced_draws
+from pymc_hdpstructure._local_ancestry.painter import Painter, at_sites, spaced_draws
 from pymc_hdpstructure._local_ancestry.projection import (
     Populations,
     Projection,
@@ -26,7 +26,7 @@ from pymc_hdpstructure._storage.tables import sample_table, write_admixture, wri
 from pymc_hdpstructure.genotypes import ABSENT, take_individuals
 
 _DRAWS = 40
-# Sweeps to settle and for each draw. Unlinked calls each pull on Q, so it moves in smaller steps.
+# Sweeps of burn-in, and for each draw. Unlinked calls each pull on Q, so it takes smaller steps.
 _SWEEPS_IF_LINKED, _SWEEPS_IF_UNLINKED = (12, 2), (80, 6)
 _INTERVAL = 0.05, 0.95
 
@@ -47,7 +47,7 @@ class Painted(NamedTuple):
 
 class Projector:
     def __init__(self, run: Run, matched: np.ndarray, phased: bool) -> None:
-        """For newcomers with the `matched` ones of the run's sites."""
+        """For new samples with the `matched` ones of the run's sites."""
         self.populations, self.admixed = run.populations, run.admixed
         self.seed = int(run.attrs["painting_seed"])
         self.finder = TractFinder(take_individuals(run.data, np.arange(1)), run.populations)
@@ -76,7 +76,7 @@ class Projector:
         """Each individual's (copy, site, population) probabilities."""
         if not self.admixed:
             shape = *block.calls.shape[1:], len(self.populations)
-            yield from (np.broadcast_to(own, shape) for own in q.mean(axis=0))
+            yield from (np.broadcast_to(mean, shape) for mean in q.mean(axis=0))
             return
         calls = self.fine.calls(block.calls)
         layout = replace(self.fine.layout(calls, block.phased, True), n_individuals=LANES)
@@ -85,8 +85,8 @@ class Projector:
             tables = tables[np.arange(_DRAWS) * len(tables) // _DRAWS]
         painter = Painter(layout, tables, self.rates)
         for rows in (slice(start, start + LANES) for start in range(0, len(calls), LANES)):
-            for own in map(np.ascontiguousarray, painter.paint(rng, calls[rows], q[:, rows])):
-                yield own if self.locus_of_site is None else own.take(self.locus_of_site, axis=1)
+            for chances in painter.paint(rng, calls[rows], q[:, rows]):
+                yield at_sites(chances, self.locus_of_site)
 
     def _intervals(self, draws: np.ndarray, painted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # This method's intervals cover what they say even with few draws.
@@ -102,7 +102,8 @@ class Projector:
         tracts, proportions, fits = [], [], []
         everyone = block.names, block.calls, self._chances(rng, block, q)
         for name, calls, chances in zip(*everyone, strict=True):
-            tracts.append(self.finder.find(name, chances, present := calls != ABSENT))
+            present = calls != ABSENT
+            tracts.append(self.finder.find(name, chances, present))
             proportions.append(mean_proportions(chances, present))
             fits.append((np.sum(calls >= 0), *self.misfit(calls, proportions[-1])))
         quality = pd.DataFrame(fits, columns=["calls", "misfit", "z"])

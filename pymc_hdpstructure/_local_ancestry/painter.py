@@ -55,6 +55,12 @@ class Painter:
         return total.transpose(3, 0, 1, 2)[: len(alleles)]
 
 
+def at_sites(chances: np.ndarray, locus_of_site: np.ndarray | None) -> np.ndarray:
+    """(copy, locus, population) probabilities at the input's sites; None if those are the loci."""
+    chances = np.ascontiguousarray(chances)
+    return chances if locus_of_site is None else chances.take(locus_of_site, axis=1)
+
+
 def spaced_draws(run: Run, n: int) -> tuple[np.ndarray, ...]:
     """(chain, draw) indices of at most `n` even draws, among those that have every population."""
     n_lacking = np.isnan(run.posterior["theta"].values[..., 0, 0]).sum(axis=2)

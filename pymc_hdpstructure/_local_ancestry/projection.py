@@ -21,9 +21,9 @@ def least_squares_q(layout: Layout, theta: np.ndarray, alleles: np.ndarray) -> n
     """A start near the mode, which Gibbs sweeps over many unlinked loci would only creep to."""
     k, centred = len(theta), (theta - theta.mean(axis=0)).astype(np.float32)
     products, fits = np.empty((len(alleles), k, k)), np.empty((len(alleles), k))
-    for row, own in enumerate(alleles):
-        called = (own >= 0).sum(axis=0, dtype=np.float32)[layout.locus_of_allele]
-        counts = np.bincount((layout.offsets[:-1] + own)[own >= 0], minlength=len(called))
+    for row, calls in enumerate(alleles):
+        called = (calls >= 0).sum(axis=0, dtype=np.float32)[layout.locus_of_allele]
+        counts = np.bincount((layout.offsets[:-1] + calls)[calls >= 0], minlength=len(called))
         products[row] = (centred * called) @ centred.T
         fits[row] = centred @ (counts - called * theta.mean(axis=0))
     step = 1 / (np.linalg.eigvalsh(products)[:, -1:] + 1e-9)
@@ -49,15 +49,16 @@ def _refreshed(
 ) -> np.ndarray:
     """A Metropolis move with the paths summed out, which would hold Q where the calls say little.
 
-    One of the Gamma variates behind each individual's shares is proposed from its prior.
+    One of the Gamma variates behind each individual's Q is proposed from its prior.
     """
-    n, columns = len(proportions), rng.choice(np.flatnonzero(mass > 0), len(proportions))
+    n = len(proportions)
+    columns = rng.choice(np.flatnonzero(mass > 0), n)
     with np.errstate(divide="ignore"):
         variates = np.log(proportions) + log_gamma_variates(rng, np.full(n, mass.sum()))[:, None]
     variates[np.arange(n), columns] = log_gamma_variates(rng, mass[columns])
     proposal = softmax(variates, axis=1)
     summed = pair_log_likelihoods if layout.paired else log_likelihoods
-    old, new = (summed(layout, hmm, calls, own) for own in (proportions, proposal))
+    old, new = (summed(layout, hmm, calls, q) for q in (proportions, proposal))
     return np.where((new > old - rng.standard_exponential(n))[:, None], proposal, proportions)
 
 
@@ -71,7 +72,7 @@ class Populations(NamedTuple):
 
 class Projection(NamedTuple):
     q: np.ndarray  # (draw, individual, population)
-    ancestry: np.ndarray  # the same, as shares of the sites
+    ancestry: np.ndarray  # the same, as proportions of the sites
 
 
 def project(
@@ -90,7 +91,8 @@ def project(
     state = Haplotypes.start(layout, layout.pack(alleles, NO_COPY))
     q, q_draws, ancestry_draws = start, [], []
     for index, (theta, mass, r) in enumerate(posterior):
-        hmm, n_sweeps = build_hmm(layout, theta, r), thin if index else burn_in
+        hmm = build_hmm(layout, theta, r)
+        n_sweeps = thin if index else burn_in
         for n_left in reversed(range(n_sweeps if layout.admixed else 1)):
             phased = layout.phased
             if not layout.admixed:
@@ -107,9 +109,9 @@ def project(
 
 
 def widened(figures: dict[str, np.ndarray], painted: np.ndarray) -> dict[str, np.ndarray]:
-    """For thinned data, whose draws know the modelled loci and whose painting knows all sites.
+    """For LD-pruned data, whose draws know the modelled loci and whose painting knows all sites.
 
-    The mean becomes the painting's, and the interval reaches as far around either.
+    The mean becomes the painting's, and the interval extends as far around either.
     """
     shift = painted - figures["mean"]
     lower, upper = figures["lower"] + shift.clip(max=0), figures["upper"] + shift.clip(min=0)

@@ -20,11 +20,26 @@ _BINS = 1200
 _MAX_CELLS = 20_000_000
 
 
+class _Sums(NamedTuple):
+    """Over individuals, at each site. Those that are not needed have no sites."""
+
+    copies: np.ndarray  # (site, population)
+    alleles: np.ndarray  # (site, allele, population), for `_frequencies`
+    products: np.ndarray  # (site, population, population) of local ancestry, if also unphased
+
+    @classmethod
+    def zeros(cls, data: Genotypes, k: int, with_frequencies: bool, dtype: type) -> "_Sums":
+        n_counted = data.n_loci if with_frequencies else 0
+        alleles = np.zeros((n_counted, data.n_alleles.max(), k), dtype)
+        products: np.ndarray = np.zeros((0 if data.phased else n_counted, k, k), dtype)
+        return cls(np.zeros((data.n_loci, k), dtype), alleles, products)
+
+
 class _Block(NamedTuple):
     tracts: pd.DataFrame | None
     proportions: np.ndarray  # (individual, population)
     outline: np.ndarray  # (individual, copy, bin, 3): see `_outline`
-    sums: list[np.ndarray]  # see `_add_sites`
+    sums: _Sums
 
 
 def outline_bins(data: Genotypes) -> Bins:
@@ -38,34 +53,31 @@ def _outline(means: np.ndarray) -> np.ndarray:
     return np.stack([order[..., 0], second, np.rint(100 * means.max(axis=-1))], -1).astype(np.uint8)
 
 
-def _add_sites(
-    sums: list[np.ndarray], data: Genotypes, calls: np.ndarray, chances: np.ndarray
-) -> None:
-    """Add an individual to the copies by population, and to any sums that `_frequencies` needs."""
+def _add_sites(sums: _Sums, data: Genotypes, calls: np.ndarray, chances: np.ndarray) -> None:
+    """Add one individual's (copy, site) `calls`, painted with these `chances`, to the `sums`."""
+    all_copies, alleles, products = sums
     present = (calls != ABSENT)[..., None]
     copies = (chances * present).sum(axis=0)
-    sums[0] += copies
-    if len(sums) == 1:
+    all_copies += copies
+    if not alleles.size:
         return
     if not data.phased:  # any call may be on any copy
         mean = copies / np.maximum(present.sum(axis=0, dtype=np.float32), 1)
         chances = np.broadcast_to(mean, chances.shape)
-        sums[2] += (mean * (calls >= 0).sum(0, dtype=np.float32)[:, None])[..., None] * mean[
-            :, None
-        ]
-    for own, weights in zip(calls, chances, strict=True):
-        sites = np.flatnonzero(own >= 0)
-        sums[1][sites, own[sites]] += weights[sites]
+        called_copies = mean * (calls >= 0).sum(axis=0, dtype=np.float32)[:, None]
+        products += called_copies[..., None] * mean[:, None]
+    for haplotype, weights in zip(calls, chances, strict=True):
+        sites = np.flatnonzero(haplotype >= 0)
+        alleles[sites, haplotype[sites]] += weights[sites]
 
 
 def _paint_block(
     painting: CohortPainting, number: int, with_tracts: bool, with_frequencies: bool
 ) -> _Block:
-    data, k = painting.data, len(painting.populations)
-    finder, bins = TractFinder(data, painting.populations), outline_bins(data)
-    shapes = [(k,), (int(data.n_alleles.max()), k), (k, k)]
-    n_sums = 1 if not with_frequencies else 2 if data.phased else 3
-    sums = [np.zeros((data.n_loci, *shape), np.float32) for shape in shapes[:n_sums]]
+    data = painting.data
+    finder = TractFinder(data, painting.populations)
+    bins = outline_bins(data)
+    sums = _Sums.zeros(data, len(painting.populations), with_frequencies, np.float32)
     tracts, proportions, outlines = [], [], []
     for row, chances in painting.block(number):
         present = data.alleles[row] != ABSENT
@@ -78,21 +90,22 @@ def _paint_block(
     return _Block(table, np.array(proportions), np.array(outlines), sums)
 
 
-def _frequencies(counts: np.ndarray, products: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
+def _frequencies(counts: np.ndarray, products: np.ndarray) -> tuple[np.ndarray, ...]:
     """(site, allele, population) frequencies, and the copies' worth of data behind them.
 
     Phased calls are counted for the populations painted under them. Unphased ones are regressed on
-    the local shares, as counting would pull the populations together.
+    local ancestry, as counting would pull the populations together.
     """
     # One copy's worth of the cohort's frequencies steadies populations with few copies.
     pooled = counts.sum(axis=2, keepdims=True) + 1e-9
     counts = counts + pooled / pooled.sum(axis=1, keepdims=True)
-    if products is None:
-        worth = counts.sum(axis=1)
+    if not products.size:
+        n_copies = counts.sum(axis=1)
     else:
         inverse = np.linalg.inv(products + np.eye(products.shape[1]))
-        counts, worth = (counts @ inverse).clip(1e-9), 1 / np.einsum("skk->sk", inverse)
-    return counts / counts.sum(axis=1, keepdims=True), worth
+        counts = (counts @ inverse).clip(1e-9)
+        n_copies = 1 / np.einsum("skk->sk", inverse)
+    return counts / counts.sum(axis=1, keepdims=True), n_copies
 
 
 def paint_cohort(
@@ -101,8 +114,10 @@ def paint_cohort(
     take_tracts: Callable[[pd.DataFrame], None] | None = None,
     progressbar: bool = False,
 ) -> xr.Dataset:
-    painting, proportions, outlines = CohortPainting(run), [], []
-    totals: list[np.ndarray] = []
+    """Paint everyone, a block at a time, and hand each block's tracts to `take_tracts`."""
+    painting = CohortPainting(run)
+    totals = _Sums.zeros(run.data, len(run.populations), run.pruned, np.float64)
+    proportions, outlines = [], []
     task = partial(_paint_block, with_tracts=bool(take_tracts), with_frequencies=run.pruned)
     with stage("Painting chromosomes", run.data.n_individuals, progressbar) as report:
         for block in workers.map(task, painting, range(painting.n_blocks)):
@@ -110,22 +125,21 @@ def paint_cohort(
                 take_tracts(block.tracts)
             proportions.append(block.proportions)
             outlines.append(block.outline)
-            totals = totals or [np.zeros(part.shape) for part in block.sums]
             for total, part in zip(totals, block.sums, strict=True):
                 total += part
             report(len(block.proportions))
-    along, outline = totals[0], np.concatenate(outlines)
-    along = (along / np.maximum(along.sum(axis=1, keepdims=True), 1e-30)).astype(np.float32)
+    outline = np.concatenate(outlines)
+    by_site = totals.copies / np.maximum(totals.copies.sum(axis=1, keepdims=True), 1e-30)
     variables: dict[str, tuple] = {
         "share": (("individual", "population"), np.concatenate(proportions)),
-        "site_share": (("site", "population"), along),
+        "site_share": (("site", "population"), by_site.astype(np.float32)),
     }
     for index, name in enumerate(("likeliest", "runner_up", "percent")):
         variables[name] = ("individual", "copy", "bin"), outline[..., index]
     if run.pruned:
-        frequencies, worth = (part.astype(np.float32) for part in _frequencies(*totals[1:]))
-        variables["frequency"] = ("site", "allele", "population"), frequencies
-        variables["copies"] = ("site", "population"), worth
+        frequencies, n_copies = _frequencies(totals.alleles, totals.products)
+        variables["frequency"] = ("site", "allele", "population"), frequencies.astype(np.float32)
+        variables["copies"] = ("site", "population"), n_copies.astype(np.float32)
     bins = outline_bins(run.data)
     of_bins = {name: ("bin", getattr(bins, name)) for name in ("row", "left", "right")}
     coordinates = {"population": run.populations, "row_name": bins.names}

@@ -21,9 +21,7 @@ class TractFinder:
     def __init__(self, data: Genotypes, populations: list[str]) -> None:
         self.data, self.populations = data, np.array(populations, dtype=object)
         self.positions = site_positions(data)
-        self.new_chromosome = np.concatenate(
-            [[True], data.chromosomes[1:] != data.chromosomes[:-1]]
-        )
+        self.new_chromosome = np.append(True, data.chromosomes[1:] != data.chromosomes[:-1])
         # Tracts are told apart by position, so sites that share one must share a tract.
         new_place = self.new_chromosome | (np.diff(self.positions, prepend=-1) != 0)
         self.first_at_place = np.flatnonzero(new_place)[new_place.cumsum() - 1]

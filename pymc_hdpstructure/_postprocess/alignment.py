@@ -41,7 +41,7 @@ class Mode(NamedTuple):
 
 @dataclass(frozen=True)
 class Alignment:
-    """Draws over the reported populations, with every other cluster folded into them."""
+    """Draws over the reported populations, with every other cluster merged into them."""
 
     ancestry: np.ndarray  # (chain, draw, individual, population)
     proportions: np.ndarray  # (chain, draw, individual, population)
@@ -49,26 +49,28 @@ class Alignment:
     merged: np.ndarray  # (chain, draw): the share of the cohort that was in other clusters
     modes: list[Mode]  # the first one's populations are numbered from 0
     n_families: int  # lasting clusters that are not reported because they are one family
-    in_admixed_clusters: float  # the share of the cohort in lasting blends of other populations
+    in_admixed_clusters: float  # the share of the cohort in lasting admixed clusters
     labels: np.ndarray  # (population): which known population it is, or -1
     traits: dict[str, np.ndarray]  # (chain, draw, population), by name
 
 
-def _unlikeness(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _dissimilarity(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """0 for equal rows and 1 for orthogonal ones."""
     return 1 - 2 * a @ b.T / ((a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1) + 1e-12)
 
 
 def _match(reference: _Profiles, draw: _Profiles) -> tuple[np.ndarray, np.ndarray]:
     """For each reference population, its row in the draw or -1, and whether it has its members."""
-    of_members = _unlikeness(reference.ancestry, draw.ancestry)
+    of_members = _dissimilarity(reference.ancestry, draw.ancestry)
     centre = reference.theta.mean(axis=0) if len(reference.theta) else 0
-    cost = 2 * of_members + _unlikeness(reference.theta - centre, draw.theta - centre)
+    cost = 2 * of_members + _dissimilarity(reference.theta - centre, draw.theta - centre)
     same_label = reference.labels @ draw.labels.T
     of_members *= 1 - same_label
     rows, columns = linear_sum_assignment(cost - _CERTAIN * same_label)
-    source, present = np.full(len(cost), -1), np.zeros(len(cost), bool)
-    source[rows], present[rows] = columns, of_members[rows, columns] < SAME_MEMBERS
+    source = np.full(len(cost), -1)
+    source[rows] = columns
+    present = np.zeros(len(cost), bool)
+    present[rows] = of_members[rows, columns] < SAME_MEMBERS
     return source, present
 
 
@@ -96,6 +98,17 @@ def _persistent(draws: list[_Profiles], fixed_k: bool) -> _Profiles:
     return _refined(max(found, key=lambda entry: entry[0])[1], draws)[0]
 
 
+def _reference(chains: list[list[_Profiles]], fixed_k: bool) -> _Profiles:
+    """The populations that last through any chain, each once, as their means over all draws."""
+    reference = _persistent(chains[0], fixed_k)
+    for chain in chains[1:]:
+        lasting = _persistent(chain, fixed_k)
+        _, already_seen = _match(lasting, reference)
+        new = lasting.take(~already_seen)
+        reference = _Profiles(*map(np.concatenate, zip(reference, new, strict=True)))
+    return _refined(reference, [draw for chain in chains for draw in chain])[0]
+
+
 def align(
     chains: list[list[Draw]], family: np.ndarray, n_known: int = 0, fixed_k: bool = False
 ) -> Alignment:
@@ -104,93 +117,122 @@ def align(
     A draw's first `n_known` populations are always reported, and with `fixed_k` so many as it has.
     """
     profiles = [[_Profiles.of(draw, n_known) for draw in chain] for chain in chains]
-    reference = _persistent(profiles[0], fixed_k)
-    for chain in profiles[1:]:
-        own = _persistent(chain, fixed_k)
-        new = own.take(~_match(own, reference)[1])
-        reference = _Profiles(*map(np.concatenate, zip(reference, new, strict=True)))
-    pooled = [draw for chain in profiles for draw in chain]
-    reference = _refined(reference, pooled)[0]
+    reference = _reference(profiles, fixed_k)
+    labels = (reference.labels @ np.arange(1, n_known + 1)).round().astype(int) - 1
+    known = labels >= 0
 
+    # Undo label switching. Both arrays are (chain, draw, reference population), as in `_match`.
     matches = np.array([[_match(reference, draw) for draw in chain] for chain in profiles])
     source, present = matches[:, :, 0], matches[:, :, 1].astype(bool)
-    ancestry = np.zeros((*source.shape[:2], *reference.ancestry.T.shape), np.float32)
-    for index in np.ndindex(source.shape[:2]):
-        found = source[index] >= 0
-        ancestry[index][:, found] = chains[index[0]][index[1]].ancestry[:, source[index][found]]
-    held = np.where(present, source, -1)
-    admixed = is_admixed_cluster(
-        reference.ancestry.T, _mean_distances(pooled, np.concatenate(held))
-    )
-    labels = (reference.labels @ np.arange(1, n_known + 1)).round().astype(int) - 1
-    admixed &= (labels < 0) & (not fixed_k)
-    k = len(pooled[0].theta) if fixed_k else None
-    modes, n_families = _modes(ancestry, present.mean(axis=1) * ~admixed, family, labels >= 0, k)
+    matched = _matched_ancestry(chains, source)
+
+    # A cluster that lies between others is a group of admixed individuals, not a population.
+    distances = _mean_distances(profiles, np.where(present, source, -1))
+    admixed = is_admixed_cluster(reference.ancestry.T, distances) & ~known & (not fixed_k)
+    in_admixed = float((matched.mean(axis=2) * present)[..., admixed].sum(axis=2).mean())
+    admixed_source = np.where(admixed & present, source, -1)
+
+    # Choose the populations to report, and number them from the first mode's largest.
+    k = len(chains[0][0].theta) if fixed_k else None
+    modes, n_families = _modes(matched, present.mean(axis=1) * ~admixed, family, known, k)
+    del matched  # as large as the result
     order = list(dict.fromkeys(np.concatenate([mode.populations for mode in modes])))
-    shape = (*source.shape[:2], len(family), len(order))
-    in_admixed_clusters = float((ancestry.mean(axis=2) * present)[..., admixed].sum(axis=2).mean())
-    ancestry, proportions, elsewhere = *np.empty((2, *shape), np.float32), np.empty(shape[:2])
-    theta = np.empty((*shape[:2], len(order), chains[0][0].theta.shape[1]), np.float32)
-    traits = {name: np.empty(theta.shape[:3]) for name in chains[0][0].traits}
-    for at in np.ndindex(shape[:2]):
-        reported = next(mode.populations for mode in modes if at[0] in mode.chains)
-        rows = np.where(np.isin(order, reported), source[at][order], -1)
-        parts = merge_clusters(chains[at[0]][at[1]], rows, held[at][admixed & present[at]])
-        ancestry[at], proportions[at], theta[at], elsewhere[at] = parts
-        for name, values in chains[at[0]][at[1]].traits.items():
-            traits[name][at] = np.where(rows >= 0, values[rows], np.nan)
-    modes = [Mode(a.chains, np.array([order.index(k) for k in a.populations])) for a in modes]
-    return Alignment(
-        ancestry,
-        proportions,
-        theta,
-        elsewhere,
-        modes,
-        n_families,
-        in_admixed_clusters,
-        labels[order],
-        traits,
-    )
+    modes = [Mode(m.chains, np.array([order.index(p) for p in m.populations])) for m in modes]
+
+    # Merge every other cluster into them.
+    source = _reported_only(source[..., order], modes)
+    merged = _merged_draws(chains, source, admixed_source)
+    traits = {name: _matched_trait(chains, source, name) for name in chains[0][0].traits}
+    return Alignment(*merged, modes, n_families, in_admixed, labels[order], traits)
 
 
-def _mean_distances(draws: list[_Profiles], sources: np.ndarray) -> np.ndarray:
+def _matched_ancestry(chains: list[list[Draw]], source: np.ndarray) -> np.ndarray:
+    """(chain, draw, individual, population): that of the clusters `source`, or 0 without one."""
+    n_individuals = len(chains[0][0].ancestry)
+    ancestry = np.zeros((*source.shape[:2], n_individuals, source.shape[2]), np.float32)
+    for chain, draw in np.ndindex(source.shape[:2]):
+        clusters = source[chain, draw]
+        found = clusters >= 0
+        ancestry[chain, draw][:, found] = chains[chain][draw].ancestry[:, clusters[found]]
+    return ancestry
+
+
+def _matched_trait(chains: list[list[Draw]], source: np.ndarray, name: str) -> np.ndarray:
+    """(chain, draw, population): that of the clusters `source`, or NaN without one."""
+    values = np.empty(source.shape)
+    for chain, draw in np.ndindex(source.shape[:2]):
+        values[chain, draw] = chains[chain][draw].traits[name][source[chain, draw]]
+    return np.where(source >= 0, values, np.nan)
+
+
+def _reported_only(source: np.ndarray, modes: list[Mode]) -> np.ndarray:
+    """`source`, with -1 for the populations that a chain's mode does not report."""
+    reported = np.zeros((len(source), source.shape[2]), bool)
+    for mode in modes:
+        reported[np.ix_(mode.chains, mode.populations)] = True
+    return np.where(reported[:, None], source, -1)
+
+
+def _merged_draws(
+    chains: list[list[Draw]], source: np.ndarray, admixed_source: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """What `merge_clusters` returns, for every chain and draw."""
+    first = chains[0][0]
+    shape = *source.shape[:2], len(first.ancestry), source.shape[2]
+    ancestry, proportions = np.empty((2, *shape), np.float32)
+    theta = np.empty((*source.shape, first.theta.shape[1]), np.float32)
+    merged_share = np.empty(source.shape[:2])
+    for chain, draw in np.ndindex(source.shape[:2]):
+        at = chain, draw
+        admixed_clusters = admixed_source[at][admixed_source[at] >= 0]
+        merged = merge_clusters(chains[chain][draw], source[at], admixed_clusters)
+        ancestry[at], proportions[at], theta[at], merged_share[at] = merged
+    return ancestry, proportions, theta, merged_share
+
+
+def _mean_distances(chains: list[list[_Profiles]], source: np.ndarray) -> np.ndarray:
     """Between the θ of each two reference populations, over the draws that have both."""
-    total, n_draws = np.zeros((2, sources.shape[1], sources.shape[1]))
-    for draw, source in zip(draws, sources, strict=True):
-        both = np.ix_(source >= 0, source >= 0)
-        total[both] += squareform(pdist(draw.theta[source[source >= 0]], "sqeuclidean"))
-        n_draws[both] += 1
+    total, n_draws = np.zeros((2, source.shape[2], source.shape[2]))
+    for chain, draw in np.ndindex(source.shape[:2]):
+        found = source[chain, draw] >= 0
+        theta = chains[chain][draw].theta[source[chain, draw, found]]
+        total[np.ix_(found, found)] += squareform(pdist(theta, "sqeuclidean"))
+        n_draws[np.ix_(found, found)] += 1
     return np.divide(total, n_draws, out=np.full_like(total, np.nan), where=n_draws > 0)
 
 
-def _counts(draws: np.ndarray, presence: np.ndarray, least_presence: float) -> np.ndarray:
+def _is_population(draws: np.ndarray, presence: np.ndarray, least_presence: float) -> np.ndarray:
     return (presence >= least_presence) & is_major(draws.mean(axis=0)) & is_distinct(draws)
 
 
-def _modes(
-    ancestry: np.ndarray, presence: np.ndarray, family: np.ndarray, known: np.ndarray, k: int | None
-) -> tuple[list[Mode], int]:
+def _agreeing_chains(
+    ancestry: np.ndarray, presence: np.ndarray, family: np.ndarray
+) -> list[list[int]]:
     """Group the chains, so that none lacks what another firmly has. The largest group is first."""
-    firm = np.array(
-        [
-            _counts(draws, own, FIRMLY_PRESENT) & ~is_family(draws.mean(axis=0), family)
-            for draws, own in zip(ancestry, presence, strict=True)
-        ]
-    )
+    firm = np.zeros(presence.shape, bool)
     lacking = presence <= HARDLY_PRESENT
     groups: list[list[int]] = []
-    for chain in range(len(ancestry)):
+    for chain, draws in enumerate(ancestry):
+        firm[chain] = _is_population(draws, presence[chain], FIRMLY_PRESENT)
+        firm[chain] &= ~is_family(draws.mean(axis=0), family)
         for group in groups:
             if not ((firm[chain] & lacking[group]) | (lacking[chain] & firm[group])).any():
                 group.append(chain)
                 break
         else:
             groups.append([chain])
+    return sorted(groups, key=len, reverse=True)
+
+
+def _modes(
+    ancestry: np.ndarray, presence: np.ndarray, family: np.ndarray, known: np.ndarray, k: int | None
+) -> tuple[list[Mode], int]:
+    """The modes, and how many clusters the first leaves out because they are one family."""
     modes, n_families = [], []
-    for group in sorted(groups, key=lambda members: -len(members)):
+    for group in _agreeing_chains(ancestry, presence, family):
         draws = np.concatenate(ancestry[group])
         size = draws.mean(axis=(0, 1))
-        lasting = _counts(draws, presence[group].mean(axis=0), MIN_PRESENCE)
+        lasting = _is_population(draws, presence[group].mean(axis=0), MIN_PRESENCE)
         reported = lasting & ~is_family(draws.mean(axis=0), family)
         reported[np.argmax(size)] = True
         reported |= known

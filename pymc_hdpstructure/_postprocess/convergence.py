@@ -11,32 +11,27 @@ from pymc_hdpstructure._findings.convergence import Convergence, Diagnostic
 from pymc_hdpstructure._model.clusters import is_admixed
 from pymc_hdpstructure._postprocess.alignment import Alignment
 from pymc_hdpstructure._storage.draws import Draw
-from pymc_hdpstructure._thresholds import (
-    NEGLIGIBLE_SPREAD,
-    WORST_EXCUSED,
-)
+from pymc_hdpstructure._thresholds import NEGLIGIBLE_SPREAD, WORST_EXCUSED
 
 _ENTRIES_CHECKED = 200
 
 
 def _diagnose(name: str, values: np.ndarray, required: bool) -> Diagnostic:
     """Of (chain, draw, ...) values; of the worst twentieth, if there are several."""
-    draws = xr.Dataset(
-        {"value": (("chain", "draw", "entry"), values.reshape(*values.shape[:2], -1))}
-    )
-    # Shares and frequencies are judged on their own scale: by rank, 1e-9 and 1e-6 would differ.
-    methods = ("rank", "bulk") if values.ndim == 2 else ("split", "mean")
+    entries = values.reshape(*values.shape[:2], -1)
+    draws = xr.Dataset({"value": (("chain", "draw", "entry"), entries)})
+    # Proportions and frequencies are judged on their scale: by rank, 1e-9 and 1e-6 would differ.
+    rhat_method, ess_method = ("rank", "bulk") if values.ndim == 2 else ("split", "mean")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        rhat = np.asarray(az.rhat(draws, method=methods[0])["value"])
-        ess = np.asarray(az.ess(draws, method=methods[1])["value"])
+        rhat = np.asarray(az.rhat(draws, method=rhat_method)["value"])
+        ess = np.asarray(az.ess(draws, method=ess_method)["value"])
     worst_rhat = np.quantile(np.nan_to_num(rhat, nan=1.0, posinf=1e3), 1 - WORST_EXCUSED)
     ess = np.nan_to_num(ess, nan=1.0)
     errors = values.std(axis=(0, 1)) / np.sqrt(ess)
     error = None if values.ndim == 2 else float(np.quantile(errors, 1 - WORST_EXCUSED))
-    return Diagnostic(
-        name, float(worst_rhat), float(np.quantile(ess, WORST_EXCUSED)), required, error
-    )
+    worst_ess = np.quantile(ess, WORST_EXCUSED)
+    return Diagnostic(name, float(worst_rhat), float(worst_ess), required, error)
 
 
 def _uncertain(values: np.ndarray) -> np.ndarray:
@@ -54,20 +49,23 @@ def assess_convergence(chains: list[list[Draw]], alignment: Alignment, linked: b
         return convergence
 
     def series(source: str, name: str) -> np.ndarray:
-        return np.array(
-            [[getattr(draw, source)[name] for draw in chain] for chain in chains], float
-        )
+        values = [[getattr(draw, source)[name] for draw in chain] for chain in chains]
+        return np.array(values, float)
 
     n_reported = sizes[0]
-    mixed = is_admixed(alignment.ancestry.mean(axis=(0, 1)))
+    admixed = is_admixed(alignment.ancestry.mean(axis=(0, 1)))
     quantities = [
         ("ancestry", _uncertain(alignment.ancestry[..., :n_reported]), True),
         ("frequencies", _uncertain(alignment.theta[:, :, :n_reported]), True),
-        ("r", series("scalars", "r") * linked, mixed),
-        # These follow the passing clusters. What they change in the answer shows in the above.
+        ("r", series("scalars", "r") * linked, admixed),
+        # These follow the passing clusters. What they change in the result shows in the above.
         ("alpha", series("scalars", "alpha"), False),
         ("K", series("values", "K"), False),
         ("log likelihood", series("stats", "log_likelihood"), False),
     ]
-    diagnostics = [_diagnose(*q) for q in quantities if q[1].size and np.ptp(q[1]) > 0]
+    diagnostics = [
+        _diagnose(name, values, required)
+        for name, values, required in quantities
+        if values.size and np.ptp(values) > 0
+    ]
     return replace(convergence, diagnostics=diagnostics)

@@ -24,14 +24,14 @@ def _stacked(records: list[list[dict[str, Any]]], named_dims: dict[str, Any]) ->
     for name in records[0][0]:
         values = np.array([[record[name] for record in chain] for chain in records])
         dims = named_dims.get(name) or [None] * (values.ndim - 2)
-        own = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(dims)]
-        variables[name] = (("chain", "draw", *own), values)
+        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(dims)]
+        variables[name] = (("chain", "draw", *dims), values)
     coordinates = {"chain": np.arange(len(records)), "draw": np.arange(len(records[0]))}
     return xr.Dataset(variables, coordinates)
 
 
 def population_names(structure: Structure, alignment: Alignment) -> list[str]:
-    """The known ones' own, and for the others pop1, pop2 and so on."""
+    """The known ones' names, and for the others pop1, pop2 and so on."""
     known = structure.specification.known_names
     numbered = (name for n in count(1) if (name := f"pop{n}") not in known)
     return [known[label] if label >= 0 else next(numbered) for label in alignment.labels]

@@ -1,4 +1,4 @@
-"""Sharing out the clusters that are not reported among those that are."""
+"""Merging the clusters that are not reported into the populations that are."""
 
 import numpy as np
 from scipy.optimize import nnls
@@ -7,10 +7,16 @@ from pymc_hdpstructure._storage.draws import Draw
 
 
 def _mixture_weights(sources: np.ndarray, admixed: np.ndarray) -> np.ndarray:
-    """The mixture of the `sources`' frequencies that comes closest to the blend's."""
+    """The mixture of the `sources`' frequencies that comes closest to the `admixed` cluster's."""
     differences = np.vstack([(sources - admixed).T, np.ones(len(sources))])
     weights = nnls(differences, np.append(np.zeros(len(admixed)), 1))[0]
     return weights / weights.sum()
+
+
+def _normalised(proportions: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Clusters too small to have been recorded are divided among the `found` in proportion."""
+    positive = proportions + 1e-30 * found
+    return (positive / (positive.sum(axis=1, keepdims=True) + 1e-37)).astype(np.float32)
 
 
 def merge_clusters(
@@ -22,24 +28,19 @@ def merge_clusters(
     divided among the populations that they are made of.
     """
     found = np.flatnonzero(source >= 0)
-    sizes = draw.ancestry.sum(axis=0) + 1e-20  # an empty cluster keeps its own θ
+    sizes = draw.ancestry.sum(axis=0) + 1e-20  # an empty cluster keeps its θ
+    # (cluster, population): 1 where it joins whole, and its parts where it is divided.
     joins, divides = np.zeros((2, len(sizes), len(source)), np.float32)
     targets = draw.theta[np.concatenate([source[found], admixed_clusters])]
-    for cluster, own in enumerate(draw.theta if len(found) else ()):
-        nearest = ((targets - own) ** 2).sum(axis=1).argmin()
+    for cluster, frequencies in enumerate(draw.theta if len(found) else ()):
+        nearest = ((targets - frequencies) ** 2).sum(axis=1).argmin()
         if nearest < len(found):
             joins[cluster, found[nearest]] = 1
         else:
-            divides[cluster, found] = _mixture_weights(targets[: len(found)], own)
+            divides[cluster, found] = _mixture_weights(targets[: len(found)], frequencies)
     with np.errstate(invalid="ignore"):
         theta = (joins.T * sizes) @ draw.theta / (sizes @ joins)[:, None]
-    # Clusters too small to have been recorded are shared out in proportion.
-    ancestry, proportions = (
-        part @ (joins + divides) + 1e-30 * (source >= 0)
-        for part in (draw.ancestry, draw.proportions)
-    )
-    ancestry, proportions = (
-        part / (part.sum(axis=1, keepdims=True) + 1e-37) for part in (ancestry, proportions)
-    )
-    elsewhere = max(0.0, 1 - sizes[source[found]].sum() / len(ancestry))
-    return ancestry.astype(np.float32), proportions.astype(np.float32), theta, elsewhere
+    ancestry = _normalised(draw.ancestry @ (joins + divides), source >= 0)
+    proportions = _normalised(draw.proportions @ (joins + divides), source >= 0)
+    merged_share = max(0.0, 1 - sizes[source[found]].sum() / len(ancestry))
+    return ancestry, proportions, theta, merged_share

@@ -1,4 +1,4 @@
-"""How far LD reaches within populations."""
+"""The range of background LD: that within populations."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import numpy as np
 
 from pymc_hdpstructure._kernels.dosages import Dosages, n_clear_components, principal_components
 from pymc_hdpstructure._kernels.layout import Layout
-from pymc_hdpstructure._thresholds import MAX_LD_RANGE, STRONG_LD, TOLERATED_LD
+from pymc_hdpstructure._thresholds import LD_ERRORS, LD_MAF, MAX_LD_RANGE, STRONG_LD, TOLERATED_LD
 
-# Morgans. The last band is the baseline: only admixture LD, which is signal, reaches that far.
+# Morgans. The last band is the baseline: only admixture LD, which is signal, extends that far.
 _BANDS = np.array([0, 0.01, 0.03, 0.06, 0.125, 0.25, 0.5, 1, 2, 4]) / 100
 _PAIRS_PER_BAND = 4000
 _MIN_PAIRS = 50
@@ -45,7 +45,7 @@ def _runs_of_loci(layout: Layout) -> np.ndarray:
 def measure_background(layout: Layout, calls: np.ndarray) -> Background:
     rng = np.random.default_rng(0)  # the choice of sites belongs to the data, not to the seed
     dosages = Dosages.of(layout, calls, _runs_of_loci(layout))
-    common = np.flatnonzero((dosages.frequencies > 0.05) & (dosages.frequencies <= 0.5))
+    common = np.flatnonzero((dosages.frequencies > LD_MAF) & (dosages.frequencies <= 0.5))
     common = common[np.unique(dosages.locus[common], return_index=True)[1]]
     if len(common) < _MIN_PAIRS or layout.n_individuals < 8:
         return Background(0.0, np.zeros((layout.n_individuals, 0)))
@@ -57,8 +57,8 @@ def measure_background(layout: Layout, calls: np.ndarray) -> Background:
     places = np.minimum(layout.gaps, 1).cumsum()[dosages.locus[common]]
     r2, errors = np.array([_mean_r2(rng, rows, places, band) for band in pairwise(_BANDS)]).T
     excess = r2 - (1 / layout.n_individuals if np.isnan(r2[-1]) else r2[-1])
-    real = excess > 4 * errors
-    if not (real & (excess > STRONG_LD)).any():
+    significant = excess > LD_ERRORS * errors
+    if not (significant & (excess > STRONG_LD)).any():
         return Background(0.0, components)
-    harmful = real & (excess > min(STRONG_LD, TOLERATED_LD / layout.n_individuals))
+    harmful = significant & (excess > min(STRONG_LD, TOLERATED_LD / layout.n_individuals))
     return Background(min(_BANDS[np.flatnonzero(harmful)[-1] + 1], MAX_LD_RANGE), components)

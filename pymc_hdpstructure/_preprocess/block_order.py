@@ -10,7 +10,7 @@ from pymc_hdpstructure._kernels.dosages import Dosages, n_clear_components, prin
 from pymc_hdpstructure._kernels.simd import LANES
 
 _MOST_COMPONENTS = 46
-_PRESENT = 0.15  # smaller shares may be noise in the components
+_PRESENT = 0.15  # smaller proportions may be noise in the components
 _WORTHWHILE = 0.8
 
 
@@ -31,8 +31,5 @@ def similar_together(dosages: Dosages) -> np.ndarray:
     proportions = corner_proportions(components[:, :n_clear])
     order = np.lexsort((-proportions.max(axis=1), proportions.argmax(axis=1)))
     # Another order takes another copy of the genotypes.
-    return (
-        order
-        if _cost(proportions[order]) < _WORTHWHILE * _cost(proportions)
-        else np.arange(n_individuals)
-    )
+    worthwhile = _cost(proportions[order]) < _WORTHWHILE * _cost(proportions)
+    return order if worthwhile else np.arange(n_individuals)

@@ -9,22 +9,17 @@ _SHRINKAGES = np.geomspace(1, 1000, 7)  # in allele copies, towards the cohort's
 
 
 def _log_predictions(
-    dosages: Dosages, proportions: np.ndarray, rows: np.ndarray, c: float
+    dosages: Dosages, proportions: np.ndarray, rows: np.ndarray, shrinkage: float
 ) -> np.ndarray:
     """(row, population): of each one's calls, if the frequencies are estimated without them."""
-    alleles, totals = (
-        proportions.T @ dosages.counts + c * dosages.frequencies,
-        proportions.T @ dosages.called,
-    )
+    alleles = proportions.T @ dosages.counts + shrinkage * dosages.frequencies
+    totals = proportions.T @ dosages.called
     logs = np.empty((len(rows), proportions.shape[1]))
-    for own, row in zip(logs, rows, strict=True):
-        counts, called, weights = (
-            dosages.counts[row],
-            dosages.called[row],
-            proportions[row, :, None],
-        )
-        others = np.maximum(alleles - weights * counts, 1e-6) / (totals - weights * called + c)
-        own[:] = np.log(others) @ counts
+    for index, row in enumerate(rows):
+        weights = proportions[row, :, None]
+        other_alleles = np.maximum(alleles - weights * dosages.counts[row], 1e-6)
+        other_totals = totals - weights * dosages.called[row] + shrinkage
+        logs[index] = np.log(other_alleles / other_totals) @ dosages.counts[row]
     return logs
 
 
@@ -38,11 +33,10 @@ def misfits(dosages: Dosages, proportions: np.ndarray, stated: np.ndarray) -> di
     rows = np.flatnonzero((stated >= 0) & (proportions.sum(axis=0)[stated] > 1.5))
     if not (len(rows) and dosages.counts.size):
         return {}
-    proportions, some = proportions.astype(np.float32), rows[:: 1 + len(rows) // 100]
-    c = max(
-        _SHRINKAGES, key=lambda c: _log_predictions(dosages, proportions, some, c).max(axis=1).sum()
-    )
-    logs = _log_predictions(dosages, proportions, rows, c)
+    proportions = proportions.astype(np.float32)
+    some = rows[:: 1 + len(rows) // 100]
+    fits = [_log_predictions(dosages, proportions, some, c).max(axis=1).sum() for c in _SHRINKAGES]
+    logs = _log_predictions(dosages, proportions, rows, _SHRINKAGES[np.argmax(fits)])
     odds = logs.max(axis=1) - logs[np.arange(len(rows)), stated[rows]]
     clear = odds > np.log(len(rows) / FALSE_MISLABELS)
     return dict(zip(rows[clear].tolist(), logs[clear].argmax(axis=1).tolist(), strict=True))

@@ -62,7 +62,8 @@ def plan_as_given(data: Genotypes) -> Plan:
 def make_plan(data: Genotypes, labels: dict[str, list[str]], prune: bool) -> Plan:
     """`labels` has each individual's "known" population and its "locations", if they were given."""
     dosages = Dosages.of_genotypes(data)
-    relatives, order = find_relatives(dosages), similar_together(dosages)
+    relatives = find_relatives(dosages)
+    order = similar_together(dosages)
     del dosages
     loci, sites = select_sites(data, prune)
 

@@ -46,8 +46,9 @@ def _cells(scores: np.ndarray, n_cells: int) -> np.ndarray:
     cell, distance = np.zeros(len(scores), int), np.full(len(scores), np.inf)
     centre = ((scores - scores.mean(axis=0)) ** 2).sum(axis=1).argmax()
     for number in range(n_cells):
-        own = ((scores - scores[centre]) ** 2).sum(axis=1)
-        cell[own < distance], distance = number, np.minimum(own, distance)
+        to_centre = ((scores - scores[centre]) ** 2).sum(axis=1)
+        cell[to_centre < distance] = number
+        distance = np.minimum(to_centre, distance)
         centre = distance.argmax()
     return cell
 

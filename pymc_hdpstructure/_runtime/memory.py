@@ -14,9 +14,9 @@ _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 def _group_limits() -> Iterator[int]:
     """Those of Linux's control groups, by which containers and cluster jobs are confined."""
     for line in _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.exists() else ():
-        _, controllers, own = line.split(":", 2)
+        _, controllers, path = line.split(":", 2)
         name = "memory.limit_in_bytes" if controllers else "memory.max"
-        group = Path(own.lstrip("/"))
+        group = Path(path.lstrip("/"))
         for level in group, *group.parents:
             with suppress(OSError, ValueError):  # no such controller, or the word "max"
                 yield int((_GROUPS / controllers / level / name).read_text())

@@ -47,7 +47,8 @@ def _cause(exit_code: int) -> str:
     if exit_code >= 0:
         return f"its process ended with exit code {exit_code}"
     name = signal.Signals(-exit_code).name
-    return f"its process was killed by {name}" + ", as when memory runs out" * (name == "SIGKILL")
+    hint = ", as when memory runs out" if name == "SIGKILL" else ""
+    return f"its process was killed by {name}{hint}"
 
 
 @dataclass

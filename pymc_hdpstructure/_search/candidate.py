@@ -1,4 +1,4 @@
-"""A quick sampler with a fixed set of populations, for settling and scoring one candidate."""
+"""A quick sampler with a fixed set of populations, to burn in and score one candidate."""
 
 from itertools import pairwise
 
@@ -24,7 +24,7 @@ from pymc_hdpstructure._kernels.summed_paths import SummedPaths
 from pymc_hdpstructure._search.holdout import Holdout
 from pymc_hdpstructure._search.relabelling import ChromosomeLabels, relabel_within
 
-_HELD_SWEEPS = 6  # in which the starting shares teach θ, before θ may move them
+_HELD_SWEEPS = 6  # in which the starting proportions teach θ, before θ may move them
 _REGROWTH_SWEEPS = 20
 _NO_NEW_POPULATIONS = 1e-6  # as α0
 _NEGLIGIBLE_SHARE = 1e-7
@@ -40,7 +40,8 @@ def _best_rate(layout: Layout, jumps: np.ndarray, rates: np.ndarray) -> float:
 
 def _best_concentration(customers: np.ndarray, weights: np.ndarray, values: np.ndarray) -> float:
     """The one of `values` under which restaurants most probably seat their `customers` so."""
-    mass, totals = values[:, None, None] * weights + MIN_SHAPE, customers.sum(axis=1)
+    mass = values[:, None, None] * weights + MIN_SHAPE
+    totals = customers.sum(axis=1)
     fit = (gammaln(mass + customers) - gammaln(mass)).sum(axis=(1, 2))
     fit -= (gammaln(values[:, None] + totals) - gammaln(values[:, None])).sum(axis=1)
     return float(values[np.argmax(fit)])
@@ -49,7 +50,7 @@ def _best_concentration(customers: np.ndarray, weights: np.ndarray, values: np.n
 def _first_parents(layout: Layout, proportions: np.ndarray) -> np.ndarray:
     """Log weights of the cohort and of each location, from their members' `proportions`."""
     members = [proportions[layout.locations == n + 1] for n in range(layout.n_locations)]
-    weights = np.array([own.mean(axis=0) for own in (proportions, *members)])
+    weights = np.array([q.mean(axis=0) for q in (proportions, *members)])
     return np.log(np.column_stack([weights, np.full(len(weights), _NO_NEW_POPULATIONS)]))
 
 
@@ -72,18 +73,19 @@ class Candidate:
         self.rng, self.layout, self.max_clades = rng, layout, max_clades
         self.K = proportions.shape[1]
         self.slots = np.arange(self.K)
-        self.alpha, self.gamma = 1.0 if layout.admixed else UNADMIXED_ALPHA, 1.0
+        self.alpha = 1.0 if layout.admixed else UNADMIXED_ALPHA
+        self.gamma = 1.0
         self.r = r or layout.r_limits[1] / 40
         self.theta = np.ones((self.K, layout.total_alleles), np.float32) if theta is None else theta
         self.haplotypes = haplotypes
-        self.proportions, self.scores = proportions, np.zeros(0)
+        self.proportions = self.mean_proportions = proportions
+        self.scores = np.zeros(0)
         for _ in range(_HELD_SWEEPS if self.K > 1 else 1):
             self._draw_paths()
             pooled = layout.normalised(self.counts.alleles.sum(axis=0) + 0.5)
             self.theta = layout.normalised(self.counts.alleles + 4 * pooled).astype(np.float32)
         self.tree = first_tree(layout, self.counts.alleles, max_clades)
         self.log_parents = _first_parents(layout, proportions + _NEGLIGIBLE_SHARE**2)
-        self.mean_proportions = proportions
         self.n_sweeps = 0
 
     @property
@@ -105,16 +107,17 @@ class Candidate:
             self._draw_paths()
 
     def relabel(self) -> int:
-        """Mend exchanged labels; returns the number of exchanges."""
+        """Undo label switching along the genome; returns the number of exchanges."""
         # Haplotypes of one gene all overlap, and comparing every pair would take most of the run.
         if self.layout.local or not self.layout.linked:
             return 0
-        self.theta, (paths, calls, _) = self.mean_theta(), self.haplotypes
+        self.theta = self.mean_theta()
         segments = self.counts.segments + self.hierarchy.masses(self.log_parents)[:, :-1]
         proportions = segments / segments.sum(axis=1, keepdims=True)
-        n_exchanges = relabel_within(self.layout, self.hmm, calls, proportions) or ChromosomeLabels(
-            self.layout, paths, self.slots, self.r
-        ).relabel(self.theta)
+        n_exchanges = relabel_within(self.layout, self.hmm, self.haplotypes.calls, proportions)
+        if not n_exchanges:
+            labels = ChromosomeLabels(self.layout, self.haplotypes.paths, self.slots, self.r)
+            n_exchanges = labels.relabel(self.theta)
         if n_exchanges:
             self.proportions = proportions
             self._draw_paths()
@@ -123,15 +126,17 @@ class Candidate:
     def regrow_stretch(self, k: int) -> None:
         """Forget population k on a stretch of each chromosome, and keep what regrows if better.
 
-        Where shares hardly vary, nothing but its neighbours tells a locus who belongs to a small
-        population, and it may have settled on a common haplotype instead.
+        Where Q hardly varies, nothing but its neighbours tells a locus who belongs to a small
+        population, and it may have fixed on a common haplotype instead.
         """
-        layout, before = self.layout, self.mean_theta()
-        line = layout.finite_gaps.cumsum()
+        layout = self.layout
+        before = self.mean_theta()
+        morgans = layout.finite_gaps.cumsum()
         erased = np.zeros(layout.n_loci, bool)
         for start, stop in pairwise(layout.chromosome_bounds):
-            centre = line[self.rng.integers(start, stop)]
-            erased[start:stop] = abs(line[start:stop] - centre) < self.rng.uniform(1, 2.5) / self.r
+            centre = morgans[self.rng.integers(start, stop)]
+            radius = self.rng.uniform(1, 2.5) / self.r  # 1 / r is the mean length of a segment
+            erased[start:stop] = abs(morgans[start:stop] - centre) < radius
         pooled = layout.normalised(self.counts.alleles.sum(axis=0) + 0.5)
         self.theta = before.copy()
         self.theta[k] = np.where(erased[layout.locus_of_allele], pooled, before[k])
@@ -139,24 +144,23 @@ class Candidate:
         self.sweep(_REGROWTH_SWEEPS)
         self.theta = self.mean_theta()
         for bounds in pairwise(layout.chromosome_bounds):
-            hmms = (
-                self.hmm._replace(theta=t, chunks=np.array(bounds)) for t in (before, self.theta)
-            )
-            old, new = (
-                log_likelihoods(layout, h, self.haplotypes.calls, self.proportions).sum()
-                for h in hmms
-            )
-            if old > new:
+            if self._log_likelihood(before, bounds) > self._log_likelihood(self.theta, bounds):
                 alleles = slice(*layout.offsets[list(bounds)])
                 self.theta[:, alleles] = before[:, alleles]
         self._draw_paths()
+
+    def _log_likelihood(self, theta: np.ndarray, bounds: tuple[int, int]) -> float:
+        """Of everyone's calls on the chromosome whose loci have these `bounds`."""
+        hmm = self.hmm._replace(theta=theta, chunks=np.array(bounds))
+        return log_likelihoods(self.layout, hmm, self.haplotypes.calls, self.proportions).sum()
 
     def regrow_tree(self) -> None:
         self.tree = first_tree(self.layout, self.counts.alleles, self.max_clades)
 
     def score(self, holdout: Holdout, n_sweeps: int) -> None:
-        """Average the predictions of the hidden calls, and the shares, over further sweeps."""
-        total, self.mean_proportions = np.zeros(len(holdout.sites)), np.zeros_like(self.proportions)
+        """Average the predictions of the hidden calls, and Q, over further sweeps."""
+        total = np.zeros(len(holdout.sites))
+        self.mean_proportions = np.zeros_like(self.proportions)
         for _ in range(n_sweeps):
             self.sweep()
             holdout.add_predictions(self.haplotypes.paths, self.mean_theta(), total)
@@ -165,21 +169,14 @@ class Candidate:
 
     def _draw_paths(self) -> None:
         layout = self.layout
-        proportions = np.where(self.proportions > _NEGLIGIBLE_SHARE, self.proportions, 0)
+        q = np.where(self.proportions > _NEGLIGIBLE_SHARE, self.proportions, 0)
         if layout.known is not None:
-            proportions[layout.known >= 0] = 1  # of which only their own population's counts
+            q[layout.known >= 0] = 1  # of which only their own population's counts
         self.haplotypes = redraw_paths(
-            self.rng,
-            layout,
-            self.hmm,
-            self.haplotypes,
-            proportions,
-            phased=layout.phased,
-            in_place=True,
+            self.rng, layout, self.hmm, self.haplotypes, q, phased=layout.phased, in_place=True
         )
-        self.counts = sufficient_statistics(
-            layout, self.haplotypes.paths, self.haplotypes.calls, self.K
-        )
+        paths, calls, _ = self.haplotypes
+        self.counts = sufficient_statistics(layout, paths, calls, self.K)
 
     def _draw_parameters(self) -> None:
         rng, layout, counts = self.rng, self.layout, self.counts
@@ -191,13 +188,15 @@ class Candidate:
         self.theta = emission_table(log_theta, self.slots)
         if self.K == 1:
             return
+        # A jittered grid, from half to twice the present value of α, r or γ.
         factors = np.exp(np.linspace(-0.7, 0.7, 15) + rng.uniform(-0.05, 0.05))
         if layout.admixed:
             self._choose_alpha_and_r(factors)
         tables = count_tables(rng, counts.segments, self.log_parents, self.hierarchy)
         tables[0] = np.maximum(tables[0], 1)
         if layout.locations is not None:
-            gammas, weights = np.clip(self.gamma * factors, 0.05, 1000), np.exp(self.log_parents[0])
+            gammas = np.clip(self.gamma * factors, 0.05, 1000)
+            weights = np.exp(self.log_parents[0])
             self.gamma = _best_concentration(tables[1:], weights[:-1], gammas)
         self.log_parents = draw_parents(rng, tables, self.hierarchy)
         log_q = draw_q(rng, counts.segments, self.log_parents, self.hierarchy).log_q
@@ -207,16 +206,15 @@ class Candidate:
 
     def _choose_alpha_and_r(self, factors: np.ndarray) -> None:
         """Each at its best value on a grid around the last one, given the paths."""
-        alphas, above = (
-            np.clip(self.alpha * factors, 0.01, 100),
-            self.hierarchy.above(self.log_parents),
-        )
+        alphas = np.clip(self.alpha * factors, 0.01, 100)
+        above = self.hierarchy.above(self.log_parents)
         self.alpha = _best_concentration(self.counts.segments, np.exp(above[:, :-1]), alphas)
         if self.layout.linked:
-            rates = np.clip(self.r * factors[4:-4:1] ** 0.3, *self.layout.r_limits)
+            rates = np.clip(self.r * factors[4:-4] ** 0.3, *self.layout.r_limits)
             self.r = _best_rate(self.layout, self.counts.jumps, rates)
 
     def _move_with_paths_summed(self, log_q: np.ndarray) -> np.ndarray:
+        """Metropolis moves of Q, and of α or r, which the sampled paths would hold in place."""
         moves = SummedPaths(
             self.rng,
             self.layout,
@@ -231,7 +229,8 @@ class Candidate:
         )
         moves.refresh_one_proportion()
         if self.n_sweeps % 4 == 0:
-            moves.try_move(max(self.alpha * np.exp(-self.rng.exponential(0.3)), 0.01), self.r, 0.0)
+            smaller_alpha = max(self.alpha * np.exp(-self.rng.exponential(0.3)), 0.01)
+            moves.try_move(smaller_alpha, self.r, 0.0)
         elif self.layout.linked:
             r = np.clip(self.r * np.exp(0.25 * self.rng.standard_normal()), *self.layout.r_limits)
             moves.try_move(self.alpha, float(r), 0.0)

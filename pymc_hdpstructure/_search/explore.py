@@ -29,7 +29,7 @@ Made = dict[str, Fitted | None]  # by their trials' keys
 
 
 class _Unmade(Exception):
-    pass
+    """Its arguments are the trial that is needed next, and some that may be after it."""
 
 
 def next_move(layout: Layout, fixed: bool, made: Made) -> Fitted | list[Trial]:
@@ -74,19 +74,21 @@ class _Climb:
         while best.may_grow and (larger := self._larger(best)) is not None:
             best, grown = larger, True
         # After growth an earlier population may have become redundant, so always look down too.
-        while max(self.layout.n_known, 1) + grown < best.K and not self._justified(
-            best, smaller := self._get(Trial(Start.MERGED, best))
-        ):
+        while max(self.layout.n_known, 1) + grown < best.K:
+            smaller = self._get(Trial(Start.MERGED, best))
+            if self._justified(best, smaller):
+                break
             best = smaller
         return best
 
     def _larger_starts(self, best: Fitted) -> list[Trial]:
         """Along a contrast between locations, from the components afresh, and by splits."""
-        starts = [Trial(Start.ALONG_CONTRAST, best)] * ((best.contrast or 0) > CLEAR_CONTRAST)
+        has_contrast = (best.contrast or 0) > CLEAR_CONTRAST
+        starts = [Trial(Start.ALONG_CONTRAST, best)] if has_contrast else []
         starts.append(Trial(Start.FROM_COMPONENTS, number=best.K + 1))
-        return starts + [
-            Trial(Start.ALONG_RESIDUALS, best, n) for n in range(_SPLITS_TRIED) if best.K > 1
-        ]
+        if best.K > 1:
+            starts += [Trial(Start.ALONG_RESIDUALS, best, n) for n in range(_SPLITS_TRIED)]
+        return starts
 
     def _larger(self, best: Fitted) -> Fitted | None:
         """One more population, if any start earns it."""
@@ -95,7 +97,7 @@ class _Climb:
         return next((new for new in fits if self._justified(new, best)), None)
 
     def _justified(self, larger: Fitted, smaller: Fitted) -> bool:
-        """Whether `larger` has no scraps, and predicts hidden calls or the locations better."""
+        """Whether `larger` has no minor cluster, and predicts hidden calls or locations better."""
         if larger.minor.any():
             return False
         gains = larger.scores - smaller.scores

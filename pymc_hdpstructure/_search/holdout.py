@@ -37,10 +37,10 @@ class Holdout:
         self.layout = layout
         alleles = layout.unpack(calls).copy()
         alleles[left_out] = np.where(alleles[left_out] == NO_COPY, NO_COPY, NO_CALL)
-        sites = np.nonzero(hidden[:, None, :] & (alleles < NO_COPY))
-        self.sites = np.column_stack(sites).astype(np.int32)
-        self.alleles = (layout.offsets[sites[2]] + alleles[sites]).astype(np.int32)
-        self.units = sites[0] * _SLICES + sites[2] * _SLICES // layout.n_loci
+        individual, copy, locus = sites = np.nonzero(hidden[:, None, :] & (alleles < NO_COPY))
+        self.sites = np.column_stack([individual, copy, locus]).astype(np.int32)
+        self.alleles = (layout.offsets[locus] + alleles[sites]).astype(np.int32)
+        self.units = individual * _SLICES + locus * _SLICES // layout.n_loci
         alleles[sites] = NO_CALL
         self.calls = layout.pack(alleles, NO_COPY)
 
@@ -53,7 +53,7 @@ class Holdout:
 
 
 class Folds:
-    """Each individual's genotypes, dealt at random into tenths."""
+    """Each individual's genotypes, divided at random into the folds of a cross-validation."""
 
     def __init__(
         self, rng: np.random.Generator, layout: Layout, calls: np.ndarray, left_out: np.ndarray
@@ -61,9 +61,8 @@ class Folds:
         self.layout, self.calls, self.left_out = layout, calls, left_out
         self.stretch = np.arange(layout.n_loci)
         if not layout.local:
-            length = (
-                np.minimum(layout.gaps, HIDDEN_STRETCH).cumsum() / HIDDEN_STRETCH + rng.random()
-            )
+            morgans = np.minimum(layout.gaps, HIDDEN_STRETCH).cumsum()
+            length = morgans / HIDDEN_STRETCH + rng.random()
             self.stretch = np.unique(length.astype(np.int64), return_inverse=True)[1]
         self.fold = rng.integers(N_FOLDS, size=(layout.n_individuals, self.stretch[-1] + 1))
 

@@ -1,4 +1,4 @@
-"""Repairing labels that are exchanged along part of a chromosome, or between chromosomes."""
+"""Undoing label switching along part of a chromosome, or between chromosomes."""
 
 from itertools import combinations, pairwise
 
@@ -7,7 +7,7 @@ import numpy as np
 from pymc_hdpstructure._kernels.hmm import Hmm
 from pymc_hdpstructure._kernels.label_exchange import exchange_gains
 from pymc_hdpstructure._kernels.layout import SLOT_BITS, Layout
-from pymc_hdpstructure._thresholds import CONFUSABLE_OVERLAP
+from pymc_hdpstructure._thresholds import CONFUSABLE_OVERLAP, MIN_RELABELLING_GAIN
 
 _MAX_ROUNDS = 12
 _MAX_CHROMOSOMES = 50
@@ -47,15 +47,16 @@ def _gains(
 
 def relabel_within(layout: Layout, hmm: Hmm, calls: np.ndarray, proportions: np.ndarray) -> int:
     """Greedily exchange rows of `hmm.theta` at either end of chromosomes. Returns how often."""
-    pairs, n = _confusable_pairs(proportions), proportions.shape[1]
-    q, n_exchanges = layout.in_lanes(np.maximum(proportions, 1e-4), 1 / n), 0
+    pairs = _confusable_pairs(proportions)
+    q = layout.in_lanes(np.maximum(proportions, 1e-4), 1 / proportions.shape[1])
+    n_exchanges = 0
     for _ in range(_MAX_ROUNDS if pairs else 0):
         gains = np.array([_gains(layout, hmm, calls, q, pair) for pair in pairs])
         before = n_exchanges
         for start, stop in pairwise(layout.chromosome_bounds):
-            own = gains[..., start:stop]
-            best, at_start, cut = np.unravel_index(own.argmax(), own.shape)
-            if own.max() > 1:
+            local = gains[..., start:stop]
+            best, at_start, cut = np.unravel_index(local.argmax(), local.shape)
+            if local.max() > MIN_RELABELLING_GAIN:
                 bounds = (start, start + cut) if at_start else (start + cut, stop)
                 _exchange(layout, hmm.theta, pairs[best], *bounds)
                 n_exchanges += 1
@@ -66,10 +67,10 @@ def relabel_within(layout: Layout, hmm: Hmm, calls: np.ndarray, proportions: np.
 
 def _fit_across_chromosomes(differences: np.ndarray, weights: np.ndarray) -> float:
     """The best log likelihood of (chromosome, individual) values as mean + individual + noise."""
-    own = weights @ differences / weights.sum()
-    n_between, n_within = len(own), len(own) * (len(weights) - 1)
-    within = weights @ ((differences - own) ** 2).sum(axis=1) + 1e-9
-    between = weights.sum() * ((own - own.mean()) ** 2).sum()
+    means = weights @ differences / weights.sum()
+    n_between, n_within = len(means), len(means) * (len(weights) - 1)
+    within = weights @ ((differences - means) ** 2).sum(axis=1) + 1e-9
+    between = weights.sum() * ((means - means.mean()) ** 2).sum()
     if between / n_between < within / n_within:  # individuals differ no more than by chance
         return -differences.size / 2 * np.log((within + between) / differences.size)
     return -(n_within * np.log(within / n_within) + n_between * np.log(between / n_between)) / 2
@@ -78,7 +79,7 @@ def _fit_across_chromosomes(differences: np.ndarray, weights: np.ndarray) -> flo
 class ChromosomeLabels:
     """How well the labels on whole chromosomes fit each other.
 
-    Only the individuals' shares and the populations' sizes tie chromosomes together. Both, and how
+    Only the individuals' Q and the populations' sizes tie chromosomes together. Both, and how
     much individuals differ, are refitted for each exchange: values fitted to the present labels
     would defend them.
     """
@@ -92,7 +93,7 @@ class ChromosomeLabels:
             labels = paths[:, :, start : stop : 1 + (stop - start) // _LOCI_COUNTED] & SLOT_BITS
             for column, slot in enumerate(slots):
                 proportions[:, column] = layout.from_lanes((labels == slot).mean(axis=(1, 2)))
-        # A chromosome's shares vary like those of this many independent segments on each copy.
+        # A chromosome's proportions vary like those of this many independent segments on each copy.
         self.weights = 1 + r / 2 * np.array([layout.finite_gaps[a:b].sum() for a, b in self.bounds])
 
     def best_exchange(self) -> tuple[float, int, list[int]]:
@@ -109,9 +110,11 @@ class ChromosomeLabels:
 
     def relabel(self, theta: np.ndarray) -> int:
         """Exchange rows of `theta` on whole chromosomes while that gains. Returns how often."""
-        n_exchanges, most = 0, len(self.proportions) * len(theta)
-        while n_exchanges < most and (best := self.best_exchange())[0] > 1e-6:
-            _, chromosome, pair = best
+        n_exchanges = 0
+        while n_exchanges < len(self.proportions) * len(theta):
+            gain, chromosome, pair = self.best_exchange()
+            if gain <= 1e-6:
+                break
             self.proportions[chromosome][:, pair] = self.proportions[chromosome][:, pair[::-1]]
             _exchange(self.layout, theta, pair, *self.bounds[chromosome])
             n_exchanges += 1

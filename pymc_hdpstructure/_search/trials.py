@@ -29,7 +29,7 @@ from pymc_hdpstructure._search.candidate import Candidate
 from pymc_hdpstructure._search.holdout import Folds
 from pymc_hdpstructure._search.locations import Contrast, strongest_contrast
 from pymc_hdpstructure._storage.schema import Start
-from pymc_hdpstructure._thresholds import ALIKE_ALPHA
+from pymc_hdpstructure._thresholds import ALIKE_ALPHA, MAX_REGROWN_SHARE
 
 _log = logging.getLogger(__name__)
 
@@ -37,12 +37,13 @@ _EM_STEPS = 15
 _BURN_IN_SWEEPS = 50
 _SCORING_SWEEPS = 30
 _MAX_RELABELLINGS = 8
-_REGROWTHS, _FINAL_REGROWTHS = 3, 30
+_REGROWTHS = 3
+_FINAL_REGROWTHS = 30
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """What is kept of a candidate, once it has settled and been scored."""
+    """What is kept of a candidate, once it has been burned in and scored."""
 
     key: str
     proportions: np.ndarray
@@ -108,14 +109,11 @@ class Trials:
         return methods[trial.start](trial)
 
     def finished(self, best: Fitted) -> Candidate:
-        """Settled on all the calls."""
-        start, proportions = (
-            Haplotypes.start(self.layout, self.calls),
-            0.98 * best.proportions + 0.02 / best.K,
-        )
-        candidate = Candidate(
-            self._rng("last"), self.layout, start, proportions, self.max_clades, best.theta, best.r
-        )
+        """The winner, burned in on all the calls."""
+        start = Haplotypes.start(self.layout, self.calls)
+        q = 0.98 * best.proportions + 0.02 / best.K
+        rng = self._rng("last")
+        candidate = Candidate(rng, self.layout, start, q, self.max_clades, best.theta, best.r)
         candidate.alpha, candidate.gamma = best.alpha, best.gamma
         candidate.sweep(_BURN_IN_SWEEPS // 3)
         _relabel(candidate, _FINAL_REGROWTHS)
@@ -132,11 +130,13 @@ class Trials:
         return strongest_contrast(rng, self.dosages, proportions, self.layout.locations)
 
     def first(self, trial: Trial) -> Fitted:
+        """K populations leave K - 1 clear principal components (Patterson et al. 2006)."""
         k = n_clear_components(self._components[0]) + 1 if self.max_k > 1 else 1
         return self.from_components(trial._replace(number=min(max(k, self.min_k), self.max_k)))
 
     def from_components(self, trial: Trial) -> Fitted:
-        even = np.ones((self.layout.n_individuals, k := trial.number))
+        k = trial.number
+        even = np.ones((self.layout.n_individuals, k))
         if k == 1:
             return self._burned_in(trial, even)
         if k == self.layout.n_known:
@@ -146,9 +146,8 @@ class Trials:
 
     def along_contrast(self, trial: Any) -> Fitted:
         best = trial.parent
-        return self._split(
-            trial, *self._contrast(best.key, best.proportions).split(best.proportions + 1e-9)
-        )
+        contrast = self._contrast(best.key, best.proportions)
+        return self._split(trial, *contrast.split(best.proportions + 1e-9))
 
     def along_residuals(self, trial: Any) -> Fitted | None:
         best = trial.parent
@@ -156,15 +155,17 @@ class Trials:
         return self._split(trial, *splits[trial.number]) if trial.number < len(splits) else None
 
     def _split(self, trial: Any, k: int, taken: np.ndarray) -> Fitted:
+        """With a new population, which has the part `taken` of each one's ancestry in `k`."""
         best = trial.parent
         proportions = np.column_stack([best.proportions, best.proportions[:, k] * taken])
         proportions[:, k] *= 1 - taken
         return self._burned_in(trial, floored(proportions), best.theta[[*range(best.K), k]])
 
     def merged(self, trial: Any) -> Fitted:
-        """Without a scrap, or else the cheapest to merge by Ward's criterion."""
+        """Without a minor cluster, or else the cheapest to merge by Ward's criterion."""
         best = trial.parent
-        size, known = best.proportions.sum(axis=0) + 1e-9, np.arange(best.K) < self.layout.n_known
+        size = best.proportions.sum(axis=0) + 1e-9
+        known = np.arange(best.K) < self.layout.n_known
         cost = best.distances / (1 / size[:, None] + 1 / size)
         np.fill_diagonal(cost, np.inf)
         smaller = ((size[:, None] <= size) | known) & ~known[:, None]
@@ -182,38 +183,49 @@ class Trials:
     def _burned_in(
         self, trial: Trial, proportions: np.ndarray, theta: np.ndarray | None = None, fold: int = 0
     ) -> Fitted:
-        layout, holdout = self.layout, self.folds.hide(fold) if fold else self.holdout
+        """A candidate from this start, burned in and then scored on the hidden `fold`."""
+        layout = self.layout
+        holdout = self.folds.hide(fold) if fold else self.holdout
         if layout.known is not None:
             order = known_first(layout.known, proportions)
-            proportions, theta = proportions[:, order], None if theta is None else theta[order]
-        start, r = Haplotypes.start(layout, holdout.calls), trial.parent.r if trial.parent else None
-        own = Candidate(self._rng(trial.key), layout, start, proportions, self.max_clades, theta, r)
-        if own.K > 1:
-            own.sweep(_BURN_IN_SWEEPS // 3)
-            own.regrow_tree()
-            own.sweep(_BURN_IN_SWEEPS // 3)
-            _relabel(own, _REGROWTHS)
-            own.sweep(_BURN_IN_SWEEPS // 3)
-        own.score(holdout, _SCORING_SWEEPS if own.K > 1 else 6)
-        proportions, located = own.mean_proportions, layout.locations is not None and not fold
-        _log.debug(
-            "K = %d: score %.1f, alpha %.2f, r %.1f, shares %s",
-            *(own.K, own.scores.sum(), own.alpha, own.r, proportions.mean(axis=0).round(3)),
-        )
-        substantial = is_major(proportions[self.informative]) if own.K > 1 else np.ones(1, bool)
+            proportions = proportions[:, order]
+            theta = None if theta is None else theta[order]
+        start = Haplotypes.start(layout, holdout.calls)
+        r = trial.parent.r if trial.parent else None
+        rng = self._rng(trial.key)
+        candidate = Candidate(rng, layout, start, proportions, self.max_clades, theta, r)
+        if candidate.K > 1:
+            candidate.sweep(_BURN_IN_SWEEPS // 3)
+            candidate.regrow_tree()
+            candidate.sweep(_BURN_IN_SWEEPS // 3)
+            _relabel(candidate, _REGROWTHS)
+            candidate.sweep(_BURN_IN_SWEEPS // 3)
+        candidate.score(holdout, _SCORING_SWEEPS if candidate.K > 1 else 6)
+        return self._summary(trial.key, candidate, fold)
+
+    def _summary(self, key: str, candidate: Candidate, fold: int) -> Fitted:
+        q, alpha, r = candidate.mean_proportions, candidate.alpha, candidate.r
+        message = "K = %d: score %.1f, alpha %.2f, r %.1f, proportions %s"
+        _log.debug(message, candidate.K, candidate.scores.sum(), alpha, r, q.mean(axis=0).round(3))
+        major = is_major(q[self.informative]) if candidate.K > 1 else np.ones(1, bool)
+        needs_contrast = self.layout.locations is not None and not fold and self.max_k > 1
         return Fitted(
-            *(trial.key, proportions, own.mean_theta(), own.r, own.alpha, own.gamma, own.scores),
-            minor=(own.slots >= layout.n_known) & ~substantial,
-            distances=drift_distances(layout, own.counts.alleles),
-            contrast=self._contrast(trial.key, proportions).excess
-            if located and self.max_k > 1
-            else None,
-            may_grow=self.max_k > own.K,
+            key=key,
+            proportions=q,
+            theta=candidate.mean_theta(),
+            r=r,
+            alpha=alpha,
+            gamma=candidate.gamma,
+            scores=candidate.scores,
+            minor=(candidate.slots >= self.layout.n_known) & ~major,
+            distances=drift_distances(self.layout, candidate.counts.alleles),
+            contrast=self._contrast(key, q).excess if needs_contrast else None,
+            may_grow=self.max_k > candidate.K,
         )
 
 
 def _relabel(candidate: Candidate, n_regrowths: int) -> None:
-    """Repair labels; and where everyone has the same shares, regrow the smallest population."""
+    """Undo label switching; and where everyone has the same Q, regrow the smallest population."""
     layout = candidate.layout
     for attempt in range(n_regrowths + 1):
         if attempt % 3 == 0:
@@ -222,7 +234,7 @@ def _relabel(candidate: Candidate, n_regrowths: int) -> None:
                     break
                 candidate.sweep(_BURN_IN_SWEEPS // 5)
         sizes = candidate.counts.sites.sum(axis=0) / candidate.counts.sites.sum()
-        stuck = candidate.alpha > ALIKE_ALPHA and sizes.min() < 0.25 and layout.linked
+        stuck = candidate.alpha > ALIKE_ALPHA and sizes.min() < MAX_REGROWN_SHARE and layout.linked
         if attempt == n_regrowths or not stuck or layout.local:
             return
         candidate.regrow_stretch(int(sizes.argmin()))

@@ -73,7 +73,7 @@ def check_folder(
 def _check_contents(folder: Path, overwrite: bool, resume: bool, tables: Sequence[str]) -> None:
     # Users give their own tables this name too, and not even --overwrite may cost them one.
     if (table := folder / "samples.tsv").exists():
-        is_input = any(table.resolve() == Path(own).expanduser().resolve() for own in tables)
+        is_input = any(table.resolve() == Path(path).expanduser().resolve() for path in tables)
         if is_input or not any((folder / name).exists() for name in (SUMMARY_FILE, _SCRATCH)):
             raise InputError(
                 f"The results would replace your own {table}. Choose another --out, or move it."

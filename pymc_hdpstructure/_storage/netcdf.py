@@ -47,7 +47,7 @@ def read_groups(results: str | os.PathLike[str]) -> dict[str, xr.Dataset]:
         raise InputError(f"{path}: there is no such file. {remedy}")
     try:
         with xr.open_datatree(path, engine="h5netcdf") as tree:
-            groups = {name: own.to_dataset().load() for name, own in tree.children.items()}
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
     except (OSError, ValueError, KeyError, RuntimeError):
         problem = "this is not a NetCDF file, or it is damaged."
         raise InputError(f"{path}: {problem} {remedy} If it was copied, copy it again.") from None

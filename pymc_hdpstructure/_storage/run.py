@@ -16,7 +16,7 @@ from pymc_hdpstructure.genotypes import Genotypes
 
 
 class Run:
-    """Where chains disagree, everything here is of the first answer unless it says otherwise."""
+    """Where chains disagree, everything here is of the first mode unless it says otherwise."""
 
     def __init__(self, groups: dict[str, xr.Dataset]) -> None:
         if not {"posterior", "observed_data", "cohort"} <= groups.keys():
@@ -28,7 +28,7 @@ class Run:
         # In a user's model, these names may have been taken.
         posterior = groups["posterior"]
         usual = {posterior["Q"].dims[2]: "individual", posterior["theta"].dims[3]: "locus"}
-        usual = {own: name for own, name in usual.items() if own != name}
+        usual = {given: name for given, name in usual.items() if given != name}
         self._draws = posterior.drop_dims(usual.values(), errors="ignore").rename(usual)
         chains = set(posterior["chain"].values.tolist())
         self.modes = [
@@ -47,11 +47,11 @@ class Run:
         return cls(groups_of(idata) if is_result and hasattr(idata, "posterior") else {})
 
     def draws_of(self, mode: int) -> xr.Dataset:
-        """The posterior under an answer, counted from 1."""
+        """The posterior in one mode, counted from 1."""
         if mode not in range(1, len(self.modes) + 1):
             raise InputError(f"`answer` is {mode}. Give one from 1 to {len(self.modes)}.")
-        own, draws = self.modes[mode - 1], self._draws
-        wanted = {"chain": own["chains"], "population": own["populations"]}
+        chosen, draws = self.modes[mode - 1], self._draws
+        wanted = {"chain": chosen["chains"], "population": chosen["populations"]}
         # Selecting copies, and θ can take gigabytes.
         return draws.sel({dim: to for dim, to in wanted.items() if to != list(draws[dim].values)})
 
@@ -92,11 +92,8 @@ class Run:
         stats = self.groups.get("sample_stats", xr.Dataset())
         if "jump_rate" not in stats:
             return np.full(self.posterior["K"].shape, np.inf)
-        return (
-            stats["jump_rate"]
-            .sel(chain=self.posterior["chain"], draw=self.posterior["draw"])
-            .values
-        )
+        at = {dim: self.posterior[dim] for dim in ("chain", "draw")}
+        return stats["jump_rate"].sel(at).values
 
     @cached_property
     def alphas(self) -> np.ndarray:
@@ -105,7 +102,7 @@ class Run:
         return self.groups["sample_stats"]["mean_alpha"].sel(at).values
 
     def proportions(self, mode: int = 1) -> pd.DataFrame:
-        """Mean (individual, population) shares: those of admixture.tsv, if the run was saved."""
+        """Mean (individual, population) proportions: those of admixture.tsv, if it was saved."""
         draws = self.draws_of(mode)
         names = draws["population"].values.tolist()
         if mode == 1 and "painted" in self.groups:

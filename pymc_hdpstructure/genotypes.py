@@ -19,28 +19,86 @@ class Genotypes:
 
     Parameters
     ----------
-    alleles
+    alleles : array_like
         Integers shaped (individual, copy, locus), counted from 0 at each locus. -1 is a missing
         call, and -2 a copy that the individual does not have.
-    distances
+    distances : array_like, optional
         The L - 1 distances between neighbouring loci in Morgans, ``inf`` between chromosomes.
         Without them the loci are unlinked.
-    phased
-        Whether each copy is one haplotype along its chromosome.
-    individuals, loci
-        Unique names. They default to numbers counted from 0.
-    chromosomes, positions
-        Each locus's chromosome name and position in bp. By default a chromosome starts at every
-        infinite distance, and positions are unknown.
-    allele_names
-        For each locus, the names of its alleles in the order of their numbers.
-    sample_columns
+    phased : bool, default True
+        Whether each copy is one haplotype along its chromosome. Haploids always are phased.
+    individuals : sequence of str, optional
+        Unique names of the individuals. They default to numbers counted from 0.
+    loci : sequence of str, optional
+        Unique names of the loci, with the same default.
+    chromosomes : array_like, optional
+        Each locus's chromosome name. By default a chromosome starts at every infinite distance.
+    positions : array_like, optional
+        Each locus's position in bp.
+    allele_names : sequence of sequences of str, optional
+        For each locus, the names of its alleles in the order of their numbers. They default to
+        those numbers.
+    sample_columns : mapping, optional
         What is known of the individuals, such as their group: for each heading, one text for each.
         It is written with the results, and the model does not see it.
-    set_aside
+    set_aside : mapping, optional
         How many "sites" and "samples" of the source were left out, for each reason.
-    notes
+    notes : sequence of str, optional
         Sentences on how the data were read and what was assumed.
+
+    Attributes
+    ----------
+    alleles : numpy.ndarray
+        The calls, shaped (individual, copy, locus).
+    n_individuals, ploidy, n_loci : int
+        That shape. Where ploidy varies, this is the highest.
+    n_alleles : numpy.ndarray
+        The number of alleles at each locus, which is at least 2.
+    distances : numpy.ndarray
+        Morgans between neighbouring loci, ``inf`` where they are unlinked.
+    phased : bool
+        Whether each copy is one haplotype.
+    linked : bool
+        Whether any two loci share a chromosome.
+    missing : float
+        The fraction of allele copies without a call.
+    individuals, loci : list of str
+        Their names.
+    chromosomes : numpy.ndarray
+        Each locus's chromosome name.
+    positions : numpy.ndarray or None
+        Each locus's position in bp, or None if they are unknown.
+    allele_names : list of tuple of str
+        For each locus, the names of its alleles.
+    sample_columns : dict
+        For each heading, one text for each individual.
+    set_aside : dict
+        For "sites" and for "samples", how many were left out for each reason.
+    notes : tuple of str
+        How the data were read.
+
+    Raises
+    ------
+    InputError
+        If the arguments disagree in shape, or hold values that cannot be alleles or distances.
+
+    See Also
+    --------
+    read : Make `Genotypes` from a file or another library's object.
+
+    Examples
+    --------
+    Two diploids at three loci. The first two loci are 1 cM apart, the third lies on another
+    chromosome, and one allele is missing.
+
+    >>> alleles = [[[0, 1, 0], [0, 1, 1]], [[1, 0, -1], [1, 1, 0]]]
+    >>> data = hdp.Genotypes(alleles, [0.01, np.inf], individuals=["ann", "bo"])
+    >>> data
+    <Genotypes: 2 individuals, ploidy 2, 3 linked loci, phased>
+    >>> data.chromosomes.tolist()
+    ['1', '1', '2']
+    >>> round(data.missing, 3)
+    0.083
     """
 
     def __init__(
@@ -67,11 +125,9 @@ class Genotypes:
         if chromosomes is None:
             chromosomes = np.concatenate([[1], 1 + np.cumsum(np.isinf(self.distances))])
         self.chromosomes = self._per_locus(np.asarray(chromosomes, dtype=str), "chromosomes")
-        self.positions = (
-            None
-            if positions is None
-            else self._per_locus(np.asarray(positions, dtype=np.int64), "positions")
-        )
+        self.positions: np.ndarray | None = None
+        if positions is not None:
+            self.positions = self._per_locus(np.asarray(positions, dtype=np.int64), "positions")
         seen = self.alleles.max(axis=(0, 1)).astype(np.int64) + 1
         if allele_names is None:
             allele_names = [[str(a) for a in range(max(n, 2))] for n in seen]
@@ -98,7 +154,7 @@ class Genotypes:
 
     @property
     def missing(self) -> float:
-        """The share of allele copies without a call."""
+        """The fraction of allele copies without a call."""
         lost = sum(np.count_nonzero(row == MISSING) for row in self.alleles)
         present = sum(np.count_nonzero(row != ABSENT) for row in self.alleles)
         return float(lost / max(present, 1))

@@ -10,11 +10,11 @@ from pymc_hdpstructure._findings.notes import KeepListNote
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes, take_individuals
 from pymc_hdpstructure.io.companions import required
-from pymc_hdpstructure.io.filters import NOT_KEPT
+from pymc_hdpstructure.io.filters import NOT_KEPT, Filters
 from pymc_hdpstructure.io.genomic_formats import recognise
 from pymc_hdpstructure.io.plink.samples import read_samples
 from pymc_hdpstructure.io.reading import as_paths, read
-from pymc_hdpstructure.io.sample_lists import SampleList
+from pymc_hdpstructure.io.sample_lists import sample_list
 from pymc_hdpstructure.io.text import decoded_as
 from pymc_hdpstructure.io.vcf import vcf_samples
 
@@ -54,10 +54,9 @@ class Batches:
             if not of_files or None in of_files:
                 return None
             names = max(filter(None, of_files), key=len)
-            kept = np.ones(len(names), bool)
-            for option, wanted in ("keep", True), ("drop", False):
-                if options.get(option) is not None:
-                    kept &= SampleList(options[option], f"--{option}").among(names, []) == wanted
+            keep = sample_list(options.get("keep"), "--keep")
+            drop = sample_list(options.get("drop"), "--drop")
+            kept = Filters(keep, drop).wanted(names)
         # If nobody is left, `read` says why.
         return [names[row] for row in np.flatnonzero(kept)] or None
 

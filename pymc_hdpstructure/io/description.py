@@ -10,9 +10,42 @@ from pymc_hdpstructure.genotypes import Genotypes
 def describe(genotypes: Genotypes) -> dict[str, Any]:
     """Summarise `genotypes` in values that JSON can hold.
 
-    ``n_samples`` and ``n_loci`` include what was set aside; the other figures are of what is kept.
-    ``max_alleles`` and ``n_monomorphic`` count the alleles that are called, not those that the
-    file lists; a site without any call counts as monomorphic.
+    Parameters
+    ----------
+    genotypes : Genotypes
+        A cohort, as `read` returns it.
+
+    Returns
+    -------
+    dict
+        ``n_samples``, ``n_loci``
+            How many the source has, with those that were set aside. All other figures are of what
+            is kept.
+        ``n_samples_kept``, ``n_loci_kept``
+            How many are kept.
+        ``set_aside``
+            How many "sites" and "samples" were left out, for each reason.
+        ``ploidy``, ``missing``, ``phased``, ``linked``
+            The attributes of `Genotypes` with these names.
+        ``n_chromosomes``
+            None if the loci are unlinked and have no positions.
+        ``length_morgans``
+            The sum of the distances within chromosomes.
+        ``max_alleles``, ``n_monomorphic``
+            The most alleles at one site, and the number of sites with fewer than two. They count
+            the alleles that are called, not those that the file lists.
+        ``sample_columns``
+            The headings of what is known of the samples.
+        ``notes``
+            Sentences on how the data were read and what was assumed.
+
+    Examples
+    --------
+    >>> facts = hdp.io.describe(hdp.read("cohort.vcf.gz", "cohort.map", drop="ind1"))
+    >>> facts["n_samples"], facts["n_samples_kept"]
+    (32, 31)
+    >>> facts["n_loci"], facts["n_chromosomes"], facts["phased"]
+    (200, 2, True)
     """
     aside = genotypes.set_aside
     offsets = np.concatenate([[0], np.cumsum(genotypes.n_alleles)])

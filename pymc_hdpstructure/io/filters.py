@@ -1,5 +1,6 @@
 """Sets samples and sites aside as the user asks, and counts them by reason."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -32,9 +33,18 @@ class Filters:
 
     def __post_init__(self) -> None:
         limits = ("--max-missing", self.max_missing, 1), ("--min-maf", self.min_maf, 0.5)
-        for option, share, most in limits:
-            if share is not None and not (isinstance(share, Real) and 0 <= share <= most):
-                raise InputError(f"{option} cannot be {share!r}. Give a share from 0 to {most}.")
+        for option, limit, most in limits:
+            if limit is not None and not (isinstance(limit, Real) and 0 <= limit <= most):
+                raise InputError(f"{option} cannot be {limit!r}. Give a share from 0 to {most}.")
+
+    def wanted(self, names: Sequence[str]) -> np.ndarray:
+        """Whether each sample passes `keep` and `drop`. Nothing is noted or counted."""
+        kept = np.ones(len(names), bool)
+        if self.keep is not None:
+            kept &= self.keep.among(names, [])
+        if self.drop is not None:
+            kept &= ~self.drop.among(names, [])
+        return kept
 
 
 def apply_filters(panel: Panel, filters: Filters) -> None:
@@ -42,19 +52,19 @@ def apply_filters(panel: Panel, filters: Filters) -> None:
     samples, sites = np.ones(len(everyone), bool), np.ones(panel.alleles.shape[2], bool)
     if filters.keep is not None:
         unlisted = ~filters.keep.among(everyone, panel.notes)
-        _set_aside(panel, "sample", samples, unlisted, NOT_KEPT)
+        _set_aside(panel, "sample", samples, unlisted, NOT_KEPT, KeepListNote)
     if filters.drop is not None:
         listed = filters.drop.among(everyone, panel.notes)
         _set_aside(panel, "sample", samples, listed, "in --drop")
     samples = samples[: len(panel.individuals)]
     if filters.regions is not None:
-        outside = ~_in_regions(panel, filters.regions, "--regions")
+        outside = ~_in_regions(panel, filters.regions, "--regions", must_match=True)
         _set_aside(panel, "site", sites, outside, OUTSIDE)
     if filters.drop_regions is not None:
-        inside = _in_regions(panel, filters.drop_regions, "--drop-regions")
+        inside = _in_regions(panel, filters.drop_regions, "--drop-regions", must_match=False)
         _set_aside(panel, "site", sites, inside, INSIDE)
     if filters.max_missing is not None or filters.min_maf is not None:
-        missing, minor = _site_shares(panel, np.flatnonzero(samples))
+        missing, minor = _missingness_and_maf(panel, np.flatnonzero(samples))
         if filters.max_missing is not None:
             _set_aside(panel, "site", sites, missing > filters.max_missing, POOR)
         if filters.min_maf is not None:
@@ -63,7 +73,10 @@ def apply_filters(panel: Panel, filters: Filters) -> None:
         _take(panel, np.flatnonzero(samples), np.flatnonzero(sites))
 
 
-def _set_aside(panel: Panel, noun: str, kept: np.ndarray, failing: np.ndarray, reason: str) -> None:
+def _set_aside(
+    panel: Panel, noun: str, kept: np.ndarray, failing: np.ndarray, reason: str, kind: type = str
+) -> None:
+    """Take the `failing` out of `kept`, count them, and say so in a note of this `kind`."""
     counts = panel.set_aside.setdefault(f"{noun}s", {})
     count = counts.pop(reason, 0) + int(np.count_nonzero(kept & failing))  # some were never read
     kept &= ~failing
@@ -71,11 +84,11 @@ def _set_aside(panel: Panel, noun: str, kept: np.ndarray, failing: np.ndarray, r
         problem = f"no {noun} is left without the {counted(count, noun)} {reason}."
         raise fault(panel.path, f"{problem} Loosen that option.")
     counts[reason] = count
-    note = f"Set aside: {counted(count, noun)} {reason}."
-    panel.notes.append(KeepListNote(note) if reason == NOT_KEPT else note)
+    panel.notes.append(kind(f"Set aside: {counted(count, noun)} {reason}."))
 
 
-def _in_regions(panel: Panel, regions: list[Region], option: str) -> np.ndarray:
+def _in_regions(panel: Panel, regions: list[Region], option: str, must_match: bool) -> np.ndarray:
+    """With `must_match`, an unknown chromosome is an error if no site lies in any region."""
     if panel.sites is None:
         problem = f"the loci have no places, which {option} needs. Give them with --map."
         raise fault(panel.path, problem)
@@ -89,14 +102,14 @@ def _in_regions(panel: Panel, regions: list[Region], option: str) -> np.ndarray:
     if unknown := [name for name, theirs in matched.items() if theirs is None]:
         present = some(list(dict.fromkeys(panel.sites.chromosomes.tolist())))
         problem = f"{option} names chromosome {some(unknown)}, but the sites are on {present}."
-        if option == "--regions" and not inside.any():
+        if must_match and not inside.any():
             raise fault(panel.path, f"{problem} Name one of those.")
         panel.notes.append(problem)
     return inside
 
 
-def _site_shares(panel: Panel, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each site's share of copies without a call, and of calls that are not its commonest."""
+def _missingness_and_maf(panel: Panel, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each site's fraction of copies without a call, and of calls that are not its commonest."""
     n_alleles = [max(len(names), 1) for names in panel.allele_names]
     starts = np.cumsum([0, *n_alleles[:-1]])
     counts, lost = np.zeros(sum(n_alleles), np.int64), np.zeros(starts.size, np.int64)
@@ -119,8 +132,4 @@ def _take(panel: Panel, rows: np.ndarray, loci: np.ndarray) -> None:
     panel.alleles = alleles if held.all() or not held.any() else alleles.compress(held, axis=1)
     panel.individuals = [panel.individuals[row] for row in rows]
     panel.columns = {name: [cells[row] for row in rows] for name, cells in panel.columns.items()}
-    panel.loci = panel.loci and [panel.loci[j] for j in loci]
-    panel.allele_names = [panel.allele_names[j] for j in loci]
-    panel.sites = panel.sites and panel.sites.take(loci)
-    if panel.distances is not None:
-        panel.distances = np.add.reduceat(np.append(panel.distances, 0), loci)[:-1]
+    panel.keep_loci(loci)

@@ -6,24 +6,16 @@ from itertools import islice
 from pathlib import Path
 
 from pymc_hdpstructure.io import genepop, genomic_formats, ms
-from pymc_hdpstructure.io.grids import ZIP_MAGIC, peek, text_rows, workbook_rows
+from pymc_hdpstructure.io.grids import ZIP_MAGIC, filled, peek, text_rows, workbook_rows
 from pymc_hdpstructure.io.hints import Hints, follow_hints
 from pymc_hdpstructure.io.panel import Panel
-from pymc_hdpstructure.io.structure import has_mainparams, read_structure
+from pymc_hdpstructure.io.structure.mainparams import has_mainparams
+from pymc_hdpstructure.io.structure.reader import read_structure
 from pymc_hdpstructure.io.tables.genalex import find_counts, read_genalex
 from pymc_hdpstructure.io.tables.plain import read_table
 from pymc_hdpstructure.io.tables.recognition import is_table
-from pymc_hdpstructure.io.tables.sheet import filled, find_header, load_sheet
-from pymc_hdpstructure.io.text import (
-    COPY_AGAIN,
-    Row,
-    decoded_as,
-    encoding,
-    fault,
-    head,
-    lines,
-    rows,
-)
+from pymc_hdpstructure.io.tables.sheet import find_header, load_sheet
+from pymc_hdpstructure.io.text import COPY_AGAIN, Row, decoded_as, fault, head, lines, preview, rows
 
 _CONVERT = "Convert it to VCF or to a table."
 # Files that people will try, and that must not fall through to STRUCTURE's loose format.
@@ -40,10 +32,7 @@ _OTHER_TEXT = {
     r"\d+ +\d+ +\d+ +[123] *[\r\n]+[^\d\s]\S* *[\r\n]": "FSTAT's format. Export it as Genepop.",
     r"(?s:.*)\0": "binary data of another kind. Give a genotype file.",
 }
-_MARKED: dict[str, Callable[[Path, Hints], Panel]] = {
-    "genepop": genepop.read_genepop,
-    "ms": ms.read_ms,
-}
+_MARKED = {"genepop": genepop.read_genepop, "ms": ms.read_ms}
 
 
 def read_panel(path: Path, hints: Hints) -> Panel:
@@ -65,7 +54,7 @@ def _read_other(path: Path, hints: Hints) -> Panel:
         panel = _read_grid(path, lambda: workbook_rows(path, notes), hints, workbook=True)
         panel.notes += notes
         return panel
-    text = start.decode(encoding(start), "replace").lstrip()
+    text = preview(start).lstrip()
     others = [what for mark, what in _OTHER_BYTES.items() if re.match(mark, start)]
     others += [what for mark, what in _OTHER_TEXT.items() if re.match(mark, text, re.I)]
     if others:

@@ -89,9 +89,10 @@ def _locus_names(header: list[tuple[int, str]], n_loci: int) -> list[str]:
     """Names are on lines of their own or between commas; some writers use spaces or no title."""
     texts = [text for _, text in header]
     untitled = header[0][0] > 1 or len(header) == 1
+    parts = [texts[1:], texts] if untitled else [texts[1:]]
     readings = [
         [name.strip() for text in part for name in re.split(separator, text) if name.strip()]
-        for part in [texts[1:], texts][: 1 + untitled]
+        for part in parts
         for separator in (r"[,;\t]", r"[,;\s]")
     ]
     return next((names for names in readings if len(names) == n_loci), readings[0])

@@ -9,7 +9,7 @@ from pymc_hdpstructure.io import companions, haps, vcf
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.plink import bed, ped, pgen
-from pymc_hdpstructure.io.text import encoding, fault, head
+from pymc_hdpstructure.io.text import fault, head, preview
 
 READERS: dict[str, Callable[[Path, Hints], Panel]] = {
     "vcf": vcf.read_vcf,
@@ -19,11 +19,11 @@ READERS: dict[str, Callable[[Path, Hints], Panel]] = {
     "haps": haps.read_haps,
 }
 
+_MAGIC = {"vcf": (vcf.BCF_MAGIC,), "bed": bed.MAGIC, "pgen": pgen.MAGIC}
 _MAIN_SUFFIXES = {"bed": (".bed",), "pgen": (".pgen",), "ped": (".ped",), "haps": haps.SUFFIXES}
 # For each kind of companion, the files that it may belong to.
-_PLINK = dict.fromkeys((".bim", ".fam"), (".bed", ".pgen")) | dict.fromkeys(
-    (".pvar", ".psam"), (".pgen", ".bed")
-)
+_BED_FIRST, _PGEN_FIRST = (".bed", ".pgen"), (".pgen", ".bed")
+_PLINK = {".bim": _BED_FIRST, ".fam": _BED_FIRST, ".pvar": _PGEN_FIRST, ".psam": _PGEN_FIRST}
 _OTHERS = {".map": (".ped",), **dict.fromkeys((*haps.SAMPLE_SUFFIXES, ".legend"), haps.SUFFIXES)}
 _INDEXES = (".tbi", ".csi", ".pgi")
 _VCF_HEADER = re.compile(r'(?im)^\s*"?(##(fileformat=VCF|contig=|INFO=|FORMAT=)|#CHROM\s+POS\s)')
@@ -33,13 +33,10 @@ def recognise(path: Path, declared: str | None = None) -> tuple[str, Path] | Non
     """The format and main file that `path`, perhaps a companion file or a prefix, stands for."""
     path = main_file(path, declared)
     start = head(path)
-    if start.startswith(vcf.BCF_MAGIC):
-        return "vcf", path
-    if start.startswith(bed.MAGIC):
-        return "bed", path
-    if start.startswith(pgen.MAGIC):
-        return "pgen", path
-    text = re.sub("\r\n?", "\n", start.decode(encoding(start), "replace"))
+    for kind, magic in _MAGIC.items():
+        if start.startswith(magic):
+            return kind, path
+    text = re.sub("\r\n?", "\n", preview(start))
     if _VCF_HEADER.search(text):
         return "vcf", path
     if companions.suffix(path) == ".tped":  # which would pass for a table with a sample in each row

@@ -4,7 +4,8 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,16 @@ def text_rows(path: Path) -> Iterator[Row]:
             yield line, cells
 
 
+def filled(cells: list[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return next((k for k in range(len(cells), 0, -1) if cells[k - 1]), 0)
+
+
+def trimmed(rows: Iterable[Row]) -> list[Row]:
+    """The rows without the empty cells at their ends."""
+    return [(line, cells[: filled(cells)]) for line, cells in rows]
+
+
 def peek(rows: Iterator[Row]) -> list[Row]:
     """The first rows, enough to tell a layout by."""
     first: list[Row] = []
@@ -38,11 +49,8 @@ def peek(rows: Iterator[Row]) -> list[Row]:
 
 def _separator(path: Path) -> str | None:
     """One for the whole file, so that names and decimal commas may hold any of the others."""
-    texts = []
-    for _, text in lines(path, ignore=COMMENTS):
-        texts.append(re.sub(r'"[^"]*"', "x", text[:10_000]).rstrip(" \t\n,;"))
-        if len(texts) >= _PEEKED_ROWS:
-            break
+    first = islice(lines(path, ignore=COMMENTS), _PEEKED_ROWS)
+    texts = [re.sub(r'"[^"]*"', "x", text[:10_000]).rstrip(" \t\n,;") for _, text in first]
     for mark in "\t;,":
         if sum(mark in text for text in texts) > 0.6 * len(texts):
             return mark

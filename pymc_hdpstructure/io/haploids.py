@@ -1,5 +1,7 @@
 """Finds the haploid calls that a diploid format has had to write as homozygotes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pymc_hdpstructure._findings.phrases import counted
@@ -46,29 +48,30 @@ def apply_sex(panel: Panel, sexes: np.ndarray) -> None:
         return np.flatnonzero(np.isin(plain, wanted)[codes])
 
     x, y, mt = loci("X"), loci("Y"), loci("M", "MT")
-    if (share := _male_heterozygosity(panel.alleles, males, x)) is not None and share > 0.5:
+    ratio = _male_heterozygosity(panel.alleles, males, x)
+    if ratio is not None and ratio > 0.5:
         panel.notes.append("Males are heterozygous on X, so it is read as an autosome.")
         x = loci()  # it may be the Roman ten
-    elif not x.size:
-        for number in _NUMBERS_OF_X:
-            share = _male_heterozygosity(panel.alleles, males, loci(str(number)))
-            if share is not None and share <= STRAY_HETEROZYGOTES:
-                x, y, mt = (
-                    loci(str(number)),
-                    loci("Y", str(number + 1)),
-                    loci("MT", str(number + 3)),
-                )
-                panel.notes.append(
-                    f"Chromosome {number} is taken for X: males are homozygous on it."
-                )
-                break
+    elif not x.size and (number := _number_of_x(panel.alleles, males, loci)):
+        x = loci(str(number))
+        y = loci("Y", str(number + 1))
+        mt = loci("MT", str(number + 3))
+        panel.notes.append(f"Chromosome {number} is taken for X: males are homozygous on it.")
     if x.size and (unknown := int(np.count_nonzero(sexes == ""))):
-        panel.notes.append(
-            f"Diploid on X, for lack of a recorded sex: {counted(unknown, 'sample')}."
-        )
+        who = counted(unknown, "sample")
+        panel.notes.append(f"Diploid on X, for lack of a recorded sex: {who}.")
     _make_haploid(panel, males, x, "male", "X")
     _make_haploid(panel, everyone, y, "sample", "Y")
     _make_haploid(panel, everyone, mt, "sample", "MT")
+
+
+def _number_of_x(alleles: np.ndarray, males: np.ndarray, loci: Callable[[str], np.ndarray]) -> int:
+    """The first of PLINK's numbers for X on which the males are homozygous, or 0."""
+    for number in _NUMBERS_OF_X:
+        ratio = _male_heterozygosity(alleles, males, loci(str(number)))
+        if ratio is not None and ratio <= STRAY_HETEROZYGOTES:
+            return number
+    return 0
 
 
 def _heterozygous(alleles: np.ndarray, rows: np.ndarray, loci: np.ndarray) -> np.ndarray:
@@ -78,7 +81,7 @@ def _heterozygous(alleles: np.ndarray, rows: np.ndarray, loci: np.ndarray) -> np
 
 
 def _male_heterozygosity(alleles: np.ndarray, males: np.ndarray, loci: np.ndarray) -> float | None:
-    """As a share of the others', or of their other chromosomes'. None if too little is known."""
+    """Relative to the others', or to their other chromosomes'. None if too little is known."""
     if not (males.size and loci.size):
         return None
     n, _, n_loci = alleles.shape

@@ -13,7 +13,7 @@ from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel, Sites
 from pymc_hdpstructure.io.pedigree import Member, Pedigree, group_of, pedigree_of
 from pymc_hdpstructure.io.phase import PhaseEvidence
-from pymc_hdpstructure.io.site_calls import SiteCalls, settle_ploidy
+from pymc_hdpstructure.io.site_calls import SiteCalls, infer_ploidy
 from pymc_hdpstructure.io.text import COPY_AGAIN, fault, rows
 
 SUFFIXES = (".haps", ".hap")
@@ -68,8 +68,8 @@ def read_haps(path: Path, hints: Hints) -> Panel:
     if not found:
         raise fault(path, f"there are no sites. {COPY_AGAIN}")
 
-    phased, why = phase.verdict(hints.phased)
-    notes = [f"Read as Oxford haplotypes, with the samples of {sample_path.name}.", *why]
+    phased, phase_notes = phase.decide(hints.phased)
+    notes = [f"Read as Oxford haplotypes, with the samples of {sample_path.name}.", *phase_notes]
     named, names, positions, allele_names = map(list, zip(*found, strict=True))
     if "" in named:
         in_name = re.search(r"chr[_.]?(\d+|X)(?![a-z])", path.name, re.I)
@@ -80,7 +80,7 @@ def read_haps(path: Path, hints: Hints) -> Panel:
     places = zip(names, named, positions, strict=True)
     loci = [f"{c}:{bp}" if name in (".", "---") else name for name, c, bp in places]
     sites = Sites(path, chromosomes, np.array(positions), np.zeros(len(loci)), chromosomes != "0")
-    stacked = settle_ploidy(calls.stacked(), chromosomes)
+    stacked = infer_ploidy(calls.stacked(), chromosomes)
     panel = Panel(path, stacked, samples.names, loci, allele_names, phased, notes, sites)
     return samples.annotate(panel, hints.ploidy)
 

@@ -1,4 +1,4 @@
-"""The options with which a user settles what a file leaves ambiguous."""
+"""The options with which a user declares what a file leaves ambiguous."""
 
 import codecs
 from dataclasses import dataclass, field
@@ -25,9 +25,7 @@ class Hints:
     phased: bool | None = None
     missing: str | int | None = None  # the mark of a missing call
     encoding: str | None = None
-    filters: Filters = field(
-        default_factory=Filters
-    )  # for readers that can skip the unwanted
+    filters: Filters = field(default_factory=Filters)  # for readers that can skip the unwanted
 
     def __post_init__(self) -> None:
         if self.format is not None:

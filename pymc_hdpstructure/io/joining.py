@@ -23,33 +23,29 @@ def join_panels(panels: list[Panel]) -> Panel:
     if any(panel.phased and panel.alleles.shape[1] > 1 for panel in panels) and not all(phased):
         unphased = panels[phased.index(False)].path.name
         notes.append(f"{unphased} is not phased, so all calls are treated as unphased.")
-    set_aside: dict[str, dict[str, int]] = {}
+    alleles = side_by_side([_aligned(panel, fullest, notes) for panel in panels])
+    loci = _loci(panels)
+    names = [names for panel in panels for names in panel.allele_names]
+    joined = Panel(first.path, alleles, fullest.individuals, loci, names, all(phased), notes, sites)
+    joined.distances = _distances(panels)
+    joined.columns = _columns(panels, fullest.individuals)
+    joined.unread_samples = fullest.unread_samples
     for panel in panels:
         for what, reasons in panel.set_aside.items():
             # Each file has its own sites, but all have the same samples.
-            before, own = Counter(set_aside.get(what)), Counter(reasons)
-            set_aside[what] = dict(before + own if what == "sites" else before | own)
-    return Panel(
-        first.path,
-        side_by_side([_aligned(panel, fullest, notes) for panel in panels]),
-        fullest.individuals,
-        _loci(panels),
-        [names for panel in panels for names in panel.allele_names],
-        all(phased),
-        notes,
-        sites,
-        _distances(panels),
-        _columns(panels, fullest.individuals),
-        set_aside,
-        fullest.unread_samples,
-    )
+            so_far, of_file = Counter(joined.set_aside.get(what)), Counter(reasons)
+            joined.set_aside[what] = dict(so_far + of_file if what == "sites" else so_far | of_file)
+    return joined
 
 
 def _notes(panels: list[Panel]) -> list[str]:
-    """What holds for every file once, and the rest under each file's name."""
+    """What holds for every file once, and the rest, of the same kind, under its name."""
     common = [note for note in panels[0].notes if all(note in panel.notes for panel in panels)]
-    own = [f"{p.path.name}: {note}" for p in panels for note in p.notes if note not in common]
-    return [*common, *own, f"{len(panels)} files are joined, with samples matched by name."]
+    notes = list(common)
+    for panel in panels:
+        particular = (note for note in panel.notes if note not in common)
+        notes += [type(note)(f"{panel.path.name}: {note}") for note in particular]
+    return [*notes, f"{len(panels)} files are joined, with samples matched by name."]
 
 
 def _aligned(panel: Panel, fullest: Panel, notes: list[str]) -> np.ndarray:
@@ -81,13 +77,7 @@ def _sites(panels: list[Panel], notes: list[str]) -> Sites | None:
     if bare := next((panel for panel in panels if panel.sites is None), None):
         problem = f"its loci have no positions, unlike those of {parts[0].path}."
         raise fault(bare.path, f"{problem} Give files of one format.")
-    joined = Sites(
-        parts[0].path,
-        np.concatenate([part.chromosomes for part in parts]),
-        np.concatenate([part.positions for part in parts]),
-        np.concatenate([part.centimorgans for part in parts]),
-        np.concatenate([part.placed for part in parts]),
-    )
+    joined = Sites.joined(parts)
     owner = np.repeat(np.arange(len(parts)), [part.positions.size for part in parts])
     _check_distinct_sites(panels, joined, owner, notes)
     return joined
@@ -99,9 +89,8 @@ def _check_distinct_sites(
     """A site that is read twice would count twice. Another at its position is welcome."""
     order = np.lexsort((owner, sites.positions, sites.chromosomes))
     before, after = order[:-1], order[1:]
-    crossing = (sites.chromosomes[before] == sites.chromosomes[after]) & (
-        owner[before] != owner[after]
-    )
+    same_chromosome = sites.chromosomes[before] == sites.chromosomes[after]
+    crossing = same_chromosome & (owner[before] != owner[after])
     if not crossing.any():
         return
     loci = _loci(panels) or [""] * owner.size

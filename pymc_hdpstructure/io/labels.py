@@ -43,9 +43,8 @@ def labels_of(given: Labels, data: Genotypes, option: str) -> list[str]:
             "individuals, with None where there is none, or a mapping from their names."
         )
     if n_ambiguous := texts.count("NA"):
-        notes.append(
-            f"In `{option}`, NA is read as no label, for {counted(n_ambiguous, 'sample')}."
-        )
+        who = counted(n_ambiguous, "sample")
+        notes.append(f"In `{option}`, NA is read as no label, for {who}.")
     labels = ["" if text in _NO_LABEL else text for text in texts]
     if not any(labels):
         raise InputError(f"`{option}` gives no individual a label. Give some, or leave it out.")

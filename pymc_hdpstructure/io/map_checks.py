@@ -11,7 +11,6 @@ from pymc_hdpstructure.io.map_files import GeneticMap
 from pymc_hdpstructure.io.panel import Sites
 from pymc_hdpstructure.io.text import fault
 
-_OTHER_BUILD = "may be on another genome build than the genotypes"
 _TELLING_SPAN = 10e6  # bp. A shorter stretch may lie in a centromere.
 _SLACK = 100  # bp by which programs differ on where an indel lies
 _FAR = 100_000  # bp past the end of a map
@@ -91,6 +90,7 @@ def check_build(
 ) -> list[str]:
     """Refuse a map that puts the same SNPs elsewhere; return notes on weaker signs."""
     name = maps[0].sites.path.name if len(maps) == 1 else "The map"
+    doubt = f"{name} may be on another genome build than the genotypes"
     n_shared, moved = _moved_markers(maps, loci, sites)
     if moved:
         genetic_map, marker, locus = moved[0]
@@ -107,21 +107,16 @@ def check_build(
                 f"build of {sites.path.name}, or lift one of the two over.",
             )
         if 20 * len(moved) > n_shared:
-            return [f"{name} {_OTHER_BUILD}: {evidence}."]
+            return [f"{doubt}: {evidence}."]
     if n_shared:
         return []
+    by_chance = coverage.n_on_markers <= 2 * coverage.n_by_chance + 3 < 0.2 * coverage.n_compared
     if coverage.far_outside:
-        return [
-            f"{name} {_OTHER_BUILD}: on chromosome {coverage.far_outside[0]}, many sites lie "
-            f"over {_FAR // 1000} kb past its ends."
-        ]
-    if coverage.n_compared >= _MANY_MARKERS and (
-        coverage.n_on_markers <= 2 * coverage.n_by_chance + 3 < 0.2 * coverage.n_compared
-    ):
-        return [
-            f"{name} {_OTHER_BUILD}: only {coverage.n_on_markers:,} of {coverage.n_sites:,} "
-            "sites lie on one of its markers, as chance would have it."
-        ]
+        sign = f"many sites lie over {_FAR // 1000} kb past its ends"
+        return [f"{doubt}: on chromosome {coverage.far_outside[0]}, {sign}."]
+    if coverage.n_compared >= _MANY_MARKERS and by_chance:
+        few = f"only {coverage.n_on_markers:,} of {coverage.n_sites:,} sites"
+        return [f"{doubt}: {few} lie on one of its markers, as chance would have it."]
     return []
 
 

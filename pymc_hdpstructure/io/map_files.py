@@ -64,7 +64,8 @@ def _read_map(path: Path, chromosomes: Sequence[str], alone: bool) -> GeneticMap
         on = np.concatenate(names)
     else:
         on = np.full(bp.size, _implied_chromosome(path, chromosomes, alone))
-        reading += f", for chromosome {on[0]}" * alone
+        if alone:
+            reading += f", for chromosome {on[0]}"
     sites = Sites(path, on, bp, cm * 100 if "Morgans" in roles else cm, on != "0")
     return GeneticMap(sites, ids or None, "genetic" not in roles, reading)
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,31 +39,27 @@ def _is_numbered(data: Genotypes) -> bool:
     return any(data.loci == [str(j + first) for j in range(data.n_loci)] for first in (0, 1))
 
 
+def _places(data: Genotypes, positions: np.ndarray, spelling: dict[str, str]) -> list[Hashable]:
+    """Each site's chromosome and position, or its name if it has no position."""
+    chromosomes = [spelling.get(name, name) for name in data.chromosomes.tolist()]
+    sites = zip(chromosomes, positions.tolist(), data.loci, strict=True)
+    return [(chromosome, bp) if bp > 0 else name for chromosome, bp, name in sites]
+
+
 def _keys(ours: Genotypes, theirs: Genotypes) -> tuple[str, Sequence[Hashable], Sequence[Hashable]]:
     """Places, unless the sites have none or far more of their names agree, as on another build."""
     n_named = len(set(ours.loci) & set(theirs.loci))
-    unnamed = _is_numbered(ours) or _is_numbered(theirs)
+    numbered = _is_numbered(ours), _is_numbered(theirs)
     if ours.positions is not None and theirs.positions is not None:
-        spelling = match_chromosomes(
-            *(dict.fromkeys(d.chromosomes.tolist()) for d in (theirs, ours))
-        )
-        own, other = (
-            [
-                (rename.get(chrom, chrom), at) if at > 0 else name
-                for chrom, at, name in zip(
-                    data.chromosomes.tolist(), positions.tolist(), data.loci, strict=True
-                )
-            ]
-            for data, positions, rename in (
-                (ours, ours.positions, {}),
-                (theirs, theirs.positions, spelling),
-            )
-        )
-        if unnamed or 2 * len(set(own) & set(other)) >= n_named:
-            return "position", own, other
-    if unnamed and (_is_numbered(ours) and _is_numbered(theirs)) and ours.n_loci == theirs.n_loci:
+        their_chromosomes = dict.fromkeys(theirs.chromosomes.tolist())
+        spelling = match_chromosomes(their_chromosomes, ours.chromosomes.tolist())
+        our_places = _places(ours, ours.positions, {})
+        their_places = _places(theirs, theirs.positions, spelling)
+        if any(numbered) or 2 * len(set(our_places) & set(their_places)) >= n_named:
+            return "position", our_places, their_places
+    if all(numbered) and ours.n_loci == theirs.n_loci:
         return "order", range(ours.n_loci), range(theirs.n_loci)
-    if _is_numbered(ours) and _is_numbered(theirs):
+    if all(numbered):
         raise InputError(
             f"The run has {ours.n_loci:,} loci and the new samples {theirs.n_loci:,}, without "
             "names or positions to match them by. Give the same loci in the same order."
@@ -70,57 +67,64 @@ def _keys(ours: Genotypes, theirs: Genotypes) -> tuple[str, Sequence[Hashable], 
     return "name", ours.loci, theirs.loci
 
 
+class _Fit(NamedTuple):
+    """How one of their sites fits one of ours."""
+
+    kind: str  # one of _KINDS
+    numbers: list[int]  # of their alleles among ours
+    their_site: int
+
+
 class SiteMatch:
+    """Matches the sites of new samples (`theirs`) to those of a run (`ours`)."""
+
     def __init__(self, ours: Genotypes, theirs: Genotypes) -> None:
-        self.by, own_keys, their_keys = _keys(ours, theirs)
+        self.by, our_keys, their_keys = _keys(ours, theirs)
         waiting: dict[Hashable, list[int]] = defaultdict(list)
         for site, key in enumerate(their_keys):
             waiting[key].append(site)
         found = {}
-        for site, key in enumerate(own_keys):
+        for site, key in enumerate(our_keys):
             fits = [
-                (*_numbers(theirs.allele_names[other], ours.allele_names[site]), other)
+                _Fit(*_numbers(theirs.allele_names[other], ours.allele_names[site]), other)
                 for other in waiting.get(key, ())
             ]
             if fits:  # of several at one place, the one whose alleles fit best
-                found[site] = best = min(fits, key=lambda fit: _KINDS.index(fit[0]))
-                if best[0] != "other_alleles":
-                    waiting[key].remove(best[2])
-        if sum(fit[0] == "flipped" for fit in found.values()) > TOLERATED_FLIPS * len(found):
-            for site, (_, _, other) in found.items():
+                found[site] = best = min(fits, key=lambda fit: _KINDS.index(fit.kind))
+                if best.kind != "other_alleles":
+                    waiting[key].remove(best.their_site)
+        if sum(fit.kind == "flipped" for fit in found.values()) > TOLERATED_FLIPS * len(found):
+            for site, fit in found.items():
                 if _reads_the_same_flipped(ours.allele_names[site]):
-                    found[site] = "ambiguous_strand", [], other
-        kinds = Counter(kind for kind, _, _ in found.values())
-        usable = {site: fit for site, fit in found.items() if fit[0] in _KINDS[:4]}
+                    found[site] = _Fit("ambiguous_strand", [], fit.their_site)
+        kinds = Counter(fit.kind for fit in found.values())
+        usable = {site: fit for site, fit in found.items() if fit.kind in _KINDS[:4]}
         self.counts = {"matched": len(usable)} | {kind: kinds[kind] for kind in _KINDS[1:]}
         self.counts["missing"] = ours.n_loci - len(found)
-        self.counts["extra"] = theirs.n_loci - len({other for _, _, other in found.values()})
+        self.counts["extra"] = theirs.n_loci - len({fit.their_site for fit in found.values()})
         if not usable:
             raise _nothing_matches(ours, theirs, self.by, found)
         self.sites = np.array(list(usable))
-        self._columns = np.array([other for _, _, other in usable.values()])
+        self._columns = np.array([fit.their_site for fit in usable.values()])
         # ABSENT and MISSING are the last two columns, where their negative numbers index.
         kind = np.result_type(ours.alleles, theirs.alleles)
         self._table = np.full((len(usable), theirs.n_alleles.max() + 2), MISSING, kind)
         self._table[:, ABSENT] = ABSENT
-        for row, (_, numbers, _) in zip(self._table, usable.values(), strict=True):
-            row[: len(numbers)] = numbers
-        plain = [numbers == list(range(len(numbers))) for _, numbers, _ in usable.values()]
+        for row, fit in zip(self._table, usable.values(), strict=True):
+            row[: len(fit.numbers)] = fit.numbers
+        plain = [fit.numbers == list(range(len(fit.numbers))) for fit in usable.values()]
         self._renumbered = np.flatnonzero(np.logical_not(plain))
         self._lacking = np.setdiff1d(np.arange(ours.n_loci), self.sites)
         self._neighbour = self._neighbours(ours.chromosomes)
 
     def _neighbours(self, chromosomes: np.ndarray) -> np.ndarray:
         """For each site that is lacking, a matched one beside it on its chromosome, or -1."""
-        after = np.searchsorted(self.sites, self._lacking)
-        neighbour = np.full(len(after), -1)
-        for beside in (
-            self.sites[(after - 1).clip(0)],
-            self.sites[after.clip(0, len(self.sites) - 1)],
-        ):
-            neighbour = np.where(
-                chromosomes[beside] == chromosomes[self._lacking], beside, neighbour
-            )
+        following = np.searchsorted(self.sites, self._lacking)
+        neighbour = np.full(len(following), -1)
+        for index in following - 1, following:
+            beside = self.sites.take(index, mode="clip")
+            same_chromosome = chromosomes[beside] == chromosomes[self._lacking]
+            neighbour = np.where(same_chromosome, beside, neighbour)
         return neighbour
 
     def aligned(self, alleles: np.ndarray) -> np.ndarray:
@@ -141,10 +145,10 @@ class SiteMatch:
 
 def _nothing_matches(ours: Genotypes, theirs: Genotypes, by: str, found: dict) -> InputError:
     if found:
-        site, (_, _, other) = next(iter(found.items()))
-        own, new = "/".join(ours.allele_names[site]), "/".join(theirs.allele_names[other])
+        site, fit = next(iter(found.items()))
+        old, new = "/".join(ours.allele_names[site]), "/".join(theirs.allele_names[fit.their_site])
         return InputError(
-            f"No site of the new samples has the run's alleles: {ours.loci[site]} is {own} in the "
+            f"No site of the new samples has the run's alleles: {ours.loci[site]} is {old} in the "
             f"run and {new} here. Give the calls in the run's coding."
         )
     return InputError(

@@ -35,27 +35,19 @@ def read_ms(path: Path, hints: Hints) -> Panel:
         raise fault(path, f"{problem} {COPY_AGAIN}", start)
     if n % ploidy:
         raise fault(path, f"{n} haplotypes do not make samples of {ploidy}. Check --ploidy.", start)
-    notes = [
-        "Read as ms output: each haplotype is a sample. --ploidy 2 joins them in pairs."
-        if ploidy == 1
-        else f"Read as ms output: each {ploidy} haplotypes in a row are a sample."
-    ]
+    notes = [f"Read as ms output: each {ploidy} haplotypes in a row are a sample."]
+    if ploidy == 1:
+        notes = ["Read as ms output: each haplotype is a sample. --ploidy 2 joins them in pairs."]
     if later:
         # They are other individuals' sites, so they do not count among this cohort's.
         rest = f"{len(later):,} more, with {sum(later):,} sites in all"
         notes.append(f"Only the first replicate with sites is read; the file has {rest}.")
-    positions = _base_pairs(fractions, command, notes)
-    return Panel(
-        path,
-        np.array(haplotypes).reshape(n // ploidy, ploidy, n_sites),
-        [str(k + 1) for k in range(n // ploidy)],
-        None,
-        [("0", "1")] * n_sites,
-        True,
-        notes,
-        Sites(path, np.full(n_sites, "1"), positions, np.zeros(n_sites), np.ones(n_sites, bool)),
-        columns=_groups(command, n, ploidy),
-    )
+    alleles = np.array(haplotypes).reshape(n // ploidy, ploidy, n_sites)
+    individuals = [str(k + 1) for k in range(len(alleles))]
+    sites = Sites.on_one_chromosome(path, _base_pairs(fractions, command, notes))
+    panel = Panel(path, alleles, individuals, None, [("0", "1")] * n_sites, True, notes, sites)
+    panel.columns = _groups(command, n, ploidy)
+    return panel
 
 
 def _read_replicate(

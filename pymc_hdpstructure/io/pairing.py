@@ -66,20 +66,21 @@ def columns_per_locus(values: np.ndarray) -> int | None:
     loci whatever the ploidy, and so show what unrelated columns look like in this file.
     """
     width = values.shape[1]
-    own, between = _Pairs(), _Pairs()
-    excess: tuple[list[float], list[float]] = [], []
+    within, between = _Pairs(), _Pairs()
+    excess: tuple[list[float], list[float]] = [], []  # of each pair within, and of each between
     for k, column in enumerate(range(width - 1, 0, -1)):
-        excess[k % 2].append((own, between)[k % 2].add(values[:, column - 1], values[:, column]))
-    if own.wholes >= 3 + 2 * own.halves and between.halves >= between.wholes:
+        pairs = between if k % 2 else within
+        excess[k % 2].append(pairs.add(values[:, column - 1], values[:, column]))
+    if within.wholes >= 3 + 2 * within.halves and between.halves >= between.wholes:
         return 2
     if len(excess[1]) >= 4:
         # Clones and hybrids fit badly, but their columns still alternate.
         error = np.sqrt(sum(np.var(each, ddof=1) / len(each) for each in excess))
         if np.mean(excess[1]) - np.mean(excess[0]) > (4 + 20 / len(excess[1])) * error:
             return 2
-    if own.misfit > 4:
-        return 1 if between.misfit < 4 * own.misfit or width < 6 else None
-    if own.misfit < 2.5 and between.misfit > 6:
+    if within.misfit > 4:
+        return 1 if between.misfit < 4 * within.misfit or width < 6 else None
+    if within.misfit < 2.5 and between.misfit > 6:
         return 2
-    in_order = own.reversed == 0 and own.unequal >= 30 and between.reversed >= 10
-    return 2 if in_order and own.misfit < 2.5 else None
+    in_order = within.reversed == 0 and within.unequal >= 30 and between.reversed >= 10
+    return 2 if in_order and within.misfit < 2.5 else None

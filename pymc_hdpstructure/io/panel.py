@@ -8,6 +8,8 @@ import numpy as np
 
 from pymc_hdpstructure.io.text import fault
 
+_COLUMNS = "chromosomes", "positions", "centimorgans", "placed"
+
 
 @dataclass
 class Sites:
@@ -19,9 +21,19 @@ class Sites:
     centimorgans: np.ndarray  # 0 when unknown
     placed: np.ndarray  # False for a locus on no known chromosome
 
+    @classmethod
+    def on_one_chromosome(cls, path: Path, bp: np.ndarray) -> "Sites":
+        """The sites of a simulated region, which is named 1 and has no genetic map."""
+        return cls(path, np.full(bp.size, "1"), bp, np.zeros(bp.size), np.ones(bp.size, bool))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Sites"]) -> "Sites":
+        """The sites of all `parts` in turn, under the path of the first."""
+        columns = (np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS)
+        return cls(parts[0].path, *columns)
+
     def take(self, loci: np.ndarray) -> "Sites":
-        columns = "chromosomes", "positions", "centimorgans", "placed"
-        return replace(self, **{name: getattr(self, name)[loci] for name in columns})
+        return replace(self, **{name: getattr(self, name)[loci] for name in _COLUMNS})
 
 
 @dataclass
@@ -40,6 +52,14 @@ class Panel:
     columns: dict[str, list[str]] = field(default_factory=dict)  # of the samples, such as "group"
     set_aside: dict[str, dict[str, int]] = field(default_factory=dict)  # sites/samples, reason
     unread_samples: list[str] = field(default_factory=list)  # which the filters have yet to count
+
+    def keep_loci(self, loci: np.ndarray) -> None:
+        """Keep what is known of these rising `loci` alone. The caller cuts `alleles` to match."""
+        self.loci = self.loci and [self.loci[j] for j in loci]
+        self.allele_names = [self.allele_names[j] for j in loci]
+        self.sites = self.sites and self.sites.take(loci)
+        if self.distances is not None:
+            self.distances = np.add.reduceat(np.append(self.distances, 0), loci)[:-1]
 
 
 def check_unique(path: Path, samples: Iterable[tuple[int | None, str]]) -> None:

@@ -55,8 +55,10 @@ def pedigree_of(path: Path, listed: Iterable[Member]) -> Pedigree:
     """Each member goes by its own ID, or by FAMILY_ID if another family has that ID too."""
     if not (members := list(listed)):
         raise fault(path, f"there are no samples. {COPY_AGAIN}")
-    times, alike = Counter(m.name for m in members), Counter(m[1:3] for m in members)
-    names = [m.name if times[m.name] == alike[m[1:3]] else f"{m.family}_{m.name}" for m in members]
+    times = Counter(m.name for m in members)
+    in_family = Counter((m.family, m.name) for m in members)
+    ambiguous = {name for (_, name), count in in_family.items() if count < times[name]}
+    names = [f"{m.family}_{m.name}" if m.name in ambiguous else m.name for m in members]
     check_unique(path, zip((m.line for m in members), names, strict=True))
     notes, columns = [], {}
     if shared := sum(count for count in times.values() if count > 1):
@@ -65,6 +67,5 @@ def pedigree_of(path: Path, listed: Iterable[Member]) -> Pedigree:
         columns["group"] = [m.group or "" for m in members]
     if 1 < len({m.family for m in members}) < len(members):
         columns["family"] = [m.family for m in members]
-    return Pedigree(
-        names, np.array([_SEXES.get(m.sex.lower(), "") for m in members]), columns, notes
-    )
+    sexes = np.array([_SEXES.get(m.sex.lower(), "") for m in members])
+    return Pedigree(names, sexes, columns, notes)

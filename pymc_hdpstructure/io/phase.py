@@ -44,7 +44,7 @@ class PhaseEvidence:
         if sets and self.phased:
             self._follow_sets(chromosome, heterozygous, sets())
 
-    def verdict(self, declared: bool | None) -> tuple[bool, list[str]]:
+    def decide(self, declared: bool | None) -> tuple[bool, list[str]]:
         """Whether the calls count as phased, and notes on why if the file suggests otherwise."""
         if self.unphased and (self.any_phased or declared):
             why = f"{self.unphased:,} of {self.heterozygous:,} heterozygous calls are not phased"

@@ -32,21 +32,19 @@ def name_loci(panel: Panel) -> list[str]:
 
 def look_up_sites(panel: Panel, maps: Sequence[GeneticMap]) -> None:
     """Place loci that have no places of their own: by name, or else row by row."""
-    path, n_loci = maps[0].sites.path, panel.alleles.shape[2]
-    chromosomes, positions, centimorgans, placed = (
-        np.concatenate([getattr(genetic_map.sites, column) for genetic_map in maps])
-        for column in ("chromosomes", "positions", "centimorgans", "placed")
-    )
+    markers = Sites.joined([genetic_map.sites for genetic_map in maps])
+    path, n_markers, n_loci = markers.path, markers.positions.size, panel.alleles.shape[2]
     ids = [name for genetic_map in maps for name in genetic_map.ids or ()]
-    has_ids = len(ids) == positions.size
+    has_ids = len(ids) == n_markers
     if panel.loci is None:
-        if positions.size != n_loci:
+        if n_markers != n_loci:
             raise fault(
                 path,
-                f"the map has {positions.size:,} rows, but {panel.path.name} has {n_loci:,} "
+                f"the map has {n_markers:,} rows, but {panel.path.name} has {n_loci:,} "
                 "unnamed loci. Give one row for each locus, in the same order.",
             )
-        found, panel.loci = list(range(n_loci)), ids if has_ids else None
+        found = list(range(n_loci))
+        panel.loci = ids if has_ids else None
         panel.notes.append(f"The loci are taken to be the rows of {_files(maps)}, in order.")
     elif not has_ids:
         raise fault(
@@ -65,10 +63,8 @@ def look_up_sites(panel: Panel, maps: Sequence[GeneticMap]) -> None:
                 )
         found = [row[name] for name in panel.loci]
     if panel.distances is not None:
-        panel.notes.append("The map replaces the file's own distances.")
-    panel.sites = Sites(
-        path, chromosomes[found], positions[found], centimorgans[found], placed[found]
-    )
+        panel.notes.append(DistanceNote("The map replaces the file's own distances."))
+    panel.sites = markers.take(np.array(found))
 
 
 def place(panel: Panel, maps: Sequence[GeneticMap] = (), looked_up: bool = False) -> Genotypes:
@@ -83,13 +79,13 @@ def place(panel: Panel, maps: Sequence[GeneticMap] = (), looked_up: bool = False
         markers = _markers(sites, () if looked_up else maps)
         cm, coverage, n_assumed = _centimorgans(sites, markers)
         if not maps and (coverage.in_morgans or coverage.in_bp):
-            cm = _in_own_unit(sites, coverage, notes)
-        else:
-            notes += _account(sites, maps, cm, coverage, n_assumed)
+            sites = _rescaled(sites, coverage, notes)
+            cm, coverage, n_assumed = _centimorgans(sites, _markers(sites, ()))
+        notes += _distance_notes(sites, maps, cm, coverage, n_assumed)
         if maps:
             notes += map(DistanceNote, check_unit(maps, coverage))
         if maps and not looked_up:
-            notes += check_build(maps, coverage, loci, sites)
+            notes += map(DistanceNote, check_build(maps, coverage, loci, sites))
         order, distances = _in_order(sites, cm)
         chromosomes = sites.chromosomes[order]
         positions = sites.positions[order] if (sites.positions > 0).any() else None
@@ -160,18 +156,18 @@ def _centimorgans(sites: Sites, markers: Markers) -> tuple[np.ndarray, Coverage,
     return cm, coverage, n_assumed
 
 
-def _in_own_unit(sites: Sites, coverage: Coverage, notes: list[str]) -> np.ndarray:
-    """PLINK allows Morgans in a .bim, which has no header to say so."""
+def _rescaled(sites: Sites, coverage: Coverage, notes: list[str]) -> Sites:
+    """The sites with their genetic positions turned from Morgans into cM, or dropped if in bp.
+
+    PLINK allows Morgans in a .bim, which has no header to say so.
+    """
     factor, unit = (100, "Morgans, and is read so") if coverage.in_morgans else (0, "bp")
     note = (
         f"The genetic positions of {sites.path.name} would give {coverage.rate:.3g} cM per Mb, so "
         f"that column looks to be in {unit}. A --map would replace it."
     )
     notes.append(DistanceNote(note))
-    rescaled = replace(sites, centimorgans=sites.centimorgans * factor)
-    cm, coverage, n_assumed = _centimorgans(rescaled, _markers(rescaled, ()))
-    notes += _account(rescaled, (), cm, coverage, n_assumed)
-    return cm
+    return replace(sites, centimorgans=sites.centimorgans * factor)
 
 
 def _in_order(sites: Sites, cm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -184,7 +180,7 @@ def _in_order(sites: Sites, cm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order, distances
 
 
-def _account(
+def _distance_notes(
     sites: Sites, maps: Sequence[GeneticMap], cm: np.ndarray, coverage: Coverage, n_assumed: int
 ) -> list[str]:
     notes, n_unplaced = [], int(np.isnan(cm).sum())

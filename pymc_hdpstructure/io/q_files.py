@@ -1,4 +1,4 @@
-"""Another program's ancestry shares."""
+"""Another program's admixture proportions, Q."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure._storage.formulas import as_written
-from pymc_hdpstructure.io.grids import ZIP_MAGIC, text_rows, workbook_rows
+from pymc_hdpstructure.io.grids import ZIP_MAGIC, text_rows, trimmed, workbook_rows
 from pymc_hdpstructure.io.text import Row, fault, head, lines
 
 _STRUCTURE_ROW = re.compile(r"\s*\d+\s+(?:(\S+)\s+)?\(\s*\d+\)[\s\d-]*:([\d.\s]+)")
@@ -19,36 +19,33 @@ _ROUNDING = 0.02
 
 
 def read_q(path: Path, individuals: Sequence[str]) -> pd.DataFrame:
-    """Shares in the order of `individuals`, with NaN for those whom the file lacks.
+    """Q in the order of `individuals`, with NaN for those whom the file lacks.
 
     The file is a bare matrix in that order, a table with names, or STRUCTURE's output.
     """
     if head(path).startswith(ZIP_MAGIC):
-        rows = list(workbook_rows(path, []))
+        rows = trimmed(workbook_rows(path, []))
     else:
-        rows = _structure_rows(path, individuals) or list(text_rows(path))
-    for _, cells in rows:
-        while cells and not cells[-1]:
-            cells.pop()
+        rows = _structure_rows(path, individuals) or trimmed(text_rows(path))
     _labels_first(rows)
     header = None
-    while len(rows) > 1 and _shares(rows[0][1][-1:]) is None and rows[0][0] <= _MAX_TITLES:
+    while len(rows) > 1 and _proportions(rows[0][1][-1:]) is None and rows[0][0] <= _MAX_TITLES:
         header = rows.pop(0)[1]
     if not rows:
         raise fault(path, "there are no shares. Give a Q file, with a row for each individual.")
-    width, n_labels = len(rows[0][1]), _labels_before_shares(path, rows)
+    width, n_labels = len(rows[0][1]), _count_labels(path, rows)
     k = width - n_labels
-    names = (
-        header[-k:] if header and len(set(header[-k:])) == k else [f"Q{j + 1}" for j in range(k)]
-    )
-    table = pd.DataFrame([_shares(cells[n_labels:]) for _, cells in rows], columns=names)
+    names = [f"Q{j + 1}" for j in range(k)]
+    if header and len(set(header[-k:])) == k:
+        names = header[-k:]
+    table = pd.DataFrame([_proportions(cells[n_labels:]) for _, cells in rows], columns=names)
     return _in_order(path, table, [cells[:n_labels] for _, cells in rows], individuals)
 
 
 def _labels_first(rows: list[Row]) -> None:
-    """Move any columns that follow the shares in front of them."""
+    """Move any columns that follow the proportions in front of them."""
     last = rows[-1][1] if rows else []
-    end = max((j + 1 for j, cell in enumerate(last) if _shares([cell])), default=len(last))
+    end = max((j + 1 for j, cell in enumerate(last) if _proportions([cell])), default=len(last))
     for _, cells in rows:
         if end <= len(cells) <= len(last):
             cells[:] = cells[end:] + [""] * (len(last) - len(cells)) + cells[:end]
@@ -70,7 +67,7 @@ def structure_label(name: str) -> str:
     return re.sub(r"[\s:]", "_", name) or "_"
 
 
-def _shares(cells: list[str]) -> list[float] | None:
+def _proportions(cells: list[str]) -> list[float] | None:
     try:
         values = [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
@@ -78,12 +75,13 @@ def _shares(cells: list[str]) -> list[float] | None:
     return values if all(0 <= value <= 1 for value in values) else None
 
 
-def _labels_before_shares(path: Path, rows: list[Row]) -> int:
-    """The fewest leading fields after which every row holds the shares of a whole."""
+def _count_labels(path: Path, rows: list[Row]) -> int:
+    """The fewest leading fields after which every row holds proportions that sum to 1."""
     width = len(rows[0][1])
     possible = list(range(width))
     for line, cells in rows:
-        possible = [n for n in possible if abs(sum(_shares(cells[n:]) or [0]) - 1) <= _ROUNDING]
+        totals = {n: sum(_proportions(cells[n:]) or []) for n in possible}
+        possible = [n for n, total in totals.items() if abs(total - 1) <= _ROUNDING]
         if len(cells) != width or not possible:
             problem = f"the row should have {width} fields and end in shares that sum to 1."
             raise fault(path, f"{problem} Give a Q file, with proportions from 0 to 1.", line)
@@ -99,9 +97,8 @@ def _in_order(
             raise fault(path, f"{problem} Put each sample's name at the start of its row.")
         return table
     known = set(individuals)
-    columns = [
-        [n if n in known else as_written(n) for n in own] for own in zip(*labels, strict=True)
-    ]
+    spelled = [[name if name in known else as_written(name) for name in row] for row in labels]
+    columns = [list(column) for column in zip(*spelled, strict=True)]
     names = max(reversed(columns), key=lambda column: len(known.intersection(column)))
     table = table.set_axis(names)[np.isin(names, list(known))]
     if table.empty:

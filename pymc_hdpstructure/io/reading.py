@@ -18,7 +18,7 @@ from pymc_hdpstructure.io.objects import panel_from_object
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.placement import look_up_sites, name_loci, place
 from pymc_hdpstructure.io.regions import Regions, parse_regions
-from pymc_hdpstructure.io.sample_lists import Names, SampleList
+from pymc_hdpstructure.io.sample_lists import Names, sample_list
 from pymc_hdpstructure.io.sample_table import join_samples
 from pymc_hdpstructure.io.text import decoded_as, head
 
@@ -46,36 +46,77 @@ def read(
 
     Parameters
     ----------
-    source
-        A path; a list of paths, one for each chromosome; or a NumPy array, a pandas DataFrame, a
-        tskit tree sequence or an xarray dataset in sgkit's layout.
-    genetic_map
+    source : path, list of paths or object
+        A genotype file: VCF, BCF, PLINK's bed, ped or pgen, Oxford haplotypes, STRUCTURE, Genepop,
+        ms, GenAlEx, or a table of genotypes or dosages. Or a list of files with the same samples,
+        such as one for each chromosome. Or a NumPy array, a pandas DataFrame, a tskit tree
+        sequence or an xarray dataset in sgkit's layout.
+    genetic_map : path or list of paths, optional
         A PLINK, HapMap, Eagle, SHAPEIT or three-column map, or a list with one for each
-        chromosome. It is interpolated to the sites.
-    samples
+        chromosome. It is interpolated to the sites. Without it, the genotype file's genetic
+        positions are used, or else 1 cM per Mb; loci without any position are unlinked.
+    samples : path, optional
         A table of groups and other columns, which are joined by name as ``sample_columns``.
-    keep, drop
-        The samples to keep or to set aside: their names, or a file with one on each row.
-    regions, drop_regions
-        The sites to keep or to set aside, such as ``"1-22"`` or ``["X", "6:25000000-35000000"]``,
-        or a file of regions.
-    min_maf
-        Set aside sites where less than this share of the calls differs from the commonest allele.
-    max_missing
-        Set aside sites where more than this share of the allele copies has no call.
-    format, ploidy, phased, missing, encoding
-        Settle what a file leaves ambiguous: its format, its ploidy, whether its copies are
-        haplotypes, its mark for a missing call and its code page.
+    keep : list of str, str or path, optional
+        The samples to keep: their names, in a list or between commas, or a file with one on each
+        row.
+    drop : list of str, str or path, optional
+        The samples to set aside, given like `keep`.
+    regions : str, path or list of them, optional
+        The sites to keep, such as ``"1-22"`` or ``["X", "6:25000000-35000000"]``, or a file of
+        regions. Positions are in bp, counted from 1, with both ends included; a file named
+        ``.bed`` counts its starts from 0.
+    drop_regions : str, path or list of them, optional
+        The sites to set aside, given like `regions`.
+    min_maf : float, optional
+        Set aside sites where less than this fraction of the calls differs from the commonest
+        allele, among the samples that are kept. From 0 to 0.5.
+    max_missing : float, optional
+        Set aside sites where more than this fraction of the allele copies has no call, among the
+        samples that are kept. From 0 to 1.
+    format : str, optional
+        One of "vcf", "bed", "ped", "pgen", "haps", "structure", "genepop", "ms", "genalex",
+        "table" and "dosage", for a file whose content leaves that ambiguous.
+    ploidy : int, optional
+        The number of allele copies that a sample has at a locus, where the file does not say.
+        With 1, a diploid format's homozygous calls are read as haploid.
+    phased : bool, optional
+        Whether each copy is one haplotype along its chromosome. By default the file decides.
+    missing : str or int, optional
+        The file's mark for a missing call, if it is not one of its format's usual marks.
+    encoding : str, optional
+        The code page of text that is not Unicode, such as ``"cp1252"``.
 
     Returns
     -------
     Genotypes
-        Its ``notes`` say how it was read and what was assumed, and ``set_aside`` what was left out.
+        The calls, with the sites in order along each chromosome. Its ``notes`` say how it was read
+        and what was assumed, and ``set_aside`` what was left out.
 
     Raises
     ------
     InputError
         If the input cannot be used. The message names the file, the place and the remedy.
+
+    See Also
+    --------
+    pymc_hdpstructure.io.describe : The facts by which to check what was read.
+
+    Examples
+    --------
+    >>> data = hdp.read("cohort.vcf.gz", "cohort.map", samples="groups.tsv")
+    >>> data
+    <Genotypes: 32 individuals, ploidy 2, 200 linked loci, phased>
+    >>> data.notes[0]
+    'Read as VCF.'
+
+    What the filters leave out is counted by reason:
+
+    >>> part = hdp.read("cohort.vcf.gz", regions="1", drop=["ind1", "ind2"])
+    >>> part.n_individuals
+    30
+    >>> part.set_aside["samples"]
+    {'in --drop': 2}
     """
     hints = Hints(format=format, ploidy=ploidy, phased=phased, missing=missing, encoding=encoding)
     map_paths = [] if genetic_map is None else as_paths(genetic_map)
@@ -89,8 +130,8 @@ def read(
 
     with decoded_as(encoding):
         filters = Filters(
-            None if keep is None else SampleList(keep, "--keep"),
-            None if drop is None else SampleList(drop, "--drop"),
+            sample_list(keep, "--keep"),
+            sample_list(drop, "--drop"),
             None if regions is None else parse_regions(regions, "--regions"),
             None if drop_regions is None else parse_regions(drop_regions, "--drop-regions"),
             max_missing,
@@ -125,5 +166,4 @@ def _panel(source: Any, hints: Hints) -> Panel:
         return panel_from_object(source, hints)
     if not paths:
         raise InputError("The list of genotype files is empty. Check the pattern that made it.")
-    panels = [read_panel(path, hints) for path in paths]
-    return panels[0] if len(panels) == 1 else join_panels(panels)
+    return join_panels([read_panel(path, hints) for path in paths])

@@ -72,7 +72,8 @@ def _in_text(text: str, where: str) -> Iterator[Region]:
         chromosome, start, dash, end = match.groups()
         if start is not None:
             first = int(start.replace(",", ""))
-            last = int(end.replace(",", "")) if end else None if dash else first
+            without_end = None if dash else first  # 7:100- is open, and 7:100 is one position
+            last = int(end.replace(",", "")) if end else without_end
             if last is not None and last < first:
                 raise InputError(f"{where}: {match[0]} ends before it starts. {_FORMS}")
             yield Region(chromosome, first, last)
@@ -95,7 +96,8 @@ def _in_file(path: Path) -> Iterator[Region]:
             yield from _in_text(text.strip(" \t\n,;"), f"{path}, line {line}")
             continue
         if all(field.isdecimal() for field in rest[:2]):
-            first, last = int(rest[0]) + is_bed, int(rest[:2][-1])
+            first = int(rest[0]) + 1 if is_bed else int(rest[0])
+            last = int(rest[1] if len(rest) > 1 else rest[0])
             if first <= last:
                 yield Region(chromosome, first, last)
                 continue

@@ -16,7 +16,7 @@ def groupings(columns: Mapping[str, Sequence[str]]) -> dict[str, dict[str, list[
     The column likeliest to be wanted comes first.
     """
     found = {}
-    for heading, cells in sorted(columns.items(), key=lambda own: own[0].lower() not in _USUAL):
+    for heading, cells in sorted(columns.items(), key=lambda item: item[0].lower() not in _USUAL):
         members: dict[str, list[int]] = {}
         for row, cell in enumerate(cells):
             if cell:
@@ -32,7 +32,7 @@ def as_numbers(cells: Sequence[str]) -> np.ndarray | None:
     filled = [cell for cell in cells if cell not in _NO_NUMBER]
     if not filled or not all(map(_NUMBER.fullmatch, filled)):
         return None
-    # 1,200 beside 950 may be thousands or a decimal comma; any other comma settles it.
+    # 1,200 beside 950 may be thousands or a decimal comma; any other comma is decimal.
     with_commas = [cell for cell in filled if "," in cell]
     if with_commas and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", c) for c in with_commas):
         return None

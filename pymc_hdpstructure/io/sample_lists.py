@@ -41,3 +41,7 @@ class SampleList:
                 )
         listed = set(names)
         return np.array([name in listed for name in individuals])
+
+
+def sample_list(given: Names | None, option: str) -> SampleList | None:
+    return None if given is None else SampleList(given, option)

@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 from pymc_hdpstructure._findings.phrases import counted, some_quoted
 from pymc_hdpstructure._storage.formulas import as_text
-from pymc_hdpstructure.io.grids import ZIP_MAGIC, workbook_rows
+from pymc_hdpstructure.io.grids import ZIP_MAGIC, trimmed, workbook_rows
 from pymc_hdpstructure.io.text import Row, fault, head, lines, split
 
 _MAX_TITLE_ROWS = 10
@@ -37,7 +37,8 @@ class SampleTable:
 
 def read_sample_table(path: Path, individuals: Sequence[str]) -> SampleTable:
     """The separator and the column of names are those under which most samples are found."""
-    known, best, rival, most = set(individuals), None, None, (0, False, False)
+    known = set(individuals)
+    best, rival, most = None, None, (0, False, False)
     composed = {_composed(form(name)): name for form in (as_text, str) for name in individuals}
     example: list[str] = []
     for mark, rows in _splittings(path):
@@ -81,8 +82,7 @@ def join_samples(panel: Samples, path: Path, everyone: Sequence[str]) -> None:
     for column, heading in headings.items():
         if heading in panel.columns:
             panel.notes.append(f"{path.name} replaces the genotype file's own {heading!r}.")
-        cells = (found.get(name, [])[column : column + 1] for name in panel.individuals)
-        panel.columns[heading] = ["".join(cell) for cell in cells]
+        panel.columns[heading] = [_cell(found.get(name, []), column) for name in panel.individuals]
     how = "with a header" if table.header else "without a header"
     panel.notes.append(
         f"{path.name}, read {how}, gives {some_quoted(list(headings.values()))} for "
@@ -102,8 +102,7 @@ def read_labels(
         problem = f"there are {len(columns)} columns beside the names."
         raise fault(path, f"{problem} Head the one to use {wanted[0]!r}, or remove the others.")
     found = _rows_by_name(table)
-    cells = {name: found[name][chosen[0] :][:1] for name in individuals if name in found}
-    return {name: "".join(cell) for name, cell in cells.items()}
+    return {name: _cell(found[name], chosen[0]) for name in individuals if name in found}
 
 
 def note_strangers(table: SampleTable, individuals: Sequence[str], notes: list[str]) -> list[str]:
@@ -120,7 +119,7 @@ def note_strangers(table: SampleTable, individuals: Sequence[str], notes: list[s
 def _splittings(path: Path) -> Iterator[tuple[str, list[Row]]]:
     """The rows under each separator that the file may have."""
     if head(path).startswith(ZIP_MAGIC):
-        yield "\t", _trimmed(workbook_rows(path, []))
+        yield "\t", trimmed(workbook_rows(path, []))
         return
     text = [(number, line.strip("\n")) for number, line in lines(path, ignore=("##", "sep="))]
     for mark in "\t;,":
@@ -135,15 +134,8 @@ def _splittings(path: Path) -> Iterator[tuple[str, list[Row]]]:
 
 
 def _split(text: list[tuple[int, str]], separator: str | None) -> list[Row]:
-    return _trimmed((number, split(line, separator)) for number, line in text)
-
-
-def _trimmed(rows: Iterable[Row]) -> list[Row]:
-    filled = [(number, cells) for number, cells in rows if any(cells)]
-    for _, cells in filled:
-        while not cells[-1]:
-            cells.pop()
-    return filled
+    rows = trimmed((number, split(line, separator)) for number, line in text)
+    return [(number, cells) for number, cells in rows if cells]
 
 
 def _name(cells: list[str], key: int, known: set[str]) -> str:
@@ -152,7 +144,12 @@ def _name(cells: list[str], key: int, known: set[str]) -> str:
         for family in cells[key - 1], cells[0]:
             if (joined := f"{family}_{cells[key]}") in known:
                 return joined
-    return cells[key] if key < len(cells) else ""
+    return _cell(cells, key)
+
+
+def _cell(cells: list[str], column: int) -> str:
+    """A row may end before its last, empty cells."""
+    return cells[column] if column < len(cells) else ""
 
 
 def _composed(name: str) -> str:
@@ -198,7 +195,7 @@ def _looks_like_header(table: SampleTable, index: int) -> bool:
 def _headings(table: SampleTable) -> dict[int, str]:
     widths = {len(cells) for _, cells in table.rows}
     header = table.header or []
-    above_names = "".join(header[table.key : table.key + 1])
+    above_names = _cell(header, table.key)
     if widths == {len(header) + 1} and header and not _HEADING_OF_NAMES.fullmatch(above_names):
         header = ["", *header]  # as R writes row names
     # Between spaces, a longer row may hold a name such as New Guinea, and not another column.
@@ -220,7 +217,8 @@ def _headings(table: SampleTable) -> dict[int, str]:
     headings: dict[int, str] = {}
     group = next((column for column in columns if column > table.key), columns[0])
     for column in columns:
-        heading = header[column].lstrip("#") if header else "group" * (column == group)
+        default = "group" if column == group else ""
+        heading = header[column].lstrip("#") if header else default
         taken = heading in ("", "sample", *headings.values())
         headings[column] = f"{heading or 'column'}{column + 1}" if taken else heading
     return headings

@@ -28,9 +28,8 @@ class _Stretches:
         self._synonyms = synonyms
         self._given: dict[str, list[tuple[float, float]]] = defaultdict(list)
         for chromosome, first, last in regions:
-            self._given[plain_name(chromosome)].append(
-                (first or 0, math.inf if last is None else last)
-            )
+            span = first or 0, math.inf if last is None else last
+            self._given[plain_name(chromosome)].append(span)
         self._bounds: dict[str, tuple[list[float], list[float]]] = {}
 
     def hold(self, chromosome: str, position: int) -> bool:
@@ -49,14 +48,11 @@ class Sieve:
 
     def __init__(self, hints: Hints, names: Sequence[str]) -> None:
         filters = self._filters = hints.filters
-        kept, self._min_maf = np.ones(len(names), bool), filters.min_maf
+        self._min_maf = filters.min_maf
         try:
-            if filters.keep is not None:
-                kept &= filters.keep.among(names, [])
-            if filters.drop is not None:
-                kept &= ~filters.drop.among(names, [])
+            kept = filters.wanted(names)
         except InputError:  # another file may have the samples that this one lacks
-            kept[:] = False
+            kept = np.zeros(len(names), bool)
         if not kept.any():
             kept[:], self._min_maf = True, None
         if hints.ploidy == 1:  # the calls have yet to be halved
@@ -100,8 +96,7 @@ class Sieve:
     def account(self, panel: Panel) -> Panel:
         """Tell `panel` what was left unread."""
         panel.unread_samples = self._unread
-        if self._counts:
-            panel.set_aside.setdefault("sites", {}).update(self._counts)
+        panel.set_aside.setdefault("sites", {}).update(self._counts)
         return panel
 
     def _too_rare(self, calls: np.ndarray, min_maf: float) -> str | None:

@@ -1,4 +1,4 @@
-"""Gathers calls that arrive site by site, and settles their ploidy."""
+"""Gathers calls that arrive site by site, and infers their ploidy."""
 
 from pathlib import Path
 
@@ -70,7 +70,7 @@ def side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
     return alleles
 
 
-def settle_ploidy(alleles: np.ndarray, chromosomes: np.ndarray) -> np.ndarray:
+def infer_ploidy(alleles: np.ndarray, chromosomes: np.ndarray) -> np.ndarray:
     """Give each empty call the ploidy of that sample's other calls on the chromosome.
 
     Programs write an empty call as `.` or `./.` whatever the sample's ploidy.

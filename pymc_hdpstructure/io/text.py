@@ -85,6 +85,11 @@ def encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
+def preview(start: bytes) -> str:
+    """The first bytes of a file as text, good enough to recognise a format by."""
+    return start.decode(encoding(start), "replace")
+
+
 @contextmanager
 def decoded_as(codec: str | None) -> Iterator[None]:
     """Within this block, text that is not Unicode is read in the user's `codec`."""

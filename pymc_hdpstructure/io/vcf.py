@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.genotypes import ABSENT, MAX_ALLELES, MISSING
+from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.io.coding import check_alleles
 from pymc_hdpstructure.io.haploids import apply_ploidy
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel, Sites, check_unique
 from pymc_hdpstructure.io.phase import PhaseEvidence
 from pymc_hdpstructure.io.sieve import Sieve
-from pymc_hdpstructure.io.site_calls import SiteCalls, check_ploidy, settle_ploidy
+from pymc_hdpstructure.io.site_calls import SiteCalls, check_ploidy, infer_ploidy
 from pymc_hdpstructure.io.text import COPY_AGAIN, fault, head, lines
 
 BCF_MAGIC = b"BCF\x02"
@@ -50,7 +51,8 @@ def read_vcf(path: Path, hints: Hints) -> Panel:
         calls = _calls(path, record, samples)
         if record.unterminated and last_call is not None:
             _check_last_call(path, record.line, last_call, calls[-1, :-1])
-        last_call, calls = calls[-1, :-1].copy(), calls[rows]
+        last_call = calls[-1, :-1].copy()
+        calls = calls[rows]
         if not sieve.excluded(record.chromosome, record.position):
             _follow_phase(phase, record, calls, rows)
         if not sieve.passes(record.chromosome, record.position, calls[:, :-1]):
@@ -65,9 +67,9 @@ def read_vcf(path: Path, hints: Hints) -> Panel:
 
     names, positions, loci, allele_names = map(list, zip(*sites, strict=True))
     chromosomes = np.array(names)
-    stacked = settle_ploidy(kept.stacked(), chromosomes)
-    phased, why = phase.verdict(hints.phased)
-    notes = [f"Read as {'BCF' if binary else 'VCF'}.", *why]
+    stacked = infer_ploidy(kept.stacked(), chromosomes)
+    phased, phase_notes = phase.decide(hints.phased)
+    notes = [f"Read as {'BCF' if binary else 'VCF'}.", *phase_notes]
     if filtered:
         notes.append(f"{filtered:,} sites that did not pass FILTER are kept.")
     placed = ~np.isin(chromosomes, _UNPLACED)
@@ -78,7 +80,8 @@ def read_vcf(path: Path, hints: Hints) -> Panel:
 
 
 def vcf_samples(path: Path) -> list[str]:
-    return (_open_bcf if head(path).startswith(BCF_MAGIC) else _open_text)(path)[0]
+    samples, _ = _open_bcf(path) if head(path).startswith(BCF_MAGIC) else _open_text(path)
+    return samples
 
 
 def _quiet_cyvcf2() -> Any:
@@ -178,9 +181,8 @@ def _parse(
         raise fault(path, problem, line) from None
     alleles = (ref,) if alt == "." else (ref, *alt.split(","))
     filtered = filters not in ("PASS", ".")
-    return _Record(
-        line, chromosome, int(position), name, alleles, filtered, variant, text[-1] != "\n"
-    )
+    unterminated = not text.endswith("\n")
+    return _Record(line, chromosome, int(position), name, alleles, filtered, variant, unterminated)
 
 
 def _calls(path: Path, record: _Record, samples: list[str]) -> np.ndarray:
@@ -189,9 +191,7 @@ def _calls(path: Path, record: _Record, samples: list[str]) -> np.ndarray:
     if "GT" not in record.variant.FORMAT:
         problem = f"site {site} has no GT field. Call genotypes first, as with `bcftools call`."
         raise fault(path, problem, record.line)
-    if n_alleles > MAX_ALLELES:
-        problem = f"site {site} has {n_alleles} alleles, over the {MAX_ALLELES} allowed. Remove it."
-        raise fault(path, problem, record.line)
+    check_alleles(path, f"site {site}", n_alleles, "Remove it.", record.line)
     calls: np.ndarray = record.variant.genotype.array()
     alleles = calls[:, :-1]
     check_ploidy(path, alleles.shape[1], record.line)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
-from pymc_hdpstructure.io.allele_labels import LabelledCalls
+from pymc_hdpstructure.io.coding import LabelledCalls
 from pymc_hdpstructure.io.haploids import apply_ploidy
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel

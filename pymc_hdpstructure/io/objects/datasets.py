@@ -6,17 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pymc_hdpstructure.genotypes import ABSENT, MAX_ALLELES, MISSING
+from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.io.coding import check_alleles
 from pymc_hdpstructure.io.haploids import apply_ploidy
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel, Sites, check_unique
 from pymc_hdpstructure.io.phase import PhaseEvidence
-from pymc_hdpstructure.io.site_calls import (
-    CALLS_PER_BLOCK,
-    check_ploidy,
-    empty_calls,
-    settle_ploidy,
-)
+from pymc_hdpstructure.io.site_calls import CALLS_PER_BLOCK, check_ploidy, empty_calls, infer_ploidy
 from pymc_hdpstructure.io.text import fault
 
 _SOURCE = Path("the dataset")
@@ -38,22 +34,21 @@ def panel_from_dataset(dataset: Any, hints: Hints) -> Panel:
     names = _allele_names(dataset)
 
     most = max(map(len, names)) if names else int(genotypes.max().fillna(0)) + 1
-    if most > MAX_ALLELES:
-        raise fault(_SOURCE, f"a site has {most} alleles, over the {MAX_ALLELES} allowed. Drop it.")
+    check_alleles(_SOURCE, "a site", most, "Drop it.")
     alleles, phase = empty_calls(_SOURCE, (n, ploidy, n_loci), most), PhaseEvidence(n)
     for loci, block in _blocks(dataset):
         calls = np.nan_to_num(block["call_genotype"], nan=MISSING).astype(np.int64)
-        listed = np.array([len(own) for own in names[loci]]) if names else most
+        listed = np.array([len(of_site) for of_site in names[loci]]) if names else most
         if (wrong := (calls.max((1, 2)) >= listed) | (calls.min((1, 2)) < ABSENT)).any():
             problem = f"variant {loci.start + wrong.argmax()} has a call of an unlisted allele."
             raise fault(_SOURCE, f"{problem} List it in variant_allele; -1 is a missing call.")
         alleles[:, :, loci] = calls.transpose(1, 2, 0)
         _follow_phase(phase, chromosomes[loci], calls, block)
 
-    phased, why = phase.verdict(hints.phased)
+    phased, phase_notes = phase.decide(hints.phased)
     names = names or [tuple(map(str, range(max(k + 1, 2)))) for k in alleles.max((0, 1)).tolist()]
-    notes = ["Read as a dataset in sgkit's layout.", *why]
-    alleles = settle_ploidy(alleles, chromosomes)
+    notes = ["Read as a dataset in sgkit's layout.", *phase_notes]
+    alleles = infer_ploidy(alleles, chromosomes)
     panel = Panel(_SOURCE, alleles, individuals, _loci(dataset, sites), names, phased, notes, sites)
     if "sample_cohort" in dataset:
         cohorts = dict(enumerate(_text(dataset["cohorts"]))) if "cohorts" in dataset.coords else {}
@@ -68,7 +63,8 @@ def _blocks(dataset: Any) -> Iterator[tuple[slice, dict[str, np.ndarray]]]:
     calls = dataset[keys].transpose(*_DIMENSIONS, ...)
     chunks = calls["call_genotype"].chunks
     step = chunks[0][0] if chunks else CALLS_PER_BLOCK // (8 * calls.sizes["samples"])
-    for start in range(0, calls.sizes["variants"], step := max(step, 1)):
+    step = max(step, 1)
+    for start in range(0, calls.sizes["variants"], step):
         loci = slice(start, start + step)
         yield loci, {key: calls[key].isel(variants=loci).values for key in keys}
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pymc_hdpstructure.genotypes import ABSENT, MAX_ALLELES
+from pymc_hdpstructure.genotypes import ABSENT
+from pymc_hdpstructure.io.coding import check_alleles
 from pymc_hdpstructure.io.haploids import apply_ploidy
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel, Sites
@@ -26,14 +27,14 @@ def panel_from_tree_sequence(trees: Any, hints: Hints) -> Panel:
     ploidy = max(map(len, members.values()))
     check_ploidy(_SOURCE, ploidy)
     # A copy that an individual lacks points past the nodes, at an extra ABSENT.
-    copies = np.array([[*own, *[len(nodes)] * (ploidy - len(own))] for own in members.values()])
+    copies = np.full((len(members), ploidy), len(nodes))
+    for individual, places in zip(copies, members.values(), strict=True):
+        individual[: len(places)] = places
     calls = SiteCalls(_SOURCE)
     allele_names: list[Sequence[str]] = []
-    for variant in trees.variants(copy=False):
+    for site, variant in enumerate(trees.variants(copy=False)):
         names = tuple(allele for allele in variant.alleles if allele is not None)
-        if len(names) > MAX_ALLELES:
-            problem = f"site {variant.site.id} has {len(names)} alleles, over the {MAX_ALLELES}"
-            raise fault(_SOURCE, f"{problem} allowed. Remove it with delete_sites.")
+        check_alleles(_SOURCE, f"site {site}", len(names), "Remove it with delete_sites.")
         calls.add(np.append(variant.genotypes, ABSENT)[copies], len(names))
         allele_names.append(names)
 
@@ -43,8 +44,7 @@ def panel_from_tree_sequence(trees: Any, hints: Hints) -> Panel:
     # A genome of length 1 gives fractions of a chromosome, and no base pairs.
     if trees.discrete_genome or trees.sequence_length > trees.num_sites:
         positions = trees.sites_position.round().clip(1).astype(np.int64)  # 0 would mean unknown
-        ones = np.ones(positions.size, bool)
-        panel.sites = Sites(_SOURCE, np.full(ones.size, "1"), positions, np.zeros(ones.size), ones)
+        panel.sites = Sites.on_one_chromosome(_SOURCE, positions)
         panel.loci = [f"1:{position}" for position in positions]
     populations = trees.nodes_population[nodes[copies[:, 0]]]
     if len(set(populations)) > 1:
@@ -61,7 +61,7 @@ def _members(trees: Any, ploidy: int) -> dict[str, list[int]]:
             problem = f"its {owners.size} sample nodes do not make individuals of ploidy {ploidy}."
             raise fault(_SOURCE, f"{problem} Give another ploidy.")
         grouped = np.arange(owners.size).reshape(-1, ploidy).tolist()
-        return {f"tsk_{i}": own for i, own in enumerate(grouped)}
+        return {f"tsk_{i}": places for i, places in enumerate(grouped)}
     ids = np.unique(owners[owners >= 0]).tolist()
     names = [_name(trees.individual(i).metadata) for i in ids]
     if "" in names or len(set(names)) < len(names):

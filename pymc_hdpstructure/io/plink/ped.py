@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pymc_hdpstructure.io.allele_labels import LabelledCalls
+from pymc_hdpstructure.io.coding import LabelledCalls
 from pymc_hdpstructure.io.companions import beside, suffix
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel

@@ -48,9 +48,9 @@ def read_pgen(pgen: Path, hints: Hints) -> Panel:
         raise fault(pgen, f"{problem} {COPY_AGAIN}") from None
     if hints.phased and not phase.any_phased:
         raise fault(pgen, "this .pgen holds no phase. Leave out --phased.")
-    phased, why = phase.verdict(hints.phased)
+    phased, phase_notes = phase.decide(hints.phased)
     samples, (loci, sites, allele_names) = samples.take(sieve.rows), variants.take(columns)
-    notes = ["Read as PLINK pgen.", *why]
+    notes = ["Read as PLINK pgen.", *phase_notes]
     panel = Panel(pgen, alleles, samples.names, loci, allele_names, phased, notes, sites)
     return samples.annotate(sieve.account(without_excluded(panel)), hints.ploidy)
 

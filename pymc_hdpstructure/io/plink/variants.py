@@ -3,13 +3,12 @@
 import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.genotypes import MAX_ALLELES
+from pymc_hdpstructure.io.coding import check_alleles
 from pymc_hdpstructure.io.panel import Panel, Sites
 from pymc_hdpstructure.io.text import COPY_AGAIN, fault, lines, rows
 
@@ -49,14 +48,12 @@ def read_ped_map(path: Path) -> Variants:
 def without_excluded(panel: Panel) -> Panel:
     """A negative position is PLINK's way to exclude a site."""
     sites = panel.sites
-    if sites is None or panel.loci is None or (kept := sites.positions >= 0).all():
+    if sites is None or (kept := sites.positions >= 0).all():
         return panel
     if not kept.any():
         raise fault(sites.path, "every position is negative. Give 0 for one that is unknown.")
     panel.alleles = panel.alleles.compress(kept, axis=2)
-    panel.loci = list(compress(panel.loci, kept))
-    panel.allele_names = list(compress(panel.allele_names, kept))
-    panel.sites = sites.take(kept)
+    panel.keep_loci(np.flatnonzero(kept))
     panel.set_aside["sites"] = {"excluded by a negative position": int(np.count_nonzero(~kept))}
     return panel
 
@@ -107,9 +104,7 @@ def _collect(path: Path, found: Iterable[_Row], remedy: str) -> Variants:
         if not (math.isfinite(cm) and bp.is_integer() and abs(bp) < 2**53):
             raise fault(path, f"this is not a row of {remedy}.", line)
         alleles = (row["REF"], *row["ALT"].split(",")) if "REF" in row else ()
-        if len(alleles) > MAX_ALLELES:
-            problem = f"a site has {len(alleles)} alleles, over the {MAX_ALLELES} allowed."
-            raise fault(path, f"{problem} Remove it with PLINK's --max-alleles.", line)
+        check_alleles(path, "a site", len(alleles), "Remove it with PLINK's --max-alleles.", line)
         unnamed = row.get("ID", ".") in (".", "")
         loci.append(f"{row['CHROM']}:{int(bp)}" if unnamed else row["ID"])
         chromosomes.append(row["CHROM"])

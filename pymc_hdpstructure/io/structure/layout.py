@@ -15,7 +15,7 @@ from pymc_hdpstructure.io.structure.table import TEXT, Table
 from pymc_hdpstructure.io.text import fault
 from pymc_hdpstructure.io.titles import stems as paired_stems
 
-SETTLE = "declare the layout in a STRUCTURE `mainparams` beside the file"
+DECLARE_IT = "declare the layout in a STRUCTURE `mainparams` beside the file"
 
 _LIKELY_PLOIDY = 16  # more columns for each locus are inferred only from a mistaken header
 _MAX_LEADING = 16
@@ -45,9 +45,8 @@ def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
 
     if names and len(names) == width and least:  # every column has a title
         if leading is None:
-            leading = _guess_leading(
-                values, least, rows, columns or _guess_columns(table, values, least)
-            )
+            per_locus = columns or _guess_columns(table, values, least)
+            leading = _guess_leading(values, least, rows, per_locus)
         names = names[leading:]
         n_loci = len(names)
     if names and rows == 1 and columns != 1 and (stems := paired_stems(names, columns or 2)):
@@ -69,7 +68,7 @@ def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
             raise fault(
                 table.path,
                 f"{source} {n_loci} loci, which does not fit the {width} columns of the samples. "
-                f"Give one name for each locus, start a title with '# ', or {SETTLE}.",
+                f"Give one name for each locus, start a title with '# ', or {DECLARE_IT}.",
                 header.line,
             )
         if leading is None:
@@ -83,7 +82,7 @@ def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
         raise fault(
             table.path,
             f"the {width} columns are not {leading} of labels and then {columns} for each locus. "
-            f"Write alleles as whole numbers, or {SETTLE}.",
+            f"Write alleles as whole numbers, or {DECLARE_IT}.",
             table.lines[0],
         )
     return Layout(individuals, rows, columns, leading, names, guessed)
@@ -107,7 +106,7 @@ def _individuals(table: Table, header: Header, params: MainParams) -> tuple[list
         raise fault(
             table.path,
             f"{labels[0]!r} and {labels[1]!r} may be two samples or two rows of one. Give both "
-            f"rows of a sample the same name, or {SETTLE} (ONEROWPERIND, PLOIDY).",
+            f"rows of a sample the same name, or {DECLARE_IT} (ONEROWPERIND, PLOIDY).",
             table.lines[0],
         )
     runs = [(name, len(list(run))) for name, run in groupby(labels)]
@@ -117,15 +116,16 @@ def _individuals(table: Table, header: Header, params: MainParams) -> tuple[list
             raise fault(
                 table.path,
                 f"{rows:,} rows start with the same name, which is over the ploidy of "
-                f"{MAX_PLOIDY} allowed. Start each row with its sample's name, or {SETTLE}.",
+                f"{MAX_PLOIDY} allowed. Start each row with its sample's name, or {DECLARE_IT}.",
             )
     for k, (name, length) in enumerate(runs):
         if length != rows:
+            noun = "rows" if length > 1 else "row"
             raise fault(
                 table.path,
-                f"sample {name!r} has {length} row{'s' * (length > 1)} instead of {rows}. Start "
+                f"sample {name!r} has {length} {noun} instead of {rows}. Start "
                 "each row with a name that no other sample has, and pad a lower ploidy with rows "
-                f"of -9, or {SETTLE}. For a matrix of allele counts give --format dosage.",
+                f"of -9, or {DECLARE_IT}. For a matrix of allele counts give --format dosage.",
                 table.lines[k * rows],
             )
     names = [name for name, _ in runs]
@@ -149,7 +149,7 @@ def _check_labels(table: Table, first: int, leading: int, rows: int) -> None:
             table.path,
             f"column {first + column + 1} differs between the rows of one sample, but the header "
             f"puts the first locus in column {leading + 1}. Correct the value, give one name for "
-            f"each locus, start a title with '# ', or {SETTLE}.",
+            f"each locus, start a title with '# ', or {DECLARE_IT}.",
             table.lines[row],
         )
 

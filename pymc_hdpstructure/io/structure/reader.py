@@ -7,12 +7,12 @@ import numpy as np
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import MISSING
-from pymc_hdpstructure.io.coding import mark_padding, number_alleles
+from pymc_hdpstructure.io.coding import mark_padding, number_alleles, used_words
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.structure.header import read_header
 from pymc_hdpstructure.io.structure.labels import sample_columns
-from pymc_hdpstructure.io.structure.layout import SETTLE, Layout, detect_layout
+from pymc_hdpstructure.io.structure.layout import DECLARE_IT, Layout, detect_layout
 from pymc_hdpstructure.io.structure.mainparams import MainParams, find_mainparams
 from pymc_hdpstructure.io.structure.table import BLANK, TEXT, Table, load_table
 from pymc_hdpstructure.io.text import Row, fault
@@ -49,9 +49,7 @@ def _read(path: Path, rows: Iterable[Row], params: MainParams) -> Panel:
         problem = "one number for each sample looks like a list of groups. If not, give --ploidy 1."
         raise fault(path, problem)
 
-    used = np.zeros(len(table.words), bool)
-    for row in codes:
-        used[row] = True
+    used = used_words(codes, len(table.words))
     if (table.numbers[used] == TEXT).any():
         row, column = np.argwhere((table.numbers == TEXT)[codes])[0]
         raise fault(
@@ -66,24 +64,18 @@ def _read(path: Path, rows: Iterable[Row], params: MainParams) -> Panel:
     counted = used & (table.numbers >= 0 if layout.columns == 1 else ~missing)
     _refuse_dosages(path, set(table.numbers[counted].tolist()), layout, params)
     values = np.where(missing, MISSING, table.numbers)
-    remedy = f"Remove it or, if it is a column of labels, {SETTLE}."
+    remedy = f"Remove it or, if it is a column of labels, {DECLARE_IT}."
     alleles, allele_names = number_alleles(path, calls, values, layout.loci, remedy=remedy)
     notes += mark_padding(alleles)
     columns = sample_columns(table, layout, params, notes)
     if params.get("PHASEINFO"):
         notes.append("The rows of phase probabilities are not used; the calls count as unphased.")
     phased = bool(params.get("PHASED")) and not params.get("PHASEINFO")
-    return Panel(
-        path,
-        alleles,
-        layout.individuals,
-        layout.loci,
-        allele_names,
-        phased,
-        notes + header.notes,
-        distances=header.distances,
-        columns=columns,
-    )
+    notes += header.notes
+    panel = Panel(path, alleles, layout.individuals, layout.loci, allele_names, phased, notes)
+    panel.distances = header.distances
+    panel.columns = columns
+    return panel
 
 
 def _describe(layout: Layout, ploidy: int) -> list[str]:
@@ -95,7 +87,7 @@ def _describe(layout: Layout, ploidy: int) -> list[str]:
     ]
     if layout.guessed:
         what = "ploidy and the first locus were" if layout.rows == 1 else "first locus was"
-        remedy = f"give --ploidy, or {SETTLE}" if layout.rows == 1 else SETTLE
+        remedy = f"give --ploidy, or {DECLARE_IT}" if layout.rows == 1 else DECLARE_IT
         notes.append(f"The {what} inferred from the values. If that is wrong, {remedy}.")
     return notes
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pymc_hdpstructure.genotypes import ABSENT, MISSING
 from pymc_hdpstructure.io.coding import mark_padding, number_alleles
 from pymc_hdpstructure.io.hints import MAX_PLOIDY, Hints
 from pymc_hdpstructure.io.pairing import columns_per_locus
+from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.tables.cells import Kind, alleles_of, is_ambiguity_code, value
 from pymc_hdpstructure.io.tables.sheet import Sheet
 from pymc_hdpstructure.io.text import fault
@@ -29,6 +31,11 @@ class Calls:
     style: str  # how the cells were read
     phased: bool = False
     notes: list[str] = field(default_factory=list)
+
+    def panel(self, path: Path, ids: list[str], loci: list[str] | None, notes: list[str]) -> Panel:
+        """These calls for the samples called `ids`, with their notes after the given ones."""
+        notes = notes + self.notes
+        return Panel(path, self.alleles, ids, loci, self.allele_names, self.phased, notes)
 
 
 def read_calls(
@@ -91,7 +98,7 @@ def _are_dosages(sheet: Sheet, numbers: np.ndarray, hints: Hints) -> bool:
         return (hints.ploidy or 1) > 1 and highest <= _HIGHEST_LIKELY_DOSAGE
     if hints.format == "table" and 0 not in seen:
         return False
-    settle = "Give --ploidy 1 if they are alleles, or the samples' --ploidy if they are dosages."
+    remedy = "Give --ploidy 1 if they are alleles, or the samples' --ploidy if they are dosages."
     if highest < 1.5:
         problem = (
             "the calls are only 0 and 1, which may be haploid alleles, or dominant markers, which "
@@ -99,13 +106,13 @@ def _are_dosages(sheet: Sheet, numbers: np.ndarray, hints: Hints) -> bool:
             "2, not as -1, 0 and 1 or as shares."
         )
     elif highest > 2 and (0 in seen or seen == {1, 2, 3} or any(x % 1 for x in seen)):
-        problem = f"calls from {min(seen):g} to {highest:g} may be alleles or dosages. {settle}"
+        problem = f"calls from {min(seen):g} to {highest:g} may be alleles or dosages. {remedy}"
     elif 0 not in seen and not any(x % 1 for x in seen):
         return False
     elif _too_many_ones(numbers[sheet.codes[:, :_JUDGED_LOCI]]):
         problem = (
             "1 is too common among 0, 1 and 2 for dosages, so these may be alleles, with 0 for "
-            f"missing. {settle}"
+            f"missing. {remedy}"
         )
     else:
         return True

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from pymc_hdpstructure.io import titles
+from pymc_hdpstructure.io.grids import filled
 from pymc_hdpstructure.io.hints import MAX_PLOIDY, Hints
 from pymc_hdpstructure.io.panel import Panel, check_unique
 from pymc_hdpstructure.io.tables.calls import read_calls
 from pymc_hdpstructure.io.tables.cells import Kind, kind_of, value
-from pymc_hdpstructure.io.tables.sheet import Sheet, filled, load_sheet
+from pymc_hdpstructure.io.tables.sheet import Sheet, load_sheet
 from pymc_hdpstructure.io.text import Row, fault
 
 
@@ -66,8 +67,8 @@ def read_genalex(path: Path, rows: Iterator[Row], hints: Hints, *, ragged: bool)
     lost = [any(kind_of(word, mark) == Kind.MISSING for mark in marks) for word in cells.words]
     cells.kinds = np.where(lost, Kind.MISSING, cells.kinds)
     letters = np.sum(cells.kinds[cells.codes[:100]] == Kind.LETTER) > cells.codes[:100].size / 10
-    settled = replace(hints, ploidy=columns, missing=marks[0])
-    calls = read_calls(cells, Kind.LETTER if letters else Kind.NUMBER, loci, 1, columns, settled)
+    declared = replace(hints, ploidy=columns, missing=marks[0])
+    calls = read_calls(cells, Kind.LETTER if letters else Kind.NUMBER, loci, 1, columns, declared)
 
     notes = [f"Read as GenAlEx: ploidy {calls.alleles.shape[1]}, and {marks[0]} for missing."]
     names = sheet.text(0)

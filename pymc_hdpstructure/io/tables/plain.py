@@ -1,6 +1,7 @@
 """Reads a table with a row for each sample, or one for each locus."""
 
 import re
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -71,17 +72,7 @@ def _by_sample(sheet: Sheet, hints: Hints) -> Panel:
         notes.append("If the rows are loci instead, title the first column 'locus'.")
     if about:
         notes.append(f"These columns describe the samples, and are not loci: {', '.join(about)}.")
-    notes += calls.notes
-    return Panel(
-        sheet.path,
-        calls.alleles,
-        names,
-        loci,
-        calls.allele_names,
-        calls.phased,
-        notes,
-        columns=about,
-    )
+    return replace(calls.panel(sheet.path, names, loci, notes), columns=about)
 
 
 def _by_locus(sheet: Sheet, hints: Hints) -> Panel:
@@ -116,11 +107,8 @@ def _by_locus(sheet: Sheet, hints: Hints) -> Panel:
     check_unique(sheet.path, ((None, name) for name in names))
     cells = sheet.take(span).transposed(loci or [""] * len(sheet.codes))
     calls = read_calls(cells, kind, loci, rows, 1, hints)
-    notes = [_summary("loci", calls, span, sheet), *calls.notes]
-    sites = _sites(sheet, *place)
-    return Panel(
-        sheet.path, calls.alleles, names, loci, calls.allele_names, calls.phased, notes, sites
-    )
+    panel = calls.panel(sheet.path, names, loci, [_summary("loci", calls, span, sheet)])
+    return replace(panel, sites=_sites(sheet, *place))
 
 
 def _summary(rows: str, calls: Calls, span: list[int], sheet: Sheet) -> str:

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from itertools import groupby
 
 from pymc_hdpstructure.io import titles
+from pymc_hdpstructure.io.grids import filled
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.tables.cells import Kind, kind_of, value
-from pymc_hdpstructure.io.tables.sheet import filled
 from pymc_hdpstructure.io.text import Row
 
 _JUDGED_COLUMNS = 200
@@ -18,7 +18,7 @@ def is_table(first: list[Row], header: int | None, hints: Hints) -> bool:
     """STRUCTURE has only whole numbers, titles only its loci, and often repeats a sample's row."""
     body = [cells for _, cells in first[0 if header is None else header + 1 :]]
     # The left half may be labels, such as groups A and B.
-    right = _statistics(
+    right = _count_cells(
         (cells[max(1, filled(cells) // 2) : filled(cells)] for cells in body), hints
     )
     spelled = sum(times for (kind, _), times in right.items() if kind in _SPELLED)
@@ -40,7 +40,7 @@ def is_table(first: list[Row], header: int | None, hints: Hints) -> bool:
     # A row of recessive alleles or of distances has no name.
     if not named and (not body[0][0] or body[0][0].startswith("-")):
         return False
-    seen = _statistics((cells[1:] for cells in body), hints)
+    seen = _count_cells((cells[1:] for cells in body), hints)
     # R writes a matrix without a title for its row names.
     if all(seen[Kind.NUMBER, k] for k in range(3)) and len(names) == width - 1:
         return bool(names[0])
@@ -50,10 +50,10 @@ def is_table(first: list[Row], header: int | None, hints: Hints) -> bool:
     return any(names[:2]) and (filled(names) >= filled(body[0]) or blanks)
 
 
-def _statistics(rows: Iterable[list[str]], hints: Hints) -> Counter[tuple[Kind, float]]:
+def _count_cells(rows: Iterable[list[str]], hints: Hints) -> Counter[tuple[Kind, float]]:
     """How many cells there are of each kind and, among numbers, of each value."""
-    sufficient_statistics: Counter[tuple[Kind, float]] = Counter()
+    counts: Counter[tuple[Kind, float]] = Counter()
     for word, times in Counter(w for cells in rows for w in cells[-_JUDGED_COLUMNS:]).items():
         kind = kind_of(word, hints.missing_word)
-        sufficient_statistics[kind, value(word) if kind == Kind.NUMBER else 0] += times
-    return sufficient_statistics
+        counts[kind, value(word) if kind == Kind.NUMBER else 0] += times
+    return counts

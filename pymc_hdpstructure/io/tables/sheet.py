@@ -9,7 +9,8 @@ import numpy as np
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io import titles
-from pymc_hdpstructure.io.coding import Vocabulary
+from pymc_hdpstructure.io.coding import Vocabulary, used_words
+from pymc_hdpstructure.io.grids import filled
 from pymc_hdpstructure.io.tables.cells import Kind, kind_of
 from pymc_hdpstructure.io.text import Row, fault
 
@@ -33,10 +34,7 @@ class Sheet:
 
     def used(self) -> np.ndarray:
         """For each word, whether any cell has it."""
-        used = np.zeros(len(self.words), bool)
-        for row in self.codes:
-            used[row] = True
-        return used
+        return used_words(self.codes, len(self.words))
 
     def take(self, columns: Iterable[int]) -> "Sheet":
         kept = np.fromiter(columns, int)
@@ -60,11 +58,6 @@ class Sheet:
         cell = row, int(words[self.codes[row]].argmax())
         what = f"{self.words[self.codes[cell]][:40]!r} in column {self.columns[cell]}"
         return fault(self.path, f"{what} {problem}", int(self.lines[cell]))
-
-
-def filled(cells: list[str]) -> int:
-    """The number of cells up to the last that is not empty."""
-    return next((k for k in range(len(cells), 0, -1) if cells[k - 1]), 0)
 
 
 def find_header(first: list[Row]) -> int | None:

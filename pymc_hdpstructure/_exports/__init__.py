@@ -1,8 +1,7 @@
 """A saved run in the formats of other programs."""
 
-import os
 from contextlib import ExitStack
-from importlib import import_module
+from os import PathLike
 from pathlib import Path
 
 from pymc_hdpstructure._model.names import check_choice
@@ -13,21 +12,43 @@ FORMATS = ("admixture", "structure", "rfmix", "bed")
 
 
 def export(
-    results: str | os.PathLike[str],
-    format: str,
-    out: str | os.PathLike[str],
-    *,
-    overwrite: bool = False,
+    results: str | PathLike[str], format: str, out: str | PathLike[str], *, overwrite: bool = False
 ) -> list[Path]:
-    """Write the run saved in the folder `results` into the folder `out`; returns the files.
+    """Write a saved run in the format of another program.
 
-    `format` is ``"admixture"``, ``"structure"``, ``"rfmix"`` or ``"bed"``.
+    Parameters
+    ----------
+    results : str or path
+        The folder of a finished run.
+    format : {"admixture", "structure", "rfmix", "bed"}
+        ``"admixture"`` gives ADMIXTURE's .Q and .P files, with the side files that pong reads.
+        ``"structure"`` gives STRUCTURE's output file, for CLUMPAK and pophelper. ``"rfmix"`` gives
+        local ancestry as RFMix's msp.tsv, and needs phased diploids. ``"bed"`` gives the ancestry
+        tracts. The last two need the sites' positions.
+    out : str or path
+        The folder to write into, which is made if need be.
+    overwrite : bool, default False
+        Whether to replace files of the same names.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> files = hdp.export("results", "admixture", "for_pong")
+    >>> [file.name for file in files[:2]]
+    ['hdpstructure.2.Q', 'hdpstructure.2.P']
     """
+    # Imported late, as the command reads FORMATS before it knows whether it will export.
+    from pymc_hdpstructure._exports import admixture, bed, rfmix, structure
     from pymc_hdpstructure._exports.saved import Saved
 
     check_choice("format", format, FORMATS)
     saved, folder = Saved(Path(results).expanduser()), Path(out).expanduser()
-    files = import_module(f"{__name__}.{format}").files(saved)
+    writers = {"admixture": admixture, "structure": structure, "rfmix": rfmix, "bed": bed}
+    files = writers[format].files(saved)
     paths = [folder / name for name in files]
     if not overwrite and (taken := [path for path in paths if path.exists()]):
         raise InputError(f"{taken[0]} exists. Choose another --out, or add --overwrite.")

@@ -17,16 +17,16 @@ def _matrix(values: np.ndarray) -> Iterator[str]:
 def files(saved: Saved) -> dict[str, Iterable[str]]:
     data, k = saved.run.data, len(saved.run.populations)
     stem = f"hdpstructure.{k}"
-    counted = zip(data.loci, data.allele_names, strict=True)
+    sites = zip(data.loci, data.allele_names, strict=True)
     found: dict[str, Iterable[str]] = {
         f"{stem}.Q": _matrix(saved.proportions.to_numpy()),
         # ADMIXTURE gives the frequency of the .bim's second allele, which is the reference.
         f"{stem}.P": _matrix(site_frequencies(saved.run)[:, 0]),
         f"{stem}.samples": map(as_text, saved.proportions.index),
-        f"{stem}.sites": (f"{as_text(n)}\t{as_text([*own, ''][0])}" for n, own in counted),
+        f"{stem}.sites": (f"{as_text(n)}\t{as_text([*alleles, ''][0])}" for n, alleles in sites),
         f"{stem}.populations": map(as_text, saved.run.populations),
         f"{stem}.filemap": [f"hdpstructure\t{k}\t{stem}.Q"],
     }
     if saved.groups:
-        found[f"{stem}.ind2pop"] = (re.sub(r"[\s#]", "_", own) or "none" for own in saved.groups)
+        found[f"{stem}.ind2pop"] = (re.sub(r"[\s#]", "_", name) or "none" for name in saved.groups)
     return found

@@ -16,7 +16,8 @@ def _windows(data: Genotypes, tracts: pd.DataFrame, n_samples: int) -> Iterator[
     """Of one chromosome's tracts."""
     positions = np.asarray(data.positions)
     first, stop = int(tracts["first"].min()), int(tracts["stop"].max())
-    line = np.append(0, 100 * np.nan_to_num(data.distances[first : stop - 1], posinf=0)).cumsum()
+    gaps = np.nan_to_num(data.distances[first : stop - 1], posinf=0)
+    map_cm = np.append(0, 100 * gaps).cumsum()
     starting = dict(list(tracts.groupby("first")[["row", "copy", "column"]]))
     ending = dict(list(tracts.groupby("stop")[["row", "copy"]]))
     bounds, codes = sorted({*starting, *ending}), np.full((n_samples, 2), -1)
@@ -27,11 +28,11 @@ def _windows(data: Genotypes, tracts: pd.DataFrame, n_samples: int) -> Iterator[
             codes[starting[start]["row"], starting[start]["copy"]] = starting[start]["column"]
         # A window leaves out its end, so the last one must pass the last site.
         until = positions[end] if end < stop else positions[end - 1] + 1
-        along = line[start - first], line[min(end, stop - 1) - first]
+        ends_cm = map_cm[start - first], map_cm[min(end, stop - 1) - first]
         doubled = np.where(codes < 0, codes[:, ::-1], codes)  # as for a haploid male's X
         cells = "\t".join(map(str, doubled.ravel().tolist()))
         place = f"{as_text(data.chromosomes[first])}\t{positions[start]}\t{until}"
-        yield f"{place}\t{along[0]:.4f}\t{along[1]:.4f}\t{end - start}\t{cells}"
+        yield f"{place}\t{ends_cm[0]:.4f}\t{ends_cm[1]:.4f}\t{end - start}\t{cells}"
 
 
 def _lines(saved: Saved) -> Iterator[str]:

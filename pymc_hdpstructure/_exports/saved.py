@@ -33,12 +33,13 @@ class Saved:
             table = table.rename(columns=as_written)
             for column, kind in (kinds or dict.fromkeys(["sample", *table], str)).items():
                 cells = table[column]
-                texts = kind is str and {cell: as_written(cell) for cell in cells.unique()}
-                table[column] = cells.map(texts) if texts else cells.astype(kind)
+                if kind is str:
+                    table[column] = cells.map({cell: as_written(cell) for cell in cells.unique()})
+                else:
+                    table[column] = cells.astype(kind)
         except (KeyError, ValueError):
-            raise fault(
-                path, f"this is no longer the table that the run wrote. {_RESTORE}"
-            ) from None
+            problem = "this is no longer the table that the run wrote."
+            raise fault(path, f"{problem} {_RESTORE}") from None
         return table
 
     @cached_property
@@ -49,10 +50,8 @@ class Saved:
         fitted = table.index[table.index.isin(self.run.data.individuals)]
         whole = np.allclose(table.sum(axis=1), 1, atol=1e-3)
         if not whole or list(fitted) != self.run.data.individuals:
-            problem = (
-                f"its rows are not those of {POSTERIOR_FILE}, as if it had been sorted or edited."
-            )
-            raise fault(self.folder / "admixture.tsv", f"{problem} {_RESTORE}")
+            problem = f"its rows are not those of {POSTERIOR_FILE}, as if it had been sorted"
+            raise fault(self.folder / "admixture.tsv", f"{problem} or edited. {_RESTORE}")
         return table
 
     @cached_property
@@ -68,9 +67,8 @@ class Saved:
         """The input, if its sites have positions."""
         if self.run.data.positions is None:
             problem = f"the loci have no positions, which {format} needs."
-            raise fault(
-                self.folder, f"{problem} Export admixture or structure, or read tracts.tsv."
-            )
+            remedy = "Export admixture or structure, or read tracts.tsv."
+            raise fault(self.folder, f"{problem} {remedy}")
         return self.run.data
 
     @cached_property

@@ -10,7 +10,7 @@ from pymc_hdpstructure.io.q_files import structure_label
 
 def _lines(saved: Saved, numbers: dict[str, int]) -> Iterator[str]:
     data, proportions = saved.run.data, saved.proportions
-    lost = {
+    missing = {
         name: (calls == MISSING).sum() / max((calls != ABSENT).sum(), 1)
         for name, calls in zip(data.individuals, data.alleles, strict=True)
     }
@@ -21,11 +21,10 @@ def _lines(saved: Saved, numbers: dict[str, int]) -> Iterator[str]:
     yield from ("", "Inferred ancestry of individuals:")
     yield "        Label (%Miss) Pop:  Inferred clusters"
     groups = saved.groups or [""] * len(proportions)
-    for row, (name, own) in enumerate(
-        zip(proportions.index, proportions.to_numpy().tolist(), strict=True)
-    ):
-        labels = f"{row + 1:3} {structure_label(name):>8}   ({int(100 * lost.get(name, 0))})"
-        yield f"{labels} {numbers[groups[row]]:4} :  {''.join(f'{value:.6f} ' for value in own)}"
+    for row, name in enumerate(proportions.index):
+        labels = f"{row + 1:3} {structure_label(name):>8}   ({int(100 * missing.get(name, 0))})"
+        cells = "".join(f"{value:.6f} " for value in proportions.iloc[row])
+        yield f"{labels} {numbers[groups[row]]:4} :  {cells}"
     # Readers find the end of the table by this heading, two blank lines below it.
     yield from ("", "", "Estimated Allele Frequencies in each cluster", "See frequencies.tsv")
 
@@ -35,7 +34,6 @@ def files(saved: Saved) -> dict[str, Iterable[str]]:
     stem = f"hdpstructure_K{len(saved.run.populations)}"
     found: dict[str, Iterable[str]] = {f"{stem}_f": _lines(saved, numbers)}
     if saved.groups:
-        found[f"{stem}.labels"] = (
-            f"{n} {as_text(structure_label(name or 'none'))}" for name, n in numbers.items()
-        )
+        labels = (as_text(structure_label(name or "none")) for name in numbers)
+        found[f"{stem}.labels"] = (f"{number} {label}" for number, label in enumerate(labels, 1))
     return found

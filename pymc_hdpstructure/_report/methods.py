@@ -23,16 +23,20 @@ _FREQUENCIES = {
 _PRIORS = ("alpha", "alpha0", "r", "log_r", "c", "mu", "discount")
 
 
-def _model(summary: dict[str, Any]) -> list[str]:
+def _model(summary: dict[str, Any]) -> tuple[list[str], set[str]]:
+    """The sentences on the model, and the keys of the references that they cite."""
     settings = summary["settings"]
     if summary["r"]:
-        model = "linkage model (Falush et al. 2003)"
+        name, source = "linkage model", "Falush et al. 2003"
     elif settings.get("model") == "no-admixture":
-        model = "model without admixture (Pritchard et al. 2000)"
+        name, source = "model without admixture", "Pritchard et al. 2000"
     else:
-        model = "admixture model (Pritchard et al. 2000)"
+        name, source = "admixture model", "Pritchard et al. 2000"
+    model = f"{name} ({source})"
+    cited = {source, "De Iorio et al."}
     if "model" not in settings:
-        return [f"It was a custom PyMC model built on the {model} and that of De Iorio et al."]
+        custom = f"It was a custom PyMC model built on the {model} and that of De Iorio et al."
+        return [custom], cited
     number = f"fixed at {settings['k']}" if settings.get("k") else "inferred"
     sentences = [
         f"The {model} was fitted under a hierarchical Dirichlet process (De Iorio et al.), with "
@@ -40,25 +44,29 @@ def _model(summary: dict[str, Any]) -> list[str]:
     ]
     kind = settings.get("frequencies", "independent" if {"mu", "c"} & set(settings) else "tree")
     sentences.append(f"Allele frequencies {_FREQUENCIES.get(kind, f'had the prior {kind}')}.")
+    if kind == "correlated":
+        cited.add("Falush et al. 2003")
     if given := [f"{name} = {settings[name]}" for name in _PRIORS if name in settings]:
         sentences.append(f"Priors were the defaults, except for {'; '.join(given)}.")
     else:
         sentences.append("All priors were the defaults.")
     for name, what in ("known", "Known origins"), ("locations", "Sampling locations"):
-        sentences += [f"{what} were given as prior information."] * (name in settings)
-    return sentences
+        if name in settings:
+            sentences.append(f"{what} were given as prior information.")
+    return sentences, cited
 
 
 def methods(summary: dict[str, Any]) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
-    read, sites, settings, versions = (
-        summary[k] for k in ("input", "sites", "settings", "versions")
-    )
+    read, sites = summary["input"], summary["sites"]
+    settings, versions = summary["settings"], summary["versions"]
+    about_model, cited = _model(summary)
+    cited.add("Abril-Pla et al. 2023")
     sentences = [
         f"Ancestry of {read['n_samples_kept']:,} individuals at {read['n_loci_kept']:,} "
         f"{'phased' if read['phased'] else 'unphased'} loci was inferred with pymc-hdpstructure "
         f"{versions['pymc-hdpstructure']} in PyMC {versions['pymc']} (Abril-Pla et al. 2023).",
-        *_model(summary),
+        *about_model,
     ]
     if sites["spacing_cm"] is not None:
         sentences.append(sites["note"])
@@ -67,11 +75,12 @@ def methods(summary: dict[str, Any]) -> tuple[str, list[str]]:
             "These individuals were chosen to cover the diversity of a larger cohort, all of which "
             "was then painted from the fitted populations."
         )
+    chains = "1 chain" if settings["chains"] == 1 else f"{settings['chains']} chains"
     seed = f" (seed {settings['seed']})" if settings.get("seed") is not None else ""
     sentences.append(
-        f"Each of {settings['chains']} chain{'s' * (settings['chains'] > 1)}{seed} searched for "
-        f"the populations on its own, warmed up for {settings['tune']:,} sweeps and then gave "
-        f"{settings['draws']:,} draws in {settings['draws'] * settings['thin']:,} sweeps."
+        f"Each of {chains}{seed} searched for the populations on its own, warmed up for "
+        f"{settings['tune']:,} sweeps and then gave {settings['draws']:,} draws in "
+        f"{settings['draws'] * settings['thin']:,} sweeps."
     )
     required = [d for d in summary["diagnostics"] if d["required"]]
     convergence = "converged" if summary["converged"] else "was not shown to have converged"
@@ -80,4 +89,4 @@ def methods(summary: dict[str, Any]) -> tuple[str, list[str]]:
         convergence += f" (R-hat up to {rhat:.2f}; effective sample sizes from {ess:,.0f})"
     found = cluster_noun(summary, summary["n_populations"])
     text = " ".join([*sentences, f"The run {convergence} and reported {found}."])
-    return text, [entry for cited, entry in _REFERENCES.items() if cited in text]
+    return text, [entry for key, entry in _REFERENCES.items() if key in cited]

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pymc_hdpstructure import plots, stats
+from pymc_hdpstructure import stats
 from pymc_hdpstructure._local_ancestry.totals import painted
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.io.sample_columns import groupings
 from pymc_hdpstructure.plots.order import arrange
+from pymc_hdpstructure.plots.style import fills
 
 _MAX_PAINTING_BYTES = 4_000_000  # compressed; as text they take a third more
 _PERCENT_STEP = 5
@@ -20,25 +21,23 @@ def _per_mille(proportions: Any) -> list[list[int]]:
     return np.rint(1000 * np.asarray(proportions)).astype(int).tolist()
 
 
+def _grouping(run: Run, proportions: Any, heading: str | bool) -> dict[str, Any]:
+    """By a sample column, or for False by the main population."""
+    arranged = arrange(run, proportions, heading, True)
+    groups = [{"name": name, "rows": rows.tolist()} for name, rows in arranged]
+    return {"heading": heading or None, "groups": groups}
+
+
 def _mode(run: Run, number: int) -> dict[str, Any]:
     proportions, interval = run.proportions(number), stats.ancestry(run, answer=number)
-    headings = [*groupings(run.data.sample_columns), False]
+    headings: list[str | bool] = [*groupings(run.data.sample_columns), False]
     return {
         "populations": list(proportions),
-        "colours": [plots.colours(run)[name] for name in proportions],
+        "colours": fills(run, proportions.columns),
         "shares": _per_mille(proportions),
         "lower": _per_mille(interval["lower"]),
         "upper": _per_mille(interval["upper"]),
-        "groupings": [
-            {
-                "heading": heading or None,
-                "groups": [
-                    {"name": name, "rows": rows.tolist()}
-                    for name, rows in arrange(run, proportions, heading, True)
-                ],
-            }
-            for heading in headings
-        ],
+        "groupings": [_grouping(run, proportions, heading) for heading in headings],
     }
 
 
@@ -46,7 +45,7 @@ def _painting(run: Run) -> dict[str, Any]:
     """Bins are dropped until the rest are small enough for the page."""
     group = painted(run)
     percent = (group["percent"].values + _PERCENT_STEP // 2) // _PERCENT_STEP * _PERCENT_STEP
-    runner_up = group["runner_up"].values * (percent < 100)
+    runner_up = np.where(percent < 100, group["runner_up"].values, 0)
     planes = np.stack([group["likeliest"].values, runner_up, percent], axis=2).astype(np.uint8)
     row, stride = group["row"].values, 1
     while True:
@@ -67,8 +66,5 @@ def _painting(run: Run) -> dict[str, Any]:
 
 
 def page_data(run: Run) -> dict[str, Any]:
-    return {
-        "names": run.data.individuals,
-        "answers": [_mode(run, number + 1) for number in range(len(run.modes))],
-        "painting": _painting(run),
-    }
+    modes = [_mode(run, number + 1) for number in range(len(run.modes))]
+    return {"names": run.data.individuals, "answers": modes, "painting": _painting(run)}

@@ -11,9 +11,8 @@ from pymc_hdpstructure import _thresholds, plots, stats
 from pymc_hdpstructure._report.figures import as_svg
 from pymc_hdpstructure._report.methods import methods
 from pymc_hdpstructure._report.page_data import page_data
-from pymc_hdpstructure._report.summary import cluster_noun, in_words, summarise
+from pymc_hdpstructure._report.summary import about_convergence, about_fit, cluster_noun, summarise
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure._thresholds import MAX_ERROR, MAX_RHAT, MIN_ESS
 from pymc_hdpstructure.plots.individuals import compared, draw_residuals
 
 _PAIRS_LISTED = 10
@@ -23,32 +22,28 @@ _LEAST_LISTED = 0.15
 
 def _figures(run: Run, summary: dict[str, Any], residuals: pd.DataFrame) -> dict[str, Any]:
     """A figure that these data cannot fill is left out."""
-    k, (n, _, n_sites) = len(run.populations), run.data.alleles.shape
-    gene, varied = summary["sites"]["short_region"], n_sites - summary["input"]["n_monomorphic"]
+    k = len(run.populations)
+    n_polymorphic = run.data.n_loci - summary["input"]["n_monomorphic"]
+    comparable = len(run.data.individuals) > 2 and n_polymorphic > 1
+    short_region = summary["sites"]["short_region"]
+    # Whether each is shown, its plot, and its width and height in inches.
     wanted: dict[str, tuple[bool, Any, float, float]] = {
         "k_posterior": (True, plots.k_posterior, 4.8, 3.2),
         "tree": (k > 1, plots.tree, 4.8, max(2.2, 0.8 + 0.18 * k)),
         "frequencies": (k > 1, plots.frequencies, 10, 1.5 + 0.24 * k),
         "along_genome": (k > 1 and run.admixed and run.data.linked, plots.along_genome, 10, 2.6),
-        "components": (n > 2 and varied > 1, plots.components, 4.8 + 0.6 * (k > 10), 4),
-        "residuals": (
-            n > 2 and varied > 1,
-            lambda _, ax: draw_residuals(run, residuals, None, ax),
-            4.8,
-            4.2,
-        ),
-        "ld": (gene, plots.ld, 4.8, 3.6),
-        "genotypes": (gene, plots.genotypes, 5.2, 3.6),
+        "components": (comparable, plots.components, 4.8 + 0.6 * (k > 10), 4),
+        "residuals": (comparable, lambda _, ax: draw_residuals(run, residuals, None, ax), 4.8, 4.2),
+        "ld": (short_region, plots.ld, 4.8, 3.6),
+        "genotypes": (short_region, plots.genotypes, 5.2, 3.6),
     }
     figures: dict[str, Any] = {
         name: as_svg(partial(plot, run), width, height) if shown else None
         for name, (shown, plot, width, height) in wanted.items()
     }
     # For viewers that run no scripts.
-    figures["bars"] = [
-        as_svg(partial(plots.ancestry, run, answer=number + 1), 10, 3, flatten=True)
-        for number in range(len(run.modes))
-    ]
+    bars = (partial(plots.ancestry, run, answer=number + 1) for number in range(len(run.modes)))
+    figures["bars"] = [as_svg(plot, 10, 3, flatten=True) for plot in bars]
     return figures
 
 
@@ -73,15 +68,15 @@ def report_page(run: Run) -> str:
     )
     environment.filters |= {"percent": _percent, "thousands": "{:,}".format}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    summary, residuals = summarise(run), stats.residual_correlation(run, compared(run))
-    *mode, convergence = in_words(summary)
+    summary = summarise(run)
+    residuals = stats.residual_correlation(run, compared(run))
     paragraph, references = methods(summary)
     pairs, n_pairs = _alike_pairs(residuals)
     return environment.get_template("report.html").render(
         summary=summary,
-        found=[cluster_noun(summary, own["n_populations"]) for own in summary["answers"]],
-        details=mode[len(run.modes) :],
-        convergence=convergence,
+        found=[cluster_noun(summary, mode["n_populations"]) for mode in summary["answers"]],
+        details=about_fit(summary),
+        convergence=about_convergence(summary),
         figures=_figures(run, summary, residuals),
         data=page_data(run),
         colours=plots.colours(run),
@@ -94,13 +89,12 @@ def report_page(run: Run) -> str:
         paragraph=paragraph,
         references=references,
         thresholds=_thresholds,
-        max_rhat=MAX_RHAT,
-        min_ess=MIN_ESS,
-        max_error=MAX_ERROR,
     )
 
 
-def _percent(share: float, decimals: int = 1) -> str:
-    """A share that is there never reads as zero."""
+def _percent(proportion: float, decimals: int = 1) -> str:
+    """A proportion that is there never reads as zero."""
     least = 10.0 ** -(decimals + 2)
-    return f"<{least:.{decimals}%}" if 0 < share < least else f"{share:.{decimals}%}"
+    if 0 < proportion < least:
+        return f"<{least:.{decimals}%}"
+    return f"{proportion:.{decimals}%}"

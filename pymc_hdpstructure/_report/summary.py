@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from pymc_hdpstructure.io.sample_columns import groupings
 _log = logging.getLogger("pymc_hdpstructure")
 _INTERVAL = 0.9
 _ESTIMATED = ("alpha", "alpha0", "discount", "c", "location_effect")
+_STORED_AS_JSON = ("mislabelled", "diagnostics", "warnings", "sites", "versions")
 
 
 def _estimate(draws: Any) -> dict[str, Any] | None:
@@ -36,7 +38,7 @@ def _drift(run: Run) -> dict[str, float] | None:
 
 
 def group_proportions(data: Genotypes, proportions: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """For each column that groups the samples, each group's size and mean shares."""
+    """For each column that groups the samples, each group's size and mean admixture proportions."""
     return {
         heading: {
             name: {"n_samples": len(rows), "shares": proportions.iloc[rows].mean().to_dict()}
@@ -46,8 +48,15 @@ def group_proportions(data: Genotypes, proportions: pd.DataFrame) -> dict[str, d
     }
 
 
+def _mode(run: Run, number: int) -> dict[str, Any]:
+    """The chains that found one mode of the posterior, and the cohort's proportions in it."""
+    chains = run.modes[number - 1]["chains"]
+    proportions = run.proportions(number).mean().to_dict()
+    return {"chains": chains, "n_populations": len(proportions), "shares": proportions}
+
+
 def summarise(run: Run) -> dict[str, Any]:
-    """The figures are from the first answer's chains."""
+    """The figures are from the first mode's chains."""
     attributes, proportions, sizes = run.attrs, run.proportions(), run.groups["posterior"].sizes
     lengths = {
         "chains": sizes["chain"],
@@ -69,67 +78,63 @@ def summarise(run: Run) -> dict[str, Any]:
         "r_caveat": date["caveat"],
         **{name: _estimate(run.posterior.get(name)) for name in _ESTIMATED},
         "drift": _drift(run),
-        "mislabelled": json.loads(attributes["mislabelled"]),
         **{
-            name: {str(k): p for k, p in chances.items() if p}
-            for name, chances in stats.k_posterior(run).items()
+            name: {str(k): p for k, p in probabilities.items() if p}
+            for name, probabilities in stats.k_posterior(run).items()
         },
-        "answers": [
-            {
-                "chains": mode["chains"],
-                "n_populations": len(mode["populations"]),
-                "shares": run.proportions(number).mean().to_dict(),
-            }
-            for number, mode in enumerate(run.modes, 1)
-        ],
-        "diagnostics": json.loads(attributes["diagnostics"]),
-        "warnings": json.loads(attributes["warnings"]),
+        "answers": [_mode(run, number + 1) for number in range(len(run.modes))],
         "input": describe(run.data),
-        "sites": json.loads(attributes["sites"]),
         "settings": settings | lengths,
         "seed": settings.get("seed"),
-        "versions": json.loads(attributes["versions"]),
+        **{name: json.loads(attributes[name]) for name in _STORED_AS_JSON},
     }
     return {key: summary[key] for key in SUMMARY_KEYS}
 
 
 def cluster_noun(summary: dict[str, Any], n: int) -> str:
     noun = "local haplotype cluster" if summary["sites"]["short_region"] else "ancestral population"
-    return f"{n} {noun}{'s' * (n > 1)}"
+    return counted(n, noun)
 
 
-def in_words(summary: dict[str, Any]) -> list[str]:
-    """The answer, and whether to trust it."""
-    lines, several = [], len(summary["answers"]) > 1
+def _listed(proportions: dict[str, float]) -> str:
+    return ", ".join(f"{name} {proportion:.1%}" for name, proportion in proportions.items())
+
+
+def _about_modes(summary: dict[str, Any]) -> Iterator[str]:
+    """A line for each mode of the posterior, with its populations."""
+    several = len(summary["answers"]) > 1
     for mode in summary["answers"]:
-        chains = f"Chain {', '.join(map(str, mode['chains']))}: " * several
-        proportions = ", ".join(f"{name} {share:.1%}" for name, share in mode["shares"].items())
-        lines.append(f"{chains}{cluster_noun(summary, mode['n_populations'])}: {proportions}.")
-    lines.append(_about_generations(summary))
+        chains = f"Chain {', '.join(map(str, mode['chains']))}: " if several else ""
+        yield f"{chains}{cluster_noun(summary, mode['n_populations'])}: {_listed(mode['shares'])}."
+
+
+def about_fit(summary: dict[str, Any]) -> Iterator[str]:
+    """The date of admixture, and the effect of the sampling locations if they were given."""
+    yield _about_generations(summary)
     if summary["location_effect"]:
-        lines.append(_about_locations(summary))
-    lines.append(
-        summary["message"] if summary["converged"] else f"NOT CONVERGED. {summary['message']}"
-    )
-    return lines
+        yield _about_locations(summary)
+
+
+def about_convergence(summary: dict[str, Any]) -> str:
+    return summary["message"] if summary["converged"] else f"NOT CONVERGED. {summary['message']}"
+
+
+def _with_interval(estimate: dict[str, Any], decimals: int) -> str:
+    low, high = (f"{end:.{decimals}f}" for end in estimate["interval"])
+    return f"{estimate['mean']:.{decimals}f} ({_INTERVAL:.0%} interval {low} to {high})"
 
 
 def _about_locations(summary: dict[str, Any]) -> str:
     if summary["n_populations"] == 1:
         return "The locations show no structure."
-    mean, (low, high) = (summary["location_effect"][key] for key in ("mean", "interval"))
-    return (
-        f"Effect of the locations, from 0 (they are alike) to 1 (each has one population): "
-        f"{mean:.2f} ({_INTERVAL:.0%} interval {low:.2f} to {high:.2f})."
-    )
+    scale = "from 0 (they are alike) to 1 (each has one population)"
+    return f"Effect of the locations, {scale}: {_with_interval(summary['location_effect'], 2)}."
 
 
 def _about_generations(summary: dict[str, Any]) -> str:
     if not summary["r_is_date"]:
         return summary["r_caveat"]
-    low, high = summary["r"]["interval"]
-    figure = f"{summary['r']['mean']:.1f} ({_INTERVAL:.0%} interval {low:.1f} to {high:.1f})"
-    return f"Generations since admixture: {figure}."
+    return f"Generations since admixture: {_with_interval(summary['r'], 1)}."
 
 
 def _painting_in_words(painted: dict[str, Any]) -> list[str]:
@@ -137,18 +142,19 @@ def _painting_in_words(painted: dict[str, Any]) -> list[str]:
     sites = dict(painted["sites"])
     matched = f"{counted(sites.pop('matched'), 'site')} matched by {painted['matched_by']}"
     others = (f"{n:,} {kind.replace('_', ' ')}" for kind, n in sites.items() if n)
-    proportions = ", ".join(f"{name} {share:.1%}" for name, share in painted["shares"].items())
-    return [
-        "; ".join([matched, *others]) + ".",
-        f"Painted {counted(painted['n_samples'], 'sample')}: {proportions}.",
-    ]
+    samples = counted(painted["n_samples"], "sample")
+    about_sites = "; ".join([matched, *others])
+    return [f"{about_sites}.", f"Painted {samples}: {_listed(painted['shares'])}."]
 
 
 def log_outcome(summary: dict[str, Any]) -> None:
-    """The warnings and the answer of a run, of a painting of new samples, or of both."""
+    """The warnings and the result of a run, of a painting of new samples, or of both."""
     painted = summary.get("painted", {})
     for warning in summary.get("warnings", []) + painted.get("warnings", []):
         _log.warning(warning)
-    lines = ["", *in_words(summary)] if "answers" in summary else painted["notes"]
+    if "answers" in summary:
+        lines = ["", *_about_modes(summary), *about_fit(summary), about_convergence(summary)]
+    else:
+        lines = painted["notes"]
     for line in lines + (_painting_in_words(painted) if painted else []):
         _log.info(line)

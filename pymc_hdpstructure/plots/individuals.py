@@ -11,6 +11,7 @@ from matplotlib.transforms import IdentityTransform
 
 from pymc_hdpstructure import stats
 from pymc_hdpstructure._kernels.dosages import evenly
+from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.plots import style
@@ -22,22 +23,46 @@ _MAX_COMPARED = 2000
 _MAX_VECTOR_PIES = 300
 
 
-def components(idata: Any, x: int = 1, y: int = 2, *, ax: Axes | None = None) -> Axes:
-    """Two principal components, with each individual as a pie of its shares."""
+def components(idata: InferenceData, x: int = 1, y: int = 2, *, ax: Axes | None = None) -> Axes:
+    """Two principal components, with each individual as a pie of its admixture proportions.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    x : int, default 1
+        The component on the horizontal axis, counted from 1.
+    y : int, default 2
+        The component on the vertical axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    References
+    ----------
+    Patterson N, Price AL, Reich D (2006). Population structure and eigenanalysis. PLoS Genetics 2:
+    e190.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> hdp.plots.components(idata, 1, 3).get_ylabel()
+    'PC3 (...%)'
+    """
     run = Run.of(idata)
-    scores, proportions = (
-        stats.principal_components(run, max(x, y, 10)),
-        run.proportions().to_numpy(),
-    )
-    if not 1 <= min(x, y) <= max(x, y) <= scores.shape[1]:
-        raise InputError(
-            f"`x` and `y` must be from 1 to {scores.shape[1]}, the number of components."
-        )
-    ax, palette = style.axes(ax, 6, 4.2), style.colours(run)
+    scores = stats.principal_components(run, max(x, y, 10))
+    last = scores.shape[1]
+    if not 1 <= min(x, y) <= max(x, y) <= last:
+        raise InputError(f"`x` and `y` must be from 1 to {last}, the number of components.")
+    ax, fills = style.axes(ax, 6, 4.2), style.fills(run, run.populations)
     points = scores[[f"PC{x}", f"PC{y}"]].to_numpy()
-    proportions = proportions * (
-        proportions >= np.minimum(_LEAST_SLICE, proportions.max(axis=1, keepdims=True))
-    )
+    proportions = run.proportions().to_numpy()
+    least = np.minimum(_LEAST_SLICE, proportions.max(axis=1, keepdims=True))
+    proportions = np.where(proportions >= least, proportions, 0)
     angles = 90 + 360 * style.levels_of(proportions / proportions.sum(axis=1, keepdims=True))
     rows, columns = np.nonzero(proportions)
     whole = (proportions > 0).sum(axis=1) == 1
@@ -48,7 +73,7 @@ def components(idata: Any, x: int = 1, y: int = 2, *, ax: Axes | None = None) ->
     pies = PathCollection(
         slices,
         sizes=[np.clip(2500 / len(proportions), 5, 36)],
-        facecolors=[palette[run.populations[k]] for k in columns],
+        facecolors=[fills[k] for k in columns],
         linewidths=0,
         offsets=points[rows],
         offset_transform=ax.transData,
@@ -70,23 +95,51 @@ def compared(run: Run) -> list[str]:
     return [run.data.individuals[row] for row in evenly(run.rows(None), _MAX_COMPARED)]
 
 
-def residuals(idata: Any, *, group: Any = None, ax: Axes | None = None) -> Axes:
-    """The residual correlation between individuals, who are grouped as in `ancestry`.
+def residuals(idata: InferenceData, *, group: Any = None, ax: Axes | None = None) -> Axes:
+    """A heat map of the residual correlation between individuals, to check the model's fit.
 
     Red blocks are structure that the populations miss, and red dots are relatives. Above 2,000
-    individuals, an even selection is shown.
+    individuals, an even selection is shown. The values are those of
+    ``hdp.stats.residual_correlation``.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    group : str, sequence, mapping or False, optional
+        How to group the individuals: the heading of a column of the sample table; a label for each
+        individual, or a mapping from their names; or False for each one's main population. By
+        default, the first column that forms groups.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    References
+    ----------
+    Garcia-Erill G, Albrechtsen A (2020). Evaluation of model fit of inferred admixture proportions.
+    Molecular Ecology Resources 20: 936–949.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> ax = hdp.plots.residuals(idata)
+    >>> ax.images[0].get_array().shape
+    (32, 32)
     """
     run = Run.of(idata)
     return draw_residuals(run, stats.residual_correlation(run, compared(run)), group, ax)
 
 
 def draw_residuals(run: Run, table: pd.DataFrame, group: Any, ax: Axes | None) -> Axes:
-    ax, place = style.axes(ax, 5.6, 4.8), table.index.get_indexer(run.data.individuals)
-    groups = [
-        Group(name, place[rows][place[rows] >= 0])
-        for name, rows in arrange(run, run.proportions(), group, True)
-    ]
-    order = np.concatenate([own.rows for own in groups])
+    ax = style.axes(ax, 5.6, 4.8)
+    place = table.index.get_indexer(run.data.individuals)  # -1 for those who are not compared
+    everyone = arrange(run, run.proportions(), group, True)
+    groups = [Group(name, place[rows][place[rows] >= 0]) for name, rows in everyone]
+    order = np.concatenate([rows for _, rows in groups])
     values, n = np.nan_to_num(table.to_numpy()[np.ix_(order, order)]), len(order)
     # Wide enough that noise stays pale.
     limit = float(np.clip(5 * np.median(np.abs(values)) / 0.675, 0.05, 1))
@@ -94,7 +147,7 @@ def draw_residuals(run: Run, table: pd.DataFrame, group: Any, ax: Axes | None) -
     ax.set(xticks=[], yticks=[])
     ax.spines[:].set_visible(True)
     ax.figure.colorbar(image, ax=ax, label="Residual correlation", shrink=0.7, extend="max")
-    groups = [own for own in groups if len(own.rows)]
+    groups = [shown for shown in groups if len(shown.rows)]
     if mark_groups(ax, groups):
-        ax.hlines(np.cumsum([len(own.rows) for own in groups])[:-1], 0, n, color=style.INK, lw=0.7)
+        ax.hlines(np.cumsum([len(rows) for _, rows in groups])[:-1], 0, n, color=style.INK, lw=0.7)
     return ax

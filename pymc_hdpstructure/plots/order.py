@@ -42,13 +42,10 @@ def _labels(run: Run, proportions: pd.DataFrame, group: Any) -> list[str]:
 def arrange(run: Run, proportions: pd.DataFrame, group: Any, sort: bool | str) -> list[Group]:
     """As `plots.ancestry` describes `group` and `sort`."""
     if isinstance(sort, str) and sort not in proportions:
-        raise InputError(
-            f"There is no population {sort!r}. They are {some_quoted(list(proportions))}."
-        )
-    labels, values = (
-        np.array(_labels(run, proportions, group), dtype=object),
-        proportions.to_numpy(),
-    )
+        known = some_quoted(list(proportions))
+        raise InputError(f"There is no population {sort!r}. They are {known}.")
+    labels = np.array(_labels(run, proportions, group), dtype=object)
+    values = proportions.to_numpy()
     groups = [Group(n or _NO_GROUP, np.flatnonzero(labels == n)) for n in dict.fromkeys(labels)]
     if not sort:
         return groups
@@ -56,11 +53,12 @@ def arrange(run: Run, proportions: pd.DataFrame, group: Any, sort: bool | str) -
     for name, rows in groups:
         mean = values[rows].mean(axis=0)
         if sort is True:
-            first, rank = mean.argmax(), np.argsort(np.argsort(-mean, kind="stable"))
+            first = mean.argmax()
+            rank = np.argsort(np.argsort(-mean, kind="stable"))
             order = np.lexsort((-values[rows, first], rank[values[rows].argmax(axis=1)]))
         else:
             first = proportions.columns.get_loc(sort)
             order = np.argsort(-values[rows, first], kind="stable")
         mixed = sort is True and mean[first] < _MOSTLY  # such groups come last
         keyed.append(((mixed, first, -mean[first]), Group(name, rows[order])))
-    return [own for _, own in sorted(keyed, key=lambda pair: pair[0])]
+    return [members for _, members in sorted(keyed, key=lambda pair: pair[0])]

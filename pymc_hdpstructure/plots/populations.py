@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pymc_hdpstructure import stats
+from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.plots import style
 
@@ -17,14 +18,36 @@ _COUNTS = {
 }
 
 
-def k_posterior(idata: Any, *, ax: Axes | None = None) -> Axes:
-    """The posterior of the number of clusters, with the number that is reported."""
+def k_posterior(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
+    """The posterior of the number of clusters, with the number of populations that is reported.
+
+    The bars are the three columns of ``hdp.stats.k_posterior``.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> hdp.plots.k_posterior(idata).get_xlabel()
+    'Number of clusters'
+    """
     run, ax = Run.of(idata), style.axes(ax, 5, 3.2)
     table, reported = stats.k_posterior(run), len(run.populations)
     ax.axvspan(reported - 0.5, reported + 0.5, color="#fbf1cf", label="Reported", zorder=0)
     for shift, (name, (text, fill)) in zip((-0.27, 0, 0.27), _COUNTS.items(), strict=True):
-        own = table[name][table[name] > 0]
-        ax.bar(own.index + shift, own, 0.27, color=fill, edgecolor=style.INK, lw=0.5, label=text)
+        heights = table[name][table[name] > 0]
+        places = heights.index + shift
+        ax.bar(places, heights, 0.27, color=fill, edgecolor=style.INK, lw=0.5, label=text)
     low, high = min(table.index[0], reported), max(table.index[-1], reported)
     ax.set(xlabel="Number of clusters", ylabel="Posterior probability", ylim=(0, 1.02))
     ax.set_xlim(max(low - 1.5, 0.4), high + 1.5)
@@ -33,11 +56,37 @@ def k_posterior(idata: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def tree(idata: Any, *, ax: Axes | None = None) -> Axes:
-    """The populations' neighbour-joining tree. It is unrooted: its left end is no ancestor."""
+def tree(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
+    """The populations' neighbour-joining tree, with F_ST along the branches.
+
+    It is unrooted: its left end is no ancestor.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    References
+    ----------
+    Saitou N, Nei M (1987). The neighbor-joining method: a new method for reconstructing
+    phylogenetic trees. Molecular Biology and Evolution 4: 406–425.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> sorted(tip.get_text() for tip in hdp.plots.tree(idata).texts)
+    ['pop1', 'pop2']
+    """
     run = Run.of(idata)
-    ax, nodes = style.axes(ax, 5, 1.4 + 0.18 * len(run.populations)), stats.tree(run)
-    palette = style.colours(run)
+    ax = style.axes(ax, 5, 1.4 + 0.18 * len(run.populations))
+    nodes, palette = stats.tree(run), style.colours(run)
     tips: list[float] = []
 
     def draw(node: int, x: float) -> float:

@@ -1,13 +1,13 @@
 """What all plots share: the populations' colours, legends, and labels that stay text."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from scipy.optimize import isotonic_regression
 
+from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 
 # Six of Okabe and Ito's, and more that lie far from all others in CAM02-UCS, under normal vision
@@ -25,10 +25,35 @@ _MAX_NAME_LENGTH = 24
 _LEGEND_ROWS = 10
 
 
-def colours(idata: Any) -> dict[str, str]:
-    """Each population's colour, which is the same in every plot and in the report."""
+def colours(idata: InferenceData) -> dict[str, str]:
+    """Each population's colour, which is the same in every plot and in the report.
+
+    The first 20 stay apart for readers with colour blindness.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+
+    Returns
+    -------
+    dict of str to str
+        A hexadecimal colour for each population's name.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> hdp.plots.colours(idata)["pop1"]
+    '#0072b2'
+    """
     names = Run.of(idata).groups["posterior"]["population"].values.tolist()
     return {name: PALETTE[k % len(PALETTE)] for k, name in enumerate(names)}
+
+
+def fills(run: Run, names: Iterable[str]) -> list[str]:
+    """The colours of these populations, in their order."""
+    palette = colours(run)
+    return [palette[name] for name in names]
 
 
 def axes(ax: Axes | None, width: float, height: float) -> Axes:
@@ -48,9 +73,8 @@ def label(name: object) -> str:
 
 
 def legend(ax: Axes, run: Run, names: Sequence[str]) -> None:
-    palette = colours(run)
     box = ax.legend(
-        [Patch(color=palette[name]) for name in names],
+        [Patch(color=fill) for fill in fills(run, names)],
         ["-"] * len(names),
         loc="center left",
         bbox_to_anchor=(1, 0.5),
@@ -71,10 +95,8 @@ def spread(places: np.ndarray, gap: float, low: float, high: float) -> np.ndarra
     return isotonic_regression(places - steps).x.clip(low, max(low, high - steps[-1])) + steps
 
 
-def inches(ax: Axes) -> tuple[float, float]:
-    """The width and height of the axes."""
-    box = ax.get_window_extent()
-    return box.width / ax.figure.dpi, box.height / ax.figure.dpi
+def width_in_inches(ax: Axes) -> float:
+    return ax.get_window_extent().width / ax.figure.dpi
 
 
 def stack(ax: Axes, edges: np.ndarray, levels: np.ndarray, fills: Sequence[str]) -> None:
@@ -87,4 +109,5 @@ def stack(ax: Axes, edges: np.ndarray, levels: np.ndarray, fills: Sequence[str])
 
 
 def levels_of(proportions: np.ndarray) -> np.ndarray:
+    """The edges of stacked (row, population) proportions, from 0."""
     return np.pad(proportions, ((0, 0), (1, 0))).cumsum(axis=1)

@@ -1,6 +1,6 @@
 """Summaries of the result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
 
-Where chains disagree, they describe the first answer.
+Where chains disagree, they describe the first mode of the posterior.
 """
 
 from pymc_hdpstructure.stats.binder import binder_clustering

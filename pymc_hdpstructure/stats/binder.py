@@ -5,8 +5,6 @@ is Σ a_k² + Σ b_j² - 2 Σ n_kj², halved, where n_kj counts the sites in the
 draw's j, and a and b are its margins. So tables of clusters stand in for the matrix of all pairs.
 """
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -14,6 +12,7 @@ from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
 from pymc_hdpstructure._kernels.layout import NO_COPY, SLOT_BITS
 from pymc_hdpstructure._local_ancestry.painter import MIN_SHARE, modelled_painter, spaced_draws
 from pymc_hdpstructure._runtime.memory import check_fits
+from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT
@@ -23,12 +22,36 @@ _MAX_ROUNDS = 50
 _ITEMS_AT_ONCE = 1 << 18
 
 
-def binder_clustering(idata: Any, *, draws: int = 100) -> xr.DataArray:
-    """The population of each (individual, copy, locus), at the modelled loci.
+def binder_clustering(idata: InferenceData, *, draws: int = 100) -> xr.DataArray:
+    """One assignment of every allele copy to a population, which minimises Binder's loss.
 
-    Values index ``attrs["populations"]``, and are -1 where a copy is absent. ``attrs["loss"]`` is
-    the expected share of pairs that are wrongly joined or parted, over `draws` draws of the paths.
-    The minimum is a local one, reached from each site's likeliest population.
+    The loss is the expected fraction of pairs of allele copies that are wrongly put together or
+    apart, so it does not depend on the populations' labels. The minimum is a local one, reached
+    from each copy's likeliest population.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    draws : int, default 100
+        The number of posterior draws of local ancestry over which the loss is averaged.
+
+    Returns
+    -------
+    xarray.DataArray
+        Shaped (individual, copy, locus), at the modelled loci. Values index
+        ``attrs["populations"]``, and are -1 where a copy is absent. ``attrs["loss"]`` is the loss.
+
+    References
+    ----------
+    Binder DA (1978). Bayesian cluster analysis. Biometrika 65: 31–38.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> clusters = hdp.stats.binder_clustering(idata, draws=10)
+    >>> clusters.shape, clusters.attrs["populations"]
+    ((32, 2, 200), ['pop1', 'pop2'])
     """
     if draws < 1:
         raise InputError(f"`draws` is {draws}. It must be at least 1.")
@@ -49,21 +72,22 @@ def _path_draws(run: Run, n: int, present: np.ndarray) -> np.ndarray:
     proportions = run.posterior["Q"].values[at]
     if not run.admixed:
         return proportions.argmax(axis=2).astype(np.uint8).repeat(present.sum(axis=(1, 2)), axis=1)
-    painter, rng = modelled_painter(run, at), np.random.default_rng(run.attrs["painting_seed"])
-    layout, paths = (
-        painter.layout,
-        np.empty((len(proportions), np.count_nonzero(present)), np.uint8),
-    )
+    painter = modelled_painter(run, at)
+    layout = painter.layout
+    rng = np.random.default_rng(run.attrs["painting_seed"])
+    paths = np.empty((len(proportions), np.count_nonzero(present)), np.uint8)
     state = Haplotypes.start(layout, layout.pack(run.observed, NO_COPY))
     for sweep in range(0 if layout.phased else -_BURN_IN_SWEEPS, len(proportions)):
         draw = max(sweep, 0)
         q = np.maximum(proportions[draw], MIN_SHARE)
         redraw_paths(rng, layout, painter.hmms[draw], state, q, phased=layout.phased, in_place=True)
-        own = layout.unpack(state.paths & SLOT_BITS)
+        origins = layout.unpack(state.paths & SLOT_BITS)
         if not layout.phased:  # the copies that are present take the populations in rising order
-            ranked = np.sort(np.where(layout.unpack(state.calls) == NO_COPY, SLOT_BITS, own), 1)
-            own = np.take_along_axis(ranked, (present.cumsum(axis=1, dtype=np.int8) - 1).clip(0), 1)
-        paths[draw] = own[present]
+            absent = layout.unpack(state.calls) == NO_COPY
+            ranked = np.sort(np.where(absent, SLOT_BITS, origins), axis=1)
+            rank = (present.cumsum(axis=1, dtype=np.int8) - 1).clip(0)
+            origins = np.take_along_axis(ranked, rank, axis=1)
+        paths[draw] = origins[present]
     return paths
 
 
@@ -88,9 +112,9 @@ def _best_moves(
         part = slice(start, start + _ITEMS_AT_ONCE)
         together = sum(table[draw[part]] for table, draw in zip(tables, draws, strict=True))
         cost = tables[0].sum(axis=0) - 2 * together / len(draws)
-        own = np.arange(len(cost)), clusters[part]
-        cost[own] += 1  # an item makes no pair with itself
-        best[part], saving[part] = cost.argmin(axis=1), cost[own] - cost.min(axis=1)
+        current = np.arange(len(cost)), clusters[part]
+        cost[current] += 1  # an item makes no pair with itself
+        best[part], saving[part] = cost.argmin(axis=1), cost[current] - cost.min(axis=1)
     return best, saving
 
 

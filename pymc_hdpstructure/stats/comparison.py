@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_hdpstructure._findings.phrases import some_quoted
+from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.q_files import read_q
@@ -15,12 +16,30 @@ from pymc_hdpstructure.io.sample_columns import as_numbers, groupings
 from pymc_hdpstructure.stats.components import principal_components
 
 
-def correlations(idata: Any, other: Any = "components") -> pd.DataFrame:
-    """Pearson's correlation of each population's share, in the rows, with each column of `other`.
+def correlations(idata: InferenceData, other: Any = "components") -> pd.DataFrame:
+    """Pearson's correlation of the admixture proportions with other data on the individuals.
 
-    `other` is ``"components"`` for the principal components; ``"samples"`` for the sample columns;
-    the path of another program's Q file; or a DataFrame or Series indexed by individual. A column
-    of groups gives one column for each group, and individuals without a value are left out.
+    A column of groups gives one column for each group, and individuals without a value are left
+    out.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    other : str, path, pandas.DataFrame or pandas.Series, default "components"
+        ``"components"`` for the principal components; ``"samples"`` for the columns of the sample
+        table; the path of another program's Q file; or a table indexed by individual.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each population, and a column for each variable of `other`.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> list(hdp.stats.correlations(idata, "samples").columns)
+    ['group: a', 'group: b']
     """
     run = Run.of(idata)
     proportions = run.proportions()
@@ -30,13 +49,13 @@ def correlations(idata: Any, other: Any = "components") -> pd.DataFrame:
             problem = "The table's index must name the individuals, each once."
             raise InputError(f"{problem} They are {some_quoted(list(proportions.index))}.")
         table = table.reindex(proportions.index).astype(object)
-        table = _as_figures(table.where(table.notna(), "").astype(str).to_dict("list"))
+        table = _as_variables(table.where(table.notna(), "").astype(str).to_dict("list"))
     elif not isinstance(other, str | os.PathLike):
         raise InputError("`other` must be 'components', 'samples', a Q file's path or a DataFrame.")
     elif other == "components":
         table = principal_components(run)
     elif other == "samples":
-        table = _as_figures(run.data.sample_columns)
+        table = _as_variables(run.data.sample_columns)
     else:
         table = read_q(Path(other).expanduser(), run.data.individuals)
     table = table.set_axis(proportions.index)
@@ -45,17 +64,17 @@ def correlations(idata: Any, other: Any = "components") -> pd.DataFrame:
     return pd.DataFrame(found, proportions.columns)
 
 
-def _as_figures(columns: dict[str, list[str]]) -> pd.DataFrame:
-    figures, grouping = {}, groupings(columns)
+def _as_variables(columns: dict[str, list[str]]) -> pd.DataFrame:
+    """Columns of numbers as they are, and an indicator for each group of the others."""
+    variables, grouping = {}, groupings(columns)
     for heading, cells in columns.items():
         if heading != "group" and (numbers := as_numbers(cells)) is not None:
-            figures[heading] = numbers
+            variables[heading] = numbers
         elif heading in grouping:
             labels = np.array(cells)
             for group in grouping[heading]:
-                figures[f"{heading}: {group}"] = np.where(labels == "", np.nan, labels == group)
-    if not figures:
-        raise InputError(
-            "There is no column of numbers or groups. Give a table to `samples` in hdp.read."
-        )
-    return pd.DataFrame(figures)
+                variables[f"{heading}: {group}"] = np.where(labels == "", np.nan, labels == group)
+    if not variables:
+        problem = "There is no column of numbers or groups."
+        raise InputError(f"{problem} Give a table to `samples` in hdp.read.")
+    return pd.DataFrame(variables)

@@ -1,7 +1,5 @@
 """Principal components of the genotypes, which owe nothing to the model."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -9,6 +7,7 @@ from pymc_hdpstructure._kernels import dosages
 from pymc_hdpstructure._kernels.dosages import evenly
 from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure._kernels.pruning import only
+from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes, take_individuals
@@ -25,22 +24,47 @@ def spread_dosages(data: Genotypes, rows: np.ndarray) -> dosages.Dosages:
     return dosages.Dosages.of(layout, layout.pack(part.alleles, NO_COPY), np.arange(len(sites)))
 
 
-def principal_components(idata: Any, n: int = 10) -> pd.DataFrame:
-    """Each individual's score on ``PC1`` to ``PCn`` of the standardised allele counts.
+def principal_components(idata: InferenceData, n: int = 10) -> pd.DataFrame:
+    """Principal components of the standardised genotypes, which owe nothing to the model.
 
-    ``attrs["explained"]`` has each one's share of the variance. A large input is thinned evenly.
+    Of a large input, evenly spaced sites are used.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    n : int, default 10
+        The number of components. Few individuals or sites may give fewer.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each individual's score on ``PC1`` to ``PCn``. ``attrs["explained"]`` has the fraction of
+        the variance that each explains.
+
+    References
+    ----------
+    Patterson N, Price AL, Reich D (2006). Population structure and eigenanalysis. PLoS Genetics 2:
+    e190.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> list(hdp.stats.principal_components(idata, n=3).columns)
+    ['PC1', 'PC2', 'PC3']
     """
     if n < 1:
         raise InputError(f"`n` is {n}. It must be at least 1.")
     run = Run.of(idata)
     counts = spread_dosages(run.data, run.rows(None))
-    matrix = (
-        counts.residuals(counts.frequencies)
-        if counts.counts.size
-        else np.zeros((len(counts.counts), 1))
-    )
+    if counts.counts.size:
+        matrix = counts.residuals(counts.frequencies)
+    else:
+        matrix = np.zeros((len(counts.counts), 1))
     values, vectors = dosages.principal_components(np.random.default_rng(0), matrix, n)
-    vectors = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(len(values))])
+    # A component's sign is arbitrary, so its most extreme score is made positive.
+    extremes = vectors[np.abs(vectors).argmax(axis=0), np.arange(len(values))]
+    vectors = vectors * np.sign(extremes)
     names = [f"PC{number + 1}" for number in range(len(values))]
     index = pd.Index(run.data.individuals, name="individual")
     table = pd.DataFrame(vectors * np.sqrt(values / matrix.shape[1]), index, names)

@@ -11,69 +11,156 @@ from pymc_hdpstructure._local_ancestry.cohort import CohortPainting
 from pymc_hdpstructure._local_ancestry.totals import painted
 from pymc_hdpstructure._local_ancestry.tracts import TractFinder, tract_sites
 from pymc_hdpstructure._runtime.memory import check_fits
+from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes
-from pymc_hdpstructure.stats.sites import site_coordinates, site_table, sites_in
+from pymc_hdpstructure.stats.sites import allele_labels, site_coordinates, site_table, sites_in
 
 
-def local_ancestry(idata: Any, individuals: Any = None, *, region: Any = None) -> xr.DataArray:
-    """Probabilities shaped (individual, copy, locus, population), at the input's sites.
+def local_ancestry(
+    idata: InferenceData, individuals: Any = None, *, region: Any = None
+) -> xr.DataArray:
+    """The probability that each chromosome copy comes from each population, at each input site.
 
-    `individuals` is a name or a list of them, and `region` is like ``"7"`` or ``"7:1000-2000"``.
-    A copy that an individual lacks is NaN. Unphased copies have no identity: there, copy 0 holds
-    the first of the individual's populations at each site.
+    Unphased copies have no identity: there, copy 0 holds the first of the individual's populations
+    at each site.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    individuals : str or list of str, optional
+        The name of one individual, or of several. By default, everyone.
+    region : str or list of str, optional
+        A chromosome, such as ``"7"``, or a range in bp, such as ``"7:1000-2000"``. By default, all
+        sites.
+
+    Returns
+    -------
+    xarray.DataArray
+        Probabilities shaped (individual, copy, locus, population), with each locus's ``chrom`` and
+        ``position``. A copy that an individual lacks, such as a male's second X, is NaN.
+
+    References
+    ----------
+    Falush D, Stephens M, Pritchard JK (2003). Inference of population structure using multilocus
+    genotype data: linked loci and correlated allele frequencies. Genetics 164: 1567–1587.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> probabilities = hdp.stats.local_ancestry(idata, "ind1")
+    >>> dict(probabilities.sizes)
+    {'individual': 1, 'copy': 2, 'locus': 200, 'population': 2}
     """
     run = Run.of(idata)
-    data, rows, sites = run.data, run.rows(individuals), sites_in(run.data, region)
+    data, rows = run.data, run.rows(individuals)
+    sites = sites_in(data, region)
     shape = len(rows), data.ploidy, len(sites), len(run.populations)
     check_fits(4 * np.prod(shape, dtype=float), "This table", "Give `individuals` or a `region`.")
     values = np.empty(shape, np.float32)
-    for row, chances in CohortPainting(run).of_rows(rows):
+    for row, probabilities in CohortPainting(run).of_rows(rows):
         absent = data.alleles[row][:, sites, None] == ABSENT
-        values[rows == row] = np.where(absent, np.nan, chances[:, sites])
-    coordinates = {
-        "individual": [data.individuals[row] for row in rows],
-        "copy": np.arange(data.ploidy),
-        "population": run.populations,
-    }
+        values[rows == row] = np.where(absent, np.nan, probabilities[:, sites])
+    names = [data.individuals[row] for row in rows]
+    coordinates = {"individual": names, "copy": np.arange(shape[1]), "population": run.populations}
     dims = "individual", "copy", "locus", "population"
     return xr.DataArray(values, coordinates | site_coordinates(data, sites), dims, "probability")
 
 
-def along_genome(idata: Any) -> pd.DataFrame:
-    """Each input site's ``chrom`` and ``position``, and the cohort's share of each population."""
+def along_genome(idata: InferenceData) -> pd.DataFrame:
+    """The cohort's mean local ancestry at each input site.
+
+    A peak can be selection since admixture, or a fault in the map or the calls.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each site: its ``chrom`` and ``position``, and for each population the proportion
+        of the cohort's copies that come from it.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> list(hdp.stats.along_genome(idata).columns)
+    ['chrom', 'position', 'pop1', 'pop2']
+    """
     run = Run.of(idata)
     table = site_table(run.data, np.arange(run.data.n_loci))
     table[run.populations] = painted(run)["site_share"].values
     return table
 
 
-def tracts(idata: Any, individuals: Any = None) -> pd.DataFrame:
-    """The rows of ``tracts.tsv``, with each tract's ``length_cm`` if the sites have a map.
+def tracts(idata: InferenceData, individuals: Any = None) -> pd.DataFrame:
+    """Ancestry tracts: the stretches of each chromosome copy that come from one population.
 
-    A tract's length runs halfway to the sites on either side of it.
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    individuals : str or list of str, optional
+        The name of one individual, or of several. By default, everyone.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each tract, as in ``tracts.tsv``. If the sites have a genetic map, ``length_cm``
+        is its length in cM, which runs halfway to the sites on either side of it.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> list(hdp.stats.tracts(idata, "ind1").columns)
+    ['sample', 'copy', 'chrom', 'start', 'end', 'population', 'probability', 'length_cm']
     """
     run = Run.of(idata)
-    data, finder, tables = run.data, TractFinder(run.data, run.populations), []
-    for row, chances in CohortPainting(run).of_rows(run.rows(individuals)):
-        tables.append(finder.find(data.individuals[row], chances, data.alleles[row] != ABSENT))
+    finder = TractFinder(run.data, run.populations)
+    tables = []
+    for row, probabilities in CohortPainting(run).of_rows(run.rows(individuals)):
+        present = run.data.alleles[row] != ABSENT
+        tables.append(finder.find(run.data.individuals[row], probabilities, present))
     table = pd.concat(tables, ignore_index=True)
-    return table.assign(length_cm=_lengths(data, table)) if data.linked else table
+    return table.assign(length_cm=_lengths(run.data, table)) if run.data.linked else table
 
 
 def _lengths(data: Genotypes, table: pd.DataFrame) -> np.ndarray:
+    """In cM, between the midpoints of the gaps on either side of each tract."""
     gaps = np.concatenate([[0], np.where(np.isinf(data.distances), 0, data.distances), [0]])
     edges = 100 * (gaps.cumsum() - gaps / 2)
     first, end = tract_sites(data, table)
     return edges[end] - edges[first]
 
 
-def tract_lengths(idata: Any, individuals: Any = None) -> pd.DataFrame:
-    """For each population, the ``count`` of its tracts and their lengths in cM.
+def tract_lengths(idata: InferenceData, individuals: Any = None) -> pd.DataFrame:
+    """The number and lengths of each population's ancestry tracts. This needs a genetic map.
 
     Painting misses the shortest tracts, which joins their neighbours, and chromosomes' ends cut the
-    longest. For a date, use `generations`.
+    longest. For a date of admixture, use `generations`.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    individuals : str or list of str, optional
+        The name of one individual, or of several. By default, everyone.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each population: the ``count`` of its tracts, and the ``mean``, ``median``,
+        ``max`` and ``sum`` of their lengths in cM.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> list(hdp.stats.tract_lengths(idata).columns)
+    ['count', 'mean', 'median', 'max', 'sum']
     """
     run = Run.of(idata)
     if not run.data.linked:
@@ -86,19 +173,40 @@ def tract_lengths(idata: Any, individuals: Any = None) -> pd.DataFrame:
 def home_populations(run: Run, sites: np.ndarray, by_copy: bool = True) -> np.ndarray:
     """The population with most of each copy at `sites`, or of each individual; -1 if absent."""
     homes = []
-    for row, chances in CohortPainting(run).of_rows(run.rows(None)):
+    for row, probabilities in CohortPainting(run).of_rows(run.rows(None)):
         present = run.data.alleles[row][:, sites, None] != ABSENT
-        totals = (chances[:, sites] * present).sum(axis=1 if by_copy else (0, 1))
+        totals = (probabilities[:, sites] * present).sum(axis=1 if by_copy else (0, 1))
         homes.append(np.where(totals.any(axis=-1), totals.argmax(axis=-1), -1))
     return np.array(homes)
 
 
-def common_haplotypes(idata: Any, *, region: Any = None) -> xr.Dataset:
+def common_haplotypes(idata: InferenceData, *, region: Any = None) -> xr.Dataset:
     """Each population's most frequent haplotype over a region of one chromosome.
 
-    A copy belongs to the population that holds most of it there. ``allele`` has the haplotype,
-    ``count`` the copies that carry it and ``copies`` all of the population's. A missing call counts
-    as the population's commonest allele, and a tie goes to the haplotype nearest those.
+    The calls must be phased. A copy belongs to the population that holds most of it there. A
+    missing call counts as the population's commonest allele, and a tie goes to the haplotype
+    nearest those.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    region : str or list of str, optional
+        A chromosome, such as ``"7"``, or a range in bp, such as ``"7:1000-2000"``. By default, all
+        sites.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``allele``, shaped (population, locus), is the haplotype. ``count`` is the number of copies
+        that carry it, and ``copies`` the number that belong to the population.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> haplotypes = hdp.stats.common_haplotypes(idata, region="2")
+    >>> haplotypes["allele"].dims
+    ('population', 'locus')
     """
     run = Run.of(idata)
     data, sites = run.data, sites_in(run.data, region)
@@ -106,18 +214,20 @@ def common_haplotypes(idata: Any, *, region: Any = None) -> xr.Dataset:
         raise InputError("The calls are unphased, so there are no haplotypes. Use `frequencies`.")
     if data.linked and len(set(data.chromosomes[sites])) > 1:
         raise InputError("A haplotype lies on one chromosome. Give a `region`, such as '2:1-5000'.")
-    homes, calls, k = home_populations(run, sites), data.alleles[:, :, sites], len(run.populations)
-    alleles, (count, copies) = np.full((k, len(sites)), "", object), np.zeros((2, k), int)
+    homes = home_populations(run, sites)
+    calls = data.alleles[:, :, sites]
+    alleles = np.full((len(run.populations), len(sites)), "", object)
+    count, copies = np.zeros((2, len(run.populations)), int)
     for column in np.unique(homes[homes >= 0]):
-        own = calls[homes == column]
-        usual = commonest_alleles(own)
-        kinds, counts = np.unique(np.where(own < 0, usual, own), axis=0, return_counts=True)
-        best = np.lexsort(((kinds != usual).sum(axis=1), -counts))[0]
-        names = ([*data.allele_names[site], ""] for site in sites)
-        alleles[column] = [of_site[a] for of_site, a in zip(names, kinds[best], strict=True)]
-        count[column], copies[column] = counts[best], len(own)
-    variables = {"count": ("population", count), "copies": ("population", copies)}
-    return xr.Dataset(
-        {"allele": (("population", "locus"), alleles)} | variables,
-        {"population": run.populations} | site_coordinates(data, sites),
-    )
+        members = calls[homes == column]
+        consensus = commonest_alleles(members)
+        imputed = np.where(members < 0, consensus, members)
+        haplotypes, counts = np.unique(imputed, axis=0, return_counts=True)
+        mismatches = (haplotypes != consensus).sum(axis=1)
+        best = np.lexsort((mismatches, -counts))[0]
+        alleles[column] = allele_labels(data, sites, haplotypes[best])
+        count[column], copies[column] = counts[best], len(members)
+    variables = {"allele": (("population", "locus"), alleles)}
+    totals = {"count": ("population", count), "copies": ("population", copies)}
+    coordinates = {"population": run.populations} | site_coordinates(data, sites)
+    return xr.Dataset(variables | totals, coordinates)

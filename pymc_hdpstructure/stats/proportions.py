@@ -1,7 +1,6 @@
 """How many populations there are, who has how much of each, and since when."""
 
 import json
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import xarray as xr
 from pymc_hdpstructure._findings.dates import Dating
 from pymc_hdpstructure._local_ancestry.projection import widened
 from pymc_hdpstructure._model.clusters import is_admixed
+from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 
@@ -23,11 +23,28 @@ def _interval(draws: np.ndarray, probability: float) -> dict[str, np.ndarray]:
     return {"mean": draws.mean(axis=(0, 1), dtype=np.float64), "lower": lower, "upper": upper}
 
 
-def k_posterior(idata: Any) -> pd.DataFrame:
-    """The probability of each number of clusters.
+def k_posterior(idata: InferenceData) -> pd.DataFrame:
+    """The posterior distribution of the number of clusters, K.
 
-    Column ``K`` counts all that are occupied, and ``K95`` and ``K99`` the fewest that cover 95% and
-    99% of the calls.
+    Tiny clusters come and go under a Dirichlet process, so the count of all is often higher than
+    the number of populations that is reported.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Probabilities, with a row for each number. Column ``K`` counts all occupied clusters, and
+        ``K95`` and ``K99`` the fewest that cover 95% and 99% of the calls.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> hdp.stats.k_posterior(idata).sum().round(6).to_dict()
+    {'K': 1.0, 'K95': 1.0, 'K99': 1.0}
     """
     posterior = Run.of(idata).posterior
     draws = pd.DataFrame({name: posterior[name].values.ravel() for name in ("K", "K95", "K99")})
@@ -35,64 +52,149 @@ def k_posterior(idata: Any) -> pd.DataFrame:
     return draws.apply(pd.Series.value_counts, normalize=True).reindex(numbers).fillna(0.0)
 
 
-def populations(idata: Any, *, probability: float = 0.9) -> pd.DataFrame:
-    """Each population's share of the cohort, largest first: ``mean``, ``lower`` and ``upper``.
+def populations(idata: InferenceData, *, probability: float = 0.9) -> pd.DataFrame:
+    """The proportion of the whole cohort's ancestry that comes from each population.
 
-    ``in_95`` and ``in_99`` mark the fewest whose means cover 95% and 99%.
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    probability : float, default 0.9
+        The posterior probability of the central credible interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each population, largest first: the posterior ``mean``, and the ``lower`` and
+        ``upper`` ends of the interval. ``in_95`` and ``in_99`` mark the fewest populations whose
+        means cover 95% and 99%.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> list(hdp.stats.populations(idata).columns)
+    ['mean', 'lower', 'upper', 'in_95', 'in_99']
     """
     run = Run.of(idata)
     draws = run.posterior["ancestry"].values.mean(axis=2, dtype=np.float64)
-    figures = _interval(draws, probability)
+    estimates = _interval(draws, probability)
     if run.pruned:
-        figures = widened(figures, run.proportions().mean().to_numpy())
-    table = pd.DataFrame(figures, pd.Index(run.populations, name="population"))
+        estimates = widened(estimates, run.proportions().mean().to_numpy())
+    table = pd.DataFrame(estimates, pd.Index(run.populations, name="population"))
     table = table.sort_values("mean", ascending=False, kind="stable")
     before = table["mean"].cumsum() - table["mean"]
     return table.assign(in_95=before < 0.95, in_99=before < 0.99)
 
 
-def ancestry(idata: Any, *, probability: float = 0.9, answer: int = 1) -> xr.Dataset:
-    """Each individual's share of each population: its ``mean``, ``lower`` and ``upper``.
+def ancestry(idata: InferenceData, *, probability: float = 0.9, answer: int = 1) -> xr.Dataset:
+    """Each individual's admixture proportions, Q, with credible intervals.
 
-    If the chains disagree, `answer` chooses among their answers.
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    probability : float, default 0.9
+        The posterior probability of the central credible interval.
+    answer : int, default 1
+        If the chains found different modes of the posterior, which to use, counted from 1.
+
+    Returns
+    -------
+    xarray.Dataset
+        The posterior ``mean``, and the ``lower`` and ``upper`` ends of the interval, each shaped
+        (individual, population).
+
+    References
+    ----------
+    Pritchard JK, Stephens M, Donnelly P (2000). Inference of population structure using multilocus
+    genotype data. Genetics 155: 945–959.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> q = hdp.stats.ancestry(idata, probability=0.95)
+    >>> list(q), dict(q.sizes)
+    (['mean', 'lower', 'upper'], {'individual': 32, 'population': 2})
     """
     run, dims = Run.of(idata), ("individual", "population")
     draws = run.draws_of(answer)["ancestry"]
-    figures = _interval(draws.values, probability)
+    estimates = _interval(draws.values, probability)
     if run.pruned:
-        figures = widened(figures, run.proportions(answer).to_numpy())
-    variables = {name: (dims, values) for name, values in figures.items()}
+        estimates = widened(estimates, run.proportions(answer).to_numpy())
+    variables = {name: (dims, values) for name, values in estimates.items()}
     return xr.Dataset(variables, {dim: draws[dim].values for dim in dims})
 
 
-def admixed(idata: Any, *, threshold: float = 0.05) -> pd.DataFrame:
-    """Each individual's main ``population``, its ``share``, and the ``probability`` of admixture.
+def admixed(idata: InferenceData, *, threshold: float = 0.05) -> pd.DataFrame:
+    """Each individual's main population, and the posterior probability that it is admixed.
 
-    That is the probability that more than `threshold` of its genome lies outside its largest
-    population in a draw. Doubt about which population is its own does not count.
+    Doubt about which population is the main one does not count as admixture.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    threshold : float, default 0.05
+        An individual is admixed in a draw if more than this proportion of its genome lies outside
+        its largest population in that draw.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each individual: its main ``population``, its admixture proportion from that one
+        (``share``), and the ``probability`` that it is admixed.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> list(hdp.stats.admixed(idata, threshold=0.1).columns)
+    ['population', 'share', 'probability']
     """
     if not 0 <= threshold < 1:
         raise InputError(f"`threshold` is {threshold}. Give a share such as 0.05.")
     run = Run.of(idata)
-    proportions, outside = run.proportions(), 1 - run.posterior["ancestry"].values.max(axis=3)
-    return pd.DataFrame(
-        {
-            "population": proportions.idxmax(axis=1),
-            "share": proportions.max(axis=1),
-            "probability": (outside > threshold + 1e-6).mean(axis=(0, 1)),
-        }
-    )
+    proportions = run.proportions()
+    outside = 1 - run.posterior["ancestry"].values.max(axis=3)
+    probability = (outside > threshold + 1e-6).mean(axis=(0, 1))
+    main = {"population": proportions.idxmax(axis=1), "share": proportions.max(axis=1)}
+    return pd.DataFrame(main).assign(probability=probability)
 
 
-def generations(idata: Any, *, probability: float = 0.9) -> pd.Series:
-    """r as generations since admixture: ``mean``, ``lower``, ``upper``, ``is_date``, ``caveat``.
+def generations(idata: InferenceData, *, probability: float = 0.9) -> pd.Series:
+    """The number of generations since admixture, estimated by the linkage model's rate r.
 
-    Where r differs between chromosomes, this is their mean. Where there is none, it is NaN.
+    After one pulse of admixture, ancestry is drawn anew about r times per Morgan. Where r differs
+    between chromosomes, this is their mean.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    probability : float, default 0.9
+        The posterior probability of the central credible interval.
+
+    Returns
+    -------
+    pandas.Series
+        The posterior ``mean``, and the ``lower`` and ``upper`` ends of the interval, which are NaN
+        if the model has no r. ``is_date`` says whether r can be read as a date, and ``caveat`` why
+        not, or with what care.
+
+    References
+    ----------
+    Falush D, Stephens M, Pritchard JK (2003). Inference of population structure using multilocus
+    genotype data: linked loci and correlated allele frequencies. Genetics 164: 1567–1587.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> list(hdp.stats.generations(idata).index)
+    ['mean', 'lower', 'upper', 'is_date', 'caveat']
     """
     run = Run.of(idata)
     rates = run.rates.reshape(*run.rates.shape[:2], -1).mean(axis=2)
-    figures = _interval(np.where(np.isfinite(rates), rates, np.nan), probability)
-    numbers = {name: float(value) for name, value in figures.items()}
+    estimates = _interval(np.where(np.isfinite(rates), rates, np.nan), probability)
+    numbers = {name: float(value) for name, value in estimates.items()}
     dating = _dating(run)
     reading = {"is_date": dating is Dating.DATE, "caveat": dating.value}
     return pd.Series(numbers | reading, name="generations")

@@ -6,23 +6,50 @@ import numpy as np
 import pandas as pd
 
 from pymc_hdpstructure._runtime.memory import check_fits
+from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.stats.components import spread_dosages
 
 _FILLING_ROUNDS = 4
 
 
-def residual_correlation(idata: Any, individuals: Any = None) -> pd.DataFrame:
-    """For each two individuals, the correlation of their genotypes beyond their shares.
+def residual_correlation(idata: InferenceData, individuals: Any = None) -> pd.DataFrame:
+    """The correlation of each two individuals' genotypes, beyond what their ancestry explains.
 
     It is near 0 if the model fits. A block of positive values is a population that was missed, and
     one large value a pair of relatives: about 1 for duplicates, 0.5 for the first degree and 0.25
-    for the second. With few markers it is noisy, by about one over the root of their number.
+    for the second. With few markers it is noisy, by about one over the root of their number. The
+    idea is that of evalAdmix, though the estimator differs.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    individuals : str or list of str, optional
+        The name of one individual, or of several. By default, everyone.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A symmetric table of individuals by individuals, with NaN on the diagonal.
+
+    References
+    ----------
+    Garcia-Erill G, Albrechtsen A (2020). Evaluation of model fit of inferred admixture proportions.
+    Molecular Ecology Resources 20: 936–949.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> hdp.stats.residual_correlation(idata).shape
+    (32, 32)
     """
     run = Run.of(idata)
     rows = run.rows(individuals)
     check_fits(40.0 * len(rows) ** 2, "This table", "Give fewer `individuals`.")
-    proportions, dosages = run.proportions().iloc[rows], spread_dosages(run.data, rows)
+    proportions = run.proportions().iloc[rows]
+    dosages = spread_dosages(run.data, rows)
+    # Regress the genotypes on Q, filling in missing calls with their fitted values.
     left, singular, _ = np.linalg.svd(proportions.to_numpy(), full_matrices=False)
     basis = left[:, singular > 1e-3 * singular[0]].astype(np.float32)
     expected = np.broadcast_to(dosages.frequencies, dosages.counts.shape)

@@ -31,3 +31,8 @@ def site_table(data: Genotypes, sites: np.ndarray) -> pd.DataFrame:
 def site_coordinates(data: Genotypes, sites: np.ndarray) -> dict[str, Any]:
     table = site_table(data, sites)
     return {"locus": table.index.to_numpy()} | {n: ("locus", table[n].to_numpy()) for n in table}
+
+
+def allele_labels(data: Genotypes, sites: np.ndarray, alleles: np.ndarray) -> list[str]:
+    """The name of one allele at each site; empty at a site without calls."""
+    return [[*data.allele_names[site], ""][a] for site, a in zip(sites, alleles, strict=True)]

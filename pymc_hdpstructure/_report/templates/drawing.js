@@ -29,28 +29,28 @@ const room = (names) => LETTER * names.reduce((most, name) => Math.max(most, sho
 const percent = (perMille) => `${(perMille / 10).toFixed(1)}%`;
 
 // Where each population's entry lies, and the height that they take together.
-function legendLayout(answer) {
-  const width = room(answer.populations) + 32, perRow = Math.floor(WIDTH / width);
-  const places = answer.populations.map((_, k) => [(k % perRow) * width, Math.floor(k / perRow) * 17]);
+function legendLayout(mode) {
+  const width = room(mode.populations) + 32, perRow = Math.floor(WIDTH / width);
+  const places = mode.populations.map((_, k) => [(k % perRow) * width, Math.floor(k / perRow) * 17]);
   return { places, height: places.at(-1)[1] + 20 };
 }
 
-function drawLegend(picture, answer, top) {
-  legendLayout(answer).places.forEach(([x, y], k) => {
-    add(picture, "rect", { x, y: top + y, width: 12, height: 12, fill: answer.colours[k] });
-    add(picture, "text", { x: x + 16, y: top + y + 10 }, shortened(answer.populations[k]));
+function drawLegend(picture, mode, top) {
+  legendLayout(mode).places.forEach(([x, y], k) => {
+    add(picture, "rect", { x, y: top + y, width: 12, height: 12, fill: mode.colours[k] });
+    add(picture, "text", { x: x + 16, y: top + y + 10 }, shortened(mode.populations[k]));
   });
 }
 
-function drawShares(parent, answer, row) {
-  const table = add(parent, "table"), shares = answer.shares[row];
-  const shown = shares.map((_, k) => k).filter((k) => shares[k] >= 5).sort((a, b) => shares[b] - shares[a]);
+function drawProportions(parent, mode, row) {
+  const table = add(parent, "table"), proportions = mode.shares[row];
+  const shown = proportions.map((_, k) => k).filter((k) => proportions[k] >= 5).sort((a, b) => proportions[b] - proportions[a]);
   for (const k of shown) {
     const line = add(table, "tr"), name = add(line, "td");
-    add(name, "span", { class: "chip" }).style.background = answer.colours[k];
-    name.append(answer.populations[k]);
-    add(line, "td", { class: "number" }, percent(shares[k]));
-    add(line, "td", { class: "note" }, `${percent(answer.lower[row][k])} to ${percent(answer.upper[row][k])}`);
+    add(name, "span", { class: "chip" }).style.background = mode.colours[k];
+    name.append(mode.populations[k]);
+    add(line, "td", { class: "number" }, percent(proportions[k]));
+    add(line, "td", { class: "note" }, `${percent(mode.lower[row][k])} to ${percent(mode.upper[row][k])}`);
   }
 }
 

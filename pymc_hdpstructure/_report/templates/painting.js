@@ -15,14 +15,14 @@ function roundStep(span) {
 
 // `bytes` has, for each copy, the bins' likeliest populations, runners-up and percentages.
 function drawChromosomes(row, bytes) {
-  const { names, unit, ploidy, left, right } = data.painting, answer = data.answers[0];
+  const { names, unit, ploidy, left, right } = data.painting, mode = data.answers[0];
   const nBins = left.length, low = Math.min(...left), high = Math.max(...right);
   const band = names.length > 10 ? 9 : 18, pitch = ploidy * (band + 1) + 6, bottom = names.length * pitch;
   const x = (place) => +(WIDTH * (place - low) / (high - low)).toFixed(2), margin = Math.max(room(names) + 10, 40);
-  const box = [-margin, -22, WIDTH + margin + 20, bottom + 64 + legendLayout(answer).height];
+  const box = [-margin, -22, WIDTH + margin + 20, bottom + 64 + legendLayout(mode).height];
   const picture = newPicture(document.querySelector("#painting .picture"), box, "Painted chromosomes");
   add(picture, "text", { y: -9, "font-weight": "bold" }, data.names[row]);
-  const outlines = answer.colours.map(() => "");
+  const outlines = mode.colours.map(() => "");
   for (let copy = 0; copy < ploidy; copy++) {
     const start = 3 * nBins * (row * ploidy + copy);
     const cell = (bin) => [0, 1, 2].map((plane) => bytes[start + plane * nBins + bin]);
@@ -38,8 +38,8 @@ function drawChromosomes(row, bytes) {
   }
   outlines.forEach((d, k) => {
     if (!d) return;
-    const shape = add(picture, "path", { d, fill: answer.colours[k], class: "tract", "shape-rendering": "crispEdges" });
-    add(shape, "title", {}, answer.populations[k]);
+    const shape = add(picture, "path", { d, fill: mode.colours[k], class: "tract", "shape-rendering": "crispEdges" });
+    add(shape, "title", {}, mode.populations[k]);
   });
   names.forEach((name, index) => add(
     picture, "text", { x: -6, y: (index + 0.5) * pitch, "text-anchor": "end" }, shortened(name)));
@@ -50,14 +50,14 @@ function drawChromosomes(row, bytes) {
     add(picture, "text", { x: x(tick * step), y: bottom + 16, "text-anchor": "middle" }, `${+(tick * step).toPrecision(10)}`);
   }
   add(picture, "text", { x: WIDTH / 2, y: bottom + 30, "text-anchor": "middle" }, unit);
-  drawLegend(picture, answer, bottom + 40);
+  drawLegend(picture, mode, bottom + 40);
 }
 
 async function choose(row) {
   chosen = row;
   const shares = document.getElementById("shares");
   shares.replaceChildren();
-  drawShares(shares, data.answers[0], row);
+  drawProportions(shares, data.answers[0], row);
   document.dispatchEvent(new Event("chosen"));
   const bytes = await (paintedBytes ??= unpack(data.painting.bytes));
   if (chosen === row) drawChromosomes(row, bytes);
@@ -77,5 +77,5 @@ search.addEventListener("input", () => {
 });
 
 // The most admixed sample has the most to show.
-const mainShares = data.answers[0].shares.map((own) => Math.max(...own));
-choose(mainShares.indexOf(mainShares.reduce((a, b) => Math.min(a, b))));
+const mainProportions = data.answers[0].shares.map((proportions) => Math.max(...proportions));
+choose(mainProportions.indexOf(mainProportions.reduce((a, b) => Math.min(a, b))));

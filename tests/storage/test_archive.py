@@ -12,7 +12,7 @@ from pymc_hdpstructure import InputError
 from pymc_hdpstructure._runtime import progress
 from pymc_hdpstructure._storage import pace
 from pymc_hdpstructure._storage.archive import read_archive, shaped_like, write_archive
-from pymc_hdpstructure._storage.schema import Stored
+from pymc_hdpstructure._storage.schema import FORMAT_VERSION, Stored
 
 KINDS = st.sampled_from([np.bool_, np.uint8, np.int64, np.float32, np.float64])
 NUMERIC = arrays.arrays(KINDS, arrays.array_shapes(min_dims=0, min_side=0, max_side=3))
@@ -57,7 +57,8 @@ def test_what_would_need_a_pickle_is_refused(value, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("version", "kind", "message"), [(2, "<f8", "version 2.*Upgrade"), (1, "|O", "damaged")]
+    ("version", "kind", "message"),
+    [(FORMAT_VERSION + 1, "<f8", f"version {FORMAT_VERSION + 1}.*Upgrade"), (1, "|O", "damaged")],
 )
 def test_a_later_format_or_an_array_of_objects_is_not_read(version, kind, message, tmp_path):
     tree = {"format_version": version, "content": {"array": [kind, [1]]}}

@@ -1,4 +1,4 @@
-"""Starting shares from principal components and a soft fit of the admixture model."""
+"""Starting proportions from principal components and a soft fit of the admixture model."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -14,7 +14,7 @@ def floored(proportions: np.ndarray) -> np.ndarray:
 
 
 def corner_proportions(components: np.ndarray) -> np.ndarray:
-    """Shares that place individuals in the simplex spanned by the most extreme ones."""
+    """Proportions that place individuals in the simplex spanned by the most extreme ones."""
     points = np.column_stack([components, np.full(len(components), components.std() + 1e-9)])
     remainder, corners = points.copy(), []
     n_neighbours = int(np.clip(len(points) // (8 * points.shape[1]), 1, 4))
@@ -37,7 +37,10 @@ def known_first(known: np.ndarray, proportions: np.ndarray) -> list[int]:
 def fit_admixture(
     dosages: Dosages, proportions: np.ndarray, n_steps: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Shares and frequencies after some EM steps, from least squares on the given shares."""
+    """Q and θ after some EM steps, from least squares on the given proportions.
+
+    The likelihood is that of unlinked loci, P(x_il = a) = Σ_k q_ik θ_kla (Section 2.1, r → ∞).
+    """
     q, mean = proportions.astype(np.float32), dosages.frequencies
     observed = dosages.called.any(axis=1)
     weighted = q * dosages.called.mean(axis=1, keepdims=True)
@@ -49,7 +52,9 @@ def fit_admixture(
     for _ in range(n_steps):
         theta /= np.repeat(np.add.reduceat(theta, starts, axis=1), n_alleles, axis=1)
         ratio = dosages.counts / (q @ theta)
-        q, theta = q * (ratio @ theta.T) + 1e-3, theta * (q.T @ ratio) + mean
+        expected_alleles = theta * (q.T @ ratio)
+        q = q * (ratio @ theta.T) + 1e-3
+        theta = expected_alleles + mean
         q /= q.sum(axis=1, keepdims=True)
     theta /= np.repeat(np.add.reduceat(theta, starts, axis=1), n_alleles, axis=1)
     q[~observed] = q[observed].mean(axis=0)
@@ -59,7 +64,7 @@ def fit_admixture(
 def split_proportions(
     rng: np.random.Generator, dosages: Dosages, proportions: np.ndarray
 ) -> list[tuple[int, np.ndarray]]:
-    """For each population, the part of each individual's share that a split would take from it.
+    """For each population, the part of each individual's q that a split would take from it.
 
     The split follows the first component of the residuals of that population's members. The
     populations whose component stands out most come first.
@@ -67,11 +72,11 @@ def split_proportions(
     theta = fit_admixture(dosages, proportions, 0)[1]
     residuals = dosages.residuals(proportions.astype(np.float32) @ theta)
     ranked = []
-    for k, share in enumerate(proportions.T):
-        members = np.flatnonzero((share > 0.1 * share.max()) & dosages.called.any(axis=1))
+    for k, proportion in enumerate(proportions.T):
+        members = np.flatnonzero((proportion > 0.1 * proportion.max()) & dosages.called.any(axis=1))
         if len(members) < 6:
             continue
-        weight = np.sqrt(share[members])
+        weight = np.sqrt(proportion[members])
         rows = residuals[members] * weight[:, None].astype(np.float32)
         values, vectors = principal_components(rng, rows, 4)
         score = vectors[:, 0] / weight

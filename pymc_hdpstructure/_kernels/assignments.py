@@ -27,6 +27,10 @@ def draw_assignments(
     weights: np.ndarray,
     paths: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Paths whose populations have the prior `weights`; written over `paths`, if given."""
+    """Paths whose populations have the prior `weights`; written over `paths`, if given.
+
+    P(z_i = k | ...) ∝ weight_ik Π_l θ_kl(x_il), the model without admixture of Pritchard et al.
+    (2000).
+    """
     logs = log_weighted_likelihoods(layout, hmm, calls, weights)
     return layout.pure_paths((logs + rng.gumbel(size=logs.shape)).argmax(axis=1), paths)

@@ -99,7 +99,10 @@ def _fill_log_marginals(
 def log_marginal_by_locus(
     counts: np.ndarray, mean: np.ndarray, c: float, offsets: np.ndarray
 ) -> np.ndarray:
-    """Log probability of one population's alleles with θ ~ Dirichlet(c mean) integrated out."""
+    """Log probability of one population's alleles with θ ~ Dirichlet(c mean) integrated out.
+
+    With n_a copies of allele a, n in all: Γ(c) / Γ(c + n) Π_a Γ(c μ_a + n_a) / Γ(c μ_a).
+    """
     result = np.empty(len(offsets) - 1)
     in_parts(len(result), 20 * len(counts), _fill_log_marginals, counts, mean, c, offsets, result)
     return result

@@ -31,17 +31,15 @@ class Dosages:
         counts = np.empty((layout.n_blocks * LANES, len(columns)), np.uint8)
         called = np.empty_like(counts)
         for block in range(layout.n_blocks):
-            rows, chosen = slice(block * LANES, (block + 1) * LANES), calls[block][:, locus]
+            rows = slice(block * LANES, (block + 1) * LANES)
+            chosen = calls[block][:, locus]
             counts[rows] = (chosen == allele[:, None].astype(np.uint8)).sum(0, dtype=np.uint8).T
             called[rows] = (chosen < NO_COPY).sum(axis=0, dtype=np.uint8).T
         totals = counts.sum(axis=0)
         varies = (totals > 0) & (totals < called.sum(axis=0))
-        counts, called = (
-            m[: layout.n_individuals].compress(varies, axis=1) for m in (counts, called)
-        )
-        return cls(
-            counts.astype(np.float32), called.astype(np.float32), locus[varies], layout.local
-        )
+        counts = counts[: layout.n_individuals].compress(varies, axis=1).astype(np.float32)
+        called = called[: layout.n_individuals].compress(varies, axis=1).astype(np.float32)
+        return cls(counts, called, locus[varies], layout.local)
 
     @classmethod
     def of_genotypes(cls, data: Genotypes) -> "Dosages":

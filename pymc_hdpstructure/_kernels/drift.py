@@ -54,7 +54,11 @@ def _update_branch(
     regraft: bool,
     least: float,
 ) -> tuple[int, float]:
-    """Metropolis moves of a child's drift and parent, with its own frequencies integrated out."""
+    """Metropolis moves of a child's drift and parent, with its own frequencies integrated out.
+
+    p(F, parent | counts) ∝ Π_l DirichletMultinomial(counts_l | (1 - F) / F × the parent's θ_l),
+    which is the F-model of Falush et al. (2003) on one branch.
+    """
 
     def log_likelihood(node: int, f: float) -> float:
         return log_marginal_by_locus(counts, means[node], 1 / f - 1, layout.offsets).sum()
@@ -85,20 +89,20 @@ def update_tree(
 ) -> Tree:
     """Update all of `tree` given the `slots` rows of allele `counts`, with θ integrated out."""
     means = _means(tree.log_means)
-    n_nodes, least = len(means), least_drift or min_drift(layout)
+    n_nodes, lowest = len(means), least_drift or min_drift(layout)
     evidence = np.zeros(means.shape, np.int32)
 
-    def pass_up(own: np.ndarray, n_choices: int, parent: int, drift: float) -> tuple[int, float]:
+    def pass_up(child: np.ndarray, n_choices: int, parent: int, drift: float) -> tuple[int, float]:
         choices = means[:n_choices]
-        parent, drift = _update_branch(rng, layout, own, choices, parent, drift, regraft, least)
-        evidence[parent] += draw_tables(rng, own, (1 / drift - 1) * means[parent])
+        parent, drift = _update_branch(rng, layout, child, choices, parent, drift, regraft, lowest)
+        evidence[parent] += draw_tables(rng, child, (1 / drift - 1) * means[parent])
         return parent, drift
 
     # A branch with no evidence below it follows its prior.
     parent = rng.integers(n_nodes, size=len(counts))
-    drift = rng.uniform(least, MAX_DRIFT, len(counts))
+    drift = rng.uniform(lowest, MAX_DRIFT, len(counts))
     clade_parent = rng.integers(np.arange(1, n_nodes))
-    clade_drift = rng.uniform(least, MAX_DRIFT, n_nodes - 1)
+    clade_drift = rng.uniform(lowest, MAX_DRIFT, n_nodes - 1)
     for slot in slots:
         branch = tree.parent[slot], tree.drift[slot]
         parent[slot], drift[slot] = pass_up(counts[slot], n_nodes, *branch)
@@ -119,7 +123,10 @@ def draw_nodes(
     clade_drift: np.ndarray,
     evidence: np.ndarray,
 ) -> np.ndarray:
-    """Log frequencies of every node, from the root down."""
+    """Log frequencies of every node, from the root down.
+
+    θ_node | ... ~ Dirichlet((1 - F) / F × θ_parent + its children's tables) (Teh et al. 2006).
+    """
     log_means = np.empty(evidence.shape)
     log_means[0] = draw_population(rng, layout, np.ones(layout.total_alleles), 1.0, evidence[0])
     for node, (above, drift) in enumerate(zip(clade_parent, clade_drift, strict=True), start=1):

@@ -26,7 +26,10 @@ def snp_frequency(theta: np.ndarray, slot: int, first: int, call: Any) -> Any:
 
 @inlined
 def frequency(theta: np.ndarray, slot: int, first: int, end: int, call: Any) -> Any:
-    """θ of each lane's decoded call, and 1 where there is none."""
+    """θ of each lane's decoded call, and 1 where there is none.
+
+    P(x_il = a | z_il = k) = θ_kla (equation 2).
+    """
     value = snp_frequency(theta, slot, first, call)
     for allele in range(2, end - first):
         value = where(call[0] == allele, item(theta, (slot, first + allele)), value)
@@ -38,10 +41,10 @@ def frequencies_on_path(
     theta: np.ndarray, slots: np.ndarray, first: int, end: int, path: Any, a: Any, b: Any
 ) -> Any:
     """θ of calls `a` and `b` in each lane's own population."""
-    own = numbered(path & SLOT_BITS)
+    path_slot = numbered(path & SLOT_BITS)
     of_a = of_b = splat(np.float32(1))
     for k in range(len(slots)):
         slot = item(slots, k)
-        of_a = where(own == slot, frequency(theta, slot, first, end, a), of_a)
-        of_b = where(own == slot, frequency(theta, slot, first, end, b), of_b)
+        of_a = where(path_slot == slot, frequency(theta, slot, first, end, a), of_a)
+        of_b = where(path_slot == slot, frequency(theta, slot, first, end, b), of_b)
     return of_a, of_b

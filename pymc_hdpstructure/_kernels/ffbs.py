@@ -35,8 +35,8 @@ class Haplotypes(NamedTuple):
     @classmethod
     def start(cls, layout: Layout, calls: np.ndarray) -> "Haplotypes":
         """Everyone in slot 0, in arrays that may be overwritten without changing `calls`."""
-        own = calls if layout.phased else calls.copy()
-        return cls(layout.first_paths(), own, layout.identity_order())
+        writable = calls if layout.phased else calls.copy()
+        return cls(layout.first_paths(), writable, layout.identity_order())
 
 
 class _Redraw(NamedTuple):
@@ -46,9 +46,9 @@ class _Redraw(NamedTuple):
     new: Haplotypes
     in_place: bool
     proportions: np.ndarray  # (block, slot, lane)
-    ceiling: np.ndarray  # (block, lane): a path whose least share tops it is rejected
+    ceiling: np.ndarray  # (block, lane): a path whose q_min tops it is rejected
     seeds: np.ndarray
-    least: np.ndarray  # (block, 1, lane): receives the least share on each proposed path
+    least: np.ndarray  # (block, 1, lane): receives q_min of each proposed path
 
 
 @kernel
@@ -96,7 +96,8 @@ def _redraw_copy(start: int, stop: int, hmm: Hmm, work: _Redraw, copy: int, part
     for block in range(start, stop):
         slots, q = block_populations(proportions[block])
         table, calls, paths = forward_table(hmm, len(slots)), old.calls[block], old.paths[block]
-        before, proposal = paths[copy].copy() if in_place else paths[copy], new.paths[block, copy]
+        before = paths[copy].copy() if in_place else paths[copy]
+        proposal = new.paths[block, copy]
         for chunk in range(len(hmm.chunks) - 1):
             forward(hmm, chunk, calls, paths, copy, partner, slots, q, table, None)
             backward_sample(
@@ -137,7 +138,7 @@ class _Redrawing:
     def redraw(
         self, rng: np.random.Generator, copies: list[int], ceiling: np.ndarray
     ) -> np.ndarray:
-        """Returns each individual's least share on the proposed paths."""
+        """Returns each individual's q_min on the proposed paths."""
         layout, n_blocks = self.layout, self.layout.n_blocks
         seeds = lane_seeds(rng, n_blocks, len(layout.chunks))
         least = np.ones((n_blocks, 1, LANES), np.float32)
@@ -167,7 +168,7 @@ def _least_q(segments: np.ndarray, proportions: np.ndarray) -> np.ndarray:
 
 @kernel
 def _ceilings(least: np.ndarray, first: int, last: int, uniforms: np.ndarray) -> np.ndarray:
-    """The largest least share with which new paths for copies `first` to `last` are accepted."""
+    """The largest q_min with which new paths for copies `first` to `last` are accepted."""
     ceilings = np.empty(len(least), np.float32)
     for row in range(len(least)):
         ceilings[row] = limit = least[row].min() / (np.float32(1) - uniforms[row])
@@ -186,13 +187,14 @@ def redraw_under_slice(
     proportions: np.ndarray,
     in_place: bool = False,
 ) -> tuple[Haplotypes, float]:
-    """Propose each copy's path among the populations above the slice; also the share accepted.
+    """Propose each copy's path among the populations above the slice; also the acceptance rate.
 
     `proportions` is 0 below an individual's slice. `segments` (individual, copy, slot) counts the
-    current paths. The slice's density is 1 / q_min, with q_min the least share on any of the
-    individual's copies, so a proposal is accepted with probability q_min(now) / q_min(proposed).
+    current paths. The slice's density is 1 / q_min, with q_min the least proportion on any of the
+    individual's copies (equation 12). So a proposal from equation 14 is accepted with probability
+    min(1, q_min(current) / q_min(proposed)) (equation 16).
     """
-    if not layout.admixed:  # the slice's density cancels the share, which leaves a Gibbs draw
+    if not layout.admixed:  # the slice's density cancels q_ik, which leaves a Gibbs draw
         above = (proportions > 0) * 1.0
         return redraw_paths(rng, layout, hmm, haplotypes, above, phased=True, in_place=in_place), 1
     redrawing = _Redrawing(layout, hmm, haplotypes, proportions, layout.phased, in_place)
@@ -217,9 +219,13 @@ def redraw_paths(
     movable: np.ndarray | None = None,
     in_place: bool = False,
 ) -> Haplotypes:
-    """A Gibbs draw of the `movable` individuals' paths among the populations in `proportions`."""
+    """A Gibbs draw of the `movable` individuals' paths among the populations in `proportions`.
+
+    p(z_i, s_i | x_i, Q_i, θ, r) ∝ p(z_i, s_i | Q_i, r) p(x_i | z_i, θ) (equation 14).
+    """
     if not layout.admixed:
-        room, weights = haplotypes.paths if in_place else None, layout.permitted(proportions)
+        room = haplotypes.paths if in_place else None
+        weights = layout.permitted(proportions)
         paths = draw_assignments(rng, layout, hmm, haplotypes.calls, weights, room)
         return haplotypes._replace(paths=paths)
     redrawing = _Redrawing(layout, hmm, haplotypes, proportions, phased, in_place)

@@ -105,17 +105,21 @@ def _draw_tiles(
         first, end = bounds[0], bounds[-1]
         for index, slot in enumerate(slots):
             mean, c = base.means[base.group[slot], first:end], base.c[slot]
-            own, shapes = counts[slot, first:end], log_theta[slot, first:end]
+            observed, shapes = counts[slot, first:end], log_theta[slot, first:end]
             for a in range(len(shapes)):
-                shapes[a] = c * mean[a] + own[a]
+                shapes[a] = c * mean[a] + observed[a]
             _draw_tile(shapes, bounds - first, seeds[tile, index])
 
 
 def draw_frequencies(
     rng: np.random.Generator, layout: Layout, base: Base, counts: np.ndarray, slots: np.ndarray
 ) -> np.ndarray:
-    """log θ (slot, allele) given the allele `counts`. Rows outside `slots` are zero."""
-    log_theta, n_tiles = sparse_zeros(counts.shape, np.float64), -(-layout.n_loci // _LOCI_PER_TILE)
+    """log θ (slot, allele) given the allele `counts`. Rows outside `slots` are zero.
+
+    θ_kl | x, z ~ Dirichlet(c μ_l + allele counts of k at l), from equation 2 (the Appendix).
+    """
+    log_theta = sparse_zeros(counts.shape, np.float64)
+    n_tiles = -(-layout.n_loci // _LOCI_PER_TILE)
     seeds = lane_seeds(rng, n_tiles, len(slots))
     cost = _CALLS_PER_VARIATE * len(slots) * layout.total_alleles
     in_parts(n_tiles, cost, _draw_tiles, base, counts, slots, layout.offsets, seeds, log_theta)
@@ -133,7 +137,7 @@ def draw_population(
 
 @kernel
 def log_probability(counts: np.ndarray, log_theta: np.ndarray, slots: np.ndarray) -> float:
-    """Of the calls behind (slot, allele) `counts`."""
+    """log p(x | z, θ) = Σ n_kla log θ_kla (equation 2), from (slot, allele) `counts`."""
     total = 0.0
     for slot in slots:
         for a in range(counts.shape[1]):

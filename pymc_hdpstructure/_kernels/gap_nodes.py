@@ -16,11 +16,11 @@ def gap_nodes(gaps: np.ndarray) -> tuple[np.ndarray, csr_array]:
     """
     used = np.flatnonzero((gaps > 0) & np.isfinite(gaps))
     floors, within = np.divmod(np.log(gaps[used]) / _WIDTH, 1)
-    bins, own = np.unique(floors, return_inverse=True)
+    bins, bin_of_gap = np.unique(floors, return_inverse=True)
     if len(used) <= _NODES * len(bins):
         return gaps[used], eye_array(len(gaps), format="csr")[used]
     points = chebpts1(_NODES)
     basis = chebvander(2 * within - 1, _NODES - 1) @ np.linalg.inv(chebvander(points, _NODES - 1))
-    cells = (own[:, None] * _NODES + np.arange(_NODES)).ravel(), used.repeat(_NODES)
+    cells = (bin_of_gap[:, None] * _NODES + np.arange(_NODES)).ravel(), used.repeat(_NODES)
     nodes = np.exp((bins[:, None] + (points + 1) / 2) * _WIDTH).ravel()
     return nodes, csr_array((basis.ravel(), cells), shape=(len(nodes), len(gaps)))

@@ -44,9 +44,10 @@ def haplotype_classes(haplotypes: np.ndarray, n_classes: int) -> np.ndarray:
     cuts = [_best_cut(haplotypes, np.arange(len(haplotypes)))]
     for new in range(1, n_classes):
         old = np.argmax(np.array([gain for gain, _ in cuts]))
-        if cuts[old][0] <= 0:
+        explained, beyond = cuts[old]
+        if explained <= 0:
             break
-        classes[cuts[old][1]] = new
+        classes[beyond] = new
         cuts[old] = _best_cut(haplotypes, np.flatnonzero(classes == old))
         cuts.append(_best_cut(haplotypes, np.flatnonzero(classes == new)))
     return classes

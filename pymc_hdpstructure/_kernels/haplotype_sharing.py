@@ -9,7 +9,7 @@ import numpy as np
 from pymc_hdpstructure._kernels.compiler import kernel
 from pymc_hdpstructure._kernels.simd import LANES, load, store
 
-# A stretch is noted each time that its distinct haplotypes reach one of these shares of all.
+# A stretch is noted each time that its distinct haplotypes reach one of these fractions of all.
 _DIVERSITIES = (0.05, 0.1, 0.2)
 _RARITY = 1.5  # a match counts as (the number of matches) ** -_RARITY
 _DEGREE_FLOOR = 0.2  # of the mean, so that a haplotype with few matches is not taken at its word

@@ -53,7 +53,7 @@ class Hierarchy(NamedTuple):
         return rows if self.parents is None else rows[self.parents]
 
     def masses(self, log_parents: np.ndarray) -> np.ndarray:
-        """The Dirichlet concentrations of the individuals' shares."""
+        """The Dirichlet concentrations of the individuals' proportions: α q_0k."""
         return np.reshape(self.alpha, (-1, 1)) * self.above(np.exp(log_parents))
 
     def unused(self, n_atoms: int) -> float:
@@ -72,15 +72,19 @@ class Hierarchy(NamedTuple):
 def count_tables(
     rng: np.random.Generator, segments: np.ndarray, log_parents: np.ndarray, hierarchy: Hierarchy
 ) -> np.ndarray:
-    """(parent, slot): the tables that drew from each parent, given (individual, slot) segments."""
+    """(parent, slot): the tables that drew from each parent, given (individual, slot) segments.
+
+    P(m_ik = m | ...) ∝ s(n_ik, m) (α q_0k)^m, with s the unsigned Stirling numbers of the first
+    kind, and n_0k = Σ_i m_ik (Section 2.4.1; Teh et al. 2006).
+    """
     masses = hierarchy.masses(log_parents)[:, :-1]
     if len(masses) == len(log_parents) == 1:
         return draw_tables(rng, segments, masses[0])[None]
-    own = draw_tables(rng, segments.ravel(), masses.ravel()).reshape(segments.shape)
+    by_individual = draw_tables(rng, segments.ravel(), masses.ravel()).reshape(segments.shape)
     if hierarchy.parents is None:
-        return own.sum(axis=0, keepdims=True, dtype=np.int32)
+        return by_individual.sum(axis=0, keepdims=True, dtype=np.int32)
     tables = np.zeros((len(log_parents), segments.shape[1]), np.int32)
-    np.add.at(tables, hierarchy.parents, own)
+    np.add.at(tables, hierarchy.parents, by_individual)
     tables[0] += draw_tables(rng, tables[1:], hierarchy.gamma * np.exp(log_parents[0, :-1]))
     return tables
 
@@ -90,7 +94,8 @@ def _root_weights(
     rng: np.random.Generator, tables: np.ndarray, discount: float, unused: float
 ) -> np.ndarray:
     columns = np.append(np.flatnonzero(tables), len(tables))
-    drawn, log_weights = np.full((1, len(columns)), unused), np.full((1, len(tables) + 1), -np.inf)
+    drawn = np.full((1, len(columns)), unused)
+    log_weights = np.full((1, len(tables) + 1), -np.inf)
     for index, column in enumerate(columns[:-1]):
         drawn[0, index] = tables[column] - discount
     draw_in_place(rng, drawn)
@@ -103,6 +108,7 @@ def _root_weights(
 def _children(
     rng: np.random.Generator, customers: np.ndarray, masses: np.ndarray, log_weights: np.ndarray
 ) -> np.ndarray:
+    """For each row, the logarithms of a Dirichlet(`masses` + `customers`) draw on the atoms."""
     columns = np.flatnonzero(np.isfinite(log_weights))
     drawn = np.empty((len(customers), len(columns)))
     for index, column in enumerate(columns):
@@ -118,7 +124,13 @@ def _children(
 
 
 def draw_parents(rng: np.random.Generator, tables: np.ndarray, hierarchy: Hierarchy) -> np.ndarray:
-    """The parents' log weights given their tables."""
+    """The parents' log weights given their tables.
+
+    (q_01, ..., q_0K, w_0) | m ~ Dirichlet(n_01, ..., n_0K, α0) (equation 10).
+
+    A discount d makes these n_0k - d and α0 + K d. A location is to G0 as an individual is to its
+    parent, with γ for α and tables for segments.
+    """
     unused = hierarchy.unused(int(np.count_nonzero(tables[0])))
     root = _root_weights(rng, tables[0], hierarchy.discount, unused)
     if len(tables) == 1:
@@ -129,6 +141,10 @@ def draw_parents(rng: np.random.Generator, tables: np.ndarray, hierarchy: Hierar
 def draw_q(
     rng: np.random.Generator, segments: np.ndarray, log_parents: np.ndarray, hierarchy: Hierarchy
 ) -> Weights:
-    """Each G_i's weights given its parent's and the (individual, slot) segments."""
+    """Each G_i's weights given its parent's and the (individual, slot) segments.
+
+    (q_i1, ..., q_iK, w_i) | ... ~ Dirichlet(α q_01 + n_i1, ..., α q_0K + n_iK, α w_0) (equation
+    10).
+    """
     masses = hierarchy.masses(log_parents)
     return Weights(log_parents, _children(rng, segments, masses, log_parents[0]))

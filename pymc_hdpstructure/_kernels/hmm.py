@@ -4,8 +4,9 @@ For unphased calls the copy may exchange its allele with one partner copy, whose
 That exchange is summed out: with calls a and b, and the partner in population m, population k
 emits θ_k(a) θ_m(b) + θ_k(b) θ_m(a).
 
-The kernels take the slots in use in a block as `slots`, and their shares as `q` (k, lane). Shares
-need not sum to 1: a share of 0 forbids a population, and the result sums the other paths.
+The kernels take the slots in use in a block as `slots`, and their proportions as `q` (k, lane).
+Proportions need not sum to 1: a proportion of 0 forbids a population, and the result sums the other
+paths.
 """
 
 import math
@@ -41,14 +42,14 @@ from pymc_hdpstructure._kernels.uniform import next_uniform, seeded
 
 NO_PARTNER = -1
 
-# The product of two frequencies and a share must stay within float32's range.
+# The product of two frequencies and a proportion must stay within float32's range.
 MIN_FREQUENCY = 1e-12
 MIN_SHARE = 1e-20
 MIN_TOTAL = 1e-36
 
 
 class Hmm(NamedTuple):
-    """What all individuals share: `theta` (slot, allele) and the transitions into each locus."""
+    """Common to all individuals: `theta` (slot, allele) and the transitions into each locus."""
 
     theta: np.ndarray
     offsets: np.ndarray
@@ -79,6 +80,7 @@ def emission_table(log_theta: np.ndarray, slots: np.ndarray) -> np.ndarray:
 
 @kernel
 def _transitions(expected: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Into each locus, e^(-r d) to stay and 1 - e^(-r d) to jump (equation 1)."""
     stay, jump = np.zeros(len(expected), np.float32), np.ones(len(expected), np.float32)
     log_rounding = 0.0
     for locus, jumps in enumerate(expected):
@@ -87,7 +89,7 @@ def _transitions(expected: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         if jumps > 0.5:
             stay[locus], jump[locus] = math.exp(-jumps), -math.expm1(-jumps)
             continue
-        # Rounding `stay` is an error that every copy shares, so it would add up over a cohort.
+        # Rounding `stay` is an error that every copy repeats, so it would add up over a cohort.
         # Scaling `jump` alike makes it a constant factor, which the log likelihood takes out.
         exact = -math.expm1(-jumps)
         stay[locus] = 1 - exact
@@ -103,7 +105,7 @@ def build_hmm(layout: Layout, theta: np.ndarray, r: Any) -> Hmm:
 
 @inlined
 def block_populations(proportions: np.ndarray) -> Any:
-    """The slots that any lane of a block's (slot, lane) shares may use, and their rows."""
+    """The slots that any lane of a block's (slot, lane) proportions may use, and their rows."""
     used = np.zeros(len(proportions), np.bool_)
     for slot in range(len(proportions)):
         for lane in range(LANES):
@@ -209,6 +211,8 @@ def forward(
     """Fill row t + 1 of `table` with locus t's filtered probabilities, up to a factor.
 
     If `log_likelihood` is given, each lane's is added to it instead, and no rows are kept.
+
+    M_k(l) = θ_kl(x_l) [e^(-r d) M_k(l - 1) + (1 - e^(-r d)) q_k Σ_j M_j(l - 1)] (equation 15).
     """
     arguments = hmm, chunk, calls, paths, copy, partner, slots, q, table, log_likelihood
     by_size(_forward, len(slots), has_only_snps(hmm, chunk) and partner == NO_PARTNER, arguments)
@@ -218,24 +222,25 @@ def forward(
 def step_back(
     n: int, weights: Any, slots: np.ndarray, q: np.ndarray, after: Any, move: Any, u: Any
 ) -> Any:
-    """Draw a copy's (slot, share) at a locus, and the path byte of the locus `after` it.
+    """Draw a copy's (slot, q_k) at a locus, and the path byte of the locus `after` it.
 
     `weights` are the populations' before the (stay, jump) `move`, and are overwritten. It has no
     branch, because with 16 lanes a jump is too common to be predicted. Jumps take the low values
     of `u`, which are the finely resolved ones.
     """
-    (later, share), (stay, jump) = after, move
+    later, q_k = after
+    stay, jump = move
     same = weights[0]
     for k in range(1, n):
         same = where(later == item(slots, k), weights[k], same)
         weights[k] += weights[k - 1]
-    arriving = share * jump
+    arriving = q_k * jump
     by_jump = arriving * weights[n - 1]
     level, slot = u * (by_jump + same * stay), later
     for k in range(n - 1, -1, -1):
-        reached = level <= arriving * weights[k]
-        slot, share = where(reached, item(slots, k), slot), where(reached, load(q, k), share)
-    return (slot, share), as_bytes(where(level <= by_jump, later + NEW_SEGMENT, later))
+        chosen = level <= arriving * weights[k]
+        slot, q_k = where(chosen, item(slots, k), slot), where(chosen, load(q, k), q_k)
+    return (slot, q_k), as_bytes(where(level <= by_jump, later + NEW_SEGMENT, later))
 
 
 @unrolled
@@ -253,7 +258,8 @@ def _backward_sample(
     n, _ = sized(size)
     start, stop = hmm.chunks[chunk], hmm.chunks[chunk + 1]
     state, stays, jumps = seeded(seeds), hmm.stay, hmm.jump
-    here, move = (splat(np.float32(0)), splat(np.float32(1))), (np.float32(0), np.float32(1))
+    here = splat(np.float32(0)), splat(np.float32(1))  # the slot, and its q
+    move = np.float32(0), np.float32(1)  # no copy stays beyond the chunk's end
     weights, least = scratch_rows(), load(least_q, 0)
     for locus in range(stop - 1, start - 1, -1):
         for k in range(n):
@@ -279,14 +285,21 @@ def backward_sample(
     path: np.ndarray,
     least_q: np.ndarray,
 ) -> None:
-    """Draw the chunk's part of `path`, and lower `least_q` to the least share on it."""
+    """Draw the chunk's part of `path`, and lower `least_q` to the least q on it.
+
+    From the last locus back: z_l = z_(l+1) within a segment, and P(z_l = k) ∝ M_k(l) before a
+    jump (Section 2.4.2).
+    """
     arguments = hmm, chunk, slots, q, table, seeds, path, least_q
     by_size(_backward_sample, len(slots), True, arguments)
 
 
 @kernel
 def smooth(hmm: Hmm, chunk: int, q: np.ndarray, table: np.ndarray) -> None:
-    """Turn the forward table into each locus's probabilities given all loci, in place."""
+    """Turn the forward table into each locus's probabilities given all loci, in place.
+
+    P(z_l = k | x) ∝ M_k(l) Σ_j P(k → j) P(z_(l+1) = j | x) / P(z_(l+1) = j | x_1, ..., x_l).
+    """
     n, start, stop = len(q), hmm.chunks[chunk], hmm.chunks[chunk + 1]
     ratio = np.empty((n, LANES), np.float32)
     for t in range(stop - start, 0, -1):
@@ -321,29 +334,32 @@ def exchange_calls(
     slots: np.ndarray,
     seeds: np.ndarray,
 ) -> None:
-    """Draw, at each locus and given the paths, whether the two copies exchange their calls."""
+    """Draw, at each locus and given the paths, whether the two copies exchange their calls.
+
+    With calls a, b and populations k, m, the odds are θ_k(b) θ_m(a) to θ_k(a) θ_m(b).
+    """
     state, theta, offsets = seeded(seeds), hmm.theta, hmm.offsets
     for locus in range(calls.shape[1]):
         first, end = item(offsets, locus), item(offsets, locus + 1)
         a, b = load(calls, (copy, locus)), load(calls, (partner, locus))
-        own, other = load(paths, (copy, locus)), load(paths, (partner, locus))
+        path, beside = load(paths, (copy, locus)), load(paths, (partner, locus))
         if end - first == 2 and not count((a | b) > 1):
             # The usual case needs only the odds of allele 1 in each population.
-            own_slot, other_slot = numbered(own & SLOT_BITS), numbered(other & SLOT_BITS)
-            own_odds = other_odds = splat(np.float32(1))
+            copy_slot, partner_slot = numbered(path & SLOT_BITS), numbered(beside & SLOT_BITS)
+            copy_odds = partner_odds = splat(np.float32(1))
             for k in range(len(slots)):
                 slot = item(slots, k)
                 odds = item(theta, (slot, first + 1)) / item(theta, (slot, first))
-                own_odds = where(own_slot == slot, odds, own_odds)
-                other_odds = where(other_slot == slot, odds, other_odds)
-            exchanged = where(numbered(a) < numbered(b), own_odds, other_odds)
-            either = where(numbered(a) == numbered(b), 2 * other_odds, own_odds + other_odds)
+                copy_odds = where(copy_slot == slot, odds, copy_odds)
+                partner_odds = where(partner_slot == slot, odds, partner_odds)
+            exchanged = where(numbered(a) < numbered(b), copy_odds, partner_odds)
+            either = where(numbered(a) == numbered(b), 2 * partner_odds, copy_odds + partner_odds)
         else:
             of_a, of_b = decoded(a), decoded(b)
-            own_a, own_b = frequencies_on_path(theta, slots, first, end, own, of_a, of_b)
-            other_a, other_b = frequencies_on_path(theta, slots, first, end, other, of_a, of_b)
-            exchanged = own_b * other_a
-            either = exchanged + own_a * other_b
+            copy_a, copy_b = frequencies_on_path(theta, slots, first, end, path, of_a, of_b)
+            partner_a, partner_b = frequencies_on_path(theta, slots, first, end, beside, of_a, of_b)
+            exchanged = copy_b * partner_a
+            either = exchanged + copy_a * partner_b
         u, state = next_uniform(state)
         swap = (u * either < exchanged) & (a != NO_COPY) & (b != NO_COPY)
         store(calls, (copy, locus), where(swap, b, a))
@@ -359,15 +375,15 @@ def _add_log_likelihoods(
 ) -> None:
     for block in range(start, stop):
         slots, q = block_populations(proportions[block])
-        table, own = forward_table(hmm, len(slots)), calls[block]
-        for copy in range(len(own)):
+        table, x = forward_table(hmm, len(slots)), calls[block]
+        for copy in range(len(x)):
             for chunk in range(len(hmm.chunks) - 1):
-                forward(hmm, chunk, own, own, copy, NO_PARTNER, slots, q, table, result[block])
+                forward(hmm, chunk, x, x, copy, NO_PARTNER, slots, q, table, result[block])
 
 
 @kernel
 def usable_q(proportions: np.ndarray) -> np.ndarray:
-    """(individual, slot) shares as the kernels take them: (block, slot, lane)."""
+    """(individual, slot) proportions as the kernels take them: (block, slot, lane)."""
     in_lanes = np.zeros((-(-len(proportions) // LANES), proportions.shape[1], LANES), np.float32)
     for row in range(len(proportions)):
         for slot in range(proportions.shape[1]):

@@ -14,8 +14,8 @@ def drift_distances(layout: Layout, counts: np.ndarray) -> np.ndarray:
     p = (counts + pooled) / (totals + 1)
     noise = (p * (1 - p) / (totals + 1)).sum(axis=1)
     products = (p - pooled) @ (p - pooled).T
-    own = np.diag(products) - noise
-    distances = (own[:, None] + own - 2 * products) / (pooled * (1 - pooled)).sum()
+    squares = np.diag(products) - noise
+    distances = (squares[:, None] + squares - 2 * products) / (pooled * (1 - pooled)).sum()
     np.fill_diagonal(distances, 0)
     return distances.clip(0)
 

@@ -51,9 +51,8 @@ def _add_ranked(
             for other in range(ploidy):
                 if other != copy:
                     low = (load(paths, (other, locus)) & SLOT_BITS) <= k
-                    others = where(
-                        low & (load(calls, (other, locus)) != NO_COPY), others + 1, others
-                    )
+                    has_copy = load(calls, (other, locus)) != NO_COPY
+                    others = where(low & has_copy, others + 1, others)
             for rank in range(ploidy):
                 chance = where(others > rank, 1, where(others == rank, at_most, 0))
                 store(total, (rank, locus, k), load(total, (rank, locus, k)) + chance)

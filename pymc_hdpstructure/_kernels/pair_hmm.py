@@ -66,9 +66,11 @@ def _forward_pair(
     table[0] = 0
     for k in range(n):
         sums[k] = splat(np.float32(0))
-    total, power, keep = splat(np.float32(1)), no_power(), log_likelihood is None
+    total, power = splat(np.float32(1)), no_power()
+    keep = log_likelihood is None
     for t in range(hmm.chunks[chunk + 1] - start):
-        locus, old, new = start + t, t * keep, (t + 1) * keep
+        locus = start + t
+        old, new = (t, t + 1) if keep else (0, 0)  # a likelihood needs only one row
         first, end = item(offsets, locus), item(offsets, locus + 1)
         stay, jump = item(stays, locus), item(jumps, locus)
         a, b = decoded(load(calls, (0, locus))), decoded(load(calls, (1, locus)))
@@ -87,7 +89,7 @@ def _forward_pair(
         none_stays, cell = total * (jump * jump / np.float32(2)), 0
         for k in range(n):
             a_k, b_k, q_k = of_a[k], of_b[k], load(q, k)
-            # Times the other copy's share: that one jumped, and this one stayed in k or jumped too.
+            # Times the other copy's q: that one jumped, and this one stayed in k or jumped too.
             partly[k] = partly_k = one_stays * sums[k] + q_k * none_stays
             row = (both_stay * load(table, (old, cell + k)) + 2 * q_k * partly_k) * (2 * a_k * b_k)
             store(table, (new, cell + k), row)
@@ -120,6 +122,10 @@ def forward_pair(
     table: np.ndarray,
     log_likelihood: np.ndarray | None,
 ) -> None:
+    """As `forward` (equation 15), with the two copies as independent chains (Section 2.5).
+
+    Populations j and k emit the calls a and b with probability ∝ θ_j(a) θ_k(b) + θ_j(b) θ_k(a).
+    """
     arguments = hmm, chunk, calls, slots, q, table, log_likelihood
     by_size(_forward_pair, len(slots), has_only_snps(hmm, chunk), arguments)
 
@@ -150,10 +156,11 @@ def _backward_sample_pair(
     n, _ = sized(size)
     start, stop = hmm.chunks[chunk], hmm.chunks[chunk + 1]
     totals, state, stays, jumps = _cell(0, n), seeded(seeds), hmm.stay, hmm.jump
-    first = second = splat(np.float32(0)), splat(np.float32(1))
+    first = second = splat(np.float32(0)), splat(np.float32(1))  # each copy's slot, and its q
     weights, least, move = scratch_rows(), load(least_q, 0), (np.float32(0), np.float32(1))
     for locus in range(stop - 1, start - 1, -1):
-        t, (stay, jump) = locus - start + 1, move
+        t = locus - start + 1
+        stay, jump = move
         # The first copy is drawn with the second's move summed out, and the second given it.
         _column(n, table, t, slots, second[0], weights)
         for k in range(n):
@@ -185,7 +192,7 @@ def backward_sample_pair(
     paths: np.ndarray,
     least_q: np.ndarray,
 ) -> None:
-    """Draw the chunk's part of both `paths`, and lower `least_q` to the least share on them."""
+    """Draw the chunk's part of both `paths`, and lower `least_q` to the least q on them."""
     arguments = hmm, chunk, slots, q, table, seeds, paths, least_q
     by_size(_backward_sample_pair, len(slots), True, arguments)
 

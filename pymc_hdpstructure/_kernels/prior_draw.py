@@ -73,7 +73,10 @@ def draw_cohort(
     n_slots: int,
     draw_log_theta: Callable[[int], np.ndarray],
 ) -> PriorDraw:
-    """Populations beyond the slots still emit their own alleles, but share a slot on the paths."""
+    """Populations beyond the slots still emit their own alleles, but share a slot on the paths.
+
+    The segments follow equation 1, the alleles equation 2, and the weights equations 4 and 5.
+    """
     starts = draw_starts(rng, layout, r)
     shape, n_parents = starts.shape, hierarchy.n_parents
     segment_of_site = starts.cumsum().reshape(shape) - 1
@@ -83,7 +86,8 @@ def draw_cohort(
     alleles, paths = np.empty(shape, np.int16), np.empty(shape, np.uint8)
     table = np.full((n_parents + layout.n_individuals, n_slots + 1), -np.inf)
     log_theta = np.zeros((n_slots, layout.total_alleles))
-    sticks, waiting = Sticks(hierarchy, np.zeros(len(table)), 0), np.ones(len(owner), bool)
+    sticks = Sticks(hierarchy, np.zeros(len(table)), 0)
+    waiting = np.ones(len(owner), bool)
     slots, n_populations = rng.permutation(n_slots), 0
     while waiting.any():
         atom = sticks.break_off(rng, owner[waiting.argmax()])

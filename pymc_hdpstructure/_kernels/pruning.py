@@ -17,9 +17,7 @@ class Reduced(NamedTuple):
     genotypes: Genotypes
     centres: np.ndarray  # for each locus, the input site that it stands at
     n_sites: int  # input sites that went into the loci
-    windows: np.ndarray | None = (
-        None  # (locus, 2): each one's first site, and the one after its last
-    )
+    windows: np.ndarray | None = None  # (locus, 2): the first site, and the one after the last
 
 
 def places(data: Genotypes) -> np.ndarray:
@@ -117,7 +115,8 @@ def windowed(
     """Windows `width` Morgans wide and `gap` apart, whose alleles are classes of haplotypes."""
     line = places(data)
     columns, centres, loci, n_sites = [], [], [], 0
-    for first, end in (bounds := list(_window_bounds(data, width, gap))):
+    bounds = list(_window_bounds(data, width, gap))
+    for first, end in bounds:
         calls = data.alleles[:, :, first:end].reshape(-1, end - first)
         known = 2 * (calls >= 0).sum(axis=1) > (calls >= 0).any(axis=0).sum()
         classes = np.where((calls == ABSENT).all(axis=1), ABSENT, MISSING).astype(np.int8)

@@ -1,9 +1,12 @@
 """A split-merge move on whole segments, with θ and Q integrated out.
 
 Two segments are picked at random. If they share a population, its weight is cut at a uniform point
-and its segments are dealt to the two sides, individual by individual; if not, the second one's
-population joins the first's. The Metropolis-Hastings ratio uses the probability of that deal.
+and its segments are allocated to the two sides, individual by individual; if not, the second one's
+population joins the first's. The Metropolis-Hastings ratio uses the probability of that allocation.
 Any locations' weights are cut as their prior would cut them, which cancels in the ratio.
+
+The paper has no such move. It follows Jain and Neal (2004), with the sequential allocation of
+Dahl (2003) in place of their restricted Gibbs scans.
 """
 
 import math
@@ -22,7 +25,7 @@ from pymc_hdpstructure._kernels.sufficient_statistics import (
     sufficient_statistics,
 )
 
-# An individual's segments are dealt as if its share of the second side were one of these.
+# An individual's segments are allocated as if its fraction on the second side were one of these.
 _FRACTIONS = np.array([0.0, 0.15, 0.5, 0.85, 1.0])
 _MAX_LOG_ODDS = 30.0
 
@@ -51,17 +54,17 @@ def _allocate_individual(
     priors = _fraction_priors(mass, len(sides))
     odds = np.exp(log_odds)
     evidence = priors.copy()
-    for j, share in enumerate(_FRACTIONS):
+    for j, fraction in enumerate(_FRACTIONS):
         for s in range(len(sides)):
-            pinned_chance = share if sides[s] else 1 - share
-            evidence[j] += np.log(pinned_chance if pinned[s] else 1 - share + share * odds[s])
+            pinned_chance = fraction if sides[s] else 1 - fraction
+            evidence[j] += np.log(pinned_chance if pinned[s] else 1 - fraction + fraction * odds[s])
     chances = np.exp(evidence - evidence.max())
     if draw:
         edges = np.cumsum(chances)
-        share = _FRACTIONS[np.searchsorted(edges, rng.random() * edges[-1], side="right")]
+        fraction = _FRACTIONS[np.searchsorted(edges, rng.random() * edges[-1], side="right")]
         for s in range(len(sides)):
             if not pinned[s]:
-                sides[s] = rng.random() * (1 - share + share * odds[s]) < share * odds[s]
+                sides[s] = rng.random() * (1 - fraction + fraction * odds[s]) < fraction * odds[s]
     n_second = sides.sum()
     joint = priors + log_odds[sides & ~pinned].sum()
     if n_second > 0:
@@ -86,7 +89,7 @@ def _allocate(
     offsets: np.ndarray,
     draw: bool,
 ) -> float:
-    """Deal the segments at `bounds` in the flattened `calls`, taking individuals in `turns`."""
+    """Allocate the segments at `bounds` in the flattened `calls`, taking individuals in `turns`."""
     n_loci = len(offsets) - 1
     counts, totals = concentration.copy(), np.empty((2, n_loci))
     for side in range(2):
@@ -104,25 +107,23 @@ def _allocate(
             add(segment)
     log_odds, log_probability = np.zeros(len(sides)), 0.0
     for individual in turns:
-        own = slice(first_of[individual], first_of[individual + 1])
-        if own.start == own.stop:
+        span = slice(first_of[individual], first_of[individual + 1])
+        if span.start == span.stop:
             continue
-        for segment in range(own.start, own.stop):
+        for segment in range(span.start, span.stop):
             for site in range(bounds[segment, 0], bounds[segment, 1]):
                 if calls[site] < NO_COPY:
                     locus = site % n_loci
                     allele = offsets[locus] + calls[site]
-                    log_odds[segment] += math.log(
-                        counts[1, allele]
-                        * totals[0, locus]
-                        / (counts[0, allele] * totals[1, locus])
-                    )
+                    for_second = counts[1, allele] * totals[0, locus]
+                    for_first = counts[0, allele] * totals[1, locus]
+                    log_odds[segment] += math.log(for_second / for_first)
             log_odds[segment] = min(max(log_odds[segment], -_MAX_LOG_ODDS), _MAX_LOG_ODDS)
         mass = masses[min(individual, len(masses) - 1)]
         log_probability += _allocate_individual(
-            rng, log_odds[own], sides[own], pinned[own], mass, draw
+            rng, log_odds[span], sides[span], pinned[span], mass, draw
         )
-        for segment in range(own.start, own.stop):
+        for segment in range(span.start, span.stop):
             if not pinned[segment]:
                 add(segment)
     return log_probability
@@ -136,6 +137,7 @@ def _log_evidence(
     alleles: np.ndarray,
     mass: np.ndarray,
 ) -> float:
+    """log Π_i Γ(α q_0k + n_ik) / Γ(α q_0k), plus the log marginal likelihood of k's alleles."""
     of_segments = (gammaln(mass + segments) - gammaln(mass)).sum()
     return float(of_segments + base.log_marginal(layout, slot, alleles).sum())
 
@@ -158,13 +160,18 @@ def split_or_merge(
     base: Base,
     hierarchy: Hierarchy,
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The new paths and parents' log weights, or None if the move is rejected."""
+    """The new paths and parents' log weights, or None if the move is rejected.
+
+    A split is accepted with probability min(1, R) and a merge with min(1, 1 / R), where
+    R = p(split | x) / (p(merged | x) P(allocation)) × the Jacobian of the cut (Jain and Neal 2004).
+    """
     n_slots = log_parents.shape[1] - 1
     path = layout.unpack(haplotypes.paths).flatten()
     starts = np.flatnonzero(path >= NEW_SEGMENT)
     if len(starts) < 2:
         return None
-    lengths, slots = np.diff(starts, append=len(path)), path[starts] & SLOT_BITS
+    lengths = np.diff(starts, append=len(path))
+    slots = path[starts] & SLOT_BITS
     picked = rng.choice(len(starts), 2, replace=False)
     pair = slots[picked].astype(np.int64)
     splitting = pair[0] == pair[1]
@@ -178,7 +185,8 @@ def split_or_merge(
     masses = np.maximum(hierarchy.masses(log_pair), MIN_SHAPE, order="C")
 
     members = np.flatnonzero(np.isin(slots, pair))
-    sides, pinned = (slots[members] == pair[1]) | (members == picked[1]), np.isin(members, picked)
+    sides = (slots[members] == pair[1]) | (members == picked[1])
+    pinned = np.isin(members, picked)
     per_individual = layout.ploidy * layout.n_loci
     if layout.known is not None:  # individuals of known origin must stay where they are
         held = layout.known[starts[members] // per_individual] >= 0
@@ -206,7 +214,7 @@ def split_or_merge(
 
     apart = sufficient_statistics(layout, paths, haplotypes.calls, n_slots) if splitting else counts
     segments, alleles = apart.segments[:, pair].T, apart.alleles[pair]
-    n_merged = len(counts.occupied) - (not splitting)
+    n_merged = len(counts.occupied) if splitting else len(counts.occupied) - 1
     log_split_ratio = (
         hierarchy.log_gain_of_split(log_parents[0], log_pair[0], n_merged)
         - (log_pair[0] - log_whole[0]).sum()
@@ -220,5 +228,6 @@ def split_or_merge(
     if not (log_split_ratio if splitting else -log_split_ratio) > -rng.standard_exponential():
         return None
     moved = log_parents.copy()
-    moved[:, pair[0]], moved[:, pair[1]] = log_pair.T if splitting else (log_whole, -np.inf)
+    moved[:, pair[0]] = log_pair[:, 0] if splitting else log_whole
+    moved[:, pair[1]] = log_pair[:, 1] if splitting else -np.inf
     return paths, moved

@@ -11,7 +11,7 @@ from pymc_hdpstructure._kernels.hierarchy import Hierarchy, Weights
 
 class Truncation(NamedTuple):
     weights: Weights
-    log_levels: np.ndarray  # (individual): only populations with a larger share may be used
+    log_levels: np.ndarray  # (individual): only populations with a larger q may be used
     new_slots: np.ndarray
     n_without_slot: int
 
@@ -35,7 +35,10 @@ def _break(
 
 
 class Sticks:
-    """Breaks atoms off what is left of the parents' and the individuals' measures."""
+    """Breaks atoms off what is left of the parents' and the individuals' measures.
+
+    v_0j ~ Beta(1, α0) (equation 4), and v_ij ~ Beta(α q_0j, α (1 - Σ_{j' ≤ j} q_0j')) (equation 5).
+    """
 
     def __init__(self, hierarchy: Hierarchy, left: np.ndarray, n_atoms: int) -> None:
         """`left` has the parents' logs, then the individuals'; `n_atoms` are already broken off."""
@@ -68,6 +71,7 @@ class Sticks:
 
 @kernel
 def _draw_levels(rng: np.random.Generator, log_q: np.ndarray, segments: np.ndarray) -> np.ndarray:
+    """log C_i, where C_i ~ Uniform(0, min_l q_{i z_il}) (equations 12 and 13)."""
     log_levels = np.full(len(segments), np.inf)
     for row in range(len(segments)):
         for slot in range(segments.shape[1]):
@@ -80,7 +84,11 @@ def _draw_levels(rng: np.random.Generator, log_q: np.ndarray, segments: np.ndarr
 def truncate(
     rng: np.random.Generator, weights: Weights, segments: np.ndarray, hierarchy: Hierarchy
 ) -> Truncation:
-    """Draw the slice levels, and give a slot to every further atom that tops one of them."""
+    """Draw the slice levels, and give a slot to every further atom that tops one of them.
+
+    Sticks of G0' ~ DP(α0, H) and G_i' ~ DP(α w_0, G0') (equation 11) are broken until w_i < C_i for
+    every i.
+    """
     log_levels = _draw_levels(rng, weights.log_q, segments)
     if not (weights.log_q[:, -1] > log_levels).any():
         return Truncation(weights, log_levels, np.zeros(0, np.int64), 0)
@@ -100,9 +108,8 @@ def truncate(
             n_without_slot += wanted
             passed_over = np.logaddexp(passed_over, atom)
     table[:, -1] = np.logaddexp(sticks.left, passed_over)
-    return Truncation(
-        weights.like(table), log_levels, np.array(new_slots, np.int64), n_without_slot
-    )
+    slots = np.array(new_slots, np.int64)
+    return Truncation(weights.like(table), log_levels, slots, n_without_slot)
 
 
 def release_unoccupied(weights: Weights, occupied: np.ndarray) -> Weights:
@@ -120,7 +127,7 @@ def release_unoccupied(weights: Weights, occupied: np.ndarray) -> Weights:
 
 @kernel
 def q_above_slice(log_q: np.ndarray, log_levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(individual, slot) shares, with 0 below the slice; and the slots that anyone may use."""
+    """(individual, slot) proportions, with 0 below the slice; and the slots that anyone may use."""
     proportions = np.zeros((len(log_q), log_q.shape[1] - 1))
     usable = np.zeros(proportions.shape[1], np.bool_)
     for row in range(len(proportions)):

@@ -27,7 +27,7 @@ _LOCI_AT_ONCE = 255  # so that a lane can count in one byte
 
 class SufficientStatistics(NamedTuple):
     segments_by_copy: np.ndarray  # (individual, copy, slot)
-    segments: np.ndarray  # (individual, slot)
+    segments: np.ndarray  # (individual, slot): n_ik
     sites: np.ndarray  # (individual, slot)
     occupied: np.ndarray
     alleles: np.ndarray  # (slot, allele)
@@ -74,23 +74,20 @@ def _count(
     for first in range(start, stop, _LOCI_AT_ONCE):
         end = min(first + _LOCI_AT_ONCE, stop)
         only_snps = offsets[end] - offsets[first] == 2 * (end - first)
-        own_jumps, bounds = jumps[first:end], offsets[first : end + 1] - offsets[first]
+        jumps_here, bounds = jumps[first:end], offsets[first : end + 1] - offsets[first]
         for row in range(0, len(paths), 2):
             other = min(row + 1, len(paths) - 1)
-            path, call, next_call = (
-                paths[row, first:end],
-                calls[row, first:end],
-                calls[other, first:end],
-            )
+            path = paths[row, first:end]
+            call, next_call = calls[row, first:end], calls[other, first:end]
             next_path = paths[other, first:end] if other > row else nobody
             gap = _filled(255)
             for locus in range(len(path)):
                 step = joined(load(path, locus), load(next_path, locus))
-                own_jumps[locus] += count(step > NEW_SEGMENT - 1)
+                jumps_here[locus] += count(step > NEW_SEGMENT - 1)
                 gap = where((step & SLOT_BITS) < gap, step & SLOT_BITS, gap)
             slot = _lowest(gap, scratch)
             while slot < n_slots:
-                own = alleles[slot, offsets[first] :]
+                allele_counts = alleles[slot, offsets[first] :]
                 n_segments, n_sites, gap = _filled(0), _filled(0), _filled(255)
                 for locus in range(len(path)):
                     step = joined(load(path, locus), load(next_path, locus))
@@ -101,11 +98,12 @@ def _count(
                     n_segments = where(step == (slot | NEW_SEGMENT), n_segments + 1, n_segments)
                     n_sites = where(called != NO_COPY, n_sites + 1, n_sites)
                     if only_snps:
-                        own[2 * locus] += count(called == 0)
-                        own[2 * locus + 1] += count(called == 1)
+                        allele_counts[2 * locus] += count(called == 0)
+                        allele_counts[2 * locus + 1] += count(called == 1)
                     else:
                         for allele in range(bounds[locus + 1] - bounds[locus]):
-                            own[np.uint64(bounds[locus] + allele)] += count(called == allele)
+                            column = np.uint64(bounds[locus] + allele)
+                            allele_counts[column] += count(called == allele)
                 for half in range(2):
                     cell = row + half, slot
                     store(segments, cell, load(segments, cell) + widen(halves(n_segments)[half]))
@@ -118,15 +116,15 @@ def _count(
 def _by_individual(n: int, segments: np.ndarray, sites: np.ndarray) -> tuple[np.ndarray, ...]:
     ploidy, n_slots = segments.shape[1:3]
     by_copy, used = np.zeros((n, ploidy, n_slots), np.int32), np.zeros(n_slots, np.bool_)
-    own_segments, own_sites = np.zeros((n, n_slots), np.int32), np.zeros((n, n_slots), np.int64)
+    n_segments, n_sites = np.zeros((n, n_slots), np.int32), np.zeros((n, n_slots), np.int64)
     for block, copy, slot in np.ndindex(len(segments), ploidy, n_slots):
         if count(load(segments, (block, copy, slot)) > 0):
             used[slot] = True
             for lane, row in enumerate(range(block * LANES, min(n, (block + 1) * LANES))):
                 by_copy[row, copy, slot] = segments[block, copy, slot, lane]
-                own_segments[row, slot] += segments[block, copy, slot, lane]
-                own_sites[row, slot] += sites[block, copy, slot, lane]
-    return by_copy, own_segments, own_sites, np.flatnonzero(used)
+                n_segments[row, slot] += segments[block, copy, slot, lane]
+                n_sites[row, slot] += sites[block, copy, slot, lane]
+    return by_copy, n_segments, n_sites, np.flatnonzero(used)
 
 
 def sufficient_statistics(
@@ -137,10 +135,9 @@ def sufficient_statistics(
     rows = (part.reshape(-1, layout.n_loci, LANES) for part in (paths, calls))
     parts = in_parts(layout.n_loci, paths.size // 4, _count, *rows, layout.offsets, alleles, jumps)
     shape = layout.n_blocks, layout.ploidy, n_slots, LANES
-    segments, sites = (reduce(np.add, own).reshape(shape) for own in zip(*parts, strict=True))
-    return SufficientStatistics._make(
-        (*_by_individual(layout.n_individuals, segments, sites), alleles, jumps)
-    )
+    segments, sites = (reduce(np.add, part).reshape(shape) for part in zip(*parts, strict=True))
+    by_copy, segments, sites, occupied = _by_individual(layout.n_individuals, segments, sites)
+    return SufficientStatistics(by_copy, segments, sites, occupied, alleles, jumps)
 
 
 @kernel

@@ -30,6 +30,9 @@ class SummedPaths:
 
     Columns of `log_weights` and `log_q` are the occupied `slots`, then the remainder.
     `log_weights` has one row for all individuals, or each one's parent's.
+
+    The target is p(α, r) Π_i Dirichlet(Q_i | α Q_0) p(x_i | Q_i, θ, r): equation 3, times the
+    forward sum of equation 15.
     """
 
     def __init__(
@@ -46,12 +49,8 @@ class SummedPaths:
         r: Any,
     ) -> None:
         self.rng, self.layout, self.haplotypes, self.slots = rng, layout, haplotypes, slots
-        self.weights, self.log_q, self.alpha, self.r = (
-            np.exp(log_weights),
-            log_q,
-            alpha,
-            r,
-        )
+        self.weights = np.exp(log_weights)
+        self.log_q, self.alpha, self.r = log_q, alpha, r
         self.hmm = build_hmm(layout, theta, r)
         rank = rng.permutation(layout.n_individuals)[:, None]
         anchor_rank = np.where(segments[:, slots] > 0, rank, len(rank)).min(axis=0)
@@ -60,13 +59,13 @@ class SummedPaths:
         self._anchor_lanes = (self.anchors // LANES, slice(None), slice(None), self.anchors % LANES)
         self.anchor_slots = haplotypes.paths[self._anchor_lanes] & SLOT_BITS
         self.anchor_stays = self.anchor_slots == np.roll(self.anchor_slots, 1, axis=2)
-        # Where each site's share is in a flattened (anchor, slot) table.
+        # Where each site's proportion is in a flattened (anchor, slot) table.
         first_cells = np.arange(len(self.anchors))[:, None, None] * len(theta)
         self.anchor_cells = first_cells + self.anchor_slots
         self.log_likelihood = self._log_likelihood(self.hmm, log_q)
 
     def refresh_one_proportion(self) -> None:
-        """Propose one share of each individual from its prior; the others keep their ratios."""
+        """Propose one q_ik of each individual from its prior; the others keep their ratios."""
         variates = self._gamma_variates()
         column = self.rng.integers(len(self.slots), size=len(variates))
         cells = np.arange(len(variates)), column
@@ -79,7 +78,7 @@ class SummedPaths:
         self.log_likelihood = np.where(accepted, proposed, self.log_likelihood)
 
     def try_move(self, alpha: Any, r: Any, log_prior_ratio: float) -> bool:
-        """Accept or reject a symmetric proposal of α and r. The shares move along with α."""
+        """Accept or reject a symmetric proposal of α and r. Q moves along with α."""
         log_ratio, log_q, hmm = log_prior_ratio, self.log_q, self.hmm
         if np.any(alpha != self.alpha):
             log_q, log_density_ratio = self._log_q_under(alpha)
@@ -118,7 +117,7 @@ class SummedPaths:
     def _anchor_transitions(
         self, hmm: Hmm, proportions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The chance of reaching each of the anchors' sites by a jump, and in any way."""
+        """The chance of arriving at each of the anchors' sites by a jump, and in any way."""
         jumping = proportions[self.anchors].take(self.anchor_cells) * hmm.jump
         return jumping, jumping + self.anchor_stays * hmm.stay
 
@@ -141,7 +140,7 @@ class SummedPaths:
         return values
 
     def _gamma_variates(self) -> np.ndarray:
-        """The shares as the logs of independent Gamma(α q_0k) variates."""
+        """The proportions as the logs of independent Gamma(α q_0k) variates."""
         totals = log_gamma_variates(self.rng, np.full(len(self.log_q), self.alpha))
         return self.log_q + totals[:, None]
 

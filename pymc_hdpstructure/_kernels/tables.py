@@ -24,19 +24,20 @@ def _seat(
         state, first = seeded(seeds[tile]), tile * _COLUMNS_PER_TILE
         for row in range(len(customers)):
             for column in range(first, min(first + _COLUMNS_PER_TILE, len(mass))):
-                n, own = customers[row, column], np.float32(mass[column])
+                n, weight = customers[row, column], np.float32(mass[column])
                 opened = min(n, 1)
                 for before in range(0, n - 1, LANES):
                     seated = first_seats + before
                     u, state = next_uniform(state)
-                    opened += count((u * (seated + own) < own) & (seated < n))
+                    opened += count((u * (seated + weight) < weight) & (seated < n))
                 tables[column] += opened
 
 
 def draw_tables(rng: np.random.Generator, customers: np.ndarray, mass: np.ndarray) -> np.ndarray:
     """Tables for each column of `customers`, summed over any rows.
 
-    Customer j + 1 opens one with probability mass / (mass + j), with the column's `mass`.
+    Customer j + 1 opens one with probability mass / (mass + j), with the column's `mass`. For the
+    segments of population k that is α q_0k / (α q_0k + j) (the Appendix; Teh et al. 2006).
     """
     rows = np.ascontiguousarray(customers.reshape(-1, len(mass)), np.int32)
     tables, n_tiles = np.zeros(len(mass), np.int32), -(-len(mass) // _COLUMNS_PER_TILE)
@@ -49,8 +50,8 @@ def all_restaurants(segments: np.ndarray, weights: np.ndarray) -> np.ndarray:
     counts = np.column_stack([segments, segments.sum(axis=1)])
     rows, columns = np.nonzero(counts)
     is_total = columns == segments.shape[1]
-    own = np.where(is_total, 1, np.broadcast_to(weights, counts.shape)[rows, columns])
-    return np.array([own, counts[rows, columns], 1 - 2 * is_total, rows])
+    term_weights = np.where(is_total, 1, np.broadcast_to(weights, counts.shape)[rows, columns])
+    return np.array([term_weights, counts[rows, columns], np.where(is_total, -1, 1), rows])
 
 
 @kernel

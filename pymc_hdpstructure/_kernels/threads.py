@@ -54,10 +54,10 @@ def in_parts(n_items: int, n_calls: int, task: Callable[..., Any], *arguments: A
     n_parts = min(n_items, n_calls // _LEAST_CALLS)
     if n_parts < 2 or (n_parts := min(n_parts, _n_threads())) < 2:
         return [task(0, n_items, *arguments)]
-    own, *others = pairwise(n_items * part // n_parts for part in range(n_parts + 1))
+    first, *others = pairwise(n_items * part // n_parts for part in range(n_parts + 1))
     futures = [_pool().submit(task, *bounds, *arguments) for bounds in others]
     try:
-        return [task(*own, *arguments), *(future.result() for future in futures)]
+        return [task(*first, *arguments), *(future.result() for future in futures)]
     except BaseException:
         wait(futures)
         raise

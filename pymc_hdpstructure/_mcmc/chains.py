@@ -50,11 +50,13 @@ class Chains:
     """
 
     def __init__(self, sampler: Sampler, workers: Workers, longest_round: float) -> None:
-        self.sampler, self.states, sampler.starts = sampler, sampler.starts, []
+        self.sampler = sampler
+        self.states, sampler.starts = sampler.starts, []  # so that workers are not sent them
         self.draws: list[list[Draw]] = [[] for _ in self.states]
         self.n_tuned = 0
         self.pause: Callable[[], None] = lambda: None
-        self._sweeps_per_round, self.on_dask = 1.0, workers.client is not None
+        self._sweeps_per_round = 1.0
+        self.on_dask = workers.client is not None
         size = max(1, sampler.structure.layout.n_calls / _MAX_CALLS_FOR_PROCESSES)
         seconds = _SECONDS_PER_ROUND_ON_DASK if self.on_dask else _SECONDS_PER_ROUND
         self._seconds_per_round = min(seconds * size, longest_round)
@@ -71,7 +73,8 @@ class Chains:
             self._round(size, thin, report)
             speed = size * (thin or 1) / (time.perf_counter() - started)
             self._sweeps_per_round = max(2, speed * self._seconds_per_round)
-            self.n_tuned += size * (thin is None)
+            if thin is None:
+                self.n_tuned += size
             n -= size
             self.pause()
             report(size)

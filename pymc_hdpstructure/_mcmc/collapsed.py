@@ -30,29 +30,31 @@ def _log_rising(x: Any, n: Any, repeats: Any = 1) -> Any:
     return (repeats * (pt.gammaln(x + n) - pt.gammaln(x))).sum()
 
 
-def _of_alpha(structure: Structure, n: Sequence[Any]) -> Any:
-    weights, segments, repeats = (n[0][row] for row in range(3))
+def _of_alpha(structure: Structure, terms: Any) -> Any:
+    """p(n | α, Q_0) ∝ Π_i Γ(α) / Γ(α + n_i) Π_k Γ(α q_0k + n_ik) / Γ(α q_0k) (Teh et al. 2006)."""
+    weights, segments, repeats = (terms[row] for row in range(3))
     alpha = structure.parameters.alpha
-    own = alpha[n[0][3].astype("int64")] if alpha.ndim else alpha
-    return _log_rising(own * weights, segments, repeats)
+    if alpha.ndim:  # a last row says whose α each term takes
+        alpha = alpha[terms[3].astype("int64")]
+    return _log_rising(alpha * weights, segments, repeats)
 
 
 def _alpha_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
-    segments, log_parents = (
-        structure.statistics(point).segments,
-        structure.weights(point).log_parents,
-    )
+    segments = structure.statistics(point).segments
+    log_parents = structure.weights(point).log_parents
     if len(log_parents) == 1 and not structure.parameters.alpha.ndim:
         return [distinct_restaurants(segments, log_parents[0])]
     return [all_restaurants(segments, structure.hierarchy(point).above(np.exp(log_parents)))]
 
 
-def _of_root(structure: Structure, n: Sequence[Any]) -> Any:
-    return log_root_density(structure.specification, structure.parameters, n[0][0])
+def _of_root(structure: Structure, log_parents: Any) -> Any:
+    """p(Q_0 | α0) ∝ α0^K w_0^α0, from equation 4."""
+    return log_root_density(structure.specification, structure.parameters, log_parents[0])
 
 
-def _of_gamma(structure: Structure, n: Sequence[Any]) -> Any:
-    return log_local_density(structure.parameters.gamma, n[0][0], n[0][1:])
+def _of_gamma(structure: Structure, log_parents: Any) -> Any:
+    """Each location's weights ~ Dirichlet(γ Q_0)."""
+    return log_local_density(structure.parameters.gamma, log_parents[0], log_parents[1:])
 
 
 def _parents_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
@@ -60,9 +62,12 @@ def _parents_statistics(structure: Structure, point: Point) -> Sequence[np.ndarr
     return [log_parents[:, np.isfinite(log_parents[0])]]
 
 
-def _of_r(structure: Structure, n: Sequence[Any]) -> Any:
+def _of_r(structure: Structure, *jumps: Any) -> Any:
+    """p(s | r) = Π (1 - e^(-r d_l)) at the jumps × Π e^(-r d_l) elsewhere (equation 1)."""
     r = structure.parameters.r
-    return log_jump_density_by_locus(structure.layout, r, *n) if r.ndim else log_jump_density(r, *n)
+    if r.ndim:
+        return log_jump_density_by_locus(structure.layout, r, *jumps)
+    return log_jump_density(r, *jumps)
 
 
 def _r_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
@@ -74,8 +79,9 @@ def _r_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
     return nodes, to_nodes @ jumps, (stayed * layout.finite_gaps).sum()
 
 
-def _of_base(structure: Structure, n: Sequence[Any]) -> Any:
-    given, (occupied, alleles, totals) = structure.parameters, n
+def _of_base(structure: Structure, occupied: Any, alleles: Any, totals: Any) -> Any:
+    """p(x | z, μ, c) = Π_kl Γ(c) / Γ(c + n_kl) Π_a Γ(c μ_la + n_kla) / Γ(c μ_la) (Section 2.2)."""
+    given = structure.parameters
     slots = occupied.astype("int64")
     c = given.c[slots][:, None]
     return _log_rising(c * given.means[given.group[slots]], alleles) - _log_rising(c, totals)
@@ -87,17 +93,18 @@ def _base_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]
     return counts.occupied, alleles, structure.layout.locus_sums(alleles)
 
 
-def _of_nonconjugate(structure: Structure, n: Sequence[Any]) -> Any:
+def _of_nonconjugate(structure: Structure, log_theta: Any) -> Any:
     """θ is not conjugate here, so it is held."""
     assert structure.nonconjugate is not None
-    return structure.nonconjugate.log_densities(n[0], structure.parameters.packed).sum()
+    return structure.nonconjugate.log_densities(log_theta, structure.parameters.packed).sum()
 
 
 def _nonconjugate_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
     return [point[structure.names.log_theta][structure.statistics(point).occupied]]
 
 
-_TERMS = (
+# The parameters, their term of the density, and what gives that term its arguments.
+_TERMS: tuple[tuple[tuple[str, ...], Any, Any], ...] = (
     (("alpha",), _of_alpha, _alpha_statistics),
     (("alpha0", "discount"), _of_root, _parents_statistics),
     (("gamma",), _of_gamma, _parents_statistics),
@@ -118,7 +125,7 @@ class CollapsedModel:
             if any(structure.feeds(value, *parameters) for value in values):
                 shared = [pytensor.shared(_floats(n)) for n in statistics(structure, point)]
                 self.statistics.append((statistics, shared))
-                self.density += term(structure, shared)
+                self.density += term(structure, *shared)
         given = structure.parameters
         positive = given.alpha, given.alpha0, given.r, given.gamma, given.c, given.means + MIN_SHAPE
         for parameter in positive:

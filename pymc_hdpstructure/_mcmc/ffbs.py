@@ -13,8 +13,28 @@ from pymc_hdpstructure._model.structure import Point
 class FFBS(StructureStep):
     """Proposes each copy's path by forward filtering and backward sampling above the slice.
 
-    A Metropolis-Hastings test corrects for the slice's dependence on the path. Unphased calls are
-    rearranged among the copies as well. It follows :class:`SliceHDP`.
+    The proposal is p(z_i, s_i | x_i, Q_i, θ, r) among the populations with q_ik > C_i (the paper's
+    equations 14 and 15). The slice depends on the path, so it is accepted with probability min(1,
+    q_min(current) / q_min(proposed)) (equation 16). Unphased calls are rearranged among the copies
+    as well. It follows :class:`SliceHDP`.
+
+    Parameters
+    ----------
+    vars : TensorVariable or list, optional
+        The HDPStructure variable to update. Needed only if the model has several.
+    model : pymc.Model, optional
+        By default the model of the enclosing ``with`` block.
+    rng : int or numpy.random.Generator, optional
+        The seed of the step's random numbers.
+
+    Examples
+    --------
+    >>> data = hdp.simulate(8, 20, random_seed=1).genotypes
+    >>> with pm.Model():
+    ...     x = hdp.HDPStructure("x", alpha=1.0, alpha0=1.0, r=10.0, observed=data)
+    ...     steps = [hdp.TableCounts(), hdp.SliceHDP(), hdp.FFBS()]  # for pm.sample(step=steps)
+    >>> [step.name for step in steps]
+    ['table_counts', 'slice_hdp', 'ffbs']
     """
 
     name = "ffbs"
@@ -26,7 +46,8 @@ class FFBS(StructureStep):
     def step(self, point: Point) -> tuple[Point, Stats]:
         point, log_levels = take_over(point, "levels")
         structure = self.structure
-        weights, log_theta = structure.weights(point), point[structure.names.log_theta]
+        weights = structure.weights(point)
+        log_theta = point[structure.names.log_theta]
         proportions, usable = q_above_slice(weights.log_q, log_levels)
         theta = emission_table(log_theta, usable)
         haplotypes, acceptance = redraw_under_slice(

@@ -37,7 +37,10 @@ def separates_by_locus(structure: Structure, value: Any) -> bool:
 
 
 class LocusMetropolis(StructureStep):
-    """Random-walk Metropolis on each locus's μ, with θ integrated out as for the built-ins."""
+    """Random-walk Metropolis on each locus's μ, with θ integrated out as for the built-ins.
+
+    p(μ_l | ...) ∝ p(μ_l) Π_k DirichletMultinomial(allele counts of k at l | c μ_l) (Section 2.2).
+    """
 
     name = "locus_metropolis"
     stats_dtypes_shapes = {"mu_acceptance": (np.float64, [])}  # noqa: RUF012
@@ -65,9 +68,7 @@ class LocusMetropolis(StructureStep):
         accepted = accepted.reshape(self.scale.shape)
         if self.tune:
             self.n_tuned += 1
-            self.scale = self.scale * np.exp(
-                (accepted - _TARGET_ACCEPTANCE) / np.sqrt(self.n_tuned)
-            )
-        return point | {name: np.where(accepted, proposal, current)}, [
-            {"mu_acceptance": accepted.mean()}
-        ]
+            adjustment = (accepted - _TARGET_ACCEPTANCE) / np.sqrt(self.n_tuned)
+            self.scale = self.scale * np.exp(adjustment)
+        moved = point | {name: np.where(accepted, proposal, current)}
+        return moved, [{"mu_acceptance": accepted.mean()}]

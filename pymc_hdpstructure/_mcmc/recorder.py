@@ -34,7 +34,8 @@ class Recorder:
         counts = structure.statistics(point)
         computed = self.function(point) if self.function else []
         values = {name: np.array(value) for name, value in zip(self.names, computed, strict=True)}
-        covered = np.sort(counts.sites.sum(axis=0))[::-1].cumsum() / max(counts.sites.sum(), 1)
+        largest_first = np.sort(counts.sites.sum(axis=0))[::-1]
+        covered = largest_first.cumsum() / max(counts.sites.sum(), 1)
         values["K"] = np.array(len(counts.occupied))
         values["K95"], values["K99"] = 1 + np.searchsorted(covered, [0.95, 0.99])
         ancestry = counts.ancestry
@@ -46,11 +47,9 @@ class Recorder:
             | (ancestry.max(axis=0) >= MAJOR_SHARE_OF_ONE / 3)
             | (np.arange(structure.n_slots) < n_always)
         )
-        hierarchy, weights, r = (
-            structure.hierarchy(point),
-            structure.weights(point),
-            structure.rate(point),
-        )
+        hierarchy = structure.hierarchy(point)
+        weights = structure.weights(point)
+        r = structure.rate(point)
         # Without admixture, what an individual's population is drawn from is its parent's weights.
         log_q = weights.log_q if layout.admixed else hierarchy.above(weights.log_parents)
         proportions = np.broadcast_to(np.exp(log_q[:, slots]), (len(ancestry), len(slots)))

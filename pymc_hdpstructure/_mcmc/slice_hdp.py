@@ -12,10 +12,36 @@ from pymc_hdpstructure.errors import SlotsExhaustedWarning
 
 
 class SliceHDP(StructureStep):
-    """Draws the weights, shares and frequencies, a slice level for each individual, and new atoms.
+    """Draws G0's weights, Q, θ, a slice level for each individual, and new populations.
 
-    Sticks are broken until what is left of every individual's measure is under its level, so no
-    population that a path could use is left out. It follows :class:`TableCounts`.
+    With n_0k tables and n_ik segments, and w the weight of all unused populations::
+
+        (q_01, ..., q_0K, w_0) ~ Dirichlet(n_01, ..., n_0K, α0)
+        (q_i1, ..., q_iK, w_i) ~ Dirichlet(α q_01 + n_i1, ..., α q_0K + n_iK, α w_0)
+        C_i ~ Uniform(0, the least q_ik on i's paths)
+        θ_kl ~ Dirichlet(c μ_l + allele counts of k at l)
+
+    These are the paper's equations 10, 12 and 13, and the posterior of equation 2. Sticks are then
+    broken (equations 4 and 5) until w_i < C_i for every i, so no population that a path could use
+    is left out. It follows :class:`TableCounts`.
+
+    Parameters
+    ----------
+    vars : TensorVariable or list, optional
+        The HDPStructure variable to update. Needed only if the model has several.
+    model : pymc.Model, optional
+        By default the model of the enclosing ``with`` block.
+    rng : int or numpy.random.Generator, optional
+        The seed of the step's random numbers.
+
+    Examples
+    --------
+    >>> data = hdp.simulate(8, 20, random_seed=1).genotypes
+    >>> with pm.Model():
+    ...     x = hdp.HDPStructure("x", alpha=1.0, alpha0=1.0, r=10.0, observed=data)
+    ...     steps = [hdp.TableCounts(), hdp.SliceHDP(), hdp.FFBS()]  # for pm.sample(step=steps)
+    >>> [step.name for step in steps]
+    ['table_counts', 'slice_hdp', 'ffbs']
     """
 
     name = "slice_hdp"
@@ -28,12 +54,12 @@ class SliceHDP(StructureStep):
         point, tables = take_over(point, "tables")
         structure, rng = self.structure, self.rng
         counts, hierarchy = structure.statistics(point), structure.hierarchy(point)
-        weights = draw_q(rng, counts.segments, draw_parents(rng, tables, hierarchy), hierarchy)
+        log_parents = draw_parents(rng, tables, hierarchy)
+        weights = draw_q(rng, counts.segments, log_parents, hierarchy)
         truncation = truncate(rng, weights, counts.segments, hierarchy)
         point = structure.with_weights(point, truncation.weights)
-        point[structure.names.log_theta] = structure.next_frequencies(
-            rng, point, truncation.new_slots
-        )
+        log_theta = structure.next_frequencies(rng, point, truncation.new_slots)
+        point[structure.names.log_theta] = log_theta
         if truncation.n_without_slot:
             warnings.warn(
                 f"All {structure.n_slots} slots of {structure.name!r} were in use, so a new "

@@ -14,11 +14,31 @@ _CALLS_PER_SWEEP = 4000
 class SplitMerge(StructureStep):
     """Proposes to split one population's segments into two, or to merge two populations.
 
+    This is the Metropolis-Hastings move of Jain and Neal (2004), on whole segments and with θ and Q
+    integrated out. A split is accepted with probability min(1, R) and a merge with min(1, 1 / R),
+    where R = p(split | x) / (p(merged | x) P(proposing that split)). The prior on frequencies must
+    be conjugate.
+
     Parameters
     ----------
-    rate
-        The share of sweeps in which it runs. By default this falls with the size of the cohort,
+    vars : TensorVariable or list, optional
+        The HDPStructure variable to update. Needed only if the model has several.
+    rate : float, optional
+        The fraction of sweeps in which it runs. By default this falls with the size of the cohort,
         since the move then costs more and is accepted less.
+    model : pymc.Model, optional
+        By default the model of the enclosing ``with`` block.
+    rng : int or numpy.random.Generator, optional
+        The seed of the step's random numbers.
+
+    Examples
+    --------
+    >>> data = hdp.simulate(8, 20, random_seed=1).genotypes
+    >>> with pm.Model():
+    ...     x = hdp.HDPStructure("x", alpha=1.0, alpha0=1.0, r=10.0, observed=data)
+    ...     step = hdp.SplitMerge(rate=0.1)  # for hdp.sample(step=[step])
+    >>> step.rate
+    0.1
     """
 
     name = "split_merge"
@@ -37,19 +57,17 @@ class SplitMerge(StructureStep):
         return "integrates θ out, which needs a conjugate prior" if structure.nonconjugate else None
 
     def step(self, point: Point) -> tuple[Point, Stats]:
-        structure, moved = self.structure, None
-        if self.rng.random() < self.rate:
-            haplotypes = structure.haplotypes(point)
-            moved = split_or_merge(
-                self.rng,
-                structure.layout,
-                haplotypes,
-                structure.statistics(point),
-                structure.weights(point).log_parents,
-                structure.base(point),
-                structure.hierarchy(point),
-            )
-            if moved is not None:
-                point = structure.with_haplotypes(point, haplotypes._replace(paths=moved[0]))
-                point = structure.with_fresh_atoms(self.rng, point, moved[1])
+        structure = self.structure
+        if self.rng.random() >= self.rate:
+            return point, [{"splits_and_merges": 0}]
+        haplotypes, counts = structure.haplotypes(point), structure.statistics(point)
+        log_parents = structure.weights(point).log_parents
+        base, hierarchy = structure.base(point), structure.hierarchy(point)
+        moved = split_or_merge(
+            self.rng, structure.layout, haplotypes, counts, log_parents, base, hierarchy
+        )
+        if moved is not None:
+            paths, log_parents = moved
+            point = structure.with_haplotypes(point, haplotypes._replace(paths=paths))
+            point = structure.with_fresh_atoms(self.rng, point, log_parents)
         return point, [{"splits_and_merges": int(moved is not None)}]

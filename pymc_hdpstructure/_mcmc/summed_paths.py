@@ -13,14 +13,14 @@ from pymc_hdpstructure._model.structure import Point, PointFunction, Structure
 
 _TARGET_ACCEPTANCE = 0.3
 _STEP_SPREAD = 0.33
-_SHARE_PROPOSALS = 2
+_Q_PROPOSALS = 2
 _SMALL_ALPHA = 0.3
-_LEAST_URGENCY = 0.15
+_MIN_ALPHA_MOVE_RATE = 0.15
 
 
-def _urgency(alpha: Any) -> float:
+def _alpha_move_rate(alpha: Any) -> float:
     """How often to try moving α. Only a small one is held by the paths, which are then pure."""
-    return min(1.0, max(_SMALL_ALPHA / float(np.min(alpha)), _LEAST_URGENCY))
+    return min(1.0, max(_SMALL_ALPHA / float(np.min(alpha)), _MIN_ALPHA_MOVE_RATE))
 
 
 @dataclass_state
@@ -33,12 +33,29 @@ class _State(StepMethodState):
 class SummedPathMoves(StructureStep):
     """Metropolis moves of Q, and of the variables behind α and r, with the paths summed out.
 
-    Of a vector, one element is moved at a time.
+    The target is p(α, r) Π_i Dirichlet(Q_i | α Q_0) p(x_i | Q_i, θ, r): the paper's equation 3,
+    times the forward algorithm's sum over paths (equation 15). New paths are drawn afterwards. Of a
+    vector, one element is moved at a time. The model must have admixture.
 
     Parameters
     ----------
-    rate
-        The share of sweeps in which it runs.
+    vars : TensorVariable or list, optional
+        The HDPStructure variable to update. Needed only if the model has several.
+    rate : float, default 1/3
+        The fraction of sweeps in which it runs.
+    model : pymc.Model, optional
+        By default the model of the enclosing ``with`` block.
+    rng : int or numpy.random.Generator, optional
+        The seed of the step's random numbers.
+
+    Examples
+    --------
+    >>> data = hdp.simulate(8, 20, random_seed=1).genotypes
+    >>> with pm.Model():
+    ...     x = hdp.HDPStructure("x", alpha=1.0, alpha0=1.0, r=10.0, observed=data)
+    ...     step = hdp.SummedPathMoves(rate=0.5)  # for hdp.sample(step=[step])
+    >>> step.rate
+    0.5
     """
 
     name = "summed_paths"
@@ -84,9 +101,10 @@ class SummedPathMoves(StructureStep):
             hierarchy.alpha,
             structure.rate(point),
         )
-        for _ in range(_SHARE_PROPOSALS):
+        for _ in range(_Q_PROPOSALS):
             moves.refresh_one_proportion()
-        self.n_tuned += self.tune
+        if self.tune:
+            self.n_tuned += 1
         for index in range(len(self.moved)):
             point = self._move_scalar(moves, point, index)
         log_q = weights.log_q.copy()
@@ -95,23 +113,23 @@ class SummedPathMoves(StructureStep):
         return structure.with_weights(point, weights._replace(log_q=log_q)), [{}]
 
     def _move_scalar(self, moves: SummedPaths, point: Point, index: int) -> Point:
-        name, always = self.moved[index], self.moves_r[index]
-        if not always and self.rng.random() >= _urgency(moves.alpha):
+        name, moves_r = self.moved[index], self.moves_r[index]
+        if not moves_r and self.rng.random() >= _alpha_move_rate(moves.alpha):
             return point
         # Steps of nearly one length waste no likelihood on moves too short to matter.
         length = self.scales[index] * (1 + _STEP_SPREAD * self.rng.standard_normal())
         step = length if self.rng.random() < 0.5 else -length
         value = np.array(point[name])
-        value.flat[self.rng.integers(value.size) if value.size > 1 else 0] += step
+        element = self.rng.integers(value.size) if value.size > 1 else 0
+        value.flat[element] += step
         proposal = point | {name: value}
         alpha, r = self.structure.hierarchy(proposal).alpha, self.structure.rate(proposal)
         log_prior_ratio = float(self.log_prior(proposal)[0] - self.log_prior(point)[0])
         possible = np.isfinite(log_prior_ratio) and all(0 < x < np.inf for x in np.append(alpha, r))
-        if possible and not always:
-            log_prior_ratio += np.log(_urgency(alpha) / _urgency(moves.alpha))
+        if possible and not moves_r:
+            log_prior_ratio += np.log(_alpha_move_rate(alpha) / _alpha_move_rate(moves.alpha))
         accepted = possible and moves.try_move(alpha, r, log_prior_ratio)
         if self.tune:
-            self.scales[index] *= np.exp(
-                2 * (accepted - _TARGET_ACCEPTANCE) / np.sqrt(self.n_tuned)
-            )
+            adjustment = 2 * (accepted - _TARGET_ACCEPTANCE) / np.sqrt(self.n_tuned)
+            self.scales[index] *= np.exp(adjustment)
         return proposal if accepted else point

@@ -25,7 +25,11 @@ def with_tree(structure: Structure, point: Point, tree: Tree) -> Point:
 
 
 class TreeGibbs(StructureStep):
-    """Updates the tree with θ integrated out, and then θ."""
+    """Updates the tree with θ integrated out, and then θ.
+
+    Each branch's drift F and parent take Metropolis steps under the F-model (Falush et al. 2003).
+    Then θ_node | ... ~ Dirichlet((1 - F) / F × θ_parent + its children's tables) (Teh et al. 2006).
+    """
 
     name = "tree_gibbs"
 
@@ -51,12 +55,17 @@ class TreeGibbs(StructureStep):
         structure, layout = self.structure, self.structure.layout
         counts, least = structure.statistics(point), structure.prior.least_drift(layout)
         tree = read_tree(structure, point)
-        tree = update_tree(self.rng, layout, tree, counts.alleles, counts.occupied, True, least)
+        alleles, slots = counts.alleles, counts.occupied
+        tree = update_tree(self.rng, layout, tree, alleles, slots, least_drift=least)
         return with_tree(structure, point, tree)
 
 
 class MeanGibbs(TreeGibbs):
-    """The same for a root alone: the uniform μ of the paper's prior."""
+    """The same for a root alone: the uniform μ of the paper's prior.
+
+    μ_l | ... ~ Dirichlet(1 + tables), where the copies of allele a in each population are seated
+    with mass c μ_la (Section 2.2; Teh et al. 2006).
+    """
 
     name = "mean_gibbs"
 
@@ -65,10 +74,8 @@ class MeanGibbs(TreeGibbs):
 
     def _updated(self, point: Point) -> Point:
         structure, no_clades = self.structure, np.zeros(0)
-        counts, mass = (
-            structure.statistics(point),
-            structure.base(point).concentration(np.array([0])),
-        )
-        evidence = draw_tables(self.rng, counts.alleles[counts.occupied], mass[0])[None]
+        counts = structure.statistics(point)
+        mass = structure.base(point).concentration(np.array([0]))[0]  # the same for every slot
+        evidence = draw_tables(self.rng, counts.alleles[counts.occupied], mass)[None]
         log_means = draw_nodes(self.rng, structure.layout, no_clades, no_clades, evidence)
         return point | {self.vars[0].name: log_means}

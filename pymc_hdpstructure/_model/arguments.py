@@ -22,9 +22,8 @@ def positive(value: Any, name: str, length: int = 1, each: str = "") -> Any:
     if np.prod(shape) != 1 and shape != (length,):
         also = f", or one for each of the {length} {each}" if each else ""
         raise InputError(f"`{name}` must be a single number{also}, but it has shape {shape}.")
-    if isinstance(tensor, pt.TensorConstant) and not np.all(
-        (tensor.data > 0) & (tensor.data < np.inf)
-    ):
+    constant = isinstance(tensor, pt.TensorConstant)
+    if constant and not np.all((tensor.data > 0) & (tensor.data < np.inf)):
         raise InputError(f"`{name}` is {value}. It must be positive and finite.")
     single = tensor.ndim and np.prod(shape) == 1
     return (tensor.reshape(()) if single else tensor).astype("float64")

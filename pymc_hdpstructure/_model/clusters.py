@@ -14,14 +14,14 @@ from pymc_hdpstructure._thresholds import (
 
 
 def is_major(proportions: np.ndarray) -> np.ndarray:
-    """For each column of (individual, population) shares: of note in the cohort or in someone."""
-    return (proportions.mean(axis=0) >= MAJOR_SHARE_OF_COHORT) | (
-        proportions.max(axis=0) >= MAJOR_SHARE_OF_ONE
-    )
+    """For each column of Q: of note in the cohort or in someone."""
+    in_cohort = proportions.mean(axis=0) >= MAJOR_SHARE_OF_COHORT
+    in_someone = proportions.max(axis=0) >= MAJOR_SHARE_OF_ONE
+    return in_cohort | in_someone
 
 
 def is_distinct(draws: np.ndarray) -> np.ndarray:
-    """For (draw, individual, population) shares: major, or the draws agree on who belongs to it.
+    """For (draw, individual, population) Q: major, or the draws agree on who belongs to it.
 
     Agreement is |mean|² / mean |draw|²: 1 if every draw has the same members, and low for a cluster
     that comes and goes or keeps changing its members.
@@ -32,24 +32,25 @@ def is_distinct(draws: np.ndarray) -> np.ndarray:
 
 
 def is_family(proportions: np.ndarray, family: np.ndarray) -> np.ndarray:
-    """For each column of mean shares: whether one group of close relatives holds most of it."""
+    """For each column of mean Q: whether one group of close relatives holds most of it."""
     held = np.stack([np.bincount(family, column) for column in proportions.T], axis=1)
     return held[np.bincount(family) > 1].max(axis=0, initial=0) > 0.5 * proportions.sum(axis=0)
 
 
 def is_admixed_cluster(proportions: np.ndarray, distances: np.ndarray) -> np.ndarray:
-    """For each column of mean shares: seldom pure, and between two others (f3 is negative).
+    """For each column of mean Q: seldom pure, and between two others (f3 is negative).
 
-    That is older admixture. Its share can be traded against its sources' at little cost in fit.
+    That is older admixture. Its proportion can be traded against its sources' at little cost in
+    fit.
     """
-    seldom_pure = proportions.sum(
-        axis=0, where=proportions > UNADMIXED_SHARE
-    ) < 0.5 * proportions.sum(axis=0)
+    totals = proportions.sum(axis=0)
+    in_unadmixed = proportions.sum(axis=0, where=proportions > UNADMIXED_SHARE)
+    seldom_pure = in_unadmixed < 0.5 * totals
     f3 = (distances[:, :, None] + distances[:, None, :] - distances) / 2
-    minor = np.arange(len(distances)) != proportions.sum(axis=0).argmax()
-    return minor & seldom_pure & (f3 < -CLEARLY_BETWEEN * distances).any(axis=(1, 2))
+    not_largest = np.arange(len(distances)) != totals.argmax()
+    return not_largest & seldom_pure & (f3 < -CLEARLY_BETWEEN * distances).any(axis=(1, 2))
 
 
 def is_admixed(proportions: np.ndarray) -> bool:
-    """Whether mean shares show enough admixture for r to be a date."""
+    """Whether mean proportions show enough admixture for r to be a date."""
     return bool(1 - proportions.max(axis=1).mean() >= MIN_ADMIXTURE)

@@ -45,9 +45,12 @@ class Counts(FixedShapeOp):
         if not (self._inputs and all(map(np.array_equal, inputs, self._inputs))):
             layout = self.specification.layout
             self._inputs = [np.array(value, order="C") for value in inputs]
-            paths, *rest = self._inputs
-            calls = layout.pack(rest[0], NO_COPY) if rest else np.zeros_like(paths)
-            calls = arrange(layout, calls, rest[1]) if len(rest) > 1 else calls
+            paths, *observed = self._inputs
+            calls = np.zeros_like(paths)
+            if observed:
+                alleles, *order = observed
+                calls = layout.pack(alleles, NO_COPY)
+                calls = arrange(layout, calls, *order) if order else calls
             counts = sufficient_statistics(layout, paths, calls, self.specification.n_slots)
             self._outputs = counts.segments, counts.jumps, counts.alleles
         for output, value in zip(outputs, self._outputs, strict=True):
@@ -55,7 +58,11 @@ class Counts(FixedShapeOp):
 
 
 def log_root_density(specification: Specification, given: Parameters, log_weights: Any) -> Any:
-    """The density of G0 having atoms at these weights, of which the last is left over."""
+    """The density of G0 having atoms at these weights, of which the last is left over.
+
+    For a Dirichlet process (equation 4) it is α0^K w_0^α0. With a discount it is that of the
+    Pitman-Yor process (Pitman and Yor 1997).
+    """
     alpha0, d, k = given.alpha0, given.discount, log_weights.shape[0] - 1
     if not specification.discounted:
         return k * pt.log(alpha0) + alpha0 * log_weights[-1]
@@ -67,7 +74,10 @@ def log_root_density(specification: Specification, given: Parameters, log_weight
 
 
 def log_jump_density(r: Any, gaps: Any, jumps: Any, length_without_jumps: Any) -> Any:
-    """`gaps` and `jumps` are those of the linked loci at which some copy starts a segment."""
+    """`gaps` and `jumps` are those of the linked loci at which some copy starts a segment.
+
+    s_il ~ Bernoulli(e^(-r d_l)), where 0 is a jump (equation 1).
+    """
     return (jumps * pt.log(-pt.expm1(-r * gaps))).sum() - r * length_without_jumps
 
 
@@ -81,7 +91,10 @@ def log_jump_density_by_locus(layout: Layout, r: Any, jumps: Any) -> Any:
 
 
 def log_local_density(gamma: Any, log_weights: Any, log_local: Any) -> Any:
-    """Of the locations' (location, atom) weights, given G0's on the same atoms."""
+    """Of the locations' (location, atom) weights, given G0's on the same atoms.
+
+    A location's weights ~ Dirichlet(γ Q_0): equation 3, one level up.
+    """
     total = pt.full((log_local.shape[0],), gamma)
     return log_dirichlet_density(gamma * pt.exp(log_weights), total, log_local)
 
@@ -107,21 +120,24 @@ def _columns(value: Variables) -> Any:
 
 
 def _of_weights(specification: Specification, given: Parameters, value: Variables) -> Any:
+    """G0 ~ DP(α0, H) (equations 4 and 6)."""
     density = log_root_density(specification, given, value.log_weights[_columns(value)])
     density = pt.switch(pt.eq(value.K, _has_atom(value).sum()), density, -np.inf)
     return check_parameters(density, given.alpha0 > 0, msg="alpha0 > 0")
 
 
 def _of_local(specification: Specification, given: Parameters, value: Variables) -> Any:
+    """Each location's measure ~ DP(γ, G0)."""
     columns = _columns(value)
-    density = log_local_density(
-        given.gamma, value.log_weights[columns], value.log_local[:, columns]
-    )
+    log_weights, log_local = value.log_weights[columns], value.log_local[:, columns]
+    density = log_local_density(given.gamma, log_weights, log_local)
     return check_parameters(density, given.gamma > 0, msg="gamma > 0")
 
 
 def _of_q(specification: Specification, given: Parameters, value: Variables) -> Any:
-    layout, columns, above = specification.layout, _columns(value), value.log_weights[None]
+    """Q_i | Q_0 ~ Dirichlet(α Q_0) (equation 3)."""
+    layout, columns = specification.layout, _columns(value)
+    above = value.log_weights[None]
     if layout.locations is not None:
         above = pt.concatenate([above, value.log_local])[layout.locations]
     concentration = given.alpha[..., None] * pt.exp(above[:, columns])
@@ -131,21 +147,20 @@ def _of_q(specification: Specification, given: Parameters, value: Variables) -> 
 
 
 def _of_frequencies(specification: Specification, given: Parameters, value: Variables) -> Any:
+    """θ_kl ~ Dirichlet(c μ_l) (Section 2.2), unless the prior is not conjugate."""
     occupied = pt.nonzero(_has_atom(value))[0]
+    log_theta = value.log_theta[occupied]
     if specification.nonconjugate is not None:
-        return specification.nonconjugate.log_densities(
-            value.log_theta[occupied], given.packed
-        ).sum()
+        return specification.nonconjugate.log_densities(log_theta, given.packed).sum()
     c = given.c[occupied]
-    density = log_dirichlet_density(
-        c[:, None] * given.means[given.group[occupied]],
-        pt.repeat(c, specification.layout.n_loci),
-        value.log_theta[occupied],
-    )
+    concentration = c[:, None] * given.means[given.group[occupied]]
+    total = pt.repeat(c, specification.layout.n_loci)
+    density = log_dirichlet_density(concentration, total, log_theta)
     return check_parameters(density, given.c > 0, given.means >= 0, msg="c > 0, 0 <= mu <= 1")
 
 
 def _of_paths(specification: Specification, given: Parameters, value: Variables) -> Any:
+    """p(z, s | Q, r) = Π_ik q_ik^n_ik × the probability of the jumps (equation 1)."""
     layout = specification.layout
     segments, jumps, _ = Counts(specification)(value.paths)
     density = (segments * pt.switch(segments > 0, value.log_q[:, :-1], 0)).sum()
@@ -159,13 +174,15 @@ def _of_paths(specification: Specification, given: Parameters, value: Variables)
 
 
 def _of_order(specification: Specification, given: Parameters, value: Variables) -> Any:
+    """Every arrangement of unphased calls among an individual's copies is equally likely."""
     layout = specification.layout
     n_sites = layout.n_individuals * layout.n_loci
     return pt.constant(-n_sites * math.lgamma(layout.ploidy + 1), dtype="float64")
 
 
 def _of_alleles(specification: Specification, given: Parameters, value: Variables) -> Any:
-    alleles = Counts(specification)(value.paths, value.alleles, value.order)[2]
+    """x_il | z_il = k ~ Discrete(θ_kl) (equation 2)."""
+    _, _, alleles = Counts(specification)(value.paths, value.alleles, value.order)
     occupied = pt.nonzero(_has_atom(value))[0]
     return (alleles[occupied] * value.log_theta[occupied]).sum()
 

@@ -72,22 +72,19 @@ class Design:
     ) -> Variables:
         """From α, α0, r, the discount and γ. Without a `name` there is no model."""
         alpha, alpha0, r, discount, gamma = given
-        layout, alpha0 = self.layout, positive(alpha0, "alpha0")
+        layout = self.layout
+        alpha0 = positive(alpha0, "alpha0")
         discounted = not (isinstance(discount, Real) and discount == 0)
         self._check(alpha, r, discounted, gamma)
         if gamma is None and layout.locations is not None:
             effect = pm.Uniform(f"{prefix}location_effect") if name else pm.Uniform.dist()
             gamma = 1 / effect - 1
         n_individuals, n_chromosomes = layout.n_individuals, len(layout.chromosome_bounds) - 1
-        numbers = (
-            positive(
-                UNADMIXED_ALPHA if alpha is None else alpha, "alpha", n_individuals, "individuals"
-            ),
-            alpha0,
-            positive(1.0 if r is None else r, "r", n_chromosomes, "chromosomes"),
-            checked_discount(discount) if self.k is None else -alpha0 / self.k,
-            positive(1.0 if gamma is None else gamma, "gamma"),
-        )
+        alpha = UNADMIXED_ALPHA if alpha is None else alpha
+        alpha = positive(alpha, "alpha", n_individuals, "individuals")
+        r = positive(1.0 if r is None else r, "r", n_chromosomes, "chromosomes")
+        discount = checked_discount(discount) if self.k is None else -alpha0 / self.k
+        gamma = positive(1.0 if gamma is None else gamma, "gamma")
         base = self.prior.build(Populations(name, self.n_slots, dim, layout))
         if not isinstance(base, BaseMeasure):
             remedy = "`populations.dirichlet(...)` or `populations.drawn_from(...)`"
@@ -104,7 +101,9 @@ class Design:
             dim,
             self.data,
         )
-        return make_variables(specification, Parameters(*numbers, *base[:4]))
+        of_frequencies = base.means, base.group, base.c, base.packed
+        parameters = Parameters(alpha, alpha0, r, discount, gamma, *of_frequencies)
+        return make_variables(specification, parameters)
 
     def _check(self, alpha: Any, r: Any, discounted: bool, gamma: Any) -> None:
         layout = self.layout

@@ -28,7 +28,7 @@ class BaseMeasure(NamedTuple):
 
 @dataclass(frozen=True)
 class Populations:
-    """What a prior is told of the cohort, and its two ways to answer.
+    """What a prior is told of the cohort, and the two forms that it can take.
 
     Attributes
     ----------
@@ -38,6 +38,8 @@ class Populations:
         The room for populations, which is the length of any parameter that each has for itself.
     dim
         The dimension of the slots. ``hdp.sample`` aligns variables that have only this one.
+    layout
+        The cohort's shape, which `n_loci` and `n_alleles` are read from.
     """
 
     name: str | None
@@ -47,32 +49,52 @@ class Populations:
 
     @property
     def n_loci(self) -> int:
+        """The number of loci in the model."""
         return self.layout.n_loci
 
     @property
     def n_alleles(self) -> np.ndarray:
-        """For each locus."""
+        """The number of alleles at each locus."""
         return self.layout.n_alleles
 
     def dirichlet(self, mu: Any, c: Any, group: Any = None) -> BaseMeasure:
-        """The conjugate prior θ ~ Dirichlet(c μ) at each locus.
+        """The conjugate prior θ ~ Dirichlet(c μ) at each locus (the paper's Section 2.2).
 
         Parameters
         ----------
-        mu
+        mu : array_like or TensorVariable
             Shaped (locus, allele), and scaled to sum to 1 over the alleles that a locus has. With
             two alleles it may be that of allele 1 alone. With `group`, (group, locus, allele).
-        c
-            One for all populations, or one for each slot.
-        group
+        c : float, array_like or TensorVariable
+            The concentration: one for all populations, or one for each slot.
+        group : array_like or TensorVariable, optional
             For each slot, its row of `mu`.
+
+        Returns
+        -------
+        BaseMeasure
+            The base measure H, for :meth:`FrequencyPrior.build` to return.
+
+        Examples
+        --------
+        >>> class Flat(hdp.FrequencyPrior):
+        ...     def build(self, populations):
+        ...         return populations.dirichlet(mu=0.5, c=2.0)
+        >>> data = hdp.simulate(8, 20, random_seed=1).genotypes
+        >>> with pm.Model() as model:
+        ...     x = hdp.HDPStructure(
+        ...         "x", alpha=1.0, alpha0=1.0, r=10.0, frequencies=Flat(), observed=data
+        ...     )
+        >>> "theta" in model.named_vars
+        True
         """
         mean, layout = pt.as_tensor(mu).astype("float64"), self.layout
         if shape_of(c) not in ((), (self.slots,)):
             problem = f"`c` has shape {shape_of(c)}."
             raise InputError(f"{problem} Give one number, or one for each of {self.slots} slots.")
         if group is None:
-            group, means = np.zeros(self.slots, np.int64), self._flat(self._by_locus(mean)[None])
+            group = np.zeros(self.slots, np.int64)
+            means = self._flat(self._by_locus(mean)[None])
         elif mean.ndim == 2 and shape_of(mean)[1] == layout.total_alleles:
             means = mean  # already as the kernels lay them out
         elif shape_of(mean)[1:] == (self.n_loci, self.n_alleles.max()):
@@ -86,13 +108,36 @@ class Populations:
     def drawn_from(self, distribution: Callable[..., Any], *parameters: Any) -> BaseMeasure:
         """Any prior under which the loci are independent given the `parameters`.
 
-        ``distribution(*parameters)`` is a PyMC ``.dist()`` for one population: the frequency of
-        allele 1 at each locus, or frequencies shaped (locus, allele).
+        Parameters
+        ----------
+        distribution : callable
+            ``distribution(*parameters)`` is a PyMC ``.dist()`` for one population: the frequency of
+            allele 1 at each locus, or frequencies shaped (locus, allele).
+        *parameters : float, array_like or TensorVariable
+            Its arguments, which may be variables of the model.
+
+        Returns
+        -------
+        BaseMeasure
+            The base measure H, for :meth:`FrequencyPrior.build` to return.
+
+        Examples
+        --------
+        >>> class LogitNormal(hdp.FrequencyPrior):
+        ...     def build(self, populations):
+        ...         spread = pm.HalfNormal("spread")
+        ...         return populations.drawn_from(pm.LogitNormal.dist, 0.0, spread)
+        >>> data = hdp.simulate(8, 20, random_seed=1).genotypes
+        >>> with pm.Model() as model:
+        ...     x = hdp.HDPStructure(
+        ...         "x", alpha=1.0, alpha0=1.0, r=10.0, frequencies=LogitNormal(), observed=data
+        ...     )
+        >>> "spread" in model.named_vars
+        True
         """
         tensors = [pt.as_tensor(parameter).astype("float64") for parameter in parameters]
-        nonconjugate = NonConjugatePrior(
-            self.layout, distribution, [shape_of(tensor) for tensor in tensors]
-        )
+        shapes = [shape_of(tensor) for tensor in tensors]
+        nonconjugate = NonConjugatePrior(self.layout, distribution, shapes)
         packed = pt.concatenate([pt.zeros(0), *(tensor.ravel() for tensor in tensors)])
         width = int(self.n_alleles[0])
         reference = self.dirichlet(np.ones((self.n_loci, width)), REFERENCE * width)
@@ -121,10 +166,43 @@ class FrequencyPrior(ABC):
     """A prior on a population's allele frequencies, for ``frequencies=``.
 
     The slots must be alike a priori, since a new population takes a random empty one.
+
+    A subclass defines :meth:`build`, and may define :meth:`n_alleles`.
+
+    Examples
+    --------
+    >>> class SeparateDrift(hdp.FrequencyPrior):
+    ...     def build(self, populations):
+    ...         drift = pm.Beta("drift", 1, 9, shape=populations.slots)
+    ...         return populations.dirichlet(mu=0.5, c=1 / drift - 1)
+    >>> data = hdp.simulate(8, 20, random_seed=1).genotypes
+    >>> with pm.Model() as model:
+    ...     x = hdp.HDPStructure(
+    ...         "x", alpha=1.0, alpha0=1.0, r=10.0, frequencies=SeparateDrift(), observed=data
+    ...     )
+    >>> "drift" in model.named_vars
+    True
     """
 
     def n_alleles(self, data: Genotypes) -> np.ndarray:
-        """The alleles to model at each locus. More than the data's leaves room for unseen ones."""
+        """The alleles to model at each locus. More than the data's leaves room for unseen ones.
+
+        Parameters
+        ----------
+        data : Genotypes
+            The observed cohort.
+
+        Returns
+        -------
+        numpy.ndarray
+            A number for each locus. By default, the data's.
+
+        Examples
+        --------
+        >>> data = hdp.simulate(8, 4, random_seed=1).genotypes
+        >>> hdp.SharedDrift().n_alleles(data).tolist()
+        [2, 2, 2, 2]
+        """
         return data.n_alleles
 
     def _frequency_sampler(self, layout: Layout, counts: np.ndarray) -> FrequencySampler:
@@ -137,4 +215,29 @@ class FrequencyPrior(ABC):
 
     @abstractmethod
     def build(self, populations: Populations) -> BaseMeasure:
-        """Define any hyperparameters; return `populations.dirichlet` or `.drawn_from` of them."""
+        """Define any hyperparameters, and the prior on one population's frequencies given them.
+
+        Parameters
+        ----------
+        populations : Populations
+            The numbers of slots, loci and alleles, and the two forms that the prior can take.
+
+        Returns
+        -------
+        BaseMeasure
+            The result of ``populations.dirichlet`` or ``populations.drawn_from``.
+
+        Examples
+        --------
+        >>> class UnknownMean(hdp.FrequencyPrior):
+        ...     def build(self, populations):
+        ...         mu = pm.Beta("mu", 1, 1, shape=populations.n_loci)
+        ...         return populations.dirichlet(mu, c=10.0)
+        >>> data = hdp.simulate(8, 20, random_seed=1).genotypes
+        >>> with pm.Model() as model:
+        ...     x = hdp.HDPStructure(
+        ...         "x", alpha=1.0, alpha0=1.0, r=10.0, frequencies=UnknownMean(), observed=data
+        ...     )
+        >>> "mu" in model.named_vars
+        True
+        """

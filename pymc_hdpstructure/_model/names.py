@@ -43,9 +43,8 @@ def parse_prior(name: str, given: str | float) -> Prior | float:
     low, high = _RANGES.get(name, (0, math.inf))
     found = re.fullmatch(r"\s*(\w+)\s*[(\[](.*)[)\]]\s*", str(given))
     try:
-        numbers = tuple(
-            map(float, (found[2] if found else str(given)).replace("−", "-").split(","))
-        )
+        text = found[2] if found else str(given)
+        numbers = tuple(map(float, text.replace("−", "-").split(",")))
     except ValueError:
         numbers = ()
     allowed = f"from {low} to {high}" if high < math.inf else "above 0"
@@ -53,9 +52,8 @@ def parse_prior(name: str, given: str | float) -> Prior | float:
         if low < numbers[0] < high or (name, numbers[0]) == ("discount", 0):
             return numbers[0]
         raise InputError(f"`{name}` cannot be {given}. Give a number {allowed}.")
-    distribution = {key.lower(): key for key in _ARGUMENTS}.get(
-        found[1].lower() if found else "", ""
-    )
+    spellings = {key.lower(): key for key in _ARGUMENTS}
+    distribution = spellings.get(found[1].lower(), "") if found else ""
     if not _is_proper(distribution, numbers):
         forms = ", ".join(f"{key}({', '.join(names)})" for key, names in _ARGUMENTS.items())
         raise InputError(f"`{name}` cannot be {given!r}. Give a number or one of {forms}.")

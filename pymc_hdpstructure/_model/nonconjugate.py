@@ -72,6 +72,8 @@ class NonConjugatePrior:
         """Two independence proposals at each locus, given (population, allele) `counts`.
 
         A draw from the prior suits few calls, and one `from_reference`'s posterior suits many.
+
+        The target is p(θ_kl | ...) ∝ p(θ_kl) Π_a θ_kla^n_kla (equation 2).
         """
         layout = self.layout
 
@@ -86,9 +88,8 @@ class NonConjugatePrior:
         log_ratio = layout.locus_sums(counts * (from_prior - log_theta))
         log_ratio[np.isneginf(log_weights(log_theta))] = np.inf  # a start outside the support
         log_theta = moved(log_theta, from_prior, log_ratio)
-        return moved(
-            log_theta, from_reference, log_weights(from_reference) - log_weights(log_theta)
-        )
+        log_ratio = log_weights(from_reference) - log_weights(log_theta)
+        return moved(log_theta, from_reference, log_ratio)
 
     def _of_population(self, packed: Any) -> Any:
         ends = np.cumsum([math.prod(shape) for shape in self.shapes], dtype=int).tolist()

@@ -109,9 +109,8 @@ class FixedShapeOp(Op):
 
 class JointDraw(FixedShapeOp):
     def make_node(self, *inputs: Any) -> Any:
-        return Apply(
-            self, inputs, [self.specification.tensor(f) for f in self.specification.fields]
-        )
+        outputs = [self.specification.tensor(field) for field in self.specification.fields]
+        return Apply(self, inputs, outputs)
 
     def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
         specification, layout = self.specification, self.specification.layout
@@ -121,7 +120,8 @@ class JointDraw(FixedShapeOp):
                 "to see the prior, or use hdp.sample_posterior_predictive for the posterior."
             )
         rng, given = np.random.default_rng(int(inputs[0])), Parameters(*inputs[1:])
-        base, unseen = Base(*given[5:8]), np.zeros(layout.total_alleles, np.int32)
+        base = Base(given.means, given.group, given.c)
+        unseen = np.zeros(layout.total_alleles, np.int32)
 
         def draw_log_theta(slot: int) -> np.ndarray:
             if specification.nonconjugate is not None:
@@ -132,12 +132,16 @@ class JointDraw(FixedShapeOp):
         draw = draw_cohort(rng, layout, hierarchy, given.r, specification.n_slots, draw_log_theta)
         log_parents, log_q = draw.weights
         values = Variables(
-            *(draw.n_populations, log_parents[0], log_parents[1:], log_q),
-            *(draw.log_theta, draw.paths, draw.order, draw.alleles),
+            K=draw.n_populations,
+            log_weights=log_parents[0],
+            log_local=log_parents[1:],
+            log_q=log_q,
+            log_theta=draw.log_theta,
+            paths=draw.paths,
+            order=draw.order,
+            alleles=draw.alleles,
         )
-        for output, field, like in zip(
-            outputs, self.specification.fields, node.outputs, strict=True
-        ):
+        for output, field, like in zip(outputs, specification.fields, node.outputs, strict=True):
             output[0] = np.array(getattr(values, field), dtype=like.dtype, order="C")
 
 
@@ -160,7 +164,8 @@ class Factor(MeasurableOp, FixedShapeOp):
 
     def dist_params(self, node: Any) -> Sequence[Any]:
         """What PyMC prints as the arguments."""
-        return self.split(node.inputs)[0][:3]
+        given, _ = self.split(node.inputs)
+        return given.alpha, given.alpha0, given.r
 
     def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
         specification, seed = self.specification, float(inputs[1])
@@ -224,7 +229,8 @@ def _fewest_populations(op: Factor, variable: Any, *inputs: Any) -> Any:
         return Start(op.specification, op.field)()
     layout, n_slots = op.specification.layout, op.specification.n_slots
     parameters = op.split(inputs)[0]
-    k, log_weights = max(layout.n_known, 1), np.full(n_slots + 1, -np.inf)
+    k = max(layout.n_known, 1)
+    log_weights = np.full(n_slots + 1, -np.inf)
     log_weights[:k], log_weights[-1] = np.log([0.99 / k, 0.01])
     log_means = pt.log(pt.maximum(parameters.means[parameters.group[:k]], 1e-12))
     values = Variables(

@@ -22,7 +22,7 @@ _NO_BRANCHES = np.zeros(1, np.int64), np.full(1, 0.5)  # unused: PyMC cannot hol
 
 
 class Independent(FrequencyPrior):
-    """The paper's prior: every population has θ ~ Dirichlet(c μ)."""
+    """The paper's prior: every population has θ ~ Dirichlet(c μ) (Section 2.2)."""
 
     def __init__(self, mu: Any, c: Any) -> None:
         self.mu = None if mu is None else pt.as_tensor(mu)
@@ -63,9 +63,10 @@ def _node_frequencies(populations: Populations, clades: int, parent: Any, drift:
     def density(value: Any, parent: Any, drift: Any) -> Any:
         c = 1 / drift[:clades] - 1
         above = pt.maximum(pt.exp(value[parent[:clades]]), MIN_MEAN)
-        return log_dirichlet_density(
-            pt.ones_like(value[0]), pt.as_tensor(layout.n_alleles * 1.0), value[0]
-        ) + log_dirichlet_density(c[:, None] * above, pt.repeat(c, layout.n_loci), value[1:])
+        n_alleles = pt.as_tensor(layout.n_alleles * 1.0)
+        of_root = log_dirichlet_density(pt.ones_like(value[0]), n_alleles, value[0])
+        totals = pt.repeat(c, layout.n_loci)
+        return of_root + log_dirichlet_density(c[:, None] * above, totals, value[1:])
 
     def uniform(*_: Any) -> Any:
         one_node = pt.as_tensor(-np.log(layout.n_alleles[layout.locus_of_allele]))
@@ -112,9 +113,20 @@ class SharedDrift(FrequencyPrior):
 
     Parameters
     ----------
-    clades
+    clades : int, default 4
         The most inner nodes below the root. With 0 every population drifts from the root alone,
-        which is Falush's F-model, and the model gains each one's ``drift``.
+        which is the F-model of Falush et al. (2003), and the model gains each one's ``drift``.
+
+    Examples
+    --------
+    >>> data = hdp.simulate(8, 20, random_seed=1).genotypes
+    >>> prior = hdp.SharedDrift(clades=0)
+    >>> with pm.Model() as model:
+    ...     x = hdp.HDPStructure(
+    ...         "x", alpha=1.0, alpha0=1.0, r=10.0, frequencies=prior, observed=data
+    ...     )
+    >>> "drift" in model.named_vars
+    True
     """
 
     def __init__(self, clades: int = 4) -> None:
@@ -123,12 +135,14 @@ class SharedDrift(FrequencyPrior):
         self.clades = clades
 
     def names(self, name: str) -> Tree:
+        """The model's names for the tree of the HDPStructure variable called `name`."""
         return Tree(*(f"{name}_{TREE_VARIABLES[field]}" for field in Tree._fields))  # type: ignore[arg-type]
 
     def _frequency_sampler(self, layout: Layout, counts: np.ndarray) -> FrequencySampler:
         return DriftSampler(layout, counts, self.clades)
 
     def least_drift(self, layout: Layout) -> float:
+        """The lower bound of each drift's prior."""
         # Without clades each drift is reported, and the others' make a small one measurable.
         return min_drift(layout) / (1 if self.clades else 4)
 
@@ -142,10 +156,7 @@ class SharedDrift(FrequencyPrior):
         means = _node_frequencies(populations, self.clades, clade_parent, clade_drift)
         parent = variable(pm.DiscreteUniform, "parent", 0, self.clades, shape=slots)
         drift = variable(pm.Uniform, "drift", *limits, shape=slots)
-        if (
-            self.clades == 0
-            and populations.name
-            and "drift" not in pm.modelcontext(None).named_vars
-        ):
+        reports_drift = self.clades == 0 and populations.name
+        if reports_drift and "drift" not in pm.modelcontext(None).named_vars:
             pm.Deterministic("drift", drift, dims=populations.dim)
         return populations.dirichlet(means, 1 / drift - 1, parent)

@@ -37,8 +37,8 @@ def add_to_model(name: str, design: Design, numbers: Sequence[Any]) -> Any:
 
     proportions = pt.exp(variables.log_q[:, :-1])
     if not layout.admixed:
-        own = variables.paths[:, 0, 0].ravel()[: layout.n_individuals] & SLOT_BITS
-        proportions = pt.eq(own[:, None], np.arange(slots)).astype("float64")
+        assigned = variables.paths[:, 0, 0].ravel()[: layout.n_individuals] & SLOT_BITS
+        proportions = pt.eq(assigned[:, None], np.arange(slots)).astype("float64")
     pm.Deterministic(f"{prefix}Q", proportions, dims=(dims["individual"], dims["population"]))
     theta = pm.Deterministic(
         f"{prefix}theta",
@@ -62,8 +62,10 @@ def add_to_model(name: str, design: Design, numbers: Sequence[Any]) -> Any:
 def _observe(model: Any, variable: Any, name: str, alleles: np.ndarray, dims: tuple) -> None:
     """As `model.register_rv` would, without its copies: one of them takes four bytes a call."""
     variable.name = model.name_for(name)
-    own = np.asarray(alleles, variable.dtype)
-    variable.tag.observations = pytensor.shared(own, variable.name, borrow=True, shape=own.shape)
+    calls = np.asarray(alleles, variable.dtype)
+    variable.tag.observations = pytensor.shared(
+        calls, variable.name, borrow=True, shape=calls.shape
+    )
     model.create_value_var(
         variable, transform=None, default_transform=None, value_var=variable.tag.observations
     )
@@ -84,9 +86,8 @@ def _add_dimensions(
     }
     names = {}
     for dim, values in coordinates.items():
-        names[dim] = (
-            dim if model.coords.get(dim, tuple(values)) == tuple(values) else f"{name}_{dim}"
-        )
+        is_free = model.coords.get(dim, tuple(values)) == tuple(values)
+        names[dim] = dim if is_free else f"{name}_{dim}"
         model.add_coord(names[dim], tuple(values))
     return names
 

@@ -18,11 +18,9 @@ class Simulated:
     frequencies: np.ndarray | None = None  # (population, locus), of allele 1
 
     def proportions(self) -> np.ndarray:
-        """Each individual's realised share of each population."""
-        populations = range(
-            self.ancestry.max() + 1 if self.frequencies is None else len(self.frequencies)
-        )
-        return np.stack([(self.ancestry == k).mean(axis=(1, 2)) for k in populations], axis=1)
+        """Each individual's realised admixture proportions."""
+        n = self.ancestry.max() + 1 if self.frequencies is None else len(self.frequencies)
+        return np.stack([(self.ancestry == k).mean(axis=(1, 2)) for k in range(n)], axis=1)
 
 
 def drifted(rng: np.random.Generator, parent: np.ndarray, fst: float, n: int) -> np.ndarray:
@@ -45,12 +43,9 @@ def draw_from_model(
     """Draw SNPs on chromosomes of one Morgan, from (individual, population) `proportions`."""
     n_loci = frequencies.shape[1]
     chromosomes = np.arange(n_loci) * n_chromosomes // n_loci + 1
-    positions = np.concatenate(
-        [
-            np.sort(rng.choice(_BP_PER_MORGAN, n, replace=False)) + 1
-            for n in np.bincount(chromosomes)[1:]
-        ]
-    )
+    sizes = np.bincount(chromosomes)[1:]
+    by_chromosome = [np.sort(rng.choice(_BP_PER_MORGAN, n, replace=False)) + 1 for n in sizes]
+    positions = np.concatenate(by_chromosome)
     distances = np.where(np.diff(chromosomes), np.inf, np.diff(positions) / _BP_PER_MORGAN)
     jump = np.concatenate([[1.0], -np.expm1(-r * distances)])
     ancestry = np.empty((len(proportions), ploidy, n_loci), np.int8)

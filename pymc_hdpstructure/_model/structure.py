@@ -79,7 +79,8 @@ class Structure:
             )
         known = getattr(found[0].tag, "hdpstructure_view", None)
         if known is None or known.model is not model:
-            found[0].tag.hdpstructure_view = known = cls(model, found[0])
+            known = cls(model, found[0])
+            found[0].tag.hdpstructure_view = known
         return known
 
     def observe(self, alleles: np.ndarray) -> None:
@@ -112,23 +113,27 @@ class Structure:
 
     def other_terms(self, values: Sequence[Any]) -> Any:
         """The model's log density terms that involve `values`, apart from this variable's own."""
-        model, own = self.model, set(self.variables)
+        model, ours = self.model, set(self.variables)
         wanted = {model.values_to_rvs[value] for value in values}
         factors = [
             factor
             for factor in model.basic_RVs + model.potentials
-            if factor not in own
+            if factor not in ours
             and wanted.intersection(ancestors([factor], set(model.basic_RVs) - {factor}))
         ]
         return model.logp(vars=factors) if factors else pt.constant(0.0)
 
     @cached_property
     def _scalars(self) -> Callable[[Point], list[np.ndarray]]:
-        return PointFunction(self.model, self.parameters[:5]).remembered
+        given = self.parameters
+        outputs = given.alpha, given.alpha0, given.r, given.discount, given.gamma
+        return PointFunction(self.model, outputs).remembered
 
     @cached_property
     def _base(self) -> Callable[[Point], list[np.ndarray]]:
-        return PointFunction(self.model, self.parameters[5:]).remembered
+        given = self.parameters
+        outputs = given.means, given.group, given.c, given.packed
+        return PointFunction(self.model, outputs).remembered
 
     def compile(self) -> None:
         """Do it now, so that worker processes need not each do it."""
@@ -140,10 +145,12 @@ class Structure:
 
     def rate(self, point: Point) -> Any:
         """r: a number, or one for each chromosome."""
-        return self._scalars(point)[2][()]
+        _, _, r, _, _ = self._scalars(point)
+        return r[()]
 
     def base(self, point: Point) -> Base:
-        return Base(*self._base(point)[:3])
+        means, group, c, _ = self._base(point)
+        return Base(means, group, c)
 
     def weights(self, point: Point) -> Weights:
         log_parents = point[self.names.log_weights][None]
@@ -187,10 +194,7 @@ class Structure:
 
     def with_weights(self, point: Point, weights: Weights) -> Point:
         names = self.names
-        point = point | {
-            names.log_weights: weights.log_weights,
-            names.log_q: weights.log_q,
-        }
+        point = point | {names.log_weights: weights.log_weights, names.log_q: weights.log_q}
         if names.log_local:
             point[names.log_local] = weights.log_parents[1:]
         return point
@@ -212,7 +216,8 @@ class Structure:
         if self.nonconjugate is None:
             in_use = np.concatenate([occupied, new_slots])
             return draw_frequencies(rng, self.layout, base, counts.alleles, in_use)
-        packed, before = self._base(point)[3], point[self.names.log_theta][occupied]
+        *_, packed = self._base(point)
+        before = point[self.names.log_theta][occupied]
         log_theta = draw_frequencies(rng, self.layout, base, counts.alleles, occupied)
         alleles, proposed = counts.alleles[occupied], log_theta[occupied]
         log_theta[occupied] = self.nonconjugate.update(rng, packed, alleles, before, proposed)

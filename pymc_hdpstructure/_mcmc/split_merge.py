@@ -36,7 +36,7 @@ class SplitMerge(StructureStep):
     >>> data = hdp.simulate(8, 20, random_seed=1).genotypes
     >>> with pm.Model():
     ...     x = hdp.HDPStructure("x", alpha=1.0, alpha0=1.0, r=10.0, observed=data)
-    ...     step = hdp.SplitMerge(rate=0.1)  # for hdp.sample(step=[step])
+    ...     step = hdp.SplitMerge(rate=0.1)
     >>> step.rate
     0.1
     """

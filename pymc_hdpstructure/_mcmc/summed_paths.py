@@ -53,7 +53,7 @@ class SummedPathMoves(StructureStep):
     >>> data = hdp.simulate(8, 20, random_seed=1).genotypes
     >>> with pm.Model():
     ...     x = hdp.HDPStructure("x", alpha=1.0, alpha0=1.0, r=10.0, observed=data)
-    ...     step = hdp.SummedPathMoves(rate=0.5)  # for hdp.sample(step=[step])
+    ...     step = hdp.SummedPathMoves(rate=0.5)
     >>> step.rate
     0.5
     """

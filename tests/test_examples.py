@@ -1,5 +1,6 @@
-"""The examples in the README and the manual, with their sampling cut short."""
+"""The examples in the README, the manual and the docstrings, with their sampling cut short."""
 
+import doctest
 import gzip
 import re
 import shlex
@@ -9,10 +10,12 @@ from pathlib import Path
 
 import cyvcf2
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytest
 from command_runs import SHORT, command, two_way_cohort, write_map, write_vcf
+from public_interface import documented_callables
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._mcmc import schedule
@@ -65,16 +68,36 @@ def run_commands(text):
             assert finished.status == 0, f"{line}: {finished.stderr}"
 
 
-@pytest.mark.ci
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_every_example_runs(page, files, tmp_path, monkeypatch):
+@pytest.fixture
+def names(files, tmp_path, monkeypatch):
+    """What every example may assume, in a folder of its own and with short chains."""
     matplotlib.use("agg")
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "files"))
     monkeypatch.setattr(schedule, "first_lengths", lambda *_: (5, 10, 1))
     monkeypatch.setattr(schedule.Lengths, "may_grow", lambda *_: False)
     briefly = {"draws": 5, "tune": 5, "chains": 1, "compute_convergence_checks": False}
     monkeypatch.setattr(pm, "sample", partial(pm.sample, **briefly))
-    names = {"hdp": hdp, "pm": pm, "np": np, "data": hdp.read("cohort.vcf.gz", "cohort.map")}
+    yield {"hdp": hdp, "pm": pm, "np": np}
+    plt.close("all")
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize("name", documented_callables())
+def test_every_docstring_shows_what_happens(name, names):
+    text = documented_callables()[name].__doc__
+    test = doctest.DocTestParser().get_doctest(text, names | {"Path": Path}, name, None, 0)
+    flags, complaints = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE, []
+    outcome = doctest.DocTestRunner(verbose=False, optionflags=flags).run(
+        test, out=complaints.append
+    )
+    assert outcome.attempted
+    assert not outcome.failed, "".join(complaints)
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_every_example_runs(page, names):
+    names["data"] = hdp.read("cohort.vcf.gz", "cohort.map")
     for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python":
             exec(compile(text, page.name, "exec"), names)

@@ -9,11 +9,17 @@ MAX_ERRORS = 5.0
 N_BATCHES = 50
 
 
-def lengths(quick, slow):
-    """Runs a test at two lengths, the second only under `pytest -m slow`."""
+def lengths(quick, slow, marks=()):
+    """Runs a test at two lengths, the second only under `pytest -m slow`.
+
+    `marks` are for the first.
+    """
     return pytest.mark.parametrize(
         "n",
-        [pytest.param(quick, id="quick"), pytest.param(slow, id="slow", marks=pytest.mark.slow)],
+        [
+            pytest.param(quick, id="quick", marks=marks),
+            pytest.param(slow, id="slow", marks=pytest.mark.slow),
+        ],
     )
 
 

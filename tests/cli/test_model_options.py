@@ -23,6 +23,7 @@ def finished(vcf, *options):
     return run
 
 
+@pytest.mark.ci
 def test_labels_and_drift_reach_the_files(vcf):
     order = np.argsort(COHORT.proportions()[:, 0])
     labels = {DATA.individuals[row]: MARKUP for row in order[:3]}
@@ -40,6 +41,7 @@ def test_labels_and_drift_reach_the_files(vcf):
     assert MARKUP not in (run.folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.ci
 def test_without_admixture_a_tract_is_a_chromosome(vcf):
     run = finished(vcf, "--model", "no-admixture", "--discount", "Beta(1, 5)")
     assert len(run.table("tracts.tsv")) == DATA.n_individuals * 2 * 2
@@ -47,6 +49,7 @@ def test_without_admixture_a_tract_is_a_chromosome(vcf):
     assert 0 < run.summary["discount"]["mean"] < 1
 
 
+@pytest.mark.ci
 def test_the_papers_settings_for_edar(vcf):
     priors = "--alpha0", "Gamma(1,1)", "--alpha", "Gamma(10,20)", "--log-r", "Uniform[-500,5]"
     summary = finished(vcf, *priors, "--mu", "observed", "--c", "0.01").summary
@@ -55,6 +58,7 @@ def test_the_papers_settings_for_edar(vcf):
     assert summary["settings"]["alpha"] == "Gamma(10,20)"
 
 
+@pytest.mark.ci
 def test_admixture_with_independent_frequencies(vcf):
     summary = finished(vcf, "--model", "admixture", "--frequencies", "independent").summary
     assert summary["r"] is summary["drift"] is None

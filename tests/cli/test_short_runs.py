@@ -105,6 +105,7 @@ def test_one_chain_never_counts_as_converged(unlinked_run):
     assert "One chain" in unlinked_run.summary["message"]
 
 
+@pytest.mark.ci
 def test_the_demo_needs_no_input(tmp_path):
     demo = command("demo", *SHORT, "--chains", 1, out=tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == FILES

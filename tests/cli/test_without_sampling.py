@@ -38,7 +38,10 @@ def test_quick_commands_do_not_import_pymc(action, vcf):
     assert not imported & {"pymc", "pytensor", "arviz", "numba"}
 
 
-@pytest.mark.parametrize("damage", ["absent", "empty", "binary", "cut short"])
+@pytest.mark.parametrize(
+    "damage",
+    ["cut short", *(pytest.param(d, marks=pytest.mark.ci) for d in ("absent", "empty", "binary"))],
+)
 def test_a_bad_file_gets_one_line(damage, vcf, tmp_path):
     """In its own process, since htslib would write to the real standard error."""
     contents = {"empty": b"", "binary": bytes(range(256)), "cut short": vcf.read_bytes()[:-10]}

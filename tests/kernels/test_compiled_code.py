@@ -27,6 +27,7 @@ print(_spread.py_func.__code__.co_filename, sum(_spread.stats.cache_hits.values(
 
 
 @pytest.mark.skipif(platform.machine() not in PACKED_PRODUCT, reason="unknown instruction set")
+@pytest.mark.ci
 def test_the_forward_pass_multiplies_in_vectors():
     problem = random_problem(1, 1, [2] * 3, [0.1, 0.1])
     calls, q = problem.calls[0], problem.layout.in_lanes(problem.proportions)[0]
@@ -40,6 +41,7 @@ def test_the_forward_pass_multiplies_in_vectors():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the user's cache folder is Linux's")
 @pytest.mark.parametrize("home_is_writable", [True, False])
+@pytest.mark.ci
 def test_a_read_only_install_caches_elsewhere_or_says_why_not(home_is_writable, tmp_path):
     package = tmp_path / "pymc_hdpstructure"
     ignored = shutil.ignore_patterns("__pycache__")

@@ -170,6 +170,7 @@ def test_the_subset_has_enough_of_a_rare_population():
     assert (rows >= 1980).sum() >= 10
 
 
+@pytest.mark.ci
 def test_fitting_on_a_subset_gives_tables_of_everyone(tmp_path):
     rng = np.random.default_rng(1)
     cohort = draw_from_model(

@@ -137,7 +137,7 @@ def test_locus_metropolis_on_unphased_data(n, monkeypatch):
     assert_keeps_independent_prior(model, data, step, n)
 
 
-@lengths(800, 5000)
+@lengths(800, 5000, marks=pytest.mark.ci)
 def test_collapsed_nuts_with_the_papers_steps_alone(n, monkeypatch):
     monkeypatch.setattr(step_assignment, "_MAX_SIZE_FOR_SLICE", 1)
     data = cohort(phased=True)
@@ -147,8 +147,8 @@ def test_collapsed_nuts_with_the_papers_steps_alone(n, monkeypatch):
     assert_keeps_independent_prior(model, data, step, n)
 
 
-@pytest.mark.slow
-def test_users_own_steps_on_the_full_density():
+@lengths(2000, 8000, marks=pytest.mark.ci)
+def test_users_own_steps_on_the_full_density(n):
     # They keep the first data, whose term is constant in the hyperparameters and so cancels.
     data = cohort(phased=False)
     with independent_model(data) as model:
@@ -156,7 +156,7 @@ def test_users_own_steps_on_the_full_density():
             pm.Metropolis([model[name] for name in ("alpha", "log_r", "mu", "c")]),
             pm.Slice([model["alpha0"]]),
         ]
-    assert_keeps_independent_prior(model, data, assigned_step(model, given, moves=[]), 8000)
+    assert_keeps_independent_prior(model, data, assigned_step(model, given, moves=[]), n)
 
 
 def tree_statistics(cohorts, means, clade_parent, clade_drift, parent, drift):

@@ -16,7 +16,7 @@ COHORTS = {
     "unphased": hdp.Genotypes([[[0], [1]], [[1], [1]], [[0], [1]]], phased=False),
 }
 each_cohort = pytest.mark.parametrize(
-    "cohort", ["haploid", pytest.param("unphased", marks=pytest.mark.slow)]
+    "cohort", ["haploid", pytest.param("unphased", marks=pytest.mark.ci)]
 )
 
 

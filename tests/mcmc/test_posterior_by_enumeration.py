@@ -46,7 +46,7 @@ def test_the_three_steps_given_by_hand():
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(c, marks=() if c == "unphased" else pytest.mark.slow) for c in CASES]
+    "case", [pytest.param(c, marks=() if c == "unphased" else pytest.mark.ci) for c in CASES]
 )
 @pytest.mark.parametrize("move", ["SplitMerge", "SummedPathMoves"])
 def test_with_an_optional_move(case, move):

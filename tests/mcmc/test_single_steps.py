@@ -57,7 +57,7 @@ def statistics(cohorts, log_alpha, log_r, centre, distances):
     }
 
 
-@lengths(500, 2000)
+@lengths(500, 2000, marks=pytest.mark.ci)
 @pytest.mark.parametrize("centre", [0.0, 2.5], ids=["small alpha", "large alpha"])
 def test_summed_path_moves_keep_exact_draws_exact(centre, n):
     """Each cohort is a draw from its own posterior, so moving it changes no statistic's mean."""
@@ -97,6 +97,7 @@ def test_summed_path_moves_keep_exact_draws_exact(centre, n):
     assert_means({name: after[name] - before[name] for name in before}, dict.fromkeys(before, 0))
 
 
+@pytest.mark.ci
 def test_alpha_follows_its_prior_although_large_ones_are_moved_less_often():
     """One segment says nothing about α."""
     with pm.Model() as model:

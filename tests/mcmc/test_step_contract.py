@@ -84,8 +84,10 @@ def test_collapsed_steps_come_directly_before_the_papers_three():
 @pytest.mark.parametrize(
     ("kind", "context"),
     [
-        pytest.param(kind, context, marks=() if (kind, context) == quick else pytest.mark.slow)
-        for quick in [("locus_metropolis", "spawn")]
+        pytest.param(
+            kind, context, marks=pytest.mark.ci if (kind, context) == in_ci else pytest.mark.slow
+        )
+        for in_ci in [("locus_metropolis", "spawn")]
         for kind in N_LOCI
         for context in ("fork", "spawn")
     ],

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pymc as pm
 import pytest
+from monte_carlo import lengths
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._mcmc import tree_gibbs
@@ -70,17 +71,15 @@ def outcome(options, sweeps):
         return hdp.geweke_test(sweeps=sweeps, random_seed=1)
 
 
-@pytest.mark.parametrize(
-    ("name", "sweeps"),
-    [pytest.param("not conjugate", 1000, marks=pytest.mark.ci)]
-    + [pytest.param(name, 4000, marks=pytest.mark.slow) for name in MODELS],
-)
-def test_the_sampler_keeps_the_prior(name, sweeps, monkeypatch):
+@lengths(1000, 4000, marks=pytest.mark.ci)
+@pytest.mark.parametrize("name", MODELS)
+def test_the_sampler_keeps_the_prior(name, n, monkeypatch):
     monkeypatch.setattr(tree_gibbs, "_RATE", 1.0)
-    table = outcome(MODELS[name], sweeps)
+    table = outcome(MODELS[name], n)
     assert table["passed"].all(), table[~table["passed"]]
 
 
+@pytest.mark.ci
 def test_a_faulty_prior_fails_and_the_data_are_put_back():
     with pm.Model() as model:
         x = hdp.HDPStructure("x", **FIXED, frequencies=Mistaken(), observed=DATA)

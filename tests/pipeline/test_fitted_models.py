@@ -30,6 +30,7 @@ def mean_proportions(idata):
     return idata["posterior"]["ancestry"].mean(("chain", "draw")).to_pandas()
 
 
+@pytest.mark.ci
 def test_correlated_frequencies_recover_each_drift():
     data = cohort(pure(60, 50, 40), [0.01, 0.05, 0.2], 1500).genotypes
     idata = hdp.fit(data, frequencies="correlated", tune=300, draws=50, thin=6, chains=1, **QUIET)
@@ -37,6 +38,7 @@ def test_correlated_frequencies_recover_each_drift():
     np.testing.assert_allclose(drift, [0.01, 0.05, 0.2], rtol=0.3)
 
 
+@pytest.mark.ci
 def test_known_populations_keep_their_names_and_a_missing_source_is_found():
     mixed = np.random.default_rng(1).dirichlet([0.7] * 3, 50)
     truth = cohort(np.vstack([pure(15, 15, 0), mixed]), [0.15] * 3, 800)
@@ -75,6 +77,7 @@ def test_locations_show_weak_structure_and_invent_none(seed):
     assert shuffled["posterior"].attrs["n_populations"] == 1
 
 
+@pytest.mark.ci
 def test_locations_say_how_informative_they_are():
     data, places = cohort(pure(30, 30), [0.2] * 2, 100, linked=False).genotypes, np.arange(60)
     effects = [

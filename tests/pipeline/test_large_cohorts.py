@@ -16,6 +16,7 @@ SHORT = {"progressbar": False, "random_seed": 1, "draws": 10, "tune": 10, "thin"
 
 
 @pytest.mark.parametrize("phased", [True, False])
+@pytest.mark.ci
 def test_a_search_on_some_loci_carries_over_to_all(phased, monkeypatch, caplog):
     monkeypatch.setattr(large, "MAX_SEARCHED_CALLS", 1)
     monkeypatch.setattr(large, "MIN_SEARCHED_LOCI", 600)

@@ -72,6 +72,7 @@ def test_arviz_works_on_the_result(fitted):
     assert az.plot_trace(fitted, var_names=["K", "r"]) is not None
 
 
+@pytest.mark.ci
 def test_given_lengths_are_obeyed_and_cores_change_nothing(papers_model):
     options = QUIET | {"draws": 12, "tune": 7, "thin": 3, "chains": 3, "model": papers_model}
     one, two = (hdp.sample(**options | {"cores": cores})["posterior"] for cores in (1, 2))
@@ -83,6 +84,7 @@ def test_given_lengths_are_obeyed_and_cores_change_nothing(papers_model):
     assert len(np.unique(one["r"].values[:, 0])) == 3
 
 
+@pytest.mark.ci
 def test_a_plain_pm_sample_starts_from_the_search(papers_model):
     with papers_model:
         posterior = pm.sample(20, tune=20, chains=1, **QUIET)["posterior"]
@@ -90,6 +92,7 @@ def test_a_plain_pm_sample_starts_from_the_search(papers_model):
     assert 6 < posterior["r"].mean() < 16
 
 
+@pytest.mark.ci
 def test_steps_placed_by_hand_work_under_shared_drift():
     data = admixed(1, [1, 1], n_individuals=24, n_loci=150, n_chromosomes=1, fst=0.4).genotypes
     with pm.Model():
@@ -113,6 +116,7 @@ def test_a_cohort_in_which_everyone_has_the_same_shares_gets_warnings(fitted):
     assert fitted["posterior"].attrs["warnings"] == "[]"
 
 
+@pytest.mark.ci
 def test_a_family_is_named_and_not_counted():
     rng = np.random.default_rng(1)
     data = draw_from_model(

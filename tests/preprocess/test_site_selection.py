@@ -78,6 +78,7 @@ def test_dense_cohorts_are_fitted_on_few_loci_and_painted_on_all(phased, tmp_pat
     assert hdp.stats.fst(loaded).iloc[0, 1] == pytest.approx(1 - within / between, rel=0.1)
 
 
+@pytest.mark.ci
 def test_an_x_chromosome_with_haploid_males_is_painted_but_not_modelled(tmp_path):
     cohort = admixed(1, [0.5, 0.5], n_loci=1500, n_chromosomes=6, fst=0.3)
     calls = np.sort(cohort.genotypes.alleles, axis=1)

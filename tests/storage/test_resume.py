@@ -68,6 +68,7 @@ def test_a_run_stopped_in_each_stage_ends_as_an_unbroken_one(vcf, finished, tmp_
     assert tables(tmp_path) == tables(finished.folder)
 
 
+@pytest.mark.ci
 def test_more_draws_lengthen_a_finished_run(vcf, copy, tmp_path):
     longer = command("run", vcf, *SHORT, "--draws", 14, "--resume", out=copy)
     assert "after 7 sweeps of warm-up and 10 draws" in longer.stdout
@@ -141,6 +142,7 @@ def own_model(c=3.0):
     return model
 
 
+@pytest.mark.ci
 def test_python_resumes_a_model_whose_run_keeps_doubling(tmp_path, monkeypatch):
     monkeypatch.setattr(schedule, "first_lengths", lambda *_: (6, 8, 1))
     monkeypatch.setattr(schedule, "sweep_budget", lambda _: 60)

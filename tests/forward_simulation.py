@@ -39,7 +39,7 @@ def draw_from_model(rng, like, alpha, alpha0, r, concentration):
         "starts": starts,
         "calls": calls,
         "weights": weights,
-        "shares": proportions,
+        "proportions": proportions,
         "theta": theta,
     }
 

@@ -86,7 +86,7 @@ def successive_conditionals(model, data, step, n):
         "starts": starts,
         "calls": np.array(carried[-n:]),
         "weights": np.exp(chain["x_log_weights"]),
-        "shares": np.exp(chain["x_log_shares"]),
+        "proportions": np.exp(chain["x_log_shares"]),
         "theta": np.exp(chain["x_log_theta"]).reshape(n, N_SLOTS, N_LOCI, 2),
     }
 

@@ -42,7 +42,7 @@ def statistics(cohorts, log_alpha, log_r, centre, distances):
     found = cohort_statistics(**cohorts)
     members = (cohorts["populations"][..., None] == np.arange(N_ATOMS)).any(axis=(2, 3))
     jump = 1 - np.exp(-np.exp(log_r)[:, None] * distances)
-    strayed = (cohorts["shares"][..., :N_ATOMS] - cohorts["weights"][:, None]) ** 2
+    strayed = (cohorts["proportions"][..., :N_ATOMS] - cohorts["weights"][:, None]) ** 2
     scatter = (strayed * members.any(axis=1, keepdims=True)).sum(axis=(1, 2))
     return found | {
         "scatter of shares × (alpha + 1)": scatter * (np.exp(log_alpha) + 1),
@@ -85,7 +85,7 @@ def test_summed_path_moves_keep_exact_draws_exact(centre, n):
     changed = {
         "populations": populations,
         "starts": starts,
-        "shares": np.exp(moved["x_log_shares"]),
+        "proportions": np.exp(moved["x_log_shares"]),
     }
     before = statistics(cohorts, log_alpha, log_r, centre, like.distances)
     after = statistics(

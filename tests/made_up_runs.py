@@ -10,7 +10,7 @@ from pymc_hdpstructure._model.simulation import Simulated, draw_from_model, drif
 from pymc_hdpstructure._preprocess.sites import select_sites
 from pymc_hdpstructure._storage.cohort import cohort_group
 from pymc_hdpstructure._storage.groups import join_groups
-from pymc_hdpstructure._storage.schema import SITE_CHOICE
+from pymc_hdpstructure._storage.schema import FORMAT_VERSION, SITE_CHOICE
 
 N_DRAWS, R = 10, 5.0
 
@@ -68,8 +68,13 @@ def result_of(data, proportions, theta, populations=None, **attributes):
         "settings": {"input": "cohort.vcf", "model": "linkage", "prune": True, "seed": 77},
         "versions": {"pymc-hdpstructure": "0.1.0", "pymc": "5.28.5"},
     }
-    plain = {"format_version": 1, "converged": 1, "message": "The 2 chains agree.", "admixture": 1}
-    plain |= {"tuning_steps": 300, "thin": 2, "painting_seed": 1}
+    plain = {
+        "format_version": FORMAT_VERSION,
+        "converged": 1,
+        "message": "The 2 chains agree.",
+        "admixture": 1,
+    }
+    plain |= {"n_populations": k, "tuning_steps": 300, "thin": 2, "painting_seed": 1}
     given = plain | as_json | attributes
     attrs = {name: json.dumps(v) if name in as_json else v for name, v in given.items()}
     rates = {"jump_rate": (at, R + np.linspace(-1, 1, 2 * N_DRAWS).reshape(draws))}

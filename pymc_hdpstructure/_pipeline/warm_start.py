@@ -76,7 +76,7 @@ class WarmStart(StructureStep):
             if len(loci := searched_loci(layout)) < layout.n_loci:
                 layout, calls = at_loci(layout, loci), calls.take(loci, axis=2)
             if self.relatives is None:
-                self.relatives = plan_as_given(structure.specification.data).relatives
+                self.relatives = plan_as_given(structure.specification.data).fitted_relatives
             relatives = surplus_relatives(self.relatives)
             self._trials = Trials(seed, layout, calls, most, self._prior.clades, relatives)
         return self._trials

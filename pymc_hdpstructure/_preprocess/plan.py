@@ -19,7 +19,7 @@ from pymc_hdpstructure._preprocess.block_order import similar_together
 from pymc_hdpstructure._preprocess.kinship import Pair, find_relatives, surplus_relatives
 from pymc_hdpstructure._preprocess.mislabelled import misfits
 from pymc_hdpstructure._preprocess.sites import select_sites
-from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.genotypes import Genotypes, take_individuals
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Plan:
     loci: Reduced  # everyone's calls at the modelled loci
     sites: SiteChoice
     fitted: np.ndarray  # rows of `data`, in the order in which the model has them
-    relatives: list[Pair]  # by their rows in `data`
+    fitted_relatives: list[Pair]  # the pairs that the model sees, by their places in it
     labels: dict[str, list[str]] = field(default_factory=dict)  # of the fitted individuals
     findings: tuple[Finding, ...] = ()
 
@@ -36,16 +36,6 @@ class Plan:
     def projected(self) -> np.ndarray:
         """Rows of those whose ancestry is drawn given the fitted populations."""
         return np.setdiff1d(np.arange(self.data.n_individuals), self.fitted)
-
-    @property
-    def fitted_relatives(self) -> list[Pair]:
-        """The pairs that the model sees, by their places in it."""
-        place = {row: index for index, row in enumerate(self.fitted.tolist())}
-        return [
-            Pair(place[first], place[second], kinship)
-            for first, second, kinship in self.relatives
-            if first in place and second in place
-        ]
 
 
 def named_pairs(pairs: list[Pair], names: list[str]) -> list[NamedPair]:
@@ -79,6 +69,9 @@ def make_plan(data: Genotypes, labels: dict[str, list[str]], prune: bool) -> Pla
 
     fitted = order[~np.isin(order, left_out)]
     labels = {kind: [texts[row] for row in fitted] for kind, texts in labels.items()}
+    # LD makes kinship noisy, so the pruned loci can show pairs that all the sites did not.
+    if (modelled := take_individuals(loci.genotypes, fitted)) is not data:
+        relatives = find_relatives(Dosages.of_genotypes(modelled))
     return Plan(data, loci, sites, fitted, relatives, labels, tuple(findings))
 
 

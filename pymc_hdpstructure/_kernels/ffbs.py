@@ -14,6 +14,7 @@ from pymc_hdpstructure._kernels.hmm import (
     exchange_calls,
     forward,
     forward_table,
+    of_block,
     usable_q,
 )
 from pymc_hdpstructure._kernels.layout import Layout
@@ -75,12 +76,13 @@ def _redraw_pairs(start: int, stop: int, hmm: Hmm, work: _Redraw) -> None:
     old, new, in_place, proportions, ceiling, seeds, least = work
     for block in range(start, stop):
         slots, q = block_populations(proportions[block])
+        own = of_block(hmm, block)
         table, paths = pair_table(hmm, len(slots)), new.paths[block]
         before = paths.copy() if in_place else old.paths[block]
         for chunk in range(len(hmm.chunks) - 1):
-            forward_pair(hmm, chunk, old.calls[block], slots, q, table, None)
+            forward_pair(own, chunk, old.calls[block], slots, q, table, None)
             backward_sample_pair(
-                hmm, chunk, slots, q, table, seeds[block, chunk], paths, least[block]
+                own, chunk, slots, q, table, seeds[block, chunk], paths, least[block]
             )
         for copy in range(2):
             _undo_rejected(least[block], ceiling[block], before[copy], paths[copy])
@@ -95,13 +97,14 @@ def _redraw_copy(start: int, stop: int, hmm: Hmm, work: _Redraw, copy: int, part
     old, new, in_place, proportions, ceiling, seeds, least = work
     for block in range(start, stop):
         slots, q = block_populations(proportions[block])
+        own = of_block(hmm, block)
         table, calls, paths = forward_table(hmm, len(slots)), old.calls[block], old.paths[block]
         before = paths[copy].copy() if in_place else paths[copy]
         proposal = new.paths[block, copy]
         for chunk in range(len(hmm.chunks) - 1):
-            forward(hmm, chunk, calls, paths, copy, partner, slots, q, table, None)
+            forward(own, chunk, calls, paths, copy, partner, slots, q, table, None)
             backward_sample(
-                hmm, chunk, slots, q, table, seeds[block, chunk], proposal, least[block]
+                own, chunk, slots, q, table, seeds[block, chunk], proposal, least[block]
             )
         _undo_rejected(least[block], ceiling[block], before, proposal)
         if partner != NO_PARTNER:

@@ -13,6 +13,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
 from pymc_hdpstructure._kernels.compiler import by_size, inlined, kernel, sized, unrolled
 from pymc_hdpstructure._kernels.elementary import exp
@@ -30,6 +31,7 @@ from pymc_hdpstructure._kernels.simd import (
     as_bytes,
     count,
     item,
+    item_or_row,
     load,
     numbered,
     scratch_rows,
@@ -49,14 +51,36 @@ MIN_TOTAL = 1e-36
 
 
 class Hmm(NamedTuple):
-    """Common to all individuals: `theta` (slot, allele) and the transitions into each locus."""
+    """`theta` (slot, allele) and the transitions into each locus.
+
+    If individuals have their own rates, `stay` and `jump` are (block, locus, lane) and
+    `log_rounding` is (block, lane). Kernels that work on one block take `of_block(hmm, block)`.
+    """
 
     theta: np.ndarray
     offsets: np.ndarray
     chunks: np.ndarray
     stay: np.ndarray
     jump: np.ndarray
-    log_rounding: float
+    log_rounding: Any
+
+
+def of_block(hmm: Hmm, block: int) -> Hmm:
+    return hmm if hmm.stay.ndim == 1 else _with_rates_of(hmm, block)
+
+
+@overload(of_block, strict=False)
+def _of_block(hmm: Any, block: Any) -> Any:
+    """Chosen while compiling, so that a shared rate pays nothing for the choice."""
+    if hmm[Hmm._fields.index("stay")].ndim == 1:
+        return lambda hmm, block: hmm
+    return lambda hmm, block: _with_rates_of(hmm, block)
+
+
+@inlined
+def _with_rates_of(hmm: Hmm, block: int) -> Hmm:
+    theta, offsets, chunks, stay, jump, log_rounding = hmm
+    return Hmm(theta, offsets, chunks, stay[block], jump[block], log_rounding[block])
 
 
 @kernel
@@ -99,8 +123,34 @@ def _transitions(expected: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     return stay, jump, log_rounding
 
 
+@kernel
+def _transitions_in_lanes(expected: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of (individual, locus) expected jumps. Lanes that hold no individual always jump."""
+    n_individuals, n_loci = expected.shape
+    shape = -(-n_individuals // LANES), n_loci, LANES
+    stay, jump = np.zeros(shape, np.float32), np.ones(shape, np.float32)
+    log_rounding = np.zeros((len(stay), LANES))
+    for row in range(n_individuals):
+        block, lane = divmod(row, LANES)
+        own_stay, own_jump, log_rounding[block, lane] = _transitions(expected[row])
+        for locus in range(n_loci):
+            stay[block, locus, lane], jump[block, locus, lane] = own_stay[locus], own_jump[locus]
+    return stay, jump, log_rounding
+
+
 def build_hmm(layout: Layout, theta: np.ndarray, r: Any) -> Hmm:
-    return Hmm(theta, layout.offsets, layout.chunks, *_transitions(layout.rate_times_gaps(r)))
+    expected = layout.rate_times_gaps(r)
+    transitions = _transitions if expected.ndim == 1 else _transitions_in_lanes
+    return Hmm(theta, layout.offsets, layout.chunks, *transitions(expected))
+
+
+def transitions_of(hmm: Hmm, individuals: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
+    """Their `stay` and `jump`, to broadcast to (individual, copy, locus), and `log_rounding`."""
+    if hmm.stay.ndim == 1:
+        return hmm.stay, hmm.jump, hmm.log_rounding
+    blocks, lanes = np.divmod(individuals, LANES)
+    stay, jump = hmm.stay[blocks, :, lanes], hmm.jump[blocks, :, lanes]
+    return stay[:, None], jump[:, None], hmm.log_rounding[blocks, lanes]
 
 
 @inlined
@@ -165,7 +215,7 @@ def _forward(
             total = total * factor
             for k in range(n):
                 values[k] = values[k] * factor
-        stay, jump = item(stays, locus), total * item(jumps, locus)
+        stay, jump = item_or_row(stays, locus), total * item_or_row(jumps, locus)
         a = decoded(load(calls, (copy, locus)))
         total = splat(np.float32(MIN_TOTAL))
         if only_snps:
@@ -259,7 +309,8 @@ def _backward_sample(
     start, stop = hmm.chunks[chunk], hmm.chunks[chunk + 1]
     state, stays, jumps = seeded(seeds), hmm.stay, hmm.jump
     here = splat(np.float32(0)), splat(np.float32(1))  # the slot, and its q
-    move = np.float32(0), np.float32(1)  # no copy stays beyond the chunk's end
+    # No copy stays beyond the chunk's end, just as none stays into its start.
+    move = item_or_row(stays, start), item_or_row(jumps, start)
     weights, least = scratch_rows(), load(least_q, 0)
     for locus in range(stop - 1, start - 1, -1):
         for k in range(n):
@@ -269,7 +320,7 @@ def _backward_sample(
         if locus + 1 < stop:
             store(path, locus + 1, step)
         least = where(here[1] < least, here[1], least)
-        move = item(stays, locus), item(jumps, locus)
+        move = item_or_row(stays, locus), item_or_row(jumps, locus)
     store(path, start, as_bytes(here[0] + NEW_SEGMENT))
     store(least_q, 0, least)
 
@@ -308,7 +359,7 @@ def smooth(hmm: Hmm, chunk: int, q: np.ndarray, table: np.ndarray) -> None:
             store(table, (t, k), load(table, (t, k)) * scale)
         if t == stop - start:
             continue
-        stay, jump = hmm.stay[start + t], hmm.jump[start + t]
+        stay, jump = item_or_row(hmm.stay, start + t), item_or_row(hmm.jump, start + t)
         through_jump = splat(np.float32(0))
         for k in range(n):
             predicted = load(table, (t, k)) * stay + load(q, k) * jump
@@ -376,9 +427,10 @@ def _add_log_likelihoods(
     for block in range(start, stop):
         slots, q = block_populations(proportions[block])
         table, x = forward_table(hmm, len(slots)), calls[block]
+        own = of_block(hmm, block)
         for copy in range(len(x)):
             for chunk in range(len(hmm.chunks) - 1):
-                forward(hmm, chunk, x, x, copy, NO_PARTNER, slots, q, table, result[block])
+                forward(own, chunk, x, x, copy, NO_PARTNER, slots, q, table, result[block])
 
 
 @kernel

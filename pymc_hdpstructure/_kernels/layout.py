@@ -110,6 +110,10 @@ class Layout:
     def chromosome_bounds(self) -> np.ndarray:
         return np.append(np.flatnonzero(np.isinf(self.gaps)), self.n_loci)
 
+    @property
+    def n_chromosomes(self) -> int:
+        return len(self.chromosome_bounds) - 1
+
     @cached_property
     def chunks(self) -> np.ndarray:
         """Bounds of runs of whole chromosomes, short enough for their table to stay in cache."""
@@ -138,13 +142,18 @@ class Layout:
         return proportions * ((known < 0) | (known == np.arange(proportions.shape[1])))
 
     def rate_times_gaps(self, r: Any) -> np.ndarray:
-        """The expected number of jumps before each locus. `r` may differ between chromosomes."""
+        """The expected number of jumps before each locus.
+
+        `r` is a number, or one for each chromosome. If it is (individual, 1) or (individual,
+        chromosome), the result is (individual, locus).
+        """
         if np.ndim(r):
-            r = r[self.chromosome_of_locus]
+            by_chromosome = np.broadcast_to(r, (*r.shape[:-1], self.n_chromosomes))
+            r = by_chromosome.take(self.chromosome_of_locus, axis=-1)
         elif r == np.inf:
             return np.full(self.n_loci, np.inf)
         jumps = r * self.finite_gaps
-        jumps[self.chromosome_bounds[:-1]] = np.inf
+        jumps[..., self.chromosome_bounds[:-1]] = np.inf
         return jumps
 
     def pack(self, values: np.ndarray, fill: int) -> np.ndarray:

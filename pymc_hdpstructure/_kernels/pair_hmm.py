@@ -18,6 +18,7 @@ from pymc_hdpstructure._kernels.hmm import (
     block_populations,
     forward_table,
     has_only_snps,
+    of_block,
     step_back,
     usable_q,
 )
@@ -27,6 +28,7 @@ from pymc_hdpstructure._kernels.simd import (
     LANES,
     as_bytes,
     item,
+    item_or_row,
     load,
     scratch_rows,
     splat,
@@ -72,7 +74,7 @@ def _forward_pair(
         locus = start + t
         old, new = (t, t + 1) if keep else (0, 0)  # a likelihood needs only one row
         first, end = item(offsets, locus), item(offsets, locus + 1)
-        stay, jump = item(stays, locus), item(jumps, locus)
+        stay, jump = item_or_row(stays, locus), item_or_row(jumps, locus)
         a, b = decoded(load(calls, (0, locus))), decoded(load(calls, (1, locus)))
         if only_snps:
             for k in range(n):
@@ -157,7 +159,9 @@ def _backward_sample_pair(
     start, stop = hmm.chunks[chunk], hmm.chunks[chunk + 1]
     totals, state, stays, jumps = _cell(0, n), seeded(seeds), hmm.stay, hmm.jump
     first = second = splat(np.float32(0)), splat(np.float32(1))  # each copy's slot, and its q
-    weights, least, move = scratch_rows(), load(least_q, 0), (np.float32(0), np.float32(1))
+    weights, least = scratch_rows(), load(least_q, 0)
+    # No copy stays beyond the chunk's end, just as none stays into its start.
+    move = item_or_row(stays, start), item_or_row(jumps, start)
     for locus in range(stop - 1, start - 1, -1):
         t = locus - start + 1
         stay, jump = move
@@ -175,7 +179,7 @@ def _backward_sample_pair(
             store(paths, (1, locus + 1), second_step)
         least = where(first[1] < least, first[1], least)
         least = where(second[1] < least, second[1], least)
-        move = item(stays, locus), item(jumps, locus)
+        move = item_or_row(stays, locus), item_or_row(jumps, locus)
     store(paths, (0, start), as_bytes(first[0] + NEW_SEGMENT))
     store(paths, (1, start), as_bytes(second[0] + NEW_SEGMENT))
     store(least_q, 0, least)
@@ -203,9 +207,9 @@ def _add_log_likelihoods(
 ) -> None:
     for block in range(start, stop):
         slots, q = block_populations(proportions[block])
-        table = pair_table(hmm, len(slots))
+        table, own = pair_table(hmm, len(slots)), of_block(hmm, block)
         for chunk in range(len(hmm.chunks) - 1):
-            forward_pair(hmm, chunk, calls[block], slots, q, table, result[block])
+            forward_pair(own, chunk, calls[block], slots, q, table, result[block])
 
 
 def pair_log_likelihoods(

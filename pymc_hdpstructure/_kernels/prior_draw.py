@@ -59,7 +59,8 @@ def redraw_calls(
 def draw_starts(rng: np.random.Generator, layout: Layout, r: Any) -> np.ndarray:
     """(individual, copy, locus): whether a segment starts there."""
     shape = layout.n_individuals, layout.ploidy, layout.n_loci
-    starts = rng.random(shape) < -np.expm1(-layout.rate_times_gaps(r))
+    chances = -np.expm1(-layout.rate_times_gaps(r))
+    starts = rng.random(shape) < chances[..., None, :]
     if not layout.admixed:
         starts.reshape(len(starts), -1)[:, 1:] = False
     return starts

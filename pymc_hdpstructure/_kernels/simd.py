@@ -95,6 +95,20 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def item_or_row(_: Any, array: Any, index: Any) -> Any:
+    """`array[index]`: one number for all lanes from a vector, or each lane's own from a matrix."""
+    shared = array.ndim == 1
+    pointer = _pointer if shared else _row_pointer
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(pointer(context, builder, signature, arguments), align=1)
+
+    if shared:
+        return array.dtype(array, index), generate
+    return (Lanes(array.dtype)(array, index), generate) if _indexes_a_row(array, index) else None
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """`array[index] = value`."""
 
@@ -127,8 +141,8 @@ def aligned_table(n_rows: int, n_columns: int) -> np.ndarray:
 
 @intrinsic
 def splat(_: Any, scalar: Any) -> Any:
-    """The same number in every lane."""
-    lanes = Lanes(scalar)
+    """The same number in every lane. A row of lanes stays as it is."""
+    lanes = scalar if isinstance(scalar, Lanes) else Lanes(scalar)
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return _broadcast(context, builder, arguments[0], scalar, lanes)

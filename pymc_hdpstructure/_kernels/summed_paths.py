@@ -14,7 +14,7 @@ from scipy.special import gammaln
 
 from pymc_hdpstructure._kernels.dirichlet import MIN_SHAPE, log_gamma_variates
 from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
-from pymc_hdpstructure._kernels.hmm import Hmm, build_hmm, log_likelihoods
+from pymc_hdpstructure._kernels.hmm import Hmm, build_hmm, log_likelihoods, transitions_of
 from pymc_hdpstructure._kernels.layout import NEW_SEGMENT, SLOT_BITS, Layout
 from pymc_hdpstructure._kernels.pair_hmm import pair_log_likelihoods
 from pymc_hdpstructure._kernels.simd import LANES
@@ -118,8 +118,9 @@ class SummedPaths:
         self, hmm: Hmm, proportions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The chance of arriving at each of the anchors' sites by a jump, and in any way."""
-        jumping = proportions[self.anchors].take(self.anchor_cells) * hmm.jump
-        return jumping, jumping + self.anchor_stays * hmm.stay
+        stay, jump, _ = transitions_of(hmm, self.anchors)
+        jumping = proportions[self.anchors].take(self.anchor_cells) * jump
+        return jumping, jumping + self.anchor_stays * stay
 
     def _allowed_q(self, log_q: np.ndarray) -> np.ndarray:
         proportions = np.zeros((len(log_q), len(self.hmm.theta)))
@@ -136,7 +137,8 @@ class SummedPaths:
         values[~proportions.any(axis=1)] = -np.inf
         with np.errstate(divide="ignore"):
             of_anchors = np.log(self._anchor_transitions(hmm, proportions)[1]).sum(axis=(1, 2))
-        values[self.anchors] = of_anchors - self.layout.ploidy * hmm.log_rounding
+        *_, log_rounding = transitions_of(hmm, self.anchors)
+        values[self.anchors] = of_anchors - self.layout.ploidy * log_rounding
         return values
 
     def _gamma_variates(self) -> np.ndarray:

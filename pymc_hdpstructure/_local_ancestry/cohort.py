@@ -50,7 +50,7 @@ class CohortPainting:
                 yield row, np.broadcast_to(chances, shape)
             return
         rng = np.random.default_rng([self.seed, number])
-        painted = self.painter.paint(rng, self.calls[rows], self.proportions[:, rows])
+        painted = self.painter.paint(rng, self.calls[rows], self.proportions[:, rows], rows)
         for row, chances in enumerate(painted, rows.start):
             yield row, at_sites(chances, self.locus_of_site)
 

@@ -80,7 +80,7 @@ def _expected_counts(rng: np.random.Generator, run: Run, fine: Reduced) -> np.nd
     counts = np.zeros((layout.total_alleles, len(run.populations)))
     for start in range(0, layout.n_individuals, LANES):
         rows = slice(start, start + LANES)
-        painted = painter.paint(rng, run.observed[rows], proportions[:, rows])
+        painted = painter.paint(rng, run.observed[rows], proportions[:, rows], rows)
         for alleles, coarse in zip(fine.genotypes.alleles[rows], painted, strict=True):
             for calls, of_copy in zip(alleles, coarse, strict=True):
                 loci = np.flatnonzero(calls >= 0)

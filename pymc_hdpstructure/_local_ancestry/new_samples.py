@@ -59,6 +59,9 @@ class Projector:
         at = tuple(np.resize(index, _DRAWS) for index in spaced_draws(run, _DRAWS))
         weights = run.posterior["Q"].values[at].mean(axis=1, dtype=np.float64) + 1e-6
         self.masses, self.rates = weights * run.alphas[at][:, None], run.rates[at]
+        if self.rates.ndim == 3:  # the fitted individuals have their own, and new ones do not
+            medians = np.median(self.rates, axis=1)
+            self.rates = medians[:, 0] if medians.shape[1] == 1 else medians
 
     def _draws(self, rng: np.random.Generator, block: Block) -> Projection:
         calls, theta = self.coarse.calls(block.calls), self.coarse.theta
@@ -85,7 +88,7 @@ class Projector:
             tables = tables[np.arange(_DRAWS) * len(tables) // _DRAWS]
         painter = Painter(layout, tables, self.rates)
         for rows in (slice(start, start + LANES) for start in range(0, len(calls), LANES)):
-            for chances in painter.paint(rng, calls[rows], q[:, rows]):
+            for chances in painter.paint(rng, calls[rows], q[:, rows], rows):
                 yield at_sites(chances, self.locus_of_site)
 
     def _intervals(self, draws: np.ndarray, painted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

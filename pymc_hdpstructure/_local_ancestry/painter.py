@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pymc_hdpstructure._kernels.hmm import MIN_FREQUENCY, Hmm, build_hmm
+from pymc_hdpstructure._kernels.hmm import MIN_FREQUENCY, Hmm, build_hmm, of_block
 from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure._kernels.painting import add_phased_marginals, add_ranked_marginals
 from pymc_hdpstructure._kernels.simd import LANES
@@ -20,35 +20,50 @@ _BURN_IN_SWEEPS = 5
 class Painter:
     layout: Layout
     theta: np.ndarray  # (draw, population, allele); if they are fewer than r's, used in turn
-    r: np.ndarray  # (draw), or (draw, chromosome)
+    r: np.ndarray  # (draw), (draw, chromosome) or (draw, individual, 1 or chromosome)
 
     @cached_property
-    def hmms(self) -> list[Hmm]:
+    def _tables(self) -> list[np.ndarray]:
         tables = np.maximum(self.theta, MIN_FREQUENCY, dtype=np.float32, order="C")
-        return [build_hmm(self.layout, tables[i % len(tables)], r) for i, r in enumerate(self.r)]
+        return [tables[draw % len(tables)] for draw in range(len(self.r))]
+
+    @cached_property
+    def _shared_hmms(self) -> list[Hmm]:
+        return [build_hmm(self.layout, *draw) for draw in zip(self._tables, self.r, strict=True)]
+
+    def hmm(self, draw: int, rows: slice) -> Hmm:
+        """For the individuals in `rows`. Their own rates' transitions are too many to keep."""
+        if self.r.ndim < 3:
+            return self._shared_hmms[draw]
+        return build_hmm(self.layout, self._tables[draw], self.r[draw, rows])
 
     def paint(
-        self, rng: np.random.Generator, alleles: np.ndarray, proportions: np.ndarray
+        self,
+        rng: np.random.Generator,
+        alleles: np.ndarray,
+        proportions: np.ndarray,
+        rows: slice,
     ) -> np.ndarray:
         """Probabilities (individual, copy, locus, population) for at most 16 individuals.
 
-        `proportions` is their Q in each draw.
+        `proportions` is their Q in each draw, and `rows` their place in `r` if each has its own.
         """
-        layout, hmms = replace(self.layout, n_individuals=len(alleles)), self.hmms
+        layout = replace(self.layout, n_individuals=len(alleles))
         calls = layout.pack(alleles, NO_COPY)[0]
         in_lanes = [layout.in_lanes(np.maximum(q, MIN_SHARE), 1)[0] for q in proportions]
         total = np.zeros((layout.ploidy, layout.n_loci, self.theta.shape[1], LANES), np.float32)
         if layout.phased:
-            for hmm, q in zip(hmms, in_lanes, strict=True):
-                add_phased_marginals(hmm, calls, q, total)
+            for draw, q in enumerate(in_lanes):
+                add_phased_marginals(of_block(self.hmm(draw, rows), 0), calls, q, total)
         else:
             paths = np.zeros_like(calls)
-            for sweep in range(-_BURN_IN_SWEEPS, len(hmms)):
+            for sweep in range(-_BURN_IN_SWEEPS, len(in_lanes)):
                 if sweep == 0:
                     total[:] = 0
                 shift = int(rng.integers(1, layout.ploidy))
                 seeds = lane_seeds(rng, layout.ploidy, len(self.layout.chunks))
-                hmm, q = hmms[max(sweep, 0)], in_lanes[max(sweep, 0)]
+                draw = max(sweep, 0)
+                hmm, q = of_block(self.hmm(draw, rows), 0), in_lanes[draw]
                 add_ranked_marginals(hmm, calls, paths, q, shift, seeds, total)
             total = np.diff(total, axis=2, prepend=np.float32(0)).clip(0)
         total /= np.maximum(total.sum(axis=2, keepdims=True), 1e-30)

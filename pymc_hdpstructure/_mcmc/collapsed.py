@@ -17,7 +17,9 @@ from pymc_hdpstructure._kernels.dirichlet import MIN_SHAPE
 from pymc_hdpstructure._kernels.tables import all_restaurants, distinct_restaurants
 from pymc_hdpstructure._mcmc.base import Stats
 from pymc_hdpstructure._model.density import (
+    listed_jumps,
     log_jump_density,
+    log_jump_density_by_individual,
     log_jump_density_by_locus,
     log_local_density,
     log_root_density,
@@ -65,12 +67,17 @@ def _parents_statistics(structure: Structure, point: Point) -> Sequence[np.ndarr
 def _of_r(structure: Structure, *jumps: Any) -> Any:
     """p(s | r) = Π (1 - e^(-r d_l)) at the jumps × Π e^(-r d_l) elsewhere (equation 1)."""
     r = structure.parameters.r
+    if r.ndim == 2:
+        individuals, loci = (column.astype("int64") for column in jumps)
+        return log_jump_density_by_individual(structure.layout, r, individuals, loci)
     if r.ndim:
         return log_jump_density_by_locus(structure.layout, r, *jumps)
     return log_jump_density(r, *jumps)
 
 
 def _r_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
+    if structure.parameters.r.ndim == 2:
+        return listed_jumps(structure.layout, point[structure.names.paths])
     layout, jumps = structure.layout, structure.statistics(point).jumps
     if structure.parameters.r.ndim:
         return [jumps]

@@ -22,11 +22,33 @@ def positive(value: Any, name: str, length: int = 1, each: str = "") -> Any:
     if np.prod(shape) != 1 and shape != (length,):
         also = f", or one for each of the {length} {each}" if each else ""
         raise InputError(f"`{name}` must be a single number{also}, but it has shape {shape}.")
+    _check_positive(value, name)
+    single = tensor.ndim and np.prod(shape) == 1
+    return (tensor.reshape(()) if single else tensor).astype("float64")
+
+
+def checked_rate(value: Any, n_individuals: int, n_chromosomes: int) -> Any:
+    """r as a scalar, as a vector over the chromosomes, or with a row for each individual."""
+    tensor = pt.as_tensor(value)
+    shape = shape_of(tensor)
+    if np.prod(shape) == 1 or shape == (n_chromosomes,):
+        return positive(value, "r", n_chromosomes)
+    if shape not in ((n_individuals, 1), (n_individuals, n_chromosomes)):
+        raise InputError(
+            f"`r` must be a single number, or one for each of the {n_chromosomes} chromosomes, but "
+            f"it has shape {shape}. To give each individual its own, shape it "
+            f"({n_individuals}, 1) or (individual, chromosome)."
+        )
+    _check_positive(value, "r")
+    # PyTensor broadcasts only an axis that it knows beforehand to have length 1.
+    return pt.specify_shape(tensor, shape).astype("float64")
+
+
+def _check_positive(value: Any, name: str) -> None:
+    tensor = pt.as_tensor(value)
     constant = isinstance(tensor, pt.TensorConstant)
     if constant and not np.all((tensor.data > 0) & (tensor.data < np.inf)):
         raise InputError(f"`{name}` is {value}. It must be positive and finite.")
-    single = tensor.ndim and np.prod(shape) == 1
-    return (tensor.reshape(()) if single else tensor).astype("float64")
 
 
 def checked_discount(value: Any) -> Any:

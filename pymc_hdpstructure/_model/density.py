@@ -17,7 +17,8 @@ from pytensor.graph import Apply
 
 from pymc_hdpstructure._kernels.dirichlet import MIN_SHAPE
 from pymc_hdpstructure._kernels.hierarchy import ROUNDING
-from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._kernels.layout import NEW_SEGMENT, NO_COPY, Layout
+from pymc_hdpstructure._kernels.simd import LANES
 from pymc_hdpstructure._kernels.sufficient_statistics import arrange, sufficient_statistics
 from pymc_hdpstructure._model.operators import (
     Factor,
@@ -88,6 +89,26 @@ def log_jump_density_by_locus(layout: Layout, r: Any, jumps: Any) -> Any:
     jumped = jumps[linked]
     stayed, some = layout.n_individuals * layout.ploidy - jumped, pt.nonzero(jumped)[0]
     return (jumped[some] * pt.log(-pt.expm1(-expected[some]))).sum() - (stayed * expected).sum()
+
+
+def listed_jumps(layout: Layout, paths: Any) -> tuple[Any, Any]:
+    """The individual and the locus of each jump between linked loci, from an array or a tensor."""
+    linked = np.isfinite(layout.gaps)[:, None]
+    (cells,) = ((paths >= NEW_SEGMENT) & linked).ravel().nonzero()
+    blocks = cells // (layout.ploidy * layout.n_loci * LANES)
+    return blocks * LANES + cells % LANES, cells // LANES % layout.n_loci
+
+
+def log_jump_density_by_individual(layout: Layout, r: Any, individuals: Any, loci: Any) -> Any:
+    """Of the `listed_jumps`, where `r` is (individual, 1) or (individual, chromosome)."""
+    rates = pt.broadcast_to(r, (layout.n_individuals, layout.n_chromosomes))
+    lengths = np.bincount(layout.chromosome_of_locus, layout.finite_gaps)
+    if_none_jumped = -layout.ploidy * (rates * lengths).sum()
+    chromosomes = pt.as_tensor(layout.chromosome_of_locus)[loci]
+    rate_at_jumps = rates.ravel()[individuals * layout.n_chromosomes + chromosomes]
+    expected = rate_at_jumps * pt.as_tensor(layout.finite_gaps)[loci]
+    log_odds = pt.log(-pt.expm1(-expected)) + expected
+    return if_none_jumped + log_odds.sum()
 
 
 def log_local_density(gamma: Any, log_weights: Any, log_local: Any) -> Any:
@@ -164,7 +185,10 @@ def _of_paths(specification: Specification, given: Parameters, value: Variables)
     layout = specification.layout
     segments, jumps, _ = Counts(specification)(value.paths)
     density = (segments * pt.switch(segments > 0, value.log_q[:, :-1], 0)).sum()
-    if layout.linked:
+    if layout.linked and given.r.ndim == 2:
+        listed = listed_jumps(layout, value.paths)
+        density += log_jump_density_by_individual(layout, given.r, *listed)
+    elif layout.linked:
         density += log_jump_density_by_locus(layout, given.r, jumps)
     possible = pt.all(pt.eq(segments.sum(axis=0) > 0, _has_atom(value)))
     if layout.known is not None:

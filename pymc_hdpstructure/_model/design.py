@@ -10,7 +10,7 @@ import pymc as pm
 
 from pymc_hdpstructure._kernels.hierarchy import UNADMIXED_ALPHA
 from pymc_hdpstructure._kernels.layout import MAX_SLOTS, Layout
-from pymc_hdpstructure._model.arguments import checked_discount, positive
+from pymc_hdpstructure._model.arguments import checked_discount, checked_rate, positive
 from pymc_hdpstructure._model.extension import BaseMeasure, FrequencyPrior, Populations
 from pymc_hdpstructure._model.labels import numbered
 from pymc_hdpstructure._model.names import MODELS, check_choice
@@ -79,10 +79,9 @@ class Design:
         if gamma is None and layout.locations is not None:
             effect = pm.Uniform(f"{prefix}location_effect") if name else pm.Uniform.dist()
             gamma = 1 / effect - 1
-        n_individuals, n_chromosomes = layout.n_individuals, len(layout.chromosome_bounds) - 1
         alpha = UNADMIXED_ALPHA if alpha is None else alpha
-        alpha = positive(alpha, "alpha", n_individuals, "individuals")
-        r = positive(1.0 if r is None else r, "r", n_chromosomes, "chromosomes")
+        alpha = positive(alpha, "alpha", layout.n_individuals, "individuals")
+        r = checked_rate(1.0 if r is None else r, layout.n_individuals, layout.n_chromosomes)
         discount = checked_discount(discount) if self.k is None else -alpha0 / self.k
         gamma = positive(1.0 if gamma is None else gamma, "gamma")
         base = self.prior.build(Populations(name, self.n_slots, dim, layout))

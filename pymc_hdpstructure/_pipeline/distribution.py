@@ -30,8 +30,9 @@ class HDPStructure(pm.Discrete):
     alpha0
         Concentration of the cohort's shares. Large values mean many populations.
     r
-        Jumps per Morgan, roughly the generations since admixture, perhaps one for each chromosome.
-        Not needed for unlinked loci.
+        Jumps per Morgan, roughly the generations since admixture. A vector has one rate for each
+        chromosome. Shaped (individual, 1) or (individual, chromosome), it gives each individual
+        its own. Not needed for unlinked loci.
     mu
         Prior mean frequencies, shaped (locus, allele). With two alleles it may be that of allele 1
         alone, for each locus or for all. By default the alleles are equally frequent.

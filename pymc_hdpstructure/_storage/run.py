@@ -88,7 +88,7 @@ class Run:
 
     @cached_property
     def rates(self) -> np.ndarray:
-        """r shaped (chain, draw), and perhaps chromosome; infinite where nothing is linked."""
+        """r shaped (chain, draw), and then as in the model; infinite where nothing is linked."""
         stats = self.groups.get("sample_stats", xr.Dataset())
         if "jump_rate" not in stats:
             return np.full(self.posterior["K"].shape, np.inf)

@@ -80,7 +80,8 @@ def _path_draws(run: Run, n: int, present: np.ndarray) -> np.ndarray:
     for sweep in range(0 if layout.phased else -_BURN_IN_SWEEPS, len(proportions)):
         draw = max(sweep, 0)
         q = np.maximum(proportions[draw], MIN_SHARE)
-        redraw_paths(rng, layout, painter.hmms[draw], state, q, phased=layout.phased, in_place=True)
+        hmm = painter.hmm(draw, rows=slice(None))
+        redraw_paths(rng, layout, hmm, state, q, phased=layout.phased, in_place=True)
         origins = layout.unpack(state.paths & SLOT_BITS)
         if not layout.phased:  # the copies that are present take the populations in rising order
             absent = layout.unpack(state.calls) == NO_COPY

@@ -164,7 +164,8 @@ def generations(idata: InferenceData, *, probability: float = 0.9) -> pd.Series:
     """The number of generations since admixture, estimated by the linkage model's rate r.
 
     After one pulse of admixture, ancestry is drawn anew about r times per Morgan. Where r differs
-    between chromosomes, this is their mean.
+    between chromosomes or individuals, this is the plain mean of all those rates in each draw. The
+    interval is that of the mean, and not the spread between individuals.
 
     Parameters
     ----------

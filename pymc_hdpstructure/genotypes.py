@@ -3,15 +3,25 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from copy import copy
+from html import escape
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_hdpstructure.errors import InputError
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 MISSING = -1
 ABSENT = -2  # a copy that the individual does not have, such as a male's second X
 MAX_ALLELES = 250
+DATASET_SOURCE = "pymc-hdpstructure"  # the `source` attribute of `to_sgkit`'s datasets
+
+_USUAL_PLOIDY = 8
+_TINY_COHORT = 20
+_SAMPLES_SHOWN, _LOCI_SHOWN = 5, 8
 
 
 class Genotypes:
@@ -21,12 +31,14 @@ class Genotypes:
     ----------
     alleles : array_like
         Integers shaped (individual, copy, locus), counted from 0 at each locus. -1 is a missing
-        call, and -2 a copy that the individual does not have.
+        call, and -2 a copy that the individual does not have. scikit-allel's (variant,
+        sample, ploidy) array is refused: give ``alleles.transpose(1, 2, 0)``.
     distances : array_like, optional
         The L - 1 distances between neighbouring loci in Morgans, ``inf`` between chromosomes.
         Without them the loci are unlinked.
     phased : bool, default True
         Whether each copy is one haplotype along its chromosome. Haploids always are phased.
+        The default differs from :func:`read`, which takes an array as unphased.
     individuals : sequence of str, optional
         Unique names of the individuals. They default to numbers counted from 0.
     loci : sequence of str, optional
@@ -118,6 +130,7 @@ class Genotypes:
     ) -> None:
         self.alleles = _checked_alleles(alleles)
         self.n_individuals, self.ploidy, self.n_loci = self.alleles.shape
+        _check_order_of_axes(self.alleles.shape, distances, loci)
         self.distances = _checked_distances(distances, self.n_loci)
         self.phased = bool(phased) or self.ploidy == 1
         self.individuals = _checked_names(individuals, self.n_individuals, "individuals")
@@ -166,6 +179,46 @@ class Genotypes:
             f"{'phased' if self.phased else 'unphased'}>"
         )
 
+    def _repr_html_(self) -> str:
+        facts = f"{repr(self).strip('<>')}, {self.missing:.1%} missing"
+        rows, loci = range(self.n_individuals)[:_SAMPLES_SHOWN], range(self.n_loci)[:_LOCI_SHOWN]
+        more_loci = ["…"] if self.n_loci > len(loci) else []
+        lines = [_html_row("", [*self.loci[: len(loci)], *more_loci], "th")]
+        for row in rows:
+            calls = [self._call_text(row, locus) for locus in loci]
+            lines.append(_html_row(self.individuals[row], calls + more_loci, "td"))
+        if self.n_individuals > len(rows):
+            lines.append(_html_row("…", [], "td"))
+        return f"<div><p>{facts}</p><table>{''.join(lines)}</table></div>"
+
+    def to_sgkit(self) -> "xr.Dataset":
+        """The genotypes in sgkit's layout, which :func:`read` reads back. sgkit is not needed.
+
+        Returns
+        -------
+        xarray.Dataset
+            With sgkit's variables for calls, phase, variants, contigs and samples. Unknown
+            positions are 0. Of the `sample_columns` it has "group", as ``sample_cohort``. sgkit has
+            no genetic map, so that is in ``variant_linkage_group`` and ``variant_cm``.
+
+        Examples
+        --------
+        >>> data = hdp.Genotypes([[[0, 1, 0], [0, 1, 1]]], [0.01, np.inf])
+        >>> data.to_sgkit()["call_genotype"].dims
+        ('variants', 'samples', 'ploidy')
+        >>> hdp.read(data.to_sgkit())
+        <Genotypes: 1 individuals, ploidy 2, 3 linked loci, phased>
+        """
+        import xarray as xr
+
+        variables = _call_variables(self) | _variant_variables(self) | _sample_variables(self)
+        return xr.Dataset(variables, attrs={"source": DATASET_SOURCE})
+
+    def _call_text(self, row: int, locus: int) -> str:
+        names, call = self.allele_names[locus], self.alleles[row, :, locus]
+        texts = ("." if allele == MISSING else names[allele] for allele in call[call != ABSENT])
+        return ("|" if self.phased else "/").join(texts)
+
     def _per_locus(self, values: np.ndarray, what: str) -> np.ndarray:
         if values.shape != (self.n_loci,):
             raise InputError(
@@ -192,6 +245,75 @@ def take_individuals(data: Genotypes, rows: np.ndarray) -> Genotypes:
         heading: [values[row] for row in rows] for heading, values in data.sample_columns.items()
     }
     return part
+
+
+def seems_to_have_copies_last(shape: tuple[int, ...]) -> bool:
+    """Whether (variant, sample, ploidy) explains a shape better than (individual, copy, locus)."""
+    n_individuals, ploidy, n_loci = shape
+    few_diploids_at_many_variants = n_loci == 2 and n_individuals > _TINY_COHORT
+    return n_loci < ploidy and (ploidy > _USUAL_PLOIDY or few_diploids_at_many_variants)
+
+
+def _check_order_of_axes(
+    shape: tuple[int, ...], distances: ArrayLike | None, loci: Sequence[str] | None
+) -> None:
+    n_loci = shape[2]
+    distances_fit = distances is not None and np.shape(distances) == (n_loci - 1,)
+    names_fit = loci is not None and len(loci) == n_loci
+    if seems_to_have_copies_last(shape) and not (distances_fit or names_fit):
+        raise InputError(
+            f"`alleles` has shape {shape}, which seems to be (variant, sample, ploidy), as in "
+            "scikit-allel. Give `alleles.transpose(1, 2, 0)`, which is (individual, copy, locus). "
+            f"If the ploidy really is {shape[1]}, give `distances` or `loci` as well."
+        )
+
+
+def _html_row(heading: str, texts: Sequence[str], tag: str) -> str:
+    cells = "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+    return f"<tr><th>{escape(heading)}</th>{cells}</tr>"
+
+
+def _call_variables(data: Genotypes) -> dict[str, tuple]:
+    dims, calls = ("variants", "samples", "ploidy"), data.alleles.transpose(2, 0, 1).copy()
+    mixed_ploidy = bool(calls.min() == ABSENT)
+    variables: dict[str, tuple] = {
+        "call_genotype": (dims, calls, {"mixed_ploidy": mixed_ploidy}),
+        "call_genotype_mask": (dims, calls < 0),
+        "call_genotype_phased": (dims[:2], np.full(calls.shape[:2], data.phased)),
+    }
+    if mixed_ploidy:
+        variables["call_genotype_fill"] = dims, calls == ABSENT
+    return variables
+
+
+def _variant_variables(data: Genotypes) -> dict[str, tuple]:
+    contigs = {name: n for n, name in enumerate(dict.fromkeys(data.chromosomes.tolist()))}
+    width = int(data.n_alleles.max())
+    alleles = [names + ("",) * (width - len(names)) for names in data.allele_names]
+    positions = np.zeros(data.n_loci, np.int64) if data.positions is None else data.positions.copy()
+    # Positions and not gaps, so that they stay true when variants are dropped.
+    gaps = np.concatenate([[np.inf], data.distances])
+    starts = np.isinf(gaps)
+    groups = starts.cumsum() - 1
+    morgans = np.where(starts, 0, gaps).cumsum()
+    return {
+        "contig_id": ("contigs", np.array(list(contigs), object)),
+        "variant_contig": ("variants", np.array([contigs[name] for name in data.chromosomes])),
+        "variant_position": ("variants", positions),
+        "variant_id": ("variants", np.array(data.loci, object)),
+        "variant_allele": (("variants", "alleles"), np.array(alleles, object)),
+        "variant_linkage_group": ("variants", groups),
+        "variant_cm": ("variants", 100 * (morgans - morgans[starts][groups])),
+    }
+
+
+def _sample_variables(data: Genotypes) -> dict[str, tuple]:
+    variables: dict[str, tuple] = {"sample_id": ("samples", np.array(data.individuals, object))}
+    groups = data.sample_columns.get("group", [])
+    if cohorts := {name: n for n, name in enumerate(dict.fromkeys(filter(None, groups)))}:
+        variables["cohorts"] = "cohorts", np.array(list(cohorts), object)
+        variables["sample_cohort"] = "samples", np.array([cohorts.get(name, -1) for name in groups])
+    return variables
 
 
 def _checked_alleles(alleles: ArrayLike) -> np.ndarray:

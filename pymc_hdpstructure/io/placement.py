@@ -75,7 +75,9 @@ def place(panel: Panel, maps: Sequence[GeneticMap] = (), looked_up: bool = False
     loci = name_loci(panel)
     notes, sites, distances = list(panel.notes), panel.sites, panel.distances
     order, chromosomes, positions = np.arange(len(loci)), None, None
-    if sites is not None:
+    if sites is not None and distances is not None and not maps:
+        notes.append(DistanceNote(f"Genetic distances are those that {panel.path.name} gives."))
+    elif sites is not None:
         markers = _markers(sites, () if looked_up else maps)
         cm, coverage, n_assumed = _centimorgans(sites, markers)
         if not maps and (coverage.in_morgans or coverage.in_bp):
@@ -87,11 +89,12 @@ def place(panel: Panel, maps: Sequence[GeneticMap] = (), looked_up: bool = False
         if maps and not looked_up:
             notes += map(DistanceNote, check_build(maps, coverage, loci, sites))
         order, distances = _in_order(sites, cm)
-        chromosomes = sites.chromosomes[order]
-        positions = sites.positions[order] if (sites.positions > 0).any() else None
     elif distances is None:
         note = "The file gives no positions, so the loci are treated as unlinked."
         notes.append(DistanceNote(note))
+    if sites is not None:
+        chromosomes = sites.chromosomes[order]
+        positions = sites.positions[order] if (sites.positions > 0).any() else None
     if (np.diff(order) < 0).any():
         notes.append("The sites were not in order, and were sorted by position within chromosome.")
         for individual in panel.alleles:

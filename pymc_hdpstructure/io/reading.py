@@ -81,7 +81,8 @@ def read(
         The number of allele copies that a sample has at a locus, where the file does not say.
         With 1, a diploid format's homozygous calls are read as haploid.
     phased : bool, optional
-        Whether each copy is one haplotype along its chromosome. By default the file decides.
+        Whether each copy is one haplotype along its chromosome. By default the file decides. An
+        array is read as unphased, whereas ``Genotypes(array)`` takes it as phased.
     missing : str or int, optional
         The file's mark for a missing call, if it is not one of its format's usual marks.
     encoding : str, optional

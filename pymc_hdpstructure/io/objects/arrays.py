@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.genotypes import ABSENT, MISSING, seems_to_have_copies_last
 from pymc_hdpstructure.io.coding import LabelledCalls
 from pymc_hdpstructure.io.haploids import apply_ploidy
 from pymc_hdpstructure.io.hints import Hints
@@ -16,7 +16,6 @@ from pymc_hdpstructure.io.text import fault
 
 _SOURCE = Path("the array")
 _SHAPES = "Give alleles shaped (individual, copy, locus), or dosages shaped (individual, locus)."
-_USUAL_PLOIDY = 8
 _HIGHEST_NUMBER = 9  # larger alleles are labels, such as the lengths of fragments
 _MISSING_WORDS = ("", ".", "?", "-", "N", "NA", "nan", "None", "-1", "-9")
 
@@ -62,12 +61,13 @@ def _from_dosages(values: np.ndarray, hints: Hints) -> _Calls:
 
 
 def _from_alleles(values: np.ndarray, hints: Hints) -> _Calls:
-    _, ploidy, n_loci = values.shape
-    if n_loci < ploidy != hints.ploidy and (ploidy > _USUAL_PLOIDY or n_loci == 2):
+    ploidy = values.shape[1]
+    if ploidy != hints.ploidy and seems_to_have_copies_last(values.shape):
         raise fault(
             _SOURCE,
             f"its shape {values.shape} seems to have the copies last. Transpose it to "
-            f"(individual, copy, locus), or give ploidy={ploidy} if that is its order.",
+            "(individual, copy, locus), which from scikit-allel's (variant, sample, ploidy) is "
+            f"`alleles.transpose(1, 2, 0)`, or give ploidy={ploidy} if that is its order.",
         )
     check_ploidy(_SOURCE, ploidy)
     if values.dtype.kind not in "biuf":

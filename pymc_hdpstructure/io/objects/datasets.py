@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.genotypes import ABSENT, DATASET_SOURCE, MISSING
 from pymc_hdpstructure.io.coding import check_alleles
 from pymc_hdpstructure.io.haploids import apply_ploidy
 from pymc_hdpstructure.io.hints import Hints
@@ -48,8 +48,10 @@ def panel_from_dataset(dataset: Any, hints: Hints) -> Panel:
     phased, phase_notes = phase.decide(hints.phased)
     names = names or [tuple(map(str, range(max(k + 1, 2)))) for k in alleles.max((0, 1)).tolist()]
     notes = ["Read as a dataset in sgkit's layout.", *phase_notes]
-    alleles = infer_ploidy(alleles, chromosomes)
+    if dataset.attrs.get("source") != DATASET_SOURCE:  # ours tell missing from absent copies
+        alleles = infer_ploidy(alleles, chromosomes)
     panel = Panel(_SOURCE, alleles, individuals, _loci(dataset, sites), names, phased, notes, sites)
+    panel.distances = _distances(dataset, chromosomes)
     if "sample_cohort" in dataset:
         cohorts = dict(enumerate(_text(dataset["cohorts"]))) if "cohorts" in dataset.coords else {}
         numbers = dataset["sample_cohort"].values.tolist()
@@ -95,6 +97,19 @@ def _sites(dataset: Any, n_loci: int) -> Sites | None:
             raise fault(_SOURCE, "variant_contig points outside contig_id. Name every contig.")
     positions = np.nan_to_num(dataset["variant_position"].values).astype(np.int64)
     return Sites(_SOURCE, chromosomes, positions, np.zeros(n_loci), np.ones(n_loci, bool))
+
+
+def _distances(dataset: Any, chromosomes: np.ndarray) -> np.ndarray | None:
+    """Morgans between neighbours, by the map that `Genotypes.to_sgkit` adds."""
+    if "variant_cm" not in dataset or "variant_linkage_group" not in dataset:
+        return None
+    groups = dataset["variant_linkage_group"].values
+    linked = (groups[1:] == groups[:-1]) & (chromosomes[1:] == chromosomes[:-1])
+    distances = np.where(linked, np.diff(dataset["variant_cm"].values) / 100, np.inf)
+    if not (distances >= 0).all():
+        remedy = 'Use dataset.sortby(["variant_linkage_group", "variant_cm"]).'
+        raise fault(_SOURCE, f"its variants are not in the order of variant_cm. {remedy}")
+    return distances
 
 
 def _loci(dataset: Any, sites: Sites | None) -> list[str] | None:

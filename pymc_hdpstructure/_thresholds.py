@@ -181,6 +181,9 @@ trusted."""
 
 HARD_CALL = 0.1
 """The farthest that a dosage may be from a whole number of copies, as in PLINK 2."""
+LOW_DEPTH_ERROR = 0.03
+"""The share of a sample's calls, wrong by their own likelihoods, above which a VCF's likelihoods
+are used. About 7 reads a site give it; with more, calls do as well in less time and memory."""
 STRAY_HETEROZYGOTES = 0.1
 """Heterozygous calls on a sex chromosome, as a share of those expected, that are taken for errors
 in a haploid."""

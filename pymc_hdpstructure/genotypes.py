@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from copy import copy
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 MISSING = -1
 ABSENT = -2  # a copy that the individual does not have, such as a male's second X
 MAX_ALLELES = 250
+MAX_PHRED = 255
 DATASET_SOURCE = "pymc-hdpstructure"  # the `source` attribute of `to_sgkit`'s datasets
 
 _USUAL_PLOIDY = 8
@@ -39,6 +40,11 @@ class Genotypes:
     phased : bool, default True
         Whether each copy is one haplotype along its chromosome. Haploids always are phased.
         The default differs from :func:`read`, which takes an array as unphased.
+    likelihoods : array_like, optional
+        Genotype likelihoods shaped (individual, locus, 3), for 0, 1 and 2 copies of allele 1:
+        numbers of 0 or more, on any scale. Three equal ones say nothing. They are for unphased
+        diploids, and apply at loci with two alleles where the individual has both copies.
+        Elsewhere the calls stand.
     individuals : sequence of str, optional
         Unique names of the individuals. They default to numbers counted from 0.
     loci : sequence of str, optional
@@ -64,6 +70,9 @@ class Genotypes:
         The calls, shaped (individual, copy, locus).
     n_individuals, ploidy, n_loci : int
         That shape. Where ploidy varies, this is the highest.
+    phred : numpy.ndarray or None
+        The likelihoods as bytes shaped (individual, 3, locus): -10 log10 of each over the best,
+        rounded and at most 255. All three are 0 where they say nothing or do not apply.
     n_alleles : numpy.ndarray
         The number of alleles at each locus, which is at least 2.
     distances : numpy.ndarray
@@ -119,6 +128,7 @@ class Genotypes:
         distances: ArrayLike | None = None,
         *,
         phased: bool = True,
+        likelihoods: ArrayLike | None = None,
         individuals: Sequence[str] | None = None,
         loci: Sequence[str] | None = None,
         chromosomes: ArrayLike | None = None,
@@ -153,6 +163,7 @@ class Genotypes:
                 "allele names. Give one name for each allele."
             )
         self.n_alleles = np.maximum(named, 2)
+        self.phred = None if likelihoods is None else _checked_phred(likelihoods, self)
         self.sample_columns = _checked_columns(sample_columns or {}, self.n_individuals)
         self.set_aside = {
             kind: {reason: int(n) for reason, n in (set_aside or {}).get(kind, {}).items() if n}
@@ -235,11 +246,22 @@ def check_genotypes(data: object) -> None:
         )
 
 
+def with_changes(data: Genotypes, **attributes: Any) -> Genotypes:
+    """A copy that shares all but these attributes. The caller keeps them consistent."""
+    if unknown := attributes.keys() - vars(data).keys():
+        raise TypeError(f"Genotypes stores no attribute {min(unknown)!r}.")
+    changed = copy(data)
+    vars(changed).update(attributes)
+    changed.n_individuals, changed.ploidy, changed.n_loci = changed.alleles.shape
+    return changed
+
+
 def take_individuals(data: Genotypes, rows: np.ndarray) -> Genotypes:
     if np.array_equal(rows, np.arange(data.n_individuals)):
         return data
     part = copy(data)
     part.alleles, part.n_individuals = data.alleles[rows], len(rows)
+    part.phred = None if data.phred is None else data.phred[rows]
     part.individuals = [data.individuals[row] for row in rows]
     part.sample_columns = {
         heading: [values[row] for row in rows] for heading, values in data.sample_columns.items()
@@ -314,6 +336,53 @@ def _sample_variables(data: Genotypes) -> dict[str, tuple]:
         variables["cohorts"] = "cohorts", np.array(list(cohorts), object)
         variables["sample_cohort"] = "samples", np.array([cohorts.get(name, -1) for name in groups])
     return variables
+
+
+def to_phred(likelihoods: np.ndarray) -> np.ndarray:
+    """Finite scores, in which a likelihood of 0 is far below any other."""
+    scores: np.ndarray = -10 * np.log10(
+        likelihoods, out=np.full(likelihoods.shape, -1000.0), where=likelihoods > 0
+    )
+    return scores
+
+
+def packed_phred(scores: np.ndarray) -> np.ndarray:
+    """Finite phred scores as bytes, with the best of the last axis at 0."""
+    relative = scores - scores.min(axis=-1, keepdims=True)
+    packed: np.ndarray = np.rint(relative).clip(max=MAX_PHRED).astype(np.uint8)
+    return packed
+
+
+def clear_inapplicable(phred: np.ndarray, alleles: np.ndarray, n_alleles: np.ndarray) -> None:
+    """Zero `phred` where the calls stand: at over two alleles, or without both copies."""
+    multiallelic = n_alleles > 2
+    for scores, calls in zip(phred, alleles, strict=True):
+        scores[:, multiallelic | (calls == ABSENT).any(axis=0)] = 0
+
+
+def _checked_phred(likelihoods: ArrayLike, data: Genotypes) -> np.ndarray:
+    if data.ploidy != 2 or data.phased:
+        raise InputError(
+            "`likelihoods` are for unphased diploids. Give two copies and phased=False, or leave "
+            "them out."
+        )
+    values, shape = np.asarray(likelihoods), (data.n_individuals, data.n_loci, 3)
+    if values.shape != shape or values.dtype.kind not in "iubf":
+        raise InputError(
+            f"`likelihoods` holds {values.dtype} values of shape {values.shape}. Give numbers of "
+            f"shape {shape}: individual, locus and genotype."
+        )
+    phred = np.empty((data.n_individuals, 3, data.n_loci), np.uint8)
+    for individual, row in enumerate(values):
+        if not (valid := np.isfinite(row) & (row >= 0)).all():
+            locus, genotype = np.argwhere(~valid)[0]
+            raise InputError(
+                f"Individual {individual} has the likelihood {row[locus, genotype]} at locus "
+                f"{locus}. Give numbers of 0 or more, and three equal ones where nothing is known."
+            )
+        phred[individual] = packed_phred(to_phred(row.astype(np.float64))).T
+    clear_inapplicable(phred, data.alleles, data.n_alleles)
+    return phred
 
 
 def _checked_alleles(alleles: ArrayLike) -> np.ndarray:

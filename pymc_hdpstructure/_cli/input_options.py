@@ -7,7 +7,7 @@ from pymc_hdpstructure.io.hints import FORMATS
 
 _PASSED_ON = (
     *("samples", "keep", "drop", "regions", "drop_regions", "min_maf", "max_missing"),
-    *("format", "ploidy", "phased", "missing", "encoding"),
+    *("format", "ploidy", "phased", "likelihoods", "missing", "encoding"),
 )
 
 
@@ -64,6 +64,11 @@ def add_input_options(command: argparse.ArgumentParser, site_filters: bool = Tru
     add = group.add_mutually_exclusive_group().add_argument
     add("--phased", action="store_const", const=True, help="each copy is one haplotype")
     add("--unphased", action="store_const", const=False, dest="phased", help="ignore any phase")
+    group.add_argument(
+        "--likelihoods",
+        action=argparse.BooleanOptionalAction,
+        help="use genotype likelihoods in place of calls (default: where depth is low)",
+    )
     command.set_defaults(usage_error=command.error)
 
 

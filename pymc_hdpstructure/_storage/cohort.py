@@ -5,7 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.genotypes import Genotypes, with_changes
 
 
 def _texts(values: object) -> np.ndarray:
@@ -28,6 +28,8 @@ def cohort_group(data: Genotypes, with_calls: bool) -> xr.Dataset:
         group["position"] = "site", data.positions
     if with_calls:
         group["calls"] = ("individual", "copy", "site"), data.alleles
+    if data.phred is not None:
+        group["phred"] = ("individual", "genotype", "site"), data.phred
     if data.sample_columns:
         group["column"] = ("heading", "individual"), _texts(list(data.sample_columns.values()))
         group["heading"] = _texts(list(data.sample_columns))
@@ -41,7 +43,7 @@ def cohort_genotypes(group: xr.Dataset, observed: np.ndarray) -> Genotypes:
     columns = {}
     if "column" in group:
         columns = dict(zip(group["heading"].values, group["column"].values.tolist(), strict=True))
-    return Genotypes(
+    data = Genotypes(
         group["calls"].values if "calls" in group else observed,
         group["gap"].values[1:],
         phased=bool(group.attrs["phased"]),
@@ -54,3 +56,4 @@ def cohort_genotypes(group: xr.Dataset, observed: np.ndarray) -> Genotypes:
         set_aside=json.loads(group.attrs["set_aside"]),
         notes=json.loads(group.attrs["notes"]),
     )
+    return with_changes(data, phred=group["phred"].values) if "phred" in group else data

@@ -71,7 +71,7 @@ GROUPS = {
     "sample_stats": Group("mean_alpha"),
     "constant_data": Group("n_alleles"),
     "cohort": Group(
-        "chrom gap n_names allele_name", "position calls column", "phased notes set_aside"
+        "chrom gap n_names allele_name", "position calls phred column", "phased notes set_aside"
     ),
     "fine_loci": Group("centre theta", "start haplotype_class modelled_window"),
     "painted": Group(

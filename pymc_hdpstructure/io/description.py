@@ -27,6 +27,8 @@ def describe(genotypes: Genotypes) -> dict[str, Any]:
             How many "sites" and "samples" were left out, for each reason.
         ``ploidy``, ``missing``, ``phased``, ``linked``
             The attributes of `Genotypes` with these names.
+        ``likelihoods``
+            Whether genotype likelihoods are used in place of calls.
         ``n_chromosomes``
             None if the loci are unlinked and have no positions.
         ``length_morgans``
@@ -65,6 +67,7 @@ def describe(genotypes: Genotypes) -> dict[str, Any]:
         "missing": genotypes.missing,
         "phased": genotypes.phased,
         "linked": genotypes.linked,
+        "likelihoods": genotypes.phred is not None,
         "n_chromosomes": np.unique(genotypes.chromosomes).size if mapped else None,
         "length_morgans": float(distances[np.isfinite(distances)].sum()),
         "max_alleles": int(n_alleles.max()),

@@ -130,6 +130,8 @@ def _take(panel: Panel, rows: np.ndarray, loci: np.ndarray) -> None:
         held |= (kept != ABSENT).any(axis=1)
     # The highest ploidy may have left with the samples or the sites.
     panel.alleles = alleles if held.all() or not held.any() else alleles.compress(held, axis=1)
+    if panel.phred is not None:
+        panel.phred = panel.phred[np.ix_(rows, np.arange(3), loci)]
     panel.individuals = [panel.individuals[row] for row in rows]
     panel.columns = {name: [cells[row] for row in rows] for name, cells in panel.columns.items()}
     panel.keep_loci(loci)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 
-from pymc_hdpstructure.io import companions, haps, vcf
+from pymc_hdpstructure.io import beagle, companions, haps, vcf
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.plink import bed, ped, pgen
@@ -17,6 +17,7 @@ READERS: dict[str, Callable[[Path, Hints], Panel]] = {
     "ped": ped.read_ped,
     "pgen": pgen.read_pgen,
     "haps": haps.read_haps,
+    "beagle": beagle.read_beagle,
 }
 
 _MAGIC = {"vcf": (vcf.BCF_MAGIC,), "bed": bed.MAGIC, "pgen": pgen.MAGIC}
@@ -39,6 +40,8 @@ def recognise(path: Path, declared: str | None = None) -> tuple[str, Path] | Non
     text = re.sub("\r\n?", "\n", preview(start))
     if _VCF_HEADER.search(text):
         return "vcf", path
+    if beagle.HEADER.search(text):
+        return "beagle", path
     if companions.suffix(path) == ".tped":  # which would pass for a table with a sample in each row
         raise fault(path, "PLINK's tped is not read. Convert it with `plink --tfile --make-bed`.")
     fields = _first_row(text)

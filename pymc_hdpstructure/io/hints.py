@@ -4,6 +4,8 @@ import codecs
 from dataclasses import dataclass, field
 from numbers import Integral
 
+import numpy as np
+
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.filters import Filters
 from pymc_hdpstructure.io.panel import Panel
@@ -11,7 +13,7 @@ from pymc_hdpstructure.io.text import fault
 
 MAX_PLOIDY = 64
 FORMATS = (
-    *("vcf", "bed", "ped", "pgen", "haps"),
+    *("vcf", "bed", "ped", "pgen", "haps", "beagle"),
     *("structure", "genepop", "ms", "genalex", "table", "dosage"),
 )
 
@@ -23,6 +25,7 @@ class Hints:
     format: str | None = None  # one of FORMATS
     ploidy: int | None = None
     phased: bool | None = None
+    likelihoods: bool | None = None
     missing: str | int | None = None  # the mark of a missing call
     encoding: str | None = None
     filters: Filters = field(default_factory=Filters)  # for readers that can skip the unwanted
@@ -38,6 +41,15 @@ class Hints:
             raise InputError(
                 f"--ploidy cannot be {self.ploidy!r}. Give a whole number from 1 to {MAX_PLOIDY}."
             )
+        if self.likelihoods is not None:
+            if not isinstance(self.likelihoods, bool | np.bool_):
+                raise InputError(
+                    "`likelihoods` must be True, False or None. Give an array of them to "
+                    "hdp.Genotypes."
+                )
+            object.__setattr__(self, "likelihoods", bool(self.likelihoods))
+        if self.likelihoods and self.phased:
+            raise InputError("Likelihoods have no phase. Leave out --likelihoods or --phased.")
         if self.encoding is not None:
             try:
                 "a".encode(codecs.lookup(self.encoding).name)

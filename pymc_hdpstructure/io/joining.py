@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.io.likelihoods import certain_phred
 from pymc_hdpstructure.io.panel import Panel, Sites
 from pymc_hdpstructure.io.site_calls import side_by_side
 from pymc_hdpstructure.io.text import fault
@@ -28,6 +29,9 @@ def join_panels(panels: list[Panel]) -> Panel:
     names = [names for panel in panels for names in panel.allele_names]
     joined = Panel(first.path, alleles, fullest.individuals, loci, names, all(phased), notes, sites)
     joined.distances = _distances(panels)
+    if reasons_for_phred := [panel.why_phred for panel in panels if panel.phred is not None]:
+        joined.phred = side_by_side([_aligned_phred(panel, fullest) for panel in panels])
+        joined.why_phred = reasons_for_phred[0]
     joined.columns = _columns(panels, fullest.individuals)
     joined.unread_samples = fullest.unread_samples
     for panel in panels:
@@ -68,6 +72,17 @@ def _aligned(panel: Panel, fullest: Panel, notes: list[str]) -> np.ndarray:
         if name in row:
             alleles[row[name]] = calls
     return alleles
+
+
+def _aligned_phred(panel: Panel, fullest: Panel) -> np.ndarray:
+    phred = certain_phred(panel.alleles) if panel.phred is None else panel.phred
+    if panel.individuals == fullest.individuals:
+        return phred
+    aligned = np.zeros((len(fullest.individuals), *phred.shape[1:]), phred.dtype)
+    of_sample = dict(zip(panel.individuals, phred, strict=True))
+    for row, name in enumerate(fullest.individuals):
+        aligned[row] = of_sample.get(name, 0)
+    return aligned
 
 
 def _sites(panels: list[Panel], notes: list[str]) -> Sites | None:

@@ -114,6 +114,9 @@ class SiteMatch:
             row[: len(fit.numbers)] = fit.numbers
         plain = [fit.numbers == list(range(len(fit.numbers))) for fit in usable.values()]
         self._renumbered = np.flatnonzero(np.logical_not(plain))
+        two_alleles = ours.n_alleles[self.sites] == 2
+        self._straight = two_alleles & [fit.numbers == [0, 1] for fit in usable.values()]
+        self._swapped = two_alleles & [fit.numbers == [1, 0] for fit in usable.values()]
         self._lacking = np.setdiff1d(np.arange(ours.n_loci), self.sites)
         self._neighbour = self._neighbours(ours.chromosomes)
 
@@ -140,6 +143,16 @@ class SiteMatch:
         whole[..., self.sites] = calls
         absent = (whole[..., self._neighbour] == ABSENT) | (self._neighbour < 0)
         whole[..., self._lacking] = np.where(absent, ABSENT, MISSING)
+        return whole
+
+    def aligned_phred(self, phred: np.ndarray) -> np.ndarray:
+        """Their (individual, 3, site) likelihoods at the run's sites, in the run's allele order.
+
+        They are 0 at sites that they lack, or that do not map two alleles onto two.
+        """
+        whole = np.zeros((*phred.shape[:2], len(self.sites) + len(self._lacking)), phred.dtype)
+        whole[..., self.sites[self._straight]] = phred[..., self._columns[self._straight]]
+        whole[..., self.sites[self._swapped]] = phred[:, ::-1, self._columns[self._swapped]]
         return whole
 
 

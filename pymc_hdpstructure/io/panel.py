@@ -52,9 +52,11 @@ class Panel:
     columns: dict[str, list[str]] = field(default_factory=dict)  # of the samples, such as "group"
     set_aside: dict[str, dict[str, int]] = field(default_factory=dict)  # sites/samples, reason
     unread_samples: list[str] = field(default_factory=list)  # which the filters have yet to count
+    phred: np.ndarray | None = None  # (individual, genotype, locus), as in `Genotypes`
+    why_phred: str = ""  # the end of a sentence on why likelihoods are used unasked
 
     def keep_loci(self, loci: np.ndarray) -> None:
-        """Keep what is known of these rising `loci` alone. The caller cuts `alleles` to match."""
+        """Keep what is known of these rising `loci` alone. The caller cuts the calls to match."""
         self.loci = self.loci and [self.loci[j] for j in loci]
         self.allele_names = [self.allele_names[j] for j in loci]
         self.sites = self.sites and self.sites.take(loci)

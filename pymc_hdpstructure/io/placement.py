@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from pymc_hdpstructure._findings.notes import DistanceNote
 from pymc_hdpstructure._findings.phrases import counted, some
-from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.genotypes import Genotypes, with_changes
 from pymc_hdpstructure.io.genetic_map import (
     CM_PER_BP,
     by_chromosome,
@@ -97,9 +98,9 @@ def place(panel: Panel, maps: Sequence[GeneticMap] = (), looked_up: bool = False
         positions = sites.positions[order] if (sites.positions > 0).any() else None
     if (np.diff(order) < 0).any():
         notes.append("The sites were not in order, and were sorted by position within chromosome.")
-        for individual in panel.alleles:
+        for individual in chain(panel.alleles, () if panel.phred is None else panel.phred):
             individual[:] = individual[:, order]
-    return Genotypes(
+    data = Genotypes(
         panel.alleles,
         distances,
         phased=panel.phased,
@@ -112,6 +113,7 @@ def place(panel: Panel, maps: Sequence[GeneticMap] = (), looked_up: bool = False
         set_aside=panel.set_aside,
         notes=notes,
     )
+    return with_changes(data, phred=panel.phred)
 
 
 def _markers(sites: Sites, maps: Sequence[GeneticMap]) -> Markers:

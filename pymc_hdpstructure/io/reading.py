@@ -13,6 +13,7 @@ from pymc_hdpstructure.io.formats import read_panel
 from pymc_hdpstructure.io.genetic_map import by_chromosome
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.joining import join_panels
+from pymc_hdpstructure.io.likelihoods import settle_likelihoods
 from pymc_hdpstructure.io.map_files import read_maps
 from pymc_hdpstructure.io.objects import panel_from_object
 from pymc_hdpstructure.io.panel import Panel
@@ -39,6 +40,7 @@ def read(
     format: str | None = None,
     ploidy: int | None = None,
     phased: bool | None = None,
+    likelihoods: bool | None = None,
     missing: str | int | None = None,
     encoding: str | None = None,
 ) -> Genotypes:
@@ -47,10 +49,10 @@ def read(
     Parameters
     ----------
     source : path, list of paths or object
-        A genotype file: VCF, BCF, PLINK's bed, ped or pgen, Oxford haplotypes, STRUCTURE, Genepop,
-        ms, GenAlEx, or a table of genotypes or dosages. Or a list of files with the same samples,
-        such as one for each chromosome. Or a NumPy array, a pandas DataFrame, a tskit tree
-        sequence or an xarray dataset in sgkit's layout.
+        A genotype file: VCF, BCF, PLINK's bed, ped or pgen, Oxford haplotypes, Beagle likelihoods,
+        STRUCTURE, Genepop, ms, GenAlEx, or a table of genotypes or dosages. Or a list of files
+        with the same samples, such as one for each chromosome. Or a NumPy array, a pandas
+        DataFrame, a tskit tree sequence or an xarray dataset in sgkit's layout.
     genetic_map : path or list of paths, optional
         A PLINK, HapMap, Eagle, SHAPEIT or three-column map, or a list with one for each
         chromosome. It is interpolated to the sites. Without it, the genotype file's genetic
@@ -75,14 +77,17 @@ def read(
         Set aside sites where more than this fraction of the allele copies has no call, among the
         samples that are kept. From 0 to 1.
     format : str, optional
-        One of "vcf", "bed", "ped", "pgen", "haps", "structure", "genepop", "ms", "genalex",
-        "table" and "dosage", for a file whose content leaves that ambiguous.
+        One of "vcf", "bed", "ped", "pgen", "haps", "beagle", "structure", "genepop", "ms",
+        "genalex", "table" and "dosage", for a file whose content leaves that ambiguous.
     ploidy : int, optional
         The number of allele copies that a sample has at a locus, where the file does not say.
         With 1, a diploid format's homozygous calls are read as haploid.
     phased : bool, optional
         Whether each copy is one haplotype along its chromosome. By default the file decides. An
         array is read as unphased, whereas ``Genotypes(array)`` takes it as phased.
+    likelihoods : bool, optional
+        Whether to use genotype likelihoods in place of calls. By default a Beagle file's are used,
+        and a VCF's PL or GL if some sample's depth is low and the calls are not phased.
     missing : str or int, optional
         The file's mark for a missing call, if it is not one of its format's usual marks.
     encoding : str, optional
@@ -119,7 +124,14 @@ def read(
     >>> part.set_aside["samples"]
     {'in --drop': 2}
     """
-    hints = Hints(format=format, ploidy=ploidy, phased=phased, missing=missing, encoding=encoding)
+    hints = Hints(
+        format=format,
+        ploidy=ploidy,
+        phased=phased,
+        likelihoods=likelihoods,
+        missing=missing,
+        encoding=encoding,
+    )
     map_paths = [] if genetic_map is None else as_paths(genetic_map)
     if map_paths is None:
         raise InputError("`genetic_map` must be a path or a list of paths.")
@@ -148,6 +160,7 @@ def read(
             look_up_sites(panel, maps)
         panel.loci = name_loci(panel)
         apply_filters(panel, filters)
+        settle_likelihoods(panel, hints.likelihoods)
         for path in sample_paths:
             join_samples(panel, path, everyone)
     return place(panel, maps, looked_up)

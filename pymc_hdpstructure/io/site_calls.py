@@ -42,8 +42,12 @@ class SiteCalls:
 
     def add(self, calls: np.ndarray, n_alleles: int) -> None:
         """Take one site's calls, shaped (individual, copy)."""
-        self._pending.append(calls.astype(allele_type(n_alleles))[:, :, None])
-        if len(self._pending) >= min(CALLS_PER_BLOCK // calls.size, 1024):
+        self.add_as_is(calls.astype(allele_type(n_alleles)))
+
+    def add_as_is(self, values: np.ndarray) -> None:
+        """Like `add`, for values that keep their type, such as likelihoods."""
+        self._pending.append(values[:, :, None])
+        if len(self._pending) >= min(CALLS_PER_BLOCK // values.size, 1024):
             self._blocks.append(side_by_side(self._pending))
             self._bytes += self._blocks[-1].nbytes
             if len(self._blocks) % 64 == 0:
@@ -65,7 +69,8 @@ def side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
         block = blocks.pop()
         _, ploidy, width = block.shape
         alleles[:, :ploidy, end - width : end] = block
-        alleles[:, ploidy:, end - width : end] = ABSENT
+        if ploidy < shape[1]:
+            alleles[:, ploidy:, end - width : end] = ABSENT
         end -= width
     return alleles
 

@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,11 +14,19 @@ from pymc_hdpstructure.genotypes import ABSENT, MISSING
 from pymc_hdpstructure.io.coding import check_alleles
 from pymc_hdpstructure.io.haploids import apply_ploidy
 from pymc_hdpstructure.io.hints import Hints
+from pymc_hdpstructure.io.likelihoods import LOW_DEPTH, DepthGauge
 from pymc_hdpstructure.io.panel import Panel, Sites, check_unique
 from pymc_hdpstructure.io.phase import PhaseEvidence
 from pymc_hdpstructure.io.sieve import Sieve
 from pymc_hdpstructure.io.site_calls import SiteCalls, check_ploidy, infer_ploidy
 from pymc_hdpstructure.io.text import COPY_AGAIN, fault, head, lines
+from pymc_hdpstructure.io.vcf_likelihoods import (
+    DECLARATIONS,
+    has_likelihoods,
+    implied_calls,
+    phred_scores,
+    site_phred,
+)
 
 BCF_MAGIC = b"BCF\x02"
 
@@ -35,11 +43,22 @@ class _Record(NamedTuple):
     alleles: tuple[str, ...]
     filtered: bool
     variant: Any  # cyvcf2.Variant, for its calls only
+    numeric: Callable[[], Any]  # the variant with PL and GL as numbers, or None if they are none
     unterminated: bool = False
+
+
+class _LowDepthError(Exception):
+    """The file must be read again, with its likelihoods."""
 
 
 def read_vcf(path: Path, hints: Hints) -> Panel:
     """Read a VCF or BCF file, compressed or not."""
+    with suppress(_LowDepthError):
+        return _read(path, hints, with_phred=bool(hints.likelihoods))
+    return _read(path, hints, with_phred=True)
+
+
+def _read(path: Path, hints: Hints, with_phred: bool) -> Panel:
     binary = head(path).startswith(BCF_MAGIC)
     samples, records = _open_bcf(path) if binary else _open_text(path)
     sieve = Sieve(hints, samples)
@@ -47,8 +66,15 @@ def read_vcf(path: Path, hints: Hints) -> Panel:
     phase, kept = PhaseEvidence(len(sieve.rows)), SiteCalls(path)
     sites, filtered, last_call = [], 0, None
     shared: dict[object, Any] = {}  # one copy of each chromosome's name and each list of alleles
+    phred, any_scores = SiteCalls(path), False
+    # Depth is judged before any filter, so that all batches of a file come to one verdict.
+    gauge, judging = DepthGauge(len(samples)), hints.likelihoods is None and not with_phred
     for record in records:
         calls = _calls(path, record, samples)
+        if judging and not gauge.done and _has_scores(record) and gauge.wants_next():
+            gauge.add(calls[:, :-1], phred_scores(record.numeric(), len(samples), 3))
+            if gauge.done and gauge.low and not phase.decide(hints.phased)[0]:
+                raise _LowDepthError
         if record.unterminated and last_call is not None:
             _check_last_call(path, record.line, last_call, calls[-1, :-1])
         last_call = calls[-1, :-1].copy()
@@ -58,6 +84,10 @@ def read_vcf(path: Path, hints: Hints) -> Panel:
         if not sieve.passes(record.chromosome, record.position, calls[:, :-1]):
             continue
         kept.add(calls[:, :-1], len(record.alleles))
+        if with_phred:
+            scores = _scores(path, record, len(samples), strict=bool(hints.likelihoods))
+            any_scores |= scores is not None
+            phred.add_as_is(site_phred(calls[:, :-1], None if scores is None else scores[rows]))
         chromosome, alleles = (shared.setdefault(v, v) for v in (record.chromosome, record.alleles))
         name = f"{chromosome}:{record.position}" if record.name in (".", "") else record.name
         sites.append((chromosome, record.position, name, alleles))
@@ -65,10 +95,13 @@ def read_vcf(path: Path, hints: Hints) -> Panel:
     if not sites:
         raise fault(path, "there are no sites after the header. Check the step that made the file.")
 
+    phased, phase_notes = phase.decide(hints.phased)
+    if gauge.low and not phased:
+        raise _LowDepthError
+
     names, positions, loci, allele_names = map(list, zip(*sites, strict=True))
     chromosomes = np.array(names)
     stacked = infer_ploidy(kept.stacked(), chromosomes)
-    phased, phase_notes = phase.decide(hints.phased)
     notes = [f"Read as {'BCF' if binary else 'VCF'}.", *phase_notes]
     if filtered:
         notes.append(f"{filtered:,} sites that did not pass FILTER are kept.")
@@ -76,6 +109,8 @@ def read_vcf(path: Path, hints: Hints) -> Panel:
     where = Sites(path, chromosomes, np.array(positions), np.zeros(len(loci)), placed)
     samples = [samples[row] for row in sieve.rows]
     panel = Panel(path, stacked, samples, loci, allele_names, phased, notes, where)
+    if any_scores:
+        panel.phred, panel.why_phred = phred.stacked(), LOW_DEPTH
     return apply_ploidy(sieve.account(panel), hints.ploidy)
 
 
@@ -107,14 +142,18 @@ def _open_bcf(path: Path) -> tuple[list[str], Iterator[_Record]]:
         with closing(reader):
             try:
                 for v in reader:
-                    alleles = (v.REF, *v.ALT)
-                    yield _Record(None, v.CHROM, v.POS, v.ID or ".", alleles, bool(v.FILTER), v)
+                    yield _bcf_record(v)
                     done += 1
             except Exception:
                 problem = f"record {done + 1:,} is truncated or damaged. {COPY_AGAIN}"
                 raise fault(path, problem) from None
 
     return samples, records()
+
+
+def _bcf_record(v: Any) -> _Record:
+    alleles = (v.REF, *v.ALT)
+    return _Record(None, v.CHROM, v.POS, v.ID or ".", alleles, bool(v.FILTER), v, lambda: v)
 
 
 def _open_text(path: Path) -> tuple[list[str], Iterator[_Record]]:
@@ -132,20 +171,25 @@ def _open_text(path: Path) -> tuple[list[str], Iterator[_Record]]:
         raise fault(path, f"sample {samples.index('') + 1} has no name. Give it one.", line)
     check_unique(path, ((line, name) for name in samples))
 
-    # A header of our own, so that one with flaws or undeclared fields cannot get in the way.
-    parser = _quiet_cyvcf2().Writer.from_string(
+    def records() -> Iterator[_Record]:
+        # Only the second reads PL and GL as numbers, which is slower and can fail.
+        parsers = _parser(len(samples)), _parser(len(samples), DECLARATIONS)
+        with closing(parsers[0]), closing(parsers[1]):
+            for line, text in numbered:
+                yield _parse(path, line, text, separator, len(header), *parsers)
+
+    return samples, records()
+
+
+def _parser(n_samples: int, declarations: str = "") -> Any:
+    """It has a header of our own, so that one with flaws or undeclared fields is no obstacle."""
+    return _quiet_cyvcf2().Writer.from_string(
         os.devnull,
         "##fileformat=VCFv4.4\n##contig=<ID=c>\n"
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'
-        + "\t".join([*_FIXED, *map(str, range(len(samples)))]),
+        + declarations
+        + "\t".join([*_FIXED, *map(str, range(n_samples))]),
     )
-
-    def records() -> Iterator[_Record]:
-        with closing(parser):
-            for line, text in numbered:
-                yield _parse(path, line, text, separator, len(header), parser)
-
-    return samples, records()
 
 
 def _column_line(numbered: Iterator[tuple[int, str]]) -> tuple[int | None, str]:
@@ -161,7 +205,13 @@ def _column_line(numbered: Iterator[tuple[int, str]]) -> tuple[int | None, str]:
 
 
 def _parse(
-    path: Path, line: int, text: str, separator: str | None, width: int, parser: Any
+    path: Path,
+    line: int,
+    text: str,
+    separator: str | None,
+    width: int,
+    parser: Any,
+    numeric_parser: Any,
 ) -> _Record:
     row = text.replace('"', "").strip() if separator else "\t".join(text.split())
     if " " in row:
@@ -174,24 +224,56 @@ def _parse(
     chromosome, position, name, ref, alt, _, filters, _, calls = row.split("\t", 8)
     if not (position.isdecimal() and len(position) < 16):
         raise fault(path, f"POS is {position!r}. Give a whole number of base pairs.", line)
-    try:
-        variant = parser.variant_from_string(f"c\t1\t.\tN\t.\t.\t.\t.\t{calls}")
-    except Exception:
+    if (variant := _variant(parser, calls)) is None:
         problem = "a call is malformed. Write calls like 0/1, 0|1 or ./., with the FORMAT's fields."
-        raise fault(path, problem, line) from None
+        raise fault(path, problem, line)
     alleles = (ref,) if alt == "." else (ref, *alt.split(","))
     filtered = filters not in ("PASS", ".")
     unterminated = not text.endswith("\n")
-    return _Record(line, chromosome, int(position), name, alleles, filtered, variant, unterminated)
+    numeric = partial(_variant, numeric_parser, calls)
+    return _Record(
+        line, chromosome, int(position), name, alleles, filtered, variant, numeric, unterminated
+    )
+
+
+def _variant(parser: Any, calls: str) -> Any:
+    """None if htslib refuses these columns, which start at FORMAT."""
+    try:
+        return parser.variant_from_string(f"c\t1\t.\tN\t.\t.\t.\t.\t{calls}")
+    except Exception:  # cyvcf2 raises the base class
+        return None
+
+
+def _has_scores(record: _Record) -> bool:
+    return len(record.alleles) == 2 and has_likelihoods(record.variant)
+
+
+def _numeric(path: Path, record: _Record) -> Any:
+    if (variant := record.numeric()) is None:
+        problem = "a PL or GL is malformed. Write numbers between commas, like 0,3,30, or a dot."
+        raise fault(path, problem, record.line)
+    return variant
+
+
+def _scores(path: Path, record: _Record, n_samples: int, strict: bool) -> np.ndarray | None:
+    """None if no sample has any. Unless `strict`, malformed ones count as none."""
+    if not _has_scores(record):
+        return None
+    scores = phred_scores(_numeric(path, record) if strict else record.numeric(), n_samples, 3)
+    return None if np.isnan(scores).all() else scores
 
 
 def _calls(path: Path, record: _Record, samples: list[str]) -> np.ndarray:
     """One row for each sample: its alleles, padded with ABSENT, and then 1 if they are phased."""
     site, n_alleles = f"{record.chromosome}:{record.position}", len(record.alleles)
-    if "GT" not in record.variant.FORMAT:
+    called = "GT" in record.variant.FORMAT
+    if not (called or has_likelihoods(record.variant)):
         problem = f"site {site} has no GT field. Call genotypes first, as with `bcftools call`."
         raise fault(path, problem, record.line)
     check_alleles(path, f"site {site}", n_alleles, "Remove it.", record.line)
+    if not called:
+        implied = implied_calls(_numeric(path, record), len(samples), n_alleles)
+        return np.pad(implied, ((0, 0), (0, 1)))
     calls: np.ndarray = record.variant.genotype.array()
     alleles = calls[:, :-1]
     check_ploidy(path, alleles.shape[1], record.line)

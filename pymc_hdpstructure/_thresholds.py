@@ -192,6 +192,9 @@ EXPECTED_HETEROZYGOTES = 20
 SLOWEST_MAP = 0.05
 """cM per Mb under which a map is not in cM. Conifers and wheat are above it, and a mammal's map in
 Morgans is below."""
+FASTEST_MAP = 30
+"""cM per Mb over which an EIGENSTRAT map is not in Morgans. The honey bee is below it, and a
+mammal's map in cM, taken for Morgans, is above."""
 SHORTEST_CHROMOSOME = 10
 """cM: no whole chromosome is shorter."""
 LONGEST_CHROMOSOME = 10_000

@@ -10,6 +10,7 @@ from pymc_hdpstructure._findings.notes import KeepListNote
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes, take_individuals
 from pymc_hdpstructure.io.companions import required
+from pymc_hdpstructure.io.eigenstrat.reader import eigenstrat_samples
 from pymc_hdpstructure.io.filters import NOT_KEPT, Filters
 from pymc_hdpstructure.io.genomic_formats import recognise
 from pymc_hdpstructure.io.plink.samples import read_samples
@@ -25,12 +26,14 @@ _CALLS_PER_BATCH = 100_000_000
 
 def _names_in(path: Path, format: str | None) -> list[str] | None:
     """None for a format that can only be read whole."""
-    if format not in (None, "vcf", "bed", "pgen"):
+    if format not in (None, "vcf", "bed", "pgen", "eigenstrat"):
         return None
     kind, main = recognise(path, format) or (None, path)
     if kind in ("bed", "pgen"):
         suffixes = (".fam", ".psam") if kind == "bed" else (".psam", ".fam")
         return read_samples(required(main, *suffixes)).names
+    if kind == "eigenstrat":
+        return eigenstrat_samples(main)
     return vcf_samples(main) if kind == "vcf" else None
 
 

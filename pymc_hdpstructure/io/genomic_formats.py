@@ -6,6 +6,8 @@ from itertools import chain
 from pathlib import Path
 
 from pymc_hdpstructure.io import beagle, companions, haps, vcf
+from pymc_hdpstructure.io.eigenstrat import geno
+from pymc_hdpstructure.io.eigenstrat import reader as eigenstrat
 from pymc_hdpstructure.io.hints import Hints
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.plink import bed, ped, pgen
@@ -18,10 +20,17 @@ READERS: dict[str, Callable[[Path, Hints], Panel]] = {
     "pgen": pgen.read_pgen,
     "haps": haps.read_haps,
     "beagle": beagle.read_beagle,
+    "eigenstrat": eigenstrat.read_eigenstrat,
 }
 
 _MAGIC = {"vcf": (vcf.BCF_MAGIC,), "bed": bed.MAGIC, "pgen": pgen.MAGIC}
-_MAIN_SUFFIXES = {"bed": (".bed",), "pgen": (".pgen",), "ped": (".ped",), "haps": haps.SUFFIXES}
+_MAIN_SUFFIXES = {
+    "bed": (".bed",),
+    "pgen": (".pgen",),
+    "ped": (".ped",),
+    "haps": haps.SUFFIXES,
+    "eigenstrat": eigenstrat.SUFFIXES,
+}
 # For each kind of companion, the files that it may belong to.
 _BED_FIRST, _PGEN_FIRST = (".bed", ".pgen"), (".pgen", ".bed")
 _PLINK = {".bim": _BED_FIRST, ".fam": _BED_FIRST, ".pvar": _PGEN_FIRST, ".psam": _PGEN_FIRST}
@@ -37,6 +46,8 @@ def recognise(path: Path, declared: str | None = None) -> tuple[str, Path] | Non
     for kind, magic in _MAGIC.items():
         if start.startswith(magic):
             return kind, path
+    if geno.PACKED.match(start):
+        return "eigenstrat", path
     text = re.sub("\r\n?", "\n", preview(start))
     if _VCF_HEADER.search(text):
         return "vcf", path
@@ -45,6 +56,8 @@ def recognise(path: Path, declared: str | None = None) -> tuple[str, Path] | Non
     if companions.suffix(path) == ".tped":  # which would pass for a table with a sample in each row
         raise fault(path, "PLINK's tped is not read. Convert it with `plink --tfile --make-bed`.")
     fields = _first_row(text)
+    if eigenstrat.looks_like_eigenstrat(path, fields):
+        return "eigenstrat", path
     if haps.looks_like_haps(path, fields):
         return "haps", path
     return ("ped", path) if ped.looks_like_ped(path, fields) else None
@@ -58,6 +71,8 @@ def main_file(path: Path, declared: str | None = None) -> Path:
     kind = companions.suffix(path)
     if kind in _PLINK:
         return companions.required(path, *_PLINK[kind])
+    if kind in eigenstrat.COMPANIONS and eigenstrat.is_companion(path):
+        return companions.required(path, *eigenstrat.SUFFIXES)
     if kind in _INDEXES and path.with_suffix("").is_file():
         return path.with_suffix("")
     return companions.beside(path, *_OTHERS.get(kind, ())) or path

@@ -13,7 +13,7 @@ from pymc_hdpstructure.io.text import fault
 
 MAX_PLOIDY = 64
 FORMATS = (
-    *("vcf", "bed", "ped", "pgen", "haps", "beagle"),
+    *("vcf", "bed", "ped", "pgen", "haps", "beagle", "eigenstrat"),
     *("structure", "genepop", "ms", "genalex", "table", "dosage"),
 )
 

@@ -50,8 +50,8 @@ def read(
     ----------
     source : path, list of paths or object
         A genotype file: VCF, BCF, PLINK's bed, ped or pgen, Oxford haplotypes, Beagle likelihoods,
-        STRUCTURE, Genepop, ms, GenAlEx, or a table of genotypes or dosages. Or a list of files
-        with the same samples, such as one for each chromosome. Or a NumPy array, a pandas
+        EIGENSTRAT, STRUCTURE, Genepop, ms, GenAlEx, or a table of genotypes or dosages. Or a list
+        of files with the same samples, such as one for each chromosome. Or a NumPy array, a pandas
         DataFrame, a tskit tree sequence or an xarray dataset in sgkit's layout.
     genetic_map : path or list of paths, optional
         A PLINK, HapMap, Eagle, SHAPEIT or three-column map, or a list with one for each
@@ -77,8 +77,8 @@ def read(
         Set aside sites where more than this fraction of the allele copies has no call, among the
         samples that are kept. From 0 to 1.
     format : str, optional
-        One of "vcf", "bed", "ped", "pgen", "haps", "beagle", "structure", "genepop", "ms",
-        "genalex", "table" and "dosage", for a file whose content leaves that ambiguous.
+        One of "vcf", "bed", "ped", "pgen", "haps", "beagle", "eigenstrat", "structure", "genepop",
+        "ms", "genalex", "table" and "dosage", for a file whose content leaves that ambiguous.
     ploidy : int, optional
         The number of allele copies that a sample has at a locus, where the file does not say.
         With 1, a diploid format's homozygous calls are read as haploid.

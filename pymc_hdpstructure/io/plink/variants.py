@@ -1,4 +1,4 @@
-"""Reads PLINK's lists of sites: .bim, .pvar and the .map of a .ped."""
+"""Reads PLINK's lists of sites: .bim, .pvar and the .map of a .ped. Also EIGENSTRAT's .snp."""
 
 import math
 import os
@@ -15,6 +15,7 @@ from pymc_hdpstructure.io.text import COPY_AGAIN, fault, lines, rows
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _BIM = {6: ["CHROM", "ID", "CM", "POS", "ALT", "REF"], 5: ["CHROM", "ID", "POS", "ALT", "REF"]}
 _MAP = {4: ["CHROM", "ID", "CM", "POS"], 3: ["CHROM", "ID", "POS"]}
+_SNP = {6: ["ID", "CHROM", "CM", "POS", "REF", "ALT"], 4: ["ID", "CHROM", "CM", "POS"]}
 
 _Row = tuple[int | None, dict[str, str]]
 
@@ -43,6 +44,12 @@ def read_variants(path: Path) -> Variants:
 
 def read_ped_map(path: Path) -> Variants:
     return _collect(path, _plain_rows(path, _MAP), "a .map. Give chromosome, ID, cM and bp")
+
+
+def read_snp(path: Path) -> Variants:
+    """Its genetic positions are left in the file's own unit."""
+    remedy = "a .snp. Give ID, chromosome, Morgans, bp and two alleles"
+    return _collect(path, _plain_rows(path, _SNP), remedy)
 
 
 def without_excluded(panel: Panel) -> Panel:

@@ -13,11 +13,12 @@ from pymc_hdpstructure.io.likelihoods import likeliest_calls
 from pymc_hdpstructure.io.panel import Panel, Sites, check_unique
 from pymc_hdpstructure.io.sieve import Sieve
 from pymc_hdpstructure.io.site_calls import SiteCalls
-from pymc_hdpstructure.io.text import COPY_AGAIN, Row, fault, rows
+from pymc_hdpstructure.io.text import COPY_AGAIN, Row, fault, named_rows
 
 _LEADING = 3  # the marker and its two alleles
 _BASES = dict(zip("0123", "ACGT", strict=True))
 _PLACE = re.compile(r"(.+)[_:]([0-9]{1,15})")
+_SUMMARIES = ("total", "sum", "mean", "average")
 _GAP = r'[\t ,;"\xa0]+'
 # R and pandas add .1 and .2 to a repeated heading.
 HEADER = re.compile(
@@ -30,7 +31,7 @@ def read_beagle(path: Path, hints: Hints) -> Panel:
     """Read a Beagle likelihood file. Allele 0 is the first of the two that a row names."""
     if hints.phased:
         raise fault(path, "likelihoods hold no phase. Leave out --phased, or give a phased VCF.")
-    numbered = rows(path)
+    numbered = named_rows(path)
     samples = _samples(path, numbered)
     sieve = Sieve(hints, samples)
     calls, phred, found = SiteCalls(path), SiteCalls(path), []
@@ -43,7 +44,7 @@ def read_beagle(path: Path, hints: Hints) -> Panel:
         calls.add(likeliest_calls(scores, 2), 2)
         if hints.likelihoods is not False:
             phred.add_as_is(packed_phred(scores))
-        alleles = tuple(_BASES.get(name, name) for name in fields[1:_LEADING])
+        alleles = tuple(_BASES.get(name.removesuffix(".0"), name) for name in fields[1:_LEADING])
         found.append((fields[0], chromosome, position, alleles))
     if not found:
         raise fault(path, "there are no sites after the header. Check the step that made the file.")
@@ -80,6 +81,8 @@ def _likelihoods(path: Path, line: int, fields: list[str], samples: list[str]) -
     if len(fields) != (width := _LEADING + 3 * len(samples)):
         problem = f"there are {len(fields):,} columns, but the header has {width:,}."
         raise fault(path, f"{problem} Correct the line, or if it is cut short: {COPY_AGAIN}", line)
+    if fields[0].lower() in _SUMMARIES:
+        raise fault(path, f"{fields[0]!r} is a summary and not a marker. Remove the row.", line)
     cells = fields[_LEADING:]
     try:
         values = np.array(cells, float)

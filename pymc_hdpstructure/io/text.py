@@ -162,6 +162,13 @@ def rows(path: Path) -> Iterator[Row]:
             yield number, fields
 
 
+def named_rows(path: Path) -> Iterator[Row]:
+    """Like `rows`, but in a line that has tabs between all columns, any field may hold spaces."""
+    for number, line in lines(path, ignore=COMMENTS):
+        tabbed = split(line.strip(), "\t")
+        yield number, tabbed if len(tabbed) > 2 and all(tabbed) else _split(line.strip())
+
+
 def _split(line: str) -> list[str]:
     # The commonest separator wins, which lets a name hold any of the others.
     counts = {mark: line.count(mark) for mark in "\t;,"}

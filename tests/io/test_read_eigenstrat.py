@@ -80,6 +80,12 @@ def test_sex_chromosomes_and_mitochondria_are_haploid(tmp_path):
     assert data.chromosomes[-1] == "MT"
 
 
+def test_between_tabs_a_group_may_hold_spaces(tmp_path):
+    geno = fileset(tmp_path, COUNTS[:3, :2])
+    (tmp_path / "x.ind").write_text("a\tU\tNew Guinea\nb\tU\tFiji\n")
+    assert hdp.read(geno).sample_columns["group"] == ["New Guinea", "Fiji"]
+
+
 def test_a_reordered_list_is_noted(tmp_path):
     geno = fileset(tmp_path, COUNTS[:1, :2])
     geno.write_bytes(packed(COUNTS[:1, :2], "GENO", f"{17 * 2693 ^ 2694:x} 0"))
@@ -97,6 +103,7 @@ def test_a_reordered_list_is_noted(tmp_path):
         ("text", "x.geno", lambda b: b"3" + b[1:], "line 1: character 1 is '3'"),
         ("text", "x.ind", lambda b: b + b"t U a\n", "the .ind has 204"),
         ("text", "x.ind", lambda b: b[:-6], "x.ind, line 203: this is not a row"),
+        ("text", "x.ind", lambda b: b"s0 pop0 M\n" + b, "x.ind, line 1: this is not a row"),
         ("text", "x.snp", lambda b: b[:-3], "x.snp, line 301: this is not a row"),
         ("GENO", "x.geno", lambda b: b[:-1], "truncated at site 301 of 301"),
         ("GENO", "x.geno", lambda b: b + b, "goes on after its 301 sites"),

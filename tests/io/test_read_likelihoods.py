@@ -166,6 +166,9 @@ def test_a_beagle_file(tmp_path):
     assert hdp.read(path, likelihoods=False).phred is None
     path.write_text(BEAGLE.replace("scaffold_7_", "rs"))
     assert not hdp.read(path).linked
+    path.write_text(BEAGLE.replace("\tb", "\tBo Li").replace("\t2\t0\t", "\t2.0\t0.0\t"))
+    assert hdp.read(path).allele_names == data.allele_names
+    assert hdp.read(path).individuals == ["a", "Bo Li"]
 
 
 @pytest.mark.parametrize(
@@ -174,6 +177,7 @@ def test_a_beagle_file(tmp_path):
         (BEAGLE[:-7], "line 3: there are 7 columns, but the header has 9"),
         (BEAGLE.replace("0.09", "-1"), "line 3: sample 'a' has the likelihood '-1'"),
         (BEAGLE.replace("b\tb\tb", "b\tb\tc"), "'b' does not head three columns"),
+        (BEAGLE + "Total" + "\t1" * 8, "line 4: 'Total' is a summary"),
         (BEAGLE * 2, "line 4: a second header"),
         (BEAGLE.partition("\n")[0], "no sites"),
         (BEAGLE.partition("\n")[2], "no header"),

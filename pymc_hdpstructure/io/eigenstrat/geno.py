@@ -111,7 +111,8 @@ def _text_records(path: Path, n_sites: int, n_samples: int) -> Iterator[np.ndarr
             problem = f"character {stray.start() + 1:,} is {stray[0]!r}."
             raise fault(path, f"{problem} Give 0, 1, 2 or 9 for each sample, unseparated.", line)
         if len(digits) != n_samples:
-            problem = f"it has {counted(len(digits), 'genotype')}, but the .ind has {n_samples:,}."
+            found, listed = counted(len(digits), "genotype"), counted(n_samples, "sample")
+            problem = f"it has {found}, but the .ind has {listed}."
             raise fault(path, f"{problem} {_ONE_RUN}", line)
         if n_read > n_sites:
             raise fault(path, f"there are more sites than the .snp's {n_sites:,}. {_ONE_RUN}", line)

@@ -17,7 +17,7 @@ from pymc_hdpstructure.io.panel import Panel, Sites
 from pymc_hdpstructure.io.pedigree import Member, Pedigree, pedigree_of
 from pymc_hdpstructure.io.plink.variants import read_snp
 from pymc_hdpstructure.io.sieve import Sieve
-from pymc_hdpstructure.io.text import fault, head, preview, rows
+from pymc_hdpstructure.io.text import fault, head, named_rows, preview
 
 SUFFIXES = (".geno", ".eigenstratgeno", ".packedancestrymapgeno", ".tgeno")
 COMPANIONS = (".snp", ".ind")
@@ -26,6 +26,7 @@ _FIRST_ROWS = {
     ".snp": re.compile(r"\s*\S+[ \t]+\w+[ \t]+[\d.]+[ \t]+\d+([ \t]+[ACGTX]){2}[ \t]*[\r\n]"),
     ".ind": re.compile(r"\s*\S+[ \t]+[MFU][ \t]+[^\d\s]\S*[ \t]*[\r\n]"),
 }
+_SEX = re.compile(r".|(fe)?male|unknown|n/?a|-9", re.I)
 _IGNORE = "Ignore"
 _TELLING_SPAN = 1e6  # bp
 
@@ -72,8 +73,8 @@ def eigenstrat_samples(path: Path) -> list[str]:
 
 def _members(path: Path) -> list[Member]:
     members = []
-    for line, fields in rows(path):
-        if len(fields) != 3:
+    for line, fields in named_rows(path):
+        if len(fields) != 3 or not _SEX.fullmatch(fields[1]):
             problem = "this is not a row of a .ind. Give a name, M, F or U, and a group."
             raise fault(path, problem, line)
         members.append(Member(line, "", *fields))

@@ -21,9 +21,11 @@ if TYPE_CHECKING:
     from pymc_hdpstructure._mcmc.split_merge import SplitMerge
     from pymc_hdpstructure._mcmc.summed_paths import SummedPathMoves
     from pymc_hdpstructure._mcmc.table_counts import TableCounts
+    from pymc_hdpstructure._model.ancestry import ancestry
     from pymc_hdpstructure._model.extension import FrequencyPrior
     from pymc_hdpstructure._model.priors import SharedDrift
     from pymc_hdpstructure._model.simulation import simulate
+    from pymc_hdpstructure._pipeline.align import align
     from pymc_hdpstructure._pipeline.distribution import HDPStructure
     from pymc_hdpstructure._pipeline.fit import fit
     from pymc_hdpstructure._pipeline.geweke import geweke_test
@@ -44,6 +46,8 @@ _MODULES = {
     "SplitMerge": "_mcmc.split_merge",
     "SummedPathMoves": "_mcmc.summed_paths",
     "TableCounts": "_mcmc.table_counts",
+    "align": "_pipeline.align",
+    "ancestry": "_model.ancestry",
     "export": "_exports",
     "fit": "_pipeline.fit",
     "geweke_test": "_pipeline.geweke",

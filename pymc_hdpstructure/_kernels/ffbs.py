@@ -189,6 +189,7 @@ def redraw_under_slice(
     segments: np.ndarray,
     proportions: np.ndarray,
     in_place: bool = False,
+    reversible: bool = False,
 ) -> tuple[Haplotypes, float]:
     """Propose each copy's path among the populations above the slice; also the acceptance rate.
 
@@ -202,6 +203,8 @@ def redraw_under_slice(
         return redraw_paths(rng, layout, hmm, haplotypes, above, phased=True, in_place=in_place), 1
     redrawing = _Redrawing(layout, hmm, haplotypes, proportions, layout.phased, in_place)
     least, acceptance = _least_q(segments, proportions), []
+    if reversible and rng.random() < 0.5:  # a fixed order of the copies would not be
+        redrawing.units.reverse()
     for copies in redrawing.units:
         ceiling = _ceilings(least, copies[0], copies[-1], rng.random(len(least), dtype=np.float32))
         proposed = redrawing.redraw(rng, copies, ceiling)

@@ -6,7 +6,8 @@ import numpy as np
 from pymc.step_methods.compound import BlockedStep, StepMethodState, infer_warn_stats_info
 from pymc.util import get_random_generator
 
-from pymc_hdpstructure._model.structure import Point, Structure
+from pymc_hdpstructure._model.point_function import Point
+from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure.errors import InputError
 
 Stats = list[dict[str, Any]]
@@ -39,11 +40,14 @@ class StructureStep(BlockedStep):
 
     def __init__(self, vars: Any = None, *, model: Any = None, rng: Any = None) -> None:
         self.structure = Structure.of(vars, model)
-        if reason := self.objection(self.structure):
-            raise InputError(f"{type(self).__name__} {reason}. Leave this step out.")
+        self.check_applies()
         self.structure.compile()
         self.vars = self.structure.latent_values
         self.rng: np.random.Generator = get_random_generator(rng)
+
+    def check_applies(self) -> None:
+        if reason := self.objection(self.structure):
+            raise InputError(f"{type(self).__name__} {reason}. Leave this step out.")
 
     @staticmethod
     def objection(structure: Structure) -> str | None:

@@ -16,6 +16,7 @@ from pytensor.graph.traversal import ancestors
 from pymc_hdpstructure._kernels.dirichlet import MIN_SHAPE
 from pymc_hdpstructure._kernels.tables import all_restaurants, distinct_restaurants
 from pymc_hdpstructure._mcmc.base import Stats
+from pymc_hdpstructure._model.ancestry import with_ancestry_as
 from pymc_hdpstructure._model.density import (
     listed_jumps,
     log_jump_density,
@@ -24,7 +25,9 @@ from pymc_hdpstructure._model.density import (
     log_local_density,
     log_root_density,
 )
-from pymc_hdpstructure._model.structure import Point, Structure
+from pymc_hdpstructure._model.downstream import On
+from pymc_hdpstructure._model.point_function import Point
+from pymc_hdpstructure._model.structure import Structure
 
 
 def _log_rising(x: Any, n: Any, repeats: Any = 1) -> Any:
@@ -110,6 +113,10 @@ def _nonconjugate_statistics(structure: Structure, point: Point) -> Sequence[np.
     return [point[structure.names.log_theta][structure.statistics(point).occupied]]
 
 
+def _ancestry(structure: Structure, point: Point) -> Sequence[np.ndarray]:
+    return [structure.statistics(point).ancestry]
+
+
 # The parameters, their term of the density, and what gives that term its arguments.
 _TERMS: tuple[tuple[tuple[str, ...], Any, Any], ...] = (
     (("alpha",), _of_alpha, _alpha_statistics),
@@ -128,8 +135,20 @@ class CollapsedModel:
         self.structure = structure
         self.statistics: list[tuple[Any, list[Any]]] = []
         self.density = structure.other_terms(values)
+        if On.ANCESTRY in structure.downstream.on:
+            ancestry = pytensor.shared(*_ancestry(structure, point))
+            self.statistics.append((_ancestry, [ancestry]))
+            stand_in = pt.specify_shape(ancestry, ancestry.get_value().shape)
+            [self.density] = with_ancestry_as(stand_in, [self.density], structure.specification)
+        # What a term of the user's depends on is held, instead of being integrated out.
+        variables, on = structure.variables, structure.downstream.on
+        held = {_of_alpha: (On.Q, variables.log_q), _of_base: (On.THETA, variables.log_theta)}
         for parameters, term, statistics in _TERMS:
-            if any(structure.feeds(value, *parameters) for value in values):
+            if not any(structure.feeds(value, *parameters) for value in values):
+                continue
+            if term in held and held[term][0] in on:
+                self.density += structure.model.logp([held[term][1]])
+            else:
                 shared = [pytensor.shared(_floats(n)) for n in statistics(structure, point)]
                 self.statistics.append((statistics, shared))
                 self.density += term(structure, *shared)

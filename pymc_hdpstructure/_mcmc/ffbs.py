@@ -7,7 +7,8 @@ from pymc_hdpstructure._kernels.frequencies import log_probability
 from pymc_hdpstructure._kernels.hmm import build_hmm, emission_table
 from pymc_hdpstructure._kernels.sticks import q_above_slice, release_unoccupied
 from pymc_hdpstructure._mcmc.base import Stats, StructureStep, take_over
-from pymc_hdpstructure._model.structure import Point
+from pymc_hdpstructure._mcmc.under_terms import accept_paths
+from pymc_hdpstructure._model.point_function import Point
 
 
 class FFBS(StructureStep):
@@ -16,7 +17,8 @@ class FFBS(StructureStep):
     The proposal is p(z_i, s_i | x_i, Q_i, θ, r) among the populations with q_ik > C_i (the paper's
     equations 14 and 15). The slice depends on the path, so it is accepted with probability min(1,
     q_min(current) / q_min(proposed)) (equation 16). Unphased calls are rearranged among the copies
-    as well. It follows :class:`SliceHDP`.
+    as well. Terms that the model builds on K or ancestry then accept or reject each individual's
+    paths. It follows :class:`SliceHDP`.
 
     Parameters
     ----------
@@ -57,8 +59,12 @@ class FFBS(StructureStep):
             structure.haplotypes(point),
             structure.statistics(point).segments_by_copy,
             proportions,
-            structure.in_place,
+            in_place=structure.in_place and not structure.downstream,
+            reversible=bool(structure.downstream),
         )
+        if structure.downstream:
+            haplotypes, share_kept = accept_paths(self.rng, structure, point, haplotypes)
+            acceptance *= share_kept
         point = structure.with_haplotypes(point, haplotypes)
         counts = structure.statistics(point)
         point = structure.with_weights(point, release_unoccupied(weights, counts.occupied))

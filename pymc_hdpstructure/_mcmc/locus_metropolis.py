@@ -8,8 +8,10 @@ from pymc.step_methods.state import dataclass_state
 from pytensor.graph.traversal import ancestors
 
 from pymc_hdpstructure._mcmc.base import Stats, StructureStep
+from pymc_hdpstructure._model.downstream import On
+from pymc_hdpstructure._model.point_function import Point, PointFunction
 from pymc_hdpstructure._model.priors import Independent
-from pymc_hdpstructure._model.structure import Point, PointFunction, Structure
+from pymc_hdpstructure._model.structure import Structure
 
 _TARGET_ACCEPTANCE = 0.4
 
@@ -25,6 +27,8 @@ def separates_by_locus(structure: Structure, value: Any) -> bool:
     """Whether `value` is μ itself, with a prior of one term for each locus and no other use."""
     model, prior = structure.model, structure.prior
     rv = model.values_to_rvs[value]
+    if On.THETA in structure.downstream.on:  # θ cannot be integrated out then
+        return False
     if not isinstance(prior, Independent) or id(prior.mu) != id(rv):
         return False
     others = set(model.basic_RVs + model.potentials) - {rv, *structure.variables}

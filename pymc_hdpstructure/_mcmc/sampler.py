@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from pymc.initial_point import make_initial_point_fns_per_chain
-from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.sampling import mcmc
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import CompoundStep, flatten_steps
 
 from pymc_hdpstructure._mcmc.recorder import Recorder
-from pymc_hdpstructure._model.structure import Point, Structure
+from pymc_hdpstructure._model.point_function import Point
+from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._storage.draws import Draw
 
 _COUNTED_STATS = ("slots_exhausted", "splits_and_merges")
@@ -41,8 +42,8 @@ class Sampler:
         )
         points = [start(rng.integers(2**30)) for start, rng in zip(functions, rngs, strict=True)]
         del functions
-        given, assigned = assign_step_methods(model, step, methods=STEP_METHODS)
-        steps = instantiate_steppers(
+        given, assigned = mcmc.assign_step_methods(model, step, methods=STEP_METHODS)
+        steps = mcmc.instantiate_steppers(
             model, list(given), assigned, step_kwargs=step_options, initial_point=points[0]
         )
         steps = flatten_steps(CompoundStep(steps if isinstance(steps, list) else [steps]))

@@ -7,7 +7,9 @@ import numpy as np
 from pymc_hdpstructure._kernels.hierarchy import draw_parents, draw_q
 from pymc_hdpstructure._kernels.sticks import truncate
 from pymc_hdpstructure._mcmc.base import Stats, StructureStep, hand_over, take_over
-from pymc_hdpstructure._model.structure import Point
+from pymc_hdpstructure._mcmc.under_terms import accept_frequencies, accept_weights
+from pymc_hdpstructure._model.downstream import On
+from pymc_hdpstructure._model.point_function import Point
 from pymc_hdpstructure.errors import SlotsExhaustedWarning
 
 
@@ -56,9 +58,14 @@ class SliceHDP(StructureStep):
         counts, hierarchy = structure.statistics(point), structure.hierarchy(point)
         log_parents = draw_parents(rng, tables, hierarchy)
         weights = draw_q(rng, counts.segments, log_parents, hierarchy)
+        if On.Q in structure.downstream.on:
+            weights = accept_weights(rng, structure, point, weights)
+        point = structure.with_weights(point, weights)
         truncation = truncate(rng, weights, counts.segments, hierarchy)
-        point = structure.with_weights(point, truncation.weights)
         log_theta = structure.next_frequencies(rng, point, truncation.new_slots)
+        if On.THETA in structure.downstream.on:
+            log_theta = accept_frequencies(rng, structure, point, log_theta)
+        point = structure.with_weights(point, truncation.weights)
         point[structure.names.log_theta] = log_theta
         if truncation.n_without_slot:
             warnings.warn(

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from pymc_hdpstructure._kernels.acceptance import accepts
 from pymc_hdpstructure._kernels.split_merge import split_or_merge
 from pymc_hdpstructure._mcmc.base import Stats, StructureStep
-from pymc_hdpstructure._model.structure import Point, Structure
+from pymc_hdpstructure._model.point_function import Point
+from pymc_hdpstructure._model.structure import Structure
 
 _CALLS_PER_SWEEP = 4000
 
@@ -66,8 +68,12 @@ class SplitMerge(StructureStep):
         moved = split_or_merge(
             self.rng, structure.layout, haplotypes, counts, log_parents, base, hierarchy
         )
-        if moved is not None:
-            paths, log_parents = moved
-            point = structure.with_haplotypes(point, haplotypes._replace(paths=paths))
-            point = structure.with_fresh_atoms(self.rng, point, log_parents)
-        return point, [{"splits_and_merges": int(moved is not None)}]
+        if moved is None:
+            return point, [{"splits_and_merges": 0}]
+        paths, log_parents = moved
+        old_terms = structure.downstream_terms(point) if structure.downstream else []
+        proposal = structure.with_haplotypes(point, haplotypes._replace(paths=paths))
+        proposal = structure.with_fresh_atoms(self.rng, proposal, log_parents)
+        if old_terms and not accepts(self.rng, old_terms, structure.downstream_terms(proposal)):
+            return point, [{"splits_and_merges": 0}]
+        return proposal, [{"splits_and_merges": 1}]

@@ -9,7 +9,9 @@ from pymc.step_methods.state import dataclass_state
 from pymc_hdpstructure._kernels.hmm import emission_table
 from pymc_hdpstructure._kernels.summed_paths import SummedPaths
 from pymc_hdpstructure._mcmc.base import Stats, StructureStep
-from pymc_hdpstructure._model.structure import Point, PointFunction, Structure
+from pymc_hdpstructure._model.downstream import On
+from pymc_hdpstructure._model.point_function import Point, PointFunction
+from pymc_hdpstructure._model.structure import Structure
 
 _TARGET_ACCEPTANCE = 0.3
 _STEP_SPREAD = 0.33
@@ -80,7 +82,9 @@ class SummedPathMoves(StructureStep):
 
     @staticmethod
     def objection(structure: Structure) -> str | None:
-        return None if structure.layout.admixed else "moves shares, which only admixture has"
+        if structure.downstream.on & {On.Q, On.ANCESTRY}:
+            return "sums the paths out, which a term on Q or ancestry forbids"
+        return None if structure.layout.admixed else "moves Q, which only admixture has"
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         if self.rng.random() >= self.rate:

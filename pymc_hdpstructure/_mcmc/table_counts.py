@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_hdpstructure._kernels.hierarchy import count_tables
 from pymc_hdpstructure._mcmc.base import HANDOVER, WRONG_ORDER, Stats, StructureStep, hand_over
-from pymc_hdpstructure._model.structure import Point
+from pymc_hdpstructure._model.point_function import Point
 
 
 class TableCounts(StructureStep):

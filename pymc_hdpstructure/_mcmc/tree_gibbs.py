@@ -8,7 +8,8 @@ import numpy as np
 from pymc_hdpstructure._kernels.drift import Tree, draw_nodes, update_tree
 from pymc_hdpstructure._kernels.tables import draw_tables
 from pymc_hdpstructure._mcmc.base import Stats, StructureStep
-from pymc_hdpstructure._model.structure import Point, Structure
+from pymc_hdpstructure._model.point_function import Point
+from pymc_hdpstructure._model.structure import Structure
 
 _RATE = 0.2  # of sweeps: the tree matters little to any one, and costs several times what θ does
 

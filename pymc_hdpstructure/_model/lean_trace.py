@@ -7,17 +7,18 @@ subclass that filters that list. `pm.sample(var_names=[...])` still reaches ever
 from functools import cache
 from typing import Any
 
+from pymc_hdpstructure._model.operators import observed_structures
+
+
+def untraced_names(model: Any) -> set[str]:
+    specifications = (rv.owner.op.specification for rv in observed_structures(model))
+    return {name for specification in specifications for name in specification.untraced_names}
+
 
 class _LeanTrace:
-    named_vars: dict[str, Any]
-
     @property
     def unobserved_value_vars(self) -> list[Any]:
-        hidden = {
-            name
-            for name, variable in self.named_vars.items()
-            if getattr(variable.tag, "hdpstructure_untraced", False)
-        }
+        hidden = untraced_names(self)
         everything = super().unobserved_value_vars  # type: ignore[misc]
         return [variable for variable in everything if variable.name not in hidden]
 
@@ -27,9 +28,7 @@ def _with_lean_trace(model_class: type) -> type:
     return type(model_class)(model_class.__name__, (_LeanTrace, model_class), {})
 
 
-def leave_out_of_trace(model: Any, variables: list[Any]) -> None:
-    for variable in variables:
-        variable.tag.hdpstructure_untraced = True
+def keep_trace_lean(model: Any) -> None:
     while model is not None:
         if not isinstance(model, _LeanTrace):
             model.__class__ = _with_lean_trace(model.__class__)

@@ -66,6 +66,11 @@ class Specification:
     known_names: Sequence[str] = ()
     dim: str | None = None  # of the slots
     data: Any = None  # the Genotypes, for their names and map
+    # Names in the model, which outlast its copying: of the variables that our steps update, of
+    # those too bulky to trace, and of what stands for "K", "Q", "theta" and "ancestry".
+    latent_names: set[str] = dataclasses.field(default_factory=set)
+    untraced_names: set[str] = dataclasses.field(default_factory=set)
+    public_names: dict[str, str] = dataclasses.field(default_factory=dict)
     # The seed of the latest joint draw that K was taken from.
     latest: dict[str, float] = dataclasses.field(default_factory=dict)
 

@@ -7,12 +7,13 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.vartypes import continuous_types
 from pytensor.graph.traversal import ancestors
 
 from pymc_hdpstructure._kernels.layout import SLOT_BITS, Layout
 from pymc_hdpstructure._model.design import Design
-from pymc_hdpstructure._model.lean_trace import leave_out_of_trace
-from pymc_hdpstructure._model.operators import Variables, parts_of
+from pymc_hdpstructure._model.lean_trace import keep_trace_lean
+from pymc_hdpstructure._model.operators import Variables, observed_structures, parts_of
 from pymc_hdpstructure._storage.schema import LATENT_VARIABLES
 from pymc_hdpstructure.genotypes import Genotypes
 
@@ -26,7 +27,7 @@ def add_to_model(name: str, design: Design, numbers: Sequence[Any]) -> Any:
     prefix = f"{name}_" if {"K", "Q", "theta"} & set(model.named_vars) else ""
     dims = _add_dimensions(model, name, observed, layout, slots)
     variables = design.variables(numbers, name, prefix, dims["population"])
-    parameters = parts_of(variables.alleles)[1]
+    specification = parts_of(variables.alleles)[0]
     for field, variable in zip(Variables._fields[:-1], variables[:-1], strict=True):
         if variable is not None:
             label = f"{prefix}K" if field == "K" else f"{name}_{LATENT_VARIABLES[field]}"
@@ -39,23 +40,27 @@ def add_to_model(name: str, design: Design, numbers: Sequence[Any]) -> Any:
     if not layout.admixed:
         assigned = variables.paths[:, 0, 0].ravel()[: layout.n_individuals] & SLOT_BITS
         proportions = pt.eq(assigned[:, None], np.arange(slots)).astype("float64")
-    pm.Deterministic(f"{prefix}Q", proportions, dims=(dims["individual"], dims["population"]))
+    q = pm.Deterministic(f"{prefix}Q", proportions, dims=(dims["individual"], dims["population"]))
     theta = pm.Deterministic(
         f"{prefix}theta",
         _frequencies_by_locus(variables, layout, slots),
         dims=(dims["population"], dims["locus"], dims["allele"]),
     )
-    feeding = set(ancestors(parameters))
-    for variable in feeding.intersection(model.free_RVs):
-        variable.tag.hdpstructure_parameter = True
-    bulky = [
+    behind = set(ancestors([variables.alleles])).intersection(model.free_RVs)
+    others = {name for rv in observed_structures(model) for name in parts_of(rv)[0].latent_names}
+    latent = [
         variable
-        for variable in model.free_RVs
-        if getattr(variable.tag, "hdpstructure_latent", False) and variable.ndim > 0
+        for variable in behind
+        if getattr(variable.tag, "hdpstructure_latent", False) and variable.name not in others
     ]
+    for variable in behind:
+        variable.tag.hdpstructure_parameter = variable.dtype in continuous_types
+    specification.latent_names.update(variable.name for variable in latent)
+    specification.public_names.update(K=variables.K.name, Q=q.name, theta=theta.name)
+    specification.untraced_names.update(variable.name for variable in latent if variable.ndim)
     if slots * layout.total_alleles > _MAX_TRACED_FREQUENCIES:
-        bulky.append(theta)
-    leave_out_of_trace(model, bulky)
+        specification.untraced_names.add(theta.name)
+    keep_trace_lean(model)
     return variables.alleles
 
 

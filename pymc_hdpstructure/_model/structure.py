@@ -1,14 +1,14 @@
 """One HDPStructure variable as the step methods see it: how to read a point, and write one."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy as shallow_copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.pytensorf import compile as compile_graph
 from pymc.pytensorf import extract_obs_data
 from pytensor.graph.traversal import ancestors
 
@@ -21,37 +21,22 @@ from pymc_hdpstructure._kernels.sufficient_statistics import (
     arrange,
     sufficient_statistics,
 )
+from pymc_hdpstructure._model.downstream import Downstream
 from pymc_hdpstructure._model.operators import Parameters, Variables, observed_structures, parts_of
-
-Point = dict[str, Any]
-
-
-class PointFunction:
-    """Compiles graphs of a model's value variables, to be called with a point."""
-
-    def __init__(self, model: Any, outputs: Sequence[Any]) -> None:
-        needed = set(ancestors(outputs))
-        inputs = [variable for variable in model.value_vars if variable in needed]
-        self.names = [variable.name for variable in inputs]
-        self.function = compile_graph(inputs, list(outputs), on_unused_input="ignore")
-        self.function.trust_input = True
-        self._last: tuple[list[bytes] | None, list[np.ndarray]] = None, []
-
-    def __call__(self, point: Point) -> list[np.ndarray]:
-        return self.function(*[np.asarray(point[name]) for name in self.names])
-
-    def remembered(self, point: Point) -> list[np.ndarray]:
-        """The last call's results, if the inputs still have the same contents."""
-        key = [np.asarray(point[name]).tobytes() for name in self.names]
-        if key != self._last[0]:
-            self._last = key, [np.array(value) for value in self(point)]
-        return self._last[1]
+from pymc_hdpstructure._model.point_function import Point, PointFunction
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.genotypes import Genotypes
 
 
 class Structure:
     def __init__(self, model: Any, observed: Any) -> None:
         specification, parameters, self.variables = parts_of(observed)
         self.model, self.name = model, observed.name
+        if fixed := sorted(specification.latent_names - {rv.name for rv in model.free_RVs}):
+            raise InputError(
+                f"`{fixed[0]}` follows from the paths of `{self.name}`, so pm.do and pm.observe "
+                "cannot fix it; give HDPStructure `k=` for a fixed number of populations."
+            )
         self.layout, self.n_slots = specification.layout, specification.n_slots
         self.specification = specification
         self.prior, self.nonconjugate = specification.prior, specification.nonconjugate
@@ -59,7 +44,15 @@ class Structure:
         self.values = Variables(*(model.rvs_to_values.get(rv) for rv in self.variables[:-1]))
         self.names = Variables(*(None if value is None else value.name for value in self.values))
         self.in_place = False
-        value = model.rvs_to_values[observed]
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Forget all that was read from the model, which may have gained terms or new data."""
+        self.__dict__.pop("downstream", None)
+        for compiled in "_scalars", "_base":
+            if compiled in self.__dict__:
+                self.__dict__[compiled].forget()
+        value = self.model.rvs_to_values[self.variables.alleles]
         shared = hasattr(value, "get_value")  # `extract_obs_data` would copy that
         self.observe(value.get_value(borrow=True) if shared else extract_obs_data(value))
 
@@ -100,6 +93,23 @@ class Structure:
         finally:
             self.in_place, self._haplotypes, self._statistics = False, None, None
 
+    @cached_property
+    def downstream(self) -> Downstream:
+        return Downstream(self.model, self.variables, self.values, self.specification)
+
+    def downstream_terms(self, point: Point) -> list[np.ndarray]:
+        """Their log densities, element by element."""
+        return self.downstream.terms(point, self.statistics(point).ancestry)
+
+    @property
+    def data(self) -> Genotypes:
+        """With the calls that the model has now, which `pm.observe` may have replaced."""
+        data = self.specification.data
+        if not np.array_equal(data.alleles, self.alleles):
+            data = shallow_copy(data)
+            data.alleles = self.alleles
+        return data
+
     @property
     def individuals(self) -> Sequence[str]:
         return self.model.coords[self.model.named_vars_to_dims[self.name][0]]
@@ -121,35 +131,42 @@ class Structure:
             if factor not in ours
             and wanted.intersection(ancestors([factor], set(model.basic_RVs) - {factor}))
         ]
-        return model.logp(vars=factors) if factors else pt.constant(0.0)
+        return model.logp(vars=factors) if factors else pt.constant(0.0, dtype="float64")
 
     @cached_property
-    def _scalars(self) -> Callable[[Point], list[np.ndarray]]:
+    def _scalars(self) -> PointFunction:
         given = self.parameters
         outputs = given.alpha, given.alpha0, given.r, given.discount, given.gamma
-        return PointFunction(self.model, outputs).remembered
+        return PointFunction(self.model, outputs)
 
     @cached_property
-    def _base(self) -> Callable[[Point], list[np.ndarray]]:
+    def _base(self) -> PointFunction:
         given = self.parameters
         outputs = given.means, given.group, given.c, given.packed
-        return PointFunction(self.model, outputs).remembered
+        return PointFunction(self.model, outputs)
+
+    @cached_property
+    def log_density_of_weights(self) -> PointFunction:
+        """Of G0's weights, any locations' and Q."""
+        weights = self.variables.log_weights, self.variables.log_local, self.variables.log_q
+        density = self.model.logp([rv for rv in weights if rv is not None])
+        return PointFunction(self.model, [density])
 
     def compile(self) -> None:
         """Do it now, so that worker processes need not each do it."""
         _ = self._scalars, self._base
 
     def hierarchy(self, point: Point) -> Hierarchy:
-        alpha, alpha0, _, discount, gamma = self._scalars(point)
+        alpha, alpha0, _, discount, gamma = self._scalars.remembered(point)
         return self.specification.hierarchy(alpha, alpha0, discount, gamma)
 
     def rate(self, point: Point) -> Any:
         """r: a number, or one for each chromosome."""
-        _, _, r, _, _ = self._scalars(point)
+        _, _, r, _, _ = self._scalars.remembered(point)
         return r[()]
 
     def base(self, point: Point) -> Base:
-        means, group, c, _ = self._base(point)
+        means, group, c, _ = self._base.remembered(point)
         return Base(means, group, c)
 
     def weights(self, point: Point) -> Weights:
@@ -216,7 +233,7 @@ class Structure:
         if self.nonconjugate is None:
             in_use = np.concatenate([occupied, new_slots])
             return draw_frequencies(rng, self.layout, base, counts.alleles, in_use)
-        *_, packed = self._base(point)
+        *_, packed = self._base.remembered(point)
         before = point[self.names.log_theta][occupied]
         log_theta = draw_frequencies(rng, self.layout, base, counts.alleles, occupied)
         alleles, proposed = counts.alleles[occupied], log_theta[occupied]

@@ -6,46 +6,50 @@ import numpy as np
 
 from pymc_hdpstructure._findings import records
 from pymc_hdpstructure._kernels.dosages import Dosages
-from pymc_hdpstructure._mcmc.chains import Chains
-from pymc_hdpstructure._model.structure import Point, Structure
+from pymc_hdpstructure._kernels.sufficient_statistics import sufficient_statistics
+from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._postprocess.alignment import Alignment
 from pymc_hdpstructure._postprocess.inference_data import population_names
 from pymc_hdpstructure._preprocess.kinship import Pair
 from pymc_hdpstructure._preprocess.mislabelled import misfits
 from pymc_hdpstructure._preprocess.plan import named_pairs
 from pymc_hdpstructure._search.relabelling import ChromosomeLabels
+from pymc_hdpstructure._storage.draws import Draw
 from pymc_hdpstructure._thresholds import ALIKE_ALPHA, MAJOR_SHARE_OF_COHORT, SAFE_LABEL_MARGIN
 
 
 def findings_of_sampling(
-    chains: Chains, alignment: Alignment, relatives: list[Pair]
+    structure: Structure,
+    chains: list[list[Draw]],
+    last_paths: list[np.ndarray],
+    alignment: Alignment,
+    relatives: list[Pair],
 ) -> Iterator[records.Finding]:
-    structure = chains.sampler.structure
-    draws = [draw for chain in chains.draws for draw in chain]
+    draws = [draw for chain in chains for draw in chain]
     if relatives:
         pairs = named_pairs(relatives, list(structure.individuals))
         yield records.RelativesFitted(pairs, alignment.n_families)
     if alignment.in_admixed_clusters >= MAJOR_SHARE_OF_COHORT / 3:
         yield records.AdmixedCluster(alignment.in_admixed_clusters)
-    if n_refused := sum(draw.stats["slots_exhausted"] for draw in draws):
+    if n_refused := sum(draw.stats.get("slots_exhausted", 0) for draw in draws):
         yield records.SlotsExhausted(n_refused, structure.n_slots)
     alike = np.median([draw.scalars["alpha"] for draw in draws]) > ALIKE_ALPHA
     if alike and structure.layout.locations is None and len(alignment.modes[0].populations) > 1:
         yield records.UniformProportions()
-    if any(_labels_are_weakly_matched(structure, state.point) for state in chains.states):
+    last = zip(last_paths, (chain[-1].scalars["r"] for chain in chains), strict=True)
+    if any(_labels_are_weakly_matched(structure, paths, r) for paths, r in last):
         yield records.ExchangeableLabels()
-    chains.states.clear()  # their paths' memory is needed for what follows
     if wrong := _mislabelled(structure, alignment):
         yield records.Mislabelled(wrong, labels_used=True)
 
 
-def _labels_are_weakly_matched(structure: Structure, point: Point) -> bool:
-    sizes = structure.statistics(point).ancestry.mean(axis=0)
+def _labels_are_weakly_matched(structure: Structure, paths: np.ndarray, r: float) -> bool:
+    counts = sufficient_statistics(structure.layout, paths, structure.calls, structure.n_slots)
+    sizes = counts.ancestry.mean(axis=0)
     slots = np.flatnonzero(sizes >= MAJOR_SHARE_OF_COHORT)
     if not structure.layout.linked or len(slots) < 2:
         return False
-    r = float(np.mean(structure.rate(point)))
-    labels = ChromosomeLabels(structure.layout, point[structure.names.paths], slots, r)
+    labels = ChromosomeLabels(structure.layout, paths, slots, r)
     gain, *_ = labels.best_exchange()
     return gain > -SAFE_LABEL_MARGIN
 

@@ -8,9 +8,11 @@ from pymc_hdpstructure._kernels.layout import MAX_SLOTS
 from pymc_hdpstructure._model.design import Design
 from pymc_hdpstructure._model.extension import FrequencyPrior
 from pymc_hdpstructure._model.registration import add_to_model
-from pymc_hdpstructure._pipeline.step_assignment import register_steps
+from pymc_hdpstructure._pipeline.pymc_hooks import install_hooks
 from pymc_hdpstructure.genotypes import Genotypes, check_genotypes
 from pymc_hdpstructure.io.labels import Labels, labels_for
+
+install_hooks()
 
 
 class HDPStructure(pm.Discrete):
@@ -95,7 +97,6 @@ class HDPStructure(pm.Discrete):
         check_genotypes(observed)
         labels = labels_for(observed, known=known, locations=locations)
         design = Design(observed, model, mu, c, frequencies, slots, k, **labels)
-        register_steps()
         return add_to_model(name, design, (alpha, alpha0, r, discount, gamma))
 
     @classmethod

@@ -1,18 +1,24 @@
 """`hdp.geweke_test`: whether the sampler and a model's priors describe one distribution."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.pytensorf import extract_obs_data
 from pymc.util import get_random_generator
+from scipy.special import softmax
 
 from pymc_hdpstructure._kernels.layout import NEW_SEGMENT, SLOT_BITS, Layout
 from pymc_hdpstructure._kernels.prior_draw import redraw_calls
 from pymc_hdpstructure._mcmc.sampler import Sampler
 from pymc_hdpstructure._model.operators import Variables
-from pymc_hdpstructure._model.structure import PointFunction, Structure
+from pymc_hdpstructure._model.point_function import PointFunction
+from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure.errors import InputError
 
 MAX_ERRORS = 5.0  # with 40 batches, a true mean strays this far once in 80,000 comparisons
@@ -29,6 +35,9 @@ def geweke_test(
     The two agree if every step is exact and each prior's draws follow its density (Geweke's
     joint-distribution test). Build the model on a tiny cohort, such as 3 diploids at 3 loci, whose
     calls do not matter, and with priors under which K stays within the slots.
+
+    Your own observed variables are drawn afresh along with the genotypes, and potentials weight the
+    prior's draws. So terms built on K, ancestry, Q or θ are tested too.
 
     Parameters
     ----------
@@ -65,45 +74,75 @@ def geweke_test(
             f"at least {10 * _BATCHES} sweeps. Try 3 diploids at 3 loci."
         )
     ours = {f: rv for f, rv in structure.variables._asdict().items() if rv is not None}
-    others = [rv for rv in model.free_RVs if rv not in set(ours.values())]
-    drawn = pm.draw([*others, *ours.values()], 2 * sweeps, random_seed=int(rng.integers(2**31)))
-    names = [rv.name for rv in others]
-    prior = pd.DataFrame(
-        _row(
-            structure.layout,
-            names,
-            values,
-            Variables(**dict(zip(ours, values[len(others) :], strict=True))),
-        )
-        for values in zip(*drawn, strict=True)
-    )
-    sampler = Sampler(model, [rng], step, None, [], {"hdp": hdp | {"search": False}})
-    chain = _successive(rng, sampler, others, sweeps)
-    return _compared(*(_moments(table, prior, names) for table in (prior, chain)))
+    theirs = _users_statistics(model, set(ours.values()))
+    log_weight = sum((potential.sum() for potential in model.potentials), pt.constant(0.0))
+    outputs, seed = [log_weight, *theirs.values(), *ours.values()], int(rng.integers(2**31))
+    log_weights, *drawn = pm.draw(outputs, 2 * sweeps, random_seed=seed)
+    names, rows = list(theirs), []
+    for values in zip(*drawn, strict=True):
+        state = Variables(**dict(zip(ours, values[len(names) :], strict=True)))
+        rows.append(_row(structure.layout, names, values, state))
+    prior = pd.DataFrame(rows)
+
+    with _changeable_observations(structure) as observed:
+        sampler = Sampler(model, [rng], step, None, [], {"hdp": hdp | {"search": False}})
+        chain = _successive(rng, sampler, theirs, observed, sweeps)
+    of_prior, of_chain = (_moments(table, prior, names) for table in (prior, chain))
+    return _compared(of_prior, softmax(log_weights), of_chain)
 
 
-def _successive(rng: np.random.Generator, sampler: Sampler, others: list, n: int) -> pd.DataFrame:
-    structure, point, rows = sampler.structure, sampler.starts[0].point, []
-    model, layout, original = structure.model, structure.layout, structure.alleles
-    observed = model.rvs_to_values[structure.variables.alleles]
-    values: Any = (
-        PointFunction(model, model.replace_rvs_by_values(others)) if others else lambda _: []
-    )
+def _users_statistics(model: Any, ours: set[Any]) -> dict[str, Any]:
+    """The model's other variables, and the log density of each term that is not a prior."""
+    statistics = {rv.name: rv for rv in model.free_RVs if rv not in ours}
+    for rv in model.observed_RVs:
+        if rv not in ours:
+            statistics[f"log density of {rv.name}"] = pm.logp(rv, rv, warn_rvs=False)
+    return statistics | {potential.name: potential for potential in model.potentials}
+
+
+@contextmanager
+def _changeable_observations(structure: Structure) -> Iterator[list[Any]]:
+    """Yields the user's observed variables. Their data and the calls are put back afterwards."""
+    model, calls = structure.model, structure.alleles
+    theirs = [rv for rv in dict.fromkeys(model.observed_RVs) if rv.name != structure.name]
+    before = {rv: model.rvs_to_values[rv] for rv in theirs}
+    for rv, value in before.items():
+        data = extract_obs_data(value).astype(rv.dtype)
+        model.rvs_to_values[rv] = pytensor.shared(data, rv.name, shape=value.type.shape)
     try:
-        for sweep in range(-_TUNING_SWEEPS, n):
-            if sweep == 0:
-                sampler.step.stop_tuning()
-            point = sampler.step.step(point)[0]
-            # With the calls that the sweep saw: fresh ones would fit θ whatever it had done.
-            state = Variables._make(map(point.get, structure.names))
-            state = state._replace(alleles=structure.alleles)
-            rows.append(_row(layout, [rv.name for rv in others], values(point), state))
-            calls = redraw_calls(rng, layout, state.log_theta, state.paths, state.order)
-            observed.set_value(calls.astype(original.dtype))
-            structure.observe(calls)
+        yield theirs
     finally:
-        observed.set_value(original, borrow=True)
-        structure.observe(original)
+        for rv, value in before.items():
+            model.rvs_to_values[rv] = value
+        model.rvs_to_values[structure.variables.alleles].set_value(calls, borrow=True)
+        structure.refresh()
+
+
+def _successive(
+    rng: np.random.Generator, sampler: Sampler, theirs: dict[str, Any], observed: list[Any], n: int
+) -> pd.DataFrame:
+    structure, point, rows = sampler.structure, sampler.starts[0].point, []
+    model, layout = structure.model, structure.layout
+    statistics = PointFunction(model, model.replace_rvs_by_values([pt.zeros(()), *theirs.values()]))
+    redraws = {}
+    for rv in observed:
+        inputs = model.replace_rvs_by_values(list(rv.owner.inputs))
+        fresh = rv.owner.op.make_node(*inputs).outputs[rv.index]
+        redraws[rv] = PointFunction(model, [fresh], seed=int(rng.integers(2**31)))
+    for sweep in range(-_TUNING_SWEEPS, n):
+        if sweep == 0:
+            sampler.step.stop_tuning()
+        point = sampler.step.step(point)[0]
+        # With the data that the sweep saw: fresh ones would fit the state whatever it had done.
+        state = Variables._make(map(point.get, structure.names))
+        state = state._replace(alleles=structure.alleles)
+        rows.append(_row(layout, list(theirs), statistics(point)[1:], state))
+        calls = redraw_calls(rng, layout, state.log_theta, state.paths, state.order)
+        calls = calls.astype(structure.alleles.dtype)
+        model.rvs_to_values[structure.variables.alleles].set_value(calls)
+        structure.observe(calls)
+        for rv, redraw in redraws.items():
+            model.rvs_to_values[rv].set_value(redraw(point)[0])
     return pd.DataFrame(rows[_TUNING_SWEEPS:])
 
 
@@ -137,9 +176,12 @@ def _moments(table: pd.DataFrame, prior: pd.DataFrame, names: list[str]) -> pd.D
     return pd.DataFrame(ranks | {f"{a} × {b}": ranks[a] * ranks[b] for a, b in pairs})
 
 
-def _compared(prior: pd.DataFrame, chain: pd.DataFrame) -> pd.DataFrame:
+def _compared(prior: pd.DataFrame, weights: np.ndarray, chain: pd.DataFrame) -> pd.DataFrame:
+    """The `weights` of the prior's draws sum to 1."""
+    expected = weights @ prior
+    squares = (prior - expected) ** 2
     batches = chain.groupby(np.arange(len(chain)) * _BATCHES // len(chain)).mean()
-    of_chain = np.maximum(batches.var() / _BATCHES, prior.var() / len(chain))
-    z = (chain.mean() - prior.mean()) / np.sqrt(of_chain + prior.var() / len(prior) + 1e-18)
-    columns = {"prior": prior.mean(), "chain": chain.mean(), "z": z, "passed": z.abs() < MAX_ERRORS}
+    chain_variance = np.maximum(batches.var() / _BATCHES, weights @ squares / len(chain))
+    z = (chain.mean() - expected) / np.sqrt(chain_variance + weights**2 @ squares + 1e-18)
+    columns = {"prior": expected, "chain": chain.mean(), "z": z, "passed": z.abs() < MAX_ERRORS}
     return pd.DataFrame(columns)

@@ -1,6 +1,5 @@
 """From a model and its plan to aligned draws: start, sample and postprocess."""
 
-import json
 import logging
 from collections.abc import Sequence
 from contextlib import closing
@@ -10,27 +9,21 @@ from typing import Any
 from pymc.util import get_random_generator
 from threadpoolctl import threadpool_limits
 
-from pymc_hdpstructure._findings.convergence import Convergence
 from pymc_hdpstructure._kernels.threads import thread_limit
 from pymc_hdpstructure._mcmc.chains import Chains
 from pymc_hdpstructure._mcmc.schedule import Lengths, Schedule
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline import forecast
-from pymc_hdpstructure._pipeline.checks import findings_of_sampling
+from pymc_hdpstructure._pipeline.result import Assessed, assess, result_groups
 from pymc_hdpstructure._pipeline.start import Search, SearchingSampler
-from pymc_hdpstructure._postprocess.alignment import Alignment, align
-from pymc_hdpstructure._postprocess.convergence import assess_convergence
-from pymc_hdpstructure._postprocess.inference_data import groups_of_draws, outcome_attributes
-from pymc_hdpstructure._preprocess.kinship import families
 from pymc_hdpstructure._preprocess.plan import Plan
 from pymc_hdpstructure._runtime.progress import stage
 from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._storage.checkpoint import Checkpoint
-from pymc_hdpstructure._storage.cohort import cohort_group
 from pymc_hdpstructure._storage.groups import Groups
 from pymc_hdpstructure._storage.identity import of_arguments
 from pymc_hdpstructure._storage.model_identity import of_steps
-from pymc_hdpstructure._storage.schema import SCHEDULE, SITE_CHOICE
+from pymc_hdpstructure._storage.schema import SCHEDULE
 from pymc_hdpstructure.errors import InputError
 
 _log = logging.getLogger("pymc_hdpstructure")
@@ -56,6 +49,14 @@ class Sampling:
     @classmethod
     def of(cls, **options: Any) -> "Sampling":
         """Options that it does not know are the step methods'."""
+        if "target_accept" in options:
+            target = {"target_accept": options.pop("target_accept")}
+            options["nuts"] = options.get("nuts", {}) | target
+        if options.pop("nuts_sampler", None) not in (None, "pymc"):
+            raise InputError(
+                "An external NUTS sampler cannot handle discrete ancestry, so leave `nuts_sampler` "
+                "out."
+            )
         known = {f.name: options.pop(f.name) for f in fields(cls) if f.name in options}
         return cls(**known, step_options=options)
 
@@ -98,22 +99,13 @@ def sample_posterior(
             sampler.warm_start.relatives = plan.fitted_relatives
         with closing(Chains(sampler, workers, checkpoint.pace.interval)) as chains:
             search = Search(sampler, chains)
-            schedule, alignment, convergence = _run_chains(search, plan, options, checkpoint)
-        findings = [*plan.findings, *findings_of_sampling(chains, alignment, plan.fitted_relatives)]
-        groups = groups_of_draws(structure, chains.draws, alignment)
-
-    groups["cohort"] = cohort_group(plan.data, with_calls=plan.sites.spacing_cm is not None)
-    groups["posterior"].attrs = outcome_attributes(structure, alignment, convergence, findings) | {
-        "tuning_steps": schedule.tune,
-        "thin": schedule.thin,
-        "painting_seed": int(painting_rng.integers(2**31)),
-        "sites": json.dumps(SITE_CHOICE.dump(plan.sites)),
-        "settings": "{}",
-    }
-    if options.compute_convergence_checks:
-        for warning in findings if convergence.converged else [*findings, convergence.message]:
-            _log.warning(str(warning))
-    return groups
+            schedule, assessed = _run_chains(search, plan, options, checkpoint)
+        last_paths = [state.point[structure.names.paths] for state in chains.states]
+        chains.states.clear()
+        attributes = {"tuning_steps": schedule.tune, "thin": schedule.thin}
+        attributes["painting_seed"] = int(painting_rng.integers(2**31))
+        warn = options.compute_convergence_checks
+        return result_groups(structure, plan, assessed, last_paths, attributes, warn)
 
 
 def _check_memory(structure: Structure, options: Sampling, k: int) -> None:
@@ -123,10 +115,10 @@ def _check_memory(structure: Structure, options: Sampling, k: int) -> None:
 
 def _run_chains(
     search: Search, plan: Plan, options: Sampling, checkpoint: Checkpoint
-) -> tuple[Schedule, Alignment, Convergence]:
+) -> tuple[Schedule, Assessed]:
     """Search, warm up, and sample until the chains converge or the schedule ends."""
     chains, structure, shown = search.chains, search.sampler.structure, options.progressbar
-    layout, schedule = structure.layout, _first_or_resumed(search, options.lengths, checkpoint)
+    schedule = _first_or_resumed(search, options.lengths, checkpoint)
 
     def save() -> None:
         state = {"plan": SCHEDULE.dump(schedule), "chains": search.snapshot()}
@@ -143,18 +135,15 @@ def _run_chains(
     with stage("Warming up", n_untuned, shown) as report:
         chains.advance(n_untuned, None, report)
 
-    family = families(plan.fitted_relatives, layout.n_individuals)
     while True:
         n_new = schedule.wanted - len(chains.draws[0])
         with stage(f"Sampling {n_new * schedule.thin:,} sweeps", n_new, shown) as report:
             chains.advance(n_new, schedule.thin, report)
-        alignment = align(chains.draws, family, layout.n_known, structure.specification.fixed_k)
-        convergence = assess_convergence(chains.draws, alignment, layout.linked)
-        _log.debug("%s %s", convergence.message, convergence.diagnostics)
-        if not schedule.extend(chains, options.lengths, convergence):
+        assessed = assess(structure, plan, chains.draws)
+        if not schedule.extend(chains, options.lengths, assessed.convergence):
             save()
-            return schedule, alignment, convergence
-        del alignment
+            return schedule, assessed
+        del assessed
 
 
 def _first_or_resumed(search: Search, given: Lengths, checkpoint: Checkpoint) -> Schedule:

@@ -13,6 +13,7 @@ from pymc_hdpstructure._storage.checkpoint import opened
 from pymc_hdpstructure._storage.groups import InferenceData, join_groups
 from pymc_hdpstructure._storage.identity import of_genotypes
 from pymc_hdpstructure._storage.model_identity import of_model
+from pymc_hdpstructure._storage.schema import Identity
 
 
 def sample(
@@ -59,7 +60,8 @@ def sample(
     client
         A Dask client, whose workers then run the chains in place of `cores`.
     step, initvals, var_names, progressbar, model, **step_options
-        As in ``pm.sample``.
+        As in ``pm.sample``. ``target_accept``, ``nuts={...}`` and ``slice={...}`` reach every
+        built-in sampler in the sweep.
 
     Returns
     -------
@@ -77,14 +79,26 @@ def sample(
     >>> idata["posterior"]["r"].dims
     ('chain', 'draw')
     """
-    options = Sampling(
-        *(draws, tune, thin, chains, cores, client, step, initvals, var_names),
-        *(bool(progressbar), compute_convergence_checks, step_options),
+    options = Sampling.of(
+        draws=draws,
+        tune=tune,
+        thin=thin,
+        chains=chains,
+        cores=cores,
+        client=client,
+        step=step,
+        initvals=initvals,
+        var_names=var_names,
+        progressbar=bool(progressbar),
+        compute_convergence_checks=compute_convergence_checks,
+        **step_options,
     )
     structure = Structure.of(model=pm.modelcontext(model))
-    data = structure.specification.data
+    structure.refresh()
+    data, terms = structure.data, [factor.name for factor in structure.downstream.factors]
     with opened(checkpoint, resume, checkpoint_every) as saved:
         random_seed = saved.seed(random_seed)
         saved.expect(lambda: of_genotypes(data) | of_model(structure.model))
+        saved.expect(lambda: {Identity.DOWNSTREAM: ", ".join(terms) or None})
         groups = sample_posterior(structure, plan_as_given(data), options, random_seed, saved)
     return join_groups(**groups)

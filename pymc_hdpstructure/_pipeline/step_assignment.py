@@ -1,12 +1,10 @@
-"""How `pm.sample` finds our steps and puts them in order, with the built-ins among them."""
+"""Which steps a model gets and in what order, with PyMC's built-ins among them."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import pymc as pm
-from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep
-from pymc.vartypes import continuous_types
 
 from pymc_hdpstructure._mcmc import collapsed
 from pymc_hdpstructure._mcmc.ffbs import FFBS
@@ -16,9 +14,10 @@ from pymc_hdpstructure._mcmc.split_merge import SplitMerge
 from pymc_hdpstructure._mcmc.summed_paths import SummedPathMoves
 from pymc_hdpstructure._mcmc.table_counts import TableCounts
 from pymc_hdpstructure._mcmc.tree_gibbs import MeanGibbs, TreeGibbs
-from pymc_hdpstructure._model.operators import observed_structures
+from pymc_hdpstructure._model.operators import Parameters, observed_structures
+from pymc_hdpstructure._model.point_function import Point
 from pymc_hdpstructure._model.priors import CommonMean, SharedDrift
-from pymc_hdpstructure._model.structure import Point, Structure
+from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.warm_start import WarmStart
 
 # Slice costs a density for each element and NUTS many gradients, each over all loci.
@@ -28,10 +27,11 @@ _OPTIONAL: tuple[Any, ...] = SplitMerge, SummedPathMoves
 
 
 class HDPSweep(BlockedStep):
-    """Claims the latent variables and hyperparameters, and becomes a CompoundStep of their steps.
+    """Becomes a CompoundStep for the latent variables, the hyperparameters and what builds on them.
 
     Its options are given as ``pm.sample(hdp={...})``: `moves` lists the optional steps' classes,
-    and `search=False` starts from one population instead of searching.
+    and `search=False` starts from one population instead of searching. `built_in` has the options
+    that the user gave for PyMC's own samplers, by their names.
     """
 
     name = "hdp"
@@ -45,56 +45,75 @@ class HDPSweep(BlockedStep):
         compile_kwargs: dict[str, Any] | None = None,
         moves: Sequence[type] | None = None,
         search: bool = True,
+        built_in: dict[str, dict] | None = None,
     ) -> Any:
-        options = {"initial_point": initial_point, "compile_kwargs": compile_kwargs}
+        def make(kind: Any, values: list[Any], model: Any) -> Any:
+            options = (built_in or {}).get(kind.name, {}) | {"compile_kwargs": compile_kwargs}
+            return kind(values, model=model, initial_point=initial_point, **options)
+
+        def on_own_terms(kind: Any, structure: Structure, values: list[Any]) -> Any:
+            return make(kind, values, collapsed.CollapsedModel(structure, values, initial_point))
+
+        def is_small(value: Any) -> bool:
+            return initial_point[value.name].size <= _MAX_SIZE_FOR_SLICE
+
+        def parameter_step(structure: Structure, value: Any) -> Any:
+            many_loci = structure.layout.n_loci > _MAX_LOCI_FOR_NUTS
+            if many_loci and separates_by_locus(structure, value):
+                return LocusMetropolis(structure, value)
+            kind = collapsed.Slice if is_small(value) else collapsed.NUTS
+            return on_own_terms(kind, structure, [value])
+
         steps: list[Any] = []
         unassigned = list(vars)
-        for observed in observed_structures(model):
-            structure = Structure.of(observed, model)
+        structures = [Structure.of(observed, model) for observed in observed_structures(model)]
+        for structure in structures:
             ours = structure.values.paths in unassigned
-            of_parameters: list[Any] = []
-            if isinstance(structure.prior, SharedDrift):
-                of_parameters.append(TreeGibbs(structure, before_slice_hdp=ours))
-            elif isinstance(structure.prior, CommonMean) and structure.prior.mean is None:
-                of_parameters.append(MeanGibbs(structure, before_slice_hdp=ours))
+            of_parameters = _tree_steps(structure, before_slice_hdp=ours)
             unassigned = [v for v in unassigned if not any(v in s.vars for s in of_parameters)]
             if not ours:
                 steps += of_parameters
                 continue
-            parameters = [
-                v for v in unassigned if structure.feeds(v, *structure.parameters._fields)
-            ]
+            parameters = [v for v in unassigned if structure.feeds(v, *Parameters._fields)]
             unassigned = [v for v in unassigned if v not in parameters + structure.latent_values]
-            of_parameters += [_collapsed_step(structure, value, options) for value in parameters]
+            of_parameters += [parameter_step(structure, value) for value in parameters]
             if search:
                 steps.append(WarmStart(structure, of_parameters))
             steps += of_parameters
             usual = [kind for kind in _OPTIONAL if not kind.objection(structure)]
             kinds = TableCounts, SliceHDP, FFBS, *(usual if moves is None else moves)
-            steps += [kind(observed, model=model) for kind in kinds]
-        # These come after steps that the user placed, so nothing redraws a collapsed Q or θ.
-        for value in unassigned:
-            small = initial_point[value.name].size <= _MAX_SIZE_FOR_SLICE
-            steps.append((pm.Slice if small else pm.NUTS)([value], model=model, **options))
+            steps += [kind(structure.variables.alleles, model=model) for kind in kinds]
+
+        # Hyperparameters are left only beside steps that the user placed, and then nothing would
+        # redraw a Q or θ that was integrated out.
+        for value in list(unassigned):
+            if any(structure.feeds(value, *Parameters._fields) for structure in structures):
+                unassigned.remove(value)
+                steps.append(make(pm.Slice if is_small(value) else pm.NUTS, [value], model))
+        if unassigned:
+            structure = next(s for s in structures if unassigned[0] in s.downstream.variables)
+            steps.append(on_own_terms(collapsed.NUTS, structure, unassigned))
         return CompoundStep(steps)
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Any:
-        latent = getattr(var.tag, "hdpstructure_latent", False)
-        parameter = getattr(var.tag, "hdpstructure_parameter", False)
-        claimed = latent or (parameter and var.dtype in continuous_types)
+        tags = "hdpstructure_latent", "hdpstructure_parameter"
+        claimed = any(getattr(var.tag, tag, False) for tag in tags)
         return Competence.IDEAL if claimed else Competence.INCOMPATIBLE
 
 
-def _collapsed_step(structure: Structure, value: Any, options: dict[str, Any]) -> Any:
-    point = options["initial_point"]
-    if structure.layout.n_loci > _MAX_LOCI_FOR_NUTS and separates_by_locus(structure, value):
-        return LocusMetropolis(structure, value)
-    kind = collapsed.Slice if point[value.name].size <= _MAX_SIZE_FOR_SLICE else collapsed.NUTS
-    return kind([value], model=collapsed.CollapsedModel(structure, [value], point), **options)
+def claims(structure: Structure, value: Any, has_gradient: bool) -> bool:
+    """As `competence`, but from the whole model, which may be a copy or have downstream terms."""
+    if value.name in structure.specification.latent_names:
+        return True
+    if structure.feeds(value, *Parameters._fields):
+        return value in structure.model.continuous_value_vars
+    return has_gradient and value in structure.downstream.variables
 
 
-def register_steps() -> None:
-    # First, because PyMC breaks ties by order and rates some of its own steps ideal too.
-    if HDPSweep not in STEP_METHODS:
-        STEP_METHODS.insert(0, HDPSweep)
+def _tree_steps(structure: Structure, before_slice_hdp: bool) -> list[Any]:
+    if isinstance(structure.prior, SharedDrift):
+        return [TreeGibbs(structure, before_slice_hdp=before_slice_hdp)]
+    if isinstance(structure.prior, CommonMean) and structure.prior.mean is None:
+        return [MeanGibbs(structure, before_slice_hdp=before_slice_hdp)]
+    return []

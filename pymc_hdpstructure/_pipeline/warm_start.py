@@ -14,8 +14,9 @@ from pymc_hdpstructure._kernels.frequencies import draw_frequencies
 from pymc_hdpstructure._kernels.hierarchy import Weights, count_tables, draw_parents
 from pymc_hdpstructure._mcmc.base import Stats, StructureStep
 from pymc_hdpstructure._mcmc.tree_gibbs import read_tree, with_tree
+from pymc_hdpstructure._model.point_function import Point
 from pymc_hdpstructure._model.priors import SharedDrift
-from pymc_hdpstructure._model.structure import Point, Structure
+from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._preprocess.kinship import Pair, surplus_relatives
 from pymc_hdpstructure._preprocess.plan import plan_as_given
 from pymc_hdpstructure._search.candidate import Candidate
@@ -23,6 +24,7 @@ from pymc_hdpstructure._search.explore import best_fit
 from pymc_hdpstructure._search.large import at_loci, on_all_loci, searched_loci
 from pymc_hdpstructure._search.trials import Fitted, Trials
 from pymc_hdpstructure._thresholds import SPARE_SLOTS
+from pymc_hdpstructure.errors import InputError
 
 _CATCH_UP_ROUNDS = 30
 
@@ -58,8 +60,21 @@ class WarmStart(StructureStep):
             # The sums of a threaded BLAS depend on its number of threads.
             with threadpool_limits(1):
                 point = self._moved_to(point, self._burned_in(point, seed, best))
+            self._check_terms(point)
         self.done = True
         return point, [{}]
+
+    def _check_terms(self, point: Point) -> None:
+        """A chain could not leave populations that a term of the user's rules out."""
+        structure = self.structure
+        terms = structure.downstream_terms(point) if structure.downstream else []
+        for factor, term in zip(structure.downstream.factors, terms, strict=True):
+            if not np.isfinite(term).all():
+                raise InputError(
+                    f"`{factor.name}` rules out the {point[structure.names.K]} populations that "
+                    "the search found. Soften it, fix their number with `k=`, or start from one "
+                    'population with hdp={"search": False}.'
+                )
 
     @property
     def _prior(self) -> SharedDrift:
@@ -76,7 +91,7 @@ class WarmStart(StructureStep):
             if len(loci := searched_loci(layout)) < layout.n_loci:
                 layout, calls = at_loci(layout, loci), calls.take(loci, axis=2)
             if self.relatives is None:
-                self.relatives = plan_as_given(structure.specification.data).fitted_relatives
+                self.relatives = plan_as_given(structure.data).fitted_relatives
             relatives = surplus_relatives(self.relatives)
             self._trials = Trials(seed, layout, calls, most, self._prior.clades, relatives)
         return self._trials

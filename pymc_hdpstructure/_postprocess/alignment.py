@@ -51,7 +51,7 @@ class Alignment:
     n_families: int  # lasting clusters that are not reported because they are one family
     in_admixed_clusters: float  # the share of the cohort in lasting admixed clusters
     labels: np.ndarray  # (population): which known population it is, or -1
-    traits: dict[str, np.ndarray]  # (chain, draw, population), by name
+    traits: dict[str, np.ndarray]  # (chain, draw, population, ...), by name
 
 
 def _dissimilarity(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -158,11 +158,12 @@ def _matched_ancestry(chains: list[list[Draw]], source: np.ndarray) -> np.ndarra
 
 
 def _matched_trait(chains: list[list[Draw]], source: np.ndarray, name: str) -> np.ndarray:
-    """(chain, draw, population): that of the clusters `source`, or NaN without one."""
-    values = np.empty(source.shape)
+    """(chain, draw, population, ...): that of the clusters `source`, or NaN without one."""
+    values = np.empty((*source.shape, *chains[0][0].traits[name].shape[1:]))
     for chain, draw in np.ndindex(source.shape[:2]):
         values[chain, draw] = chains[chain][draw].traits[name][source[chain, draw]]
-    return np.where(source >= 0, values, np.nan)
+    values[source < 0] = np.nan
+    return values
 
 
 def _reported_only(source: np.ndarray, modes: list[Mode]) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Whether the chains can be trusted, from R-hat and effective sample sizes."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import arviz as az
@@ -42,7 +43,22 @@ def _uncertain(values: np.ndarray) -> np.ndarray:
     return entries[..., varying[:: 1 + len(varying) // _ENTRIES_CHECKED]]
 
 
-def assess_convergence(chains: list[list[Draw]], alignment: Alignment, linked: bool) -> Convergence:
+def _standardised(values: np.ndarray) -> np.ndarray:
+    """A user's variable has no scale of its own on which an error could be negligible."""
+    if values.ndim == 2:
+        return values
+    entries = values.reshape(*values.shape[:2], -1)
+    entries = entries[..., :: 1 + entries.shape[2] // 2000]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # NaN marks a draw that lacks the population
+        scores = (entries - np.nanmean(entries, axis=(0, 1))) / np.nanstd(entries, axis=(0, 1))
+    return _uncertain(scores)
+
+
+def assess_convergence(
+    chains: list[list[Draw]], alignment: Alignment, linked: bool, variables: Sequence[str] = ()
+) -> Convergence:
+    """`variables` names those of the user's that must converge too."""
     sizes = [len(mode.populations) for mode in alignment.modes]
     convergence = Convergence(len(chains), len(chains[0]), sizes)
     if not convergence.assessable:
@@ -61,8 +77,17 @@ def assess_convergence(chains: list[list[Draw]], alignment: Alignment, linked: b
         # These follow the passing clusters. What they change in the result shows in the above.
         ("alpha", series("scalars", "alpha"), False),
         ("K", series("values", "K"), False),
-        ("log likelihood", series("stats", "log_likelihood"), False),
     ]
+    if "log_likelihood" in chains[0][0].stats:
+        quantities.append(("log likelihood", series("stats", "log_likelihood"), False))
+    for name in variables:
+        if name in alignment.traits:
+            values = alignment.traits[name][:, :, :n_reported]
+        elif name in chains[0][0].values:
+            values = series("values", name)
+        else:
+            continue
+        quantities.append((name, _standardised(values), True))
     diagnostics = [
         _diagnose(name, values, required)
         for name, values, required in quantities

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pymc.backends.arviz import find_constants
+from pymc.pytensorf import extract_obs_data
 
 from pymc_hdpstructure._findings.convergence import Convergence
 from pymc_hdpstructure._findings.records import Finding, Mislabelled
@@ -19,12 +21,25 @@ from pymc_hdpstructure._storage.versions import software_versions
 from pymc_hdpstructure.genotypes import Genotypes
 
 
+def dims_of(named_dims: dict[str, Any], name: str, ndim: int) -> list[str]:
+    dims = named_dims.get(name) or [None] * ndim
+    return [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(dims)]
+
+
+def _with_dims(model: Any, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Data that a user gave for every slot stay by slot, since populations move among those."""
+    found = {}
+    for name, values in arrays.items():
+        dims = dims_of(model.named_vars_to_dims, name, np.ndim(values))
+        found[name] = ["slot" if dim == "population" else dim for dim in dims], values
+    return found
+
+
 def _stacked(records: list[list[dict[str, Any]]], named_dims: dict[str, Any]) -> xr.Dataset:
     variables = {}
     for name in records[0][0]:
         values = np.array([[record[name] for record in chain] for chain in records])
-        dims = named_dims.get(name) or [None] * (values.ndim - 2)
-        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(dims)]
+        dims = dims_of(named_dims, name, values.ndim - 2)
         variables[name] = (("chain", "draw", *dims), values)
     coordinates = {"chain": np.arange(len(records)), "draw": np.arange(len(records[0]))}
     return xr.Dataset(variables, coordinates)
@@ -52,19 +67,27 @@ def groups_of_draws(structure: Structure, chains: list[list[Draw]], alignment: A
     theta = layout.by_locus(alignment.theta)
     posterior["theta"] = ("chain", "draw", "population", locus, "allele"), theta
     for name, values in alignment.traits.items():
-        posterior[name] = ("chain", "draw", "population"), values
+        dims = dims_of(model.named_vars_to_dims, name, values.ndim - 2)
+        axis = dims.index(structure.specification.dim)
+        dims[axis] = "population"
+        posterior[name] = ("chain", "draw", *dims), np.moveaxis(values, 2, 2 + axis)
 
     stats = _stacked([[draw.stats for draw in chain] for chain in chains], {})
     stats["folded_share"] = ("chain", "draw"), alignment.merged
     stats["mean_alpha"] = ("chain", "draw"), [[d.scalars["alpha"] for d in c] for c in chains]
 
     calls = (individual, copy, locus), structure.alleles
+    observations = {
+        rv.name: extract_obs_data(model.rvs_to_values[rv])
+        for rv in model.observed_RVs
+        if rv.name != structure.name
+    }
     of_loci = {"gap": (locus, layout.gaps), "n_alleles": (locus, layout.n_alleles)}
     groups = {
         "posterior": posterior,
         "sample_stats": stats,
-        "observed_data": xr.Dataset({structure.name: calls}),
-        "constant_data": xr.Dataset(of_loci),
+        "observed_data": xr.Dataset({structure.name: calls} | _with_dims(model, observations)),
+        "constant_data": xr.Dataset(_with_dims(model, find_constants(model)) | of_loci),
     }
     if is_tractable(layout):
         logs = [

@@ -9,7 +9,7 @@ from pymc.util import get_random_generator
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.prior_draw import alleles_on_paths, draw_starts
 from pymc_hdpstructure._runtime.memory import check_fits
-from pymc_hdpstructure._storage.groups import InferenceData, groups_of, join_groups
+from pymc_hdpstructure._storage.groups import InferenceData, groups_of, join_groups, observed_calls
 from pymc_hdpstructure.errors import InputError
 
 
@@ -53,7 +53,7 @@ def sample_posterior_predictive(
         raise InputError(f"`draws` is {draws}. It must be at least 1.")
     rng = get_random_generator(random_seed)
     groups = groups_of(idata)
-    (observed,) = groups["observed_data"].data_vars.values()
+    observed = observed_calls(groups)
     posterior, stats, loci = groups["posterior"], groups["sample_stats"], groups["constant_data"]
     n, ploidy, _ = observed.shape
     layout = Layout(n, ploidy, loci["n_alleles"].values, loci["gap"].values[1:], phased=True)
@@ -66,7 +66,7 @@ def sample_posterior_predictive(
         at = chain, chosen[index]
         r = np.inf if rates is None else rates.values[at]
         theta = posterior["theta"].values[at][:, layout.locus_of_allele, layout.allele_in_locus]
-        alleles = _replicate_cohort(rng, layout, posterior["Q"].values[at], theta, r)
+        alleles = replicate_cohort(rng, layout, posterior["Q"].values[at], theta, r)
         calls[chain, index] = np.where(observed.values < 0, observed.values, alleles)
     of_draws: dict = {"chain": posterior["chain"], "draw": posterior["draw"][chosen]}
     coordinates = {**of_draws, **observed.coords}
@@ -74,7 +74,7 @@ def sample_posterior_predictive(
     return join_groups(posterior_predictive=predicted, observed_data=observed.to_dataset())
 
 
-def _replicate_cohort(
+def replicate_cohort(
     rng: np.random.Generator, layout: Layout, proportions: np.ndarray, theta: np.ndarray, r: Any
 ) -> np.ndarray:
     starts = draw_starts(rng, layout, r)

@@ -14,4 +14,4 @@ class Draw:
     ancestry: np.ndarray  # (individual, population): the share of sites on the paths
     proportions: np.ndarray  # (individual, population): Q
     theta: np.ndarray  # (population, allele)
-    traits: dict[str, np.ndarray] = field(default_factory=dict)  # (population), by name
+    traits: dict[str, np.ndarray] = field(default_factory=dict)  # (population, ...), by name

@@ -23,3 +23,10 @@ def groups_of(idata: InferenceData) -> Groups:
     if isinstance(idata, xr.DataTree):
         return {name: child.to_dataset() for name, child in idata.children.items()}
     return {name: idata[name] for name in idata}
+
+
+def observed_calls(groups: Groups) -> xr.DataArray:
+    """The HDPStructure variable, among any others that a user's model observes."""
+    individual, locus = groups["posterior"]["Q"].dims[2], groups["posterior"]["theta"].dims[3]
+    observed = groups["observed_data"].data_vars.values()
+    return next(calls for calls in observed if calls.dims[::2] == (individual, locus))

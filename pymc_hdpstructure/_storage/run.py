@@ -10,7 +10,7 @@ import xarray as xr
 
 from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure._storage.cohort import cohort_genotypes
-from pymc_hdpstructure._storage.groups import InferenceData, groups_of
+from pymc_hdpstructure._storage.groups import InferenceData, groups_of, observed_calls
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
 
@@ -22,7 +22,7 @@ class Run:
         if not {"posterior", "observed_data", "cohort"} <= groups.keys():
             raise InputError(
                 "This needs the whole result of hdp.fit, hdp.sample or hdp.load. That of a plain "
-                "pm.sample has no aligned populations."
+                "pm.sample needs hdp.align first."
             )
         self.groups, self.attrs = dict(groups), groups["posterior"].attrs
         # In a user's model, these names may have been taken.
@@ -62,7 +62,7 @@ class Run:
     @cached_property
     def observed(self) -> np.ndarray:
         """The calls at the modelled loci."""
-        return next(iter(self.groups["observed_data"].data_vars.values())).values
+        return observed_calls(self.groups).values
 
     @cached_property
     def data(self) -> Genotypes:

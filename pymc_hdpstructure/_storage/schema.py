@@ -126,6 +126,7 @@ class Identity(StrEnum):
     PLAN = "the choice of loci or of relatives"
     MODEL_VARIABLES = "the model's variables"
     STEP_OPTIONS = "the steps' options"
+    DOWNSTREAM = "the list of terms that the sampler honours"  # format 1 honoured none
     # Templates, filled with the name of a public argument or of a user's variable.
     ARGUMENT = "`{}`"
     VARIABLE = "the model's `{}`"

@@ -15,6 +15,7 @@ from pymc_hdpstructure.stats.genome import (
     tracts,
 )
 from pymc_hdpstructure.stats.markers import distinguishing_sites, frequencies, informative_markers
+from pymc_hdpstructure.stats.parameters import summary
 from pymc_hdpstructure.stats.proportions import (
     admixed,
     ancestry,
@@ -41,6 +42,7 @@ __all__ = [
     "populations",
     "principal_components",
     "residual_correlation",
+    "summary",
     "tract_lengths",
     "tracts",
     "tree",

@@ -1,0 +1,190 @@
+"""PyMC's predictions and log densities, from a trace that holds no paths.
+
+PyMC would draw whatever a trace lacks from its prior. So the graph is cut at K, Q, theta and
+ancestry, and at the variables of populations, and these are read from the trace instead.
+"""
+
+from collections.abc import Callable, Container, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from pymc.pytensorf import compile as compile_graph
+from pytensor.graph import Apply
+from pytensor.graph.basic import clone_get_equiv
+from pytensor.graph.traversal import ancestors
+
+from pymc_hdpstructure._model.operators import Factor, FixedShapeOp, observed_structures, parts_of
+from pymc_hdpstructure._postprocess.inference_data import dims_of
+from pymc_hdpstructure._postprocess.predictive import replicate_cohort
+from pymc_hdpstructure._storage.groups import groups_of
+from pymc_hdpstructure.errors import InputError
+
+
+class Replicate(FixedShapeOp):
+    """New paths and calls, from a seed, Q, θ and r. Calls that were missing stay so."""
+
+    def make_node(self, *inputs: Any) -> Any:
+        return Apply(self, inputs, [self.specification.tensor("alleles")])
+
+    def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
+        seed, q, theta, r = inputs
+        layout, observed = self.specification.layout, self.specification.data.alleles
+        flat = theta[:, layout.locus_of_allele, layout.allele_in_locus]
+        alleles = replicate_cohort(np.random.default_rng(int(seed)), layout, q, flat, r)
+        outputs[0][0] = np.where(observed < 0, observed, alleles).astype(node.outputs[0].dtype)
+
+
+def _stand_in(variable: Any, name: str, axis: int | None, n_slots: int, empty: bool) -> Any:
+    """An input that takes the trace's `name`, tagged with how it replaces `variable`.
+
+    An aligned trace has fewer populations than there are slots. The rest are `empty`, or else they
+    repeat the last, which keeps a user's variable within its support.
+    """
+    given = pt.tensor(name, dtype="float64", shape=(None,) * variable.ndim)
+    value = pt.switch(pt.isnan(given), 0, given)
+    if axis is not None:
+        slots = pt.arange(n_slots)
+        value = pt.take(value, pt.minimum(slots, given.shape[axis] - 1), axis=axis)
+        if empty:
+            value *= pt.shape_padright(slots < given.shape[axis], variable.ndim - axis - 1)
+    value = pt.specify_shape(value.astype(variable.dtype), variable.type.shape or ())
+    given.tag.replaces = variable, value
+    return given
+
+
+def _stand_ins(model: Any, traced: Container[str]) -> list[Any]:
+    found = []
+    for observed in observed_structures(model):
+        specification = observed.owner.op.specification
+        if all(name in traced for name in specification.latent_names):
+            continue
+        public = {name: role for role, name in specification.public_names.items()}
+        for variable in model.free_RVs + model.deterministics:
+            dims = tuple(model.named_vars_to_dims.get(variable.name, ()))
+            axis = dims.index(specification.dim) if specification.dim in dims else None
+            name = variable.name if variable.name in traced else public.get(variable.name)
+            of_populations = axis is not None and variable in model.free_RVs
+            if name in traced and (variable.name in public or of_populations):
+                empty = variable.name in public
+                found.append(_stand_in(variable, name, axis, specification.n_slots, empty))
+    return found
+
+
+def _cut(outputs: list[Any], stand_ins: list[Any]) -> dict[Any, Any]:
+    """For each variable behind `outputs`, its counterpart in the graph that is cut at the trace."""
+    replaced = dict(given.tag.replaces for given in stand_ins)
+    by_name = {variable.name: value for variable, value in replaced.items()}
+    for variable in ancestors(outputs, replaced):
+        if variable.owner and isinstance(op := variable.owner.op, Factor) and op.field == "alleles":
+            q, theta = (by_name.get(op.specification.public_names[n]) for n in ("Q", "theta"))
+            if q is not None and theta is not None:
+                seed = pm.Uniform.dist(0, 2.0**53)
+                replaced[variable] = Replicate(op.specification)(
+                    seed, q, theta, parts_of(variable)[1].r
+                )
+    memo = clone_get_equiv(list(replaced), outputs, False, False, memo=replaced)
+    for output in outputs:
+        for variable in ancestors([memo[output]]):
+            if variable.owner and isinstance(variable.owner.op, Factor):
+                raise InputError(
+                    f"`{output.name}` needs `{variable.name}`, which the trace lacks and which "
+                    "would be drawn from the prior. Give the result of hdp.sample or hdp.align, or "
+                    "name only your own variables in `var_names`."
+                )
+    return memo
+
+
+def variables_in_trace(original: Callable[..., Any], trace: Any, model: Any) -> list[Any]:
+    """Wraps the step at which ``pm.sample_posterior_predictive`` looks at the trace."""
+    found = original(trace, model)
+    if not observed_structures(model):
+        return found
+    # PyMC 5 has just listed the observed variables a second time, in the model's own list.
+    for listed in dict.fromkeys([model, model.root]):
+        list.__init__(listed.observed_RVs, dict.fromkeys(listed.observed_RVs))
+    stand_ins = _stand_ins(model, trace.varnames if hasattr(trace, "varnames") else trace[0])
+    return _Traced(found, stand_ins, model)
+
+
+class _Traced(list):
+    """The variables in a trace, on their way from one wrapped function to the other."""
+
+    def __init__(self, variables: list[Any], stand_ins: list[Any], model: Any) -> None:
+        super().__init__(variables)
+        self.stand_ins, self.model = stand_ins, model
+
+
+def forward_function(
+    original: Callable[..., Any], outputs: list[Any], vars_in_trace: Any, **options: Any
+) -> Any:
+    if not getattr(vars_in_trace, "stand_ins", None):
+        return original(outputs, vars_in_trace, **options)
+    memo = _cut(outputs, vars_in_trace.stand_ins)
+    cut_off = {given.tag.replaces[0] for given in vars_in_trace.stand_ins}
+
+    def mapped(variables: Any) -> list[Any]:
+        return [memo.get(variable, variable) for variable in variables if variable not in cut_off]
+
+    for name in "basic_rvs", "volatile_vars", "freeze_vars":
+        if options.get(name) is not None:
+            options[name] = type(options[name])(mapped(options[name]))
+    for output in outputs:
+        memo[output].name = output.name
+    return original([memo[output] for output in outputs], mapped(vars_in_trace), **options)
+
+
+def evaluate(model: Any, outputs: list[Any], posterior: xr.Dataset) -> list[np.ndarray]:
+    """Expressions of the model's variables in every draw, each shaped (chain, draw, ...)."""
+    stand_ins = _stand_ins(model, posterior)
+    memo = _cut(outputs, stand_ins)
+    outputs = [memo[output] for output in outputs]
+    free = [memo.get(rv, rv) for rv in model.free_RVs if rv.name not in {s.name for s in stand_ins}]
+    needed = set(ancestors(outputs, free))
+    inputs = [variable for variable in free + stand_ins if variable in needed]
+    if lacking := [variable.name for variable in inputs if variable.name not in posterior]:
+        raise InputError(f"The trace lacks `{lacking[0]}`. Sample with it in `var_names`.")
+    function = compile_graph(inputs, outputs, on_unused_input="ignore", allow_input_downcast=True)
+    draws = [posterior[variable.name].values for variable in inputs]
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    results = [function(*(values[at] for values in draws)) for at in np.ndindex(shape)]
+    return [np.reshape(values, shape + values[0].shape) for values in zip(*results, strict=True)]
+
+
+def log_density(original: Callable[..., Any], idata: Any, **options: Any) -> Any:
+    """Wraps ``pm.compute_log_likelihood`` and ``pm.compute_log_prior``."""
+    model, groups = pm.modelcontext(options.get("model")), groups_of(idata)
+    ours = observed_structures(model)
+    if not ours or all(rv.name in groups["posterior"] for rv in model.free_RVs):
+        return original(idata, **options)
+    posterior, group = groups["posterior"], f"log_{options.get('kind', 'likelihood')}"
+    theirs = [
+        rv
+        for rv in (model.observed_RVs if group == "log_likelihood" else model.free_RVs)
+        if rv not in ours
+        and not any(rv.name in x.owner.op.specification.latent_names for x in ours)
+    ]
+    result = groups.get(group, xr.Dataset()).copy()
+    names = options.get("var_names") or [*result, *(rv.name for rv in theirs)]
+    if unknown := set(names) - set(result) - {rv.name for rv in theirs} or not names:
+        raise InputError(
+            f"This trace holds no paths, so the {group} of {unknown if names else ours} cannot be "
+            "computed. hdp.sample and hdp.align give that of the genotypes, with paths summed out."
+        )
+    wanted = [rv for rv in theirs if rv.name in names]
+    values = (model.rvs_to_values[rv] if rv in model.observed_RVs else rv for rv in wanted)
+    densities = [pm.logp(*pair, warn_rvs=False) for pair in zip(wanted, values, strict=True)]
+    for rv, logs in zip(wanted, evaluate(model, densities, posterior), strict=True):
+        dims = dims_of(model.named_vars_to_dims, rv.name, rv.ndim)[: logs.ndim - 2]
+        coords = {dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim)}
+        coords |= {dim: posterior[dim].values for dim in ("chain", "draw")}
+        result[rv.name] = xr.DataArray(logs, coords, ("chain", "draw", *dims))
+    if not options.get("extend_inferencedata", True):
+        return result[list(dict.fromkeys(names))]
+    if isinstance(idata, xr.DataTree):
+        idata[group] = result
+    else:
+        idata.extend(type(idata)(**{group: result}), join="right")
+    return idata

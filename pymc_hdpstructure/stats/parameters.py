@@ -1,0 +1,50 @@
+"""ArviZ's summary table, without the thousands of rows for Q and θ."""
+
+from typing import Any
+
+import arviz as az
+import pandas as pd
+
+from pymc_hdpstructure._storage.groups import InferenceData, groups_of
+
+_BULKY = {"Q", "ancestry", "theta"}
+
+
+def summary(idata: InferenceData, **options: Any) -> pd.DataFrame:
+    """Means, intervals, R-hat and effective draws of K, the parameters and your own variables.
+
+    This is ``az.summary`` without Q, ancestry and θ, and without variables that have a value for
+    every locus. Of a plain ``pm.sample`` it also leaves out those of populations, whose labels
+    differ between draws until ``hdp.align`` is called.
+
+    Parameters
+    ----------
+    idata
+        The result of ``hdp.fit``, ``hdp.sample``, ``hdp.load`` or ``pm.sample``.
+    **options
+        Those of ``az.summary``.
+
+    Returns
+    -------
+    DataFrame
+        As from ``az.summary``. A draw that lacks a population does not count for that population.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> {"K", "alpha", "r"} <= set(hdp.stats.summary(idata).index)
+    True
+    """
+    groups = groups_of(idata)
+    posterior = groups["posterior"]
+    n_loci = {calls.shape[2] for calls in groups["observed_data"].values() if calls.ndim == 3}
+    unaligned = set() if "cohort" in groups else {str(dim) for dim in posterior.dims}
+    by_slot = {dim for dim in unaligned if dim.endswith("population")}
+    names = [
+        name
+        for name, draws in posterior.items()
+        if name not in _BULKY
+        and not by_slot.intersection(draws.dims)
+        and ("population" in draws.dims or not n_loci.intersection(draws.shape[2:]))
+    ]
+    return az.summary(posterior[names], **{"skipna": True} | options)

@@ -37,7 +37,7 @@ class Populations:
     slots
         The room for populations, which is the length of any parameter that each has for itself.
     dim
-        The dimension of the slots. ``hdp.sample`` aligns variables that have only this one.
+        The dimension of the slots. ``hdp.sample`` aligns the variables that have it.
     layout
         The cohort's shape, which `n_loci` and `n_alleles` are read from.
     """

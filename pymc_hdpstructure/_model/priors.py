@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 
 from pymc_hdpstructure._kernels.drift import MIN_MEAN, Tree, draw_nodes, min_drift
@@ -47,7 +48,9 @@ def _variable(
     """A variable that our own steps update."""
     if populations.name is None:
         return distribution.dist(*given, **options)
-    variable = distribution(f"{populations.name}_{part}", *given, default_transform=None, **options)
+    with pytensor.config.change_flags(floatX="float64"):  # as the kernels write it
+        name = f"{populations.name}_{part}"
+        variable = distribution(name, *given, default_transform=None, **options)
     variable.tag.hdpstructure_latent = True
     return variable
 
@@ -96,7 +99,7 @@ class CommonMean(FrequencyPrior):
     def build(self, populations: Populations) -> BaseMeasure:
         c = self.c
         if c is None:
-            drift = pm.Uniform("common_drift", min_drift(populations.layout), MAX_DRIFT)
+            drift = pm.Uniform("common_drift", pm.floatX(min_drift(populations.layout)), MAX_DRIFT)
             c = pm.Deterministic("c", 1 / drift - 1)
         if self.mean is not None:
             return populations.dirichlet(self.mean, c)

@@ -73,7 +73,7 @@ def _rate(data: Genotypes, choices: Choices) -> Any:
         raise InputError("The loci are unlinked, so there is no r. Give a map, or leave r out.")
     if choices.r is not None:
         return _variable("r", choices.r)
-    usual = Prior("Uniform", tuple(np.log(Layout.of(data).r_limits)))
+    usual = Prior("Uniform", tuple(pm.floatX(np.log(Layout.of(data).r_limits))))
     return pm.Deterministic("r", pm.math.exp(_variable("log_r", choices.log_r, usual)))
 
 

@@ -55,12 +55,14 @@ def _stand_in(variable: Any, name: str, axis: int | None, n_slots: int, empty: b
     return given
 
 
+def _latent_names(model: Any) -> set[str]:
+    return {name for x in observed_structures(model) for name in parts_of(x)[0].latent_names}
+
+
 def _stand_ins(model: Any, traced: Container[str]) -> list[Any]:
     found = []
     for observed in observed_structures(model):
         specification = observed.owner.op.specification
-        if all(name in traced for name in specification.latent_names):
-            continue
         public = {name: role for role, name in specification.public_names.items()}
         for variable in model.free_RVs + model.deterministics:
             dims = tuple(model.named_vars_to_dims.get(variable.name, ()))
@@ -105,22 +107,24 @@ def variables_in_trace(original: Callable[..., Any], trace: Any, model: Any) -> 
     # PyMC 5 has just listed the observed variables a second time, in the model's own list.
     for listed in dict.fromkeys([model, model.root]):
         list.__init__(listed.observed_RVs, dict.fromkeys(listed.observed_RVs))
-    stand_ins = _stand_ins(model, trace.varnames if hasattr(trace, "varnames") else trace[0])
-    return _Traced(found, stand_ins, model)
+    traced = trace.varnames if hasattr(trace, "varnames") else trace[0]
+    if all(name in traced for name in _latent_names(model)):
+        return found
+    return _Traced(found, _stand_ins(model, traced))
 
 
 class _Traced(list):
     """The variables in a trace, on their way from one wrapped function to the other."""
 
-    def __init__(self, variables: list[Any], stand_ins: list[Any], model: Any) -> None:
+    def __init__(self, variables: list[Any], stand_ins: list[Any]) -> None:
         super().__init__(variables)
-        self.stand_ins, self.model = stand_ins, model
+        self.stand_ins = stand_ins
 
 
 def forward_function(
     original: Callable[..., Any], outputs: list[Any], vars_in_trace: Any, **options: Any
 ) -> Any:
-    if not getattr(vars_in_trace, "stand_ins", None):
+    if not isinstance(vars_in_trace, _Traced):
         return original(outputs, vars_in_trace, **options)
     memo = _cut(outputs, vars_in_trace.stand_ins)
     cut_off = {given.tag.replaces[0] for given in vars_in_trace.stand_ins}
@@ -155,17 +159,13 @@ def evaluate(model: Any, outputs: list[Any], posterior: xr.Dataset) -> list[np.n
 
 def log_density(original: Callable[..., Any], idata: Any, **options: Any) -> Any:
     """Wraps ``pm.compute_log_likelihood`` and ``pm.compute_log_prior``."""
-    model, groups = pm.modelcontext(options.get("model")), groups_of(idata)
-    ours = observed_structures(model)
-    if not ours or all(rv.name in groups["posterior"] for rv in model.free_RVs):
+    model = pm.modelcontext(options.get("model"))
+    if all(name in idata["posterior"] for name in _latent_names(model)):
         return original(idata, **options)
+    ours, groups = observed_structures(model), groups_of(idata)
     posterior, group = groups["posterior"], f"log_{options.get('kind', 'likelihood')}"
-    theirs = [
-        rv
-        for rv in (model.observed_RVs if group == "log_likelihood" else model.free_RVs)
-        if rv not in ours
-        and not any(rv.name in x.owner.op.specification.latent_names for x in ours)
-    ]
+    candidates = model.observed_RVs if group == "log_likelihood" else model.free_RVs
+    theirs = [rv for rv in candidates if rv not in ours and rv.name not in _latent_names(model)]
     result = groups.get(group, xr.Dataset()).copy()
     names = options.get("var_names") or [*result, *(rv.name for rv in theirs)]
     if unknown := set(names) - set(result) - {rv.name for rv in theirs} or not names:

@@ -27,7 +27,7 @@ TERMS = {
 @pytest.mark.parametrize(
     ("case", "term"),
     [
-        ("reference", "K"),
+        pytest.param("reference", "K", marks=CI),
         ("diploid", "centred"),
         pytest.param("diploid", "K", marks=CI),
         pytest.param("unphased", "purity", marks=CI),

@@ -31,6 +31,7 @@ def joint():
         return model, hdp.sample(40, thin=2, **BRIEF)
 
 
+@pytest.mark.ci
 def test_variables_of_populations_are_aligned_with_q(joint):
     posterior = joint[1]["posterior"]
     contrast = posterior["effect"].values @ [1, -1]
@@ -41,6 +42,7 @@ def test_variables_of_populations_are_aligned_with_q(joint):
     assert {"effect[pop1]", "sd", "K"} <= set(hdp.stats.summary(joint[1]).index)
 
 
+@pytest.mark.ci
 def test_the_users_data_and_diagnostics_are_kept_and_saved(joint, tmp_path):
     hdp.save(joint[1], tmp_path, cores=1, progressbar=False)
     idata = hdp.load(tmp_path)
@@ -50,6 +52,7 @@ def test_the_users_data_and_diagnostics_are_kept_and_saved(joint, tmp_path):
     assert abs(hdp.stats.ancestry(idata)["mean"][:, 0] - LARGER).mean() < 0.04
 
 
+@pytest.mark.ci
 def test_prediction_uses_the_posterior_and_leaves_the_model_whole(joint):
     model, idata = joint
     few = idata.isel(draw=slice(10))
@@ -65,6 +68,7 @@ def test_prediction_uses_the_posterior_and_leaves_the_model_whole(joint):
     assert [rv.name for rv in model.observed_RVs] == ["x", "y"]
 
 
+@pytest.mark.ci
 def test_the_log_likelihood_of_the_users_variable_is_added(joint):
     model, idata = joint[0], joint[1].copy()
     pm.compute_log_likelihood(idata, model=model, progressbar=False)
@@ -75,6 +79,7 @@ def test_the_log_likelihood_of_the_users_variable_is_added(joint):
     assert set(idata["log_likelihood"].data_vars) == {"x", "y"}
 
 
+@pytest.mark.ci
 def test_a_plain_result_is_aligned_summarised_and_saved(tmp_path):
     with pm.Model() as model:
         hdp.HDPStructure("x", **FIXED | {"r": pm.Gamma("r", 4, 0.4)}, observed=COHORT.genotypes)
@@ -93,6 +98,7 @@ def test_a_plain_result_is_aligned_summarised_and_saved(tmp_path):
     assert abs(theta - COHORT.frequencies).mean() < 0.08
 
 
+@pytest.mark.ci
 def test_chains_that_disagree_on_a_users_variable_have_not_converged():
     with pm.Model():
         hdp.HDPStructure("x", **FIXED, observed=TINY)
@@ -159,6 +165,7 @@ def test_what_cannot_work_says_so_in_one_sentence():
         pm.sample(5, **QUIET)
 
 
+@pytest.mark.ci
 def test_other_models_are_left_alone():
     with pm.Model():
         pm.Normal("y", pm.Normal("mean", 0, 100), observed=[3.0])

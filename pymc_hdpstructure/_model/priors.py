@@ -18,6 +18,7 @@ from pymc_hdpstructure._storage.schema import TREE_VARIABLES
 from pymc_hdpstructure._thresholds import MAX_DRIFT
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
+from pymc.pytensorf import floatX
 
 _NO_BRANCHES = np.zeros(1, np.int64), np.full(1, 0.5)  # unused: PyMC cannot hold empty parameters
 
@@ -99,7 +100,7 @@ class CommonMean(FrequencyPrior):
     def build(self, populations: Populations) -> BaseMeasure:
         c = self.c
         if c is None:
-            drift = pm.Uniform("common_drift", pm.floatX(min_drift(populations.layout)), MAX_DRIFT)
+            drift = pm.Uniform("common_drift", floatX(min_drift(populations.layout)), MAX_DRIFT)
             c = pm.Deterministic("c", 1 / drift - 1)
         if self.mean is not None:
             return populations.dirichlet(self.mean, c)

@@ -21,6 +21,7 @@ from pymc_hdpstructure._model.priors import CommonMean, SharedDrift
 from pymc_hdpstructure._pipeline.distribution import HDPStructure
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
+from pymc.pytensorf import floatX
 
 Given = str | float | None
 
@@ -73,7 +74,7 @@ def _rate(data: Genotypes, choices: Choices) -> Any:
         raise InputError("The loci are unlinked, so there is no r. Give a map, or leave r out.")
     if choices.r is not None:
         return _variable("r", choices.r)
-    usual = Prior("Uniform", tuple(pm.floatX(np.log(Layout.of(data).r_limits))))
+    usual = Prior("Uniform", tuple(floatX(np.log(Layout.of(data).r_limits))))
     return pm.Deterministic("r", pm.math.exp(_variable("log_r", choices.log_r, usual)))
 
 

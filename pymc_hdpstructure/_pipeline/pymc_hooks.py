@@ -19,6 +19,7 @@ from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.step_assignment import HDPSweep, claims
 from pymc_hdpstructure._postprocess import from_trace
 from pymc_hdpstructure.errors import InputError
+from pymc.step_methods import STEP_METHODS
 
 _BUILT_IN = pm.NUTS.name, pm.Slice.name
 
@@ -76,7 +77,7 @@ _HOOKS: dict[tuple[str, str], Callable[..., Any]] = {
 @cache
 def install_hooks() -> None:
     # First, because PyMC breaks ties by order and rates some of its own steps ideal too.
-    pm.STEP_METHODS.insert(0, HDPSweep)
+    STEP_METHODS.insert(0, HDPSweep)
     for (module_name, name), hook in _HOOKS.items():
         module = import_module(f"pymc.{module_name}")
         original = getattr(module, name)

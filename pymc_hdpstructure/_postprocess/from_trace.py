@@ -110,7 +110,9 @@ def variables_in_trace(original: Callable[..., Any], trace: Any, model: Any) -> 
     traced = trace.varnames if hasattr(trace, "varnames") else trace[0]
     if all(name in traced for name in _latent_names(model)):
         return found
-    return _Traced(found, _stand_ins(model, traced))
+    stand_ins = _stand_ins(model, traced)
+    cut_off = {given.tag.replaces[0] for given in stand_ins}
+    return _Traced([variable for variable in found if variable not in cut_off], stand_ins)
 
 
 class _Traced(list):

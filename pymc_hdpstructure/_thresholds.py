@@ -84,6 +84,9 @@ HOPELESS_GAIN = 0.6
 """Standard errors of gain under which no further fold is tried."""
 CLEAR_GAIN = 3.5
 """Standard errors of gain above which no further fold is needed."""
+MIN_LOCI_IN_GENOME = 500
+"""Linked loci from which a population must also gain outside the eighth of the genome in which it
+gains most."""
 MAX_FOLDS_TRIED = 5
 """Folds on which a close call is tried."""
 MIN_GAIN_IN_ONE_GENE = 0.05
@@ -126,6 +129,14 @@ TOLERATED_LD = 0.4
 gives 1."""
 MAX_LD_RANGE = 0.01
 """Morgans: the widest spacing of pruned loci, which still leaves several in a tract."""
+FEW_CLUSTERS = 500
+"""Contigs or clusters of sites, each shorter than that, under which one site from each is too
+little. Sites are then chosen by their correlation."""
+PRUNED_R2 = 0.1
+"""r² within populations that may then remain between neighbours, as is usual before ADMIXTURE."""
+CHANCE_R2 = 4
+"""r² times the number of individuals that is allowed on top. Chance alone gives more in one pair
+of 20."""
 MODELLED_WINDOW = 0.01
 """Morgans in a window of phased sites. Across it, ancestry is what haplotypes differ in most, and
 it seldom changes within."""
@@ -143,14 +154,89 @@ PAINTED_SPACING = 0.25
 
 # Relatives and labels
 
+PAIR_ERRORS = 3
+"""Standard errors, between stretches of genome, that a pair's kinship must reach."""
 SECOND_DEGREE = 2**-3.5
 """Kinship halfway, on a log scale, between the third and the second degree."""
+CHANCE_SEGMENT = 0.7
+"""Morgans that two strangers may share in all. On a short genome, a pair needs that much beyond the
+third degree."""
+INBRED_FOR_KINSHIP = 0.1
+"""Share of clearly inbred individuals from which kinship allows for their lost heterozygosity."""
 KINSHIP_ERRORS = 5
 """Standard errors that a kinship must also reach, which matters when markers are few."""
 MIN_KINSHIP_ALLELES = 100
 """Varying alleles below which no relatives are sought."""
 FALSE_MISLABELS = 0.01
 """Chance of calling any right label wrong, for each population that the panel is compared with."""
+
+# Departures from the model
+
+INBRED_COHORT = 0.05
+"""Mean F from which inbreeding is modelled. Structure too weak for the components to show stays
+under it."""
+INBRED_INDIVIDUAL = 0.25
+"""F of an individual, that of a child of full sibs, from which it counts as inbred by itself."""
+INBRED_SHARE = 0.01
+"""Share of such individuals above which inbreeding is modelled, whatever the mean."""
+INBREEDING_ERRORS = 5
+"""Standard errors that either F must also reach."""
+SEARCHED_AS_HAPLOID = 0.1
+"""F from which the search sees one allele of an individual at each site. Its runs of homozygosity
+would otherwise pass for tracts."""
+MAX_DATED_INBREEDING = 0.5
+"""Mean F above which r is no date, since crossovers between identical copies leave no trace."""
+MISSED_HETEROZYGOTES = 100
+"""Heterozygotes expected of a sample that has none, if it is to be pseudo-haploid."""
+NEARLY_HOMOZYGOUS = 0.75
+"""F from which a sample that has some heterozygotes is a selfed line."""
+SHARE_OF_NEARLY_HOMOZYGOUS = 0.1
+"""Such lines for each wholly homozygous sample, from which the latter are taken for lines too."""
+EXTRA_MISSING = 0.2
+"""Share of the sites that a pseudo-haploid sample then lacks beyond those lines, as ancient DNA
+does."""
+MIN_REGION_LOADING = 0.2
+"""Share of a principal component's squared loadings that one stretch must carry to be examined."""
+MAX_REGION_SHARE = 0.25
+"""Share of the loci above which a stretch is too much of the genome to be judged against the
+rest."""
+REGION_CONTRAST = 3
+"""Times by which its first eigenvalue must exceed that of most stretches with as many loci, which
+have ordinary LD."""
+MIN_REGION_STRENGTH = 0.2
+"""That eigenvalue over the genome's largest from noise. A weaker stretch cannot make a
+population."""
+EVEN_STEPS = 0.9
+"""Share of equal steps between positions at which they look made up."""
+NEIGHBOUR_LD_ERRORS = 3
+"""Standard errors of LD between neighbours that bear suspicious positions out."""
+GENE_LD = 0.03
+"""Excess r² that a single gene keeps over a fiftieth of its sites, and a genome does not."""
+MIN_CONTINUUM = 30
+"""Individuals needed to tell a continuum from clusters."""
+MAX_GAP = 0.15
+"""The widest empty stretch of a continuum's first component, as a share of its range."""
+MIN_MIDDLE = 0.2
+"""Share of the individuals in the middle half of that range. An even cline has a third."""
+WAVE = 0.5
+"""Share of a later component's variance that a quadratic in the earlier ones explains in a
+gradient."""
+WAVE_STRENGTH = 0.65
+"""The most signal in that component, as a share of the first one's. Three clusters give two equal
+components, of which one is also a quadratic in the other."""
+SHORTEST_TRACTS = 100
+"""Jumps per Morgan above which a continuum has no tracts worth the name. Half of it suffices with a
+wave."""
+FEW_CALLS = 200
+"""Calls under which a sample cannot be placed, if it also has under `FEW_CALLS_SHARE` of the
+median."""
+FEW_CALLS_SHARE = 0.2
+"""See `FEW_CALLS`. With few markers, everyone has few calls."""
+FOLLOWS_QUALITY = 0.7
+"""Correlation between a population's proportions and the share of missing or doubtful calls that
+gets a warning."""
+QUALITY_SPREAD = 0.03
+"""Standard deviation of that share under which it is too even to make a population."""
 
 # Priors
 

@@ -256,6 +256,18 @@ def with_changes(data: Genotypes, **attributes: Any) -> Genotypes:
     return changed
 
 
+def without_sites(
+    alleles: np.ndarray, phred: np.ndarray | None, sites: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Calls and likelihoods that are missing at these `sites`."""
+    alleles = alleles.copy()
+    alleles[..., sites] = np.minimum(alleles[..., sites], MISSING)
+    if phred is not None:
+        phred = phred.copy()
+        phred[..., sites] = 0
+    return alleles, phred
+
+
 def take_individuals(data: Genotypes, rows: np.ndarray) -> Genotypes:
     if np.array_equal(rows, np.arange(data.n_individuals)):
         return data

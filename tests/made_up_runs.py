@@ -63,6 +63,7 @@ def result_of(data, proportions, theta, populations=None, **attributes):
             {"name": "K", "rhat": 1.579, "ess": 3.6, "required": False, "passed": False},
         ],
         "warnings": [],
+        "findings": {},
         "mislabelled": {},
         "sites": SITE_CHOICE.dump(select_sites(data, prune=False)[1]),
         "settings": {"input": "cohort.vcf", "model": "linkage", "prune": True, "seed": 77},

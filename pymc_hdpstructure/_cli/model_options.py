@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
+from pymc_hdpstructure._findings.departures import OVERRULABLE
 from pymc_hdpstructure._model.names import FREQUENCIES, MEANS, MODELS, parse_prior
 from pymc_hdpstructure.errors import InputError
 
@@ -15,7 +16,17 @@ _PRIORS = {
     "c": "how alike independent frequencies are (default: from one uniform drift)",
     "discount": "from 0 to under 1, for Pitman-Yor weights with more small populations",
 }
-_NAMES = ("model", "frequencies", "k", "known", "locations", "mu", *_PRIORS)
+_NAMES = (
+    "model",
+    "frequencies",
+    "k",
+    "known",
+    "locations",
+    "mu",
+    "inbreeding",
+    "overrule",
+    *_PRIORS,
+)
 
 
 def _prior(name: str) -> Callable[[str], str]:
@@ -40,6 +51,10 @@ def add_model_options(command: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="samples and where they were taken, as prior information",
     )
+    text = "infer each sample's F (default: if the data call for it)"
+    add("--inbreeding", action="store_const", const=True, help=text)
+    text = f"report this finding without acting on it: {', '.join(OVERRULABLE)}"
+    add("--overrule", action="append", choices=OVERRULABLE, metavar="FINDING", help=text)
     group = command.add_argument_group("priors", "Each is a number or like 'Gamma(10, 20)'.")
     for name, text in _PRIORS.items():
         group.add_argument(

@@ -27,6 +27,7 @@ class Convergence:
     n_draws: int
     populations_in_modes: Sequence[int]
     diagnostics: Sequence[Diagnostic] = ()
+    out_of_budget: bool = False  # the run grew for as long as it could
 
     @property
     def assessable(self) -> bool:
@@ -65,7 +66,13 @@ class Convergence:
             f"{check.name} has R-hat {check.rhat:.2f} and {check.ess:.0f} effective draws"
             for check in self.failed
         )
+        advice = "Run longer, with a larger `tune` and `thin`."
+        if self.out_of_budget and not self.lacks_only_draws:
+            advice = (
+                "They stayed apart however far the run grew, so a longer one is unlikely to help. "
+                "More chains would show how much the result varies."
+            )
         return (
             f"The chains have not converged: {figures}, where at most {MAX_RHAT} and at least "
-            f"{MIN_ESS} are needed. Run longer, with a larger `tune` and `thin`."
+            f"{MIN_ESS} are needed. {advice}"
         )

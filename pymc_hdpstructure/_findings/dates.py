@@ -18,4 +18,6 @@ class Dating(Enum):
     SHORT_REGION = (
         "In so short a region, r is a rate of switches between haplotypes and not a date."
     )
+    GRADIENT = "Variation is continuous, so r is not a date."
+    INBRED = "The samples are so inbred that few crossovers show, so r is not a date."
     TOO_LITTLE_ADMIXTURE = "There is too little admixture to date."

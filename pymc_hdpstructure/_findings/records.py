@@ -2,53 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from pymc_hdpstructure._findings.phrases import counted, some
 
-_PAIRS_NAMED, _LABELS_NAMED = 200, 10
+_LABELS_NAMED = 10
 
 
 class Finding:
-    """Something that a run noticed."""
+    """Something that a run noticed. In summary.json it is `value` under `key`."""
 
+    key: ClassVar[str]
 
-class NamedPair(NamedTuple):
-    first: str
-    second: str
-    kinship: float
-
-
-def _name_pairs(pairs: Sequence[NamedPair]) -> str:
-    closest = sorted(pairs, key=lambda pair: -pair.kinship)[:_PAIRS_NAMED]
-    listed = "; ".join(f"{pair.first} and {pair.second} ({pair.kinship:.2f})" for pair in closest)
-    more = f"; and {len(pairs) - len(closest)} more pairs" if len(pairs) > len(closest) else ""
-    return f"These samples look like duplicates (kinship 0.5) or close relatives: {listed}{more}."
-
-
-@dataclass(frozen=True)
-class RelativesLeftOut(Finding):
-    pairs: Sequence[NamedPair]
-    n_left_out: int
-
-    def __str__(self) -> str:
-        return (
-            f"{_name_pairs(self.pairs)} So that no family passes for a population, "
-            f"{self.n_left_out} of them were left out of the fit and painted afterwards."
-        )
-
-
-@dataclass(frozen=True)
-class RelativesFitted(Finding):
-    pairs: Sequence[NamedPair]
-    n_family_clusters: int
-
-    def __str__(self) -> str:
-        return (
-            f"{_name_pairs(self.pairs)} They can form false populations, so consider keeping one "
-            f"of each. Clusters that are one family are not counted ({self.n_family_clusters} "
-            "here)."
-        )
+    @property
+    def value(self) -> Any:
+        return vars(self) or True
 
 
 class Mislabel(NamedTuple):
@@ -58,8 +26,13 @@ class Mislabel(NamedTuple):
 
 @dataclass(frozen=True)
 class Mislabelled(Finding):
+    key = "mislabelled"
     samples: Mapping[str, Mislabel]
     labels_used: bool
+
+    @property
+    def value(self) -> list[str]:
+        return list(self.samples)
 
     def __str__(self) -> str:
         listed = [
@@ -77,6 +50,7 @@ class Mislabelled(Finding):
 
 @dataclass(frozen=True)
 class AdmixedCluster(Finding):
+    key = "admixed_cluster"
     share_of_cohort: float
 
     def __str__(self) -> str:
@@ -89,6 +63,7 @@ class AdmixedCluster(Finding):
 
 @dataclass(frozen=True)
 class SlotsExhausted(Finding):
+    key = "slots_exhausted"
     n_refused: int
     n_slots: int
 
@@ -101,6 +76,8 @@ class SlotsExhausted(Finding):
 
 
 class UniformProportions(Finding):
+    key = "uniform_proportions"
+
     def __str__(self) -> str:
         return (
             "Everyone has nearly the same shares. A small population can then be missed, even if "
@@ -109,6 +86,8 @@ class UniformProportions(Finding):
 
 
 class ExchangeableLabels(Finding):
+    key = "exchangeable_labels"
+
     def __str__(self) -> str:
         return (
             "Two populations could exchange their labels on a whole chromosome and fit nearly as "

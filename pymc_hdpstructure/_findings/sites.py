@@ -13,6 +13,8 @@ class SiteChoice:
     n_windows: int = 0
     n_haploid: int = 0  # sites that are only painted, because some samples are haploid there
     short_region_length: float | None = None  # Morgans
+    n_in_regions: int = 0
+    uncorrelated: bool = False  # chosen by their r², and not by `ld_range`
 
     @property
     def short_region(self) -> bool:
@@ -21,13 +23,22 @@ class SiteChoice:
     @property
     def spacing_cm(self) -> float | None:
         """None if every site is modelled."""
-        return 100 * self.ld_range if self.ld_range or self.n_haploid else None
+        return 100 * self.ld_range if self.ld_range or self.n_haploid or self.n_in_regions else None
 
     @property
     def note(self) -> str:
         inferred = f"K, Q and r are inferred on {self.n_modelled:,} of the {self.n_input:,} sites"
-        note = f"{inferred}." if self.n_haploid else f"All {self.n_input:,} sites are modelled."
-        if self.ld_range:
+        note = (
+            f"{inferred}."
+            if self.spacing_cm is not None
+            else f"All {self.n_input:,} sites are modelled."
+        )
+        if self.uncorrelated:
+            note = (
+                f"The sites lie in short clusters, so {inferred}, which are nearly uncorrelated "
+                "and taken as unlinked. Every site is painted."
+            )
+        elif self.ld_range:
             windows = f"{self.n_windows:,} windows of {100 * MODELLED_WINDOW:g} cM"
             reading = f" read as haplotypes in {windows} that are" if self.n_windows else ""
             note = (

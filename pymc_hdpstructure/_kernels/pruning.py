@@ -25,6 +25,12 @@ def places(data: Genotypes) -> np.ndarray:
     return np.concatenate([[0], np.where(np.isinf(data.distances), 1e3, data.distances).cumsum()])
 
 
+def chromosome_lengths(data: Genotypes) -> np.ndarray:
+    """Morgans from the first site of each to its last."""
+    ends = np.isinf(data.distances)
+    return np.bincount(np.append(0, ends.cumsum()), np.append(0, np.where(ends, 0, data.distances)))
+
+
 def distances_between(data: Genotypes, sites: np.ndarray) -> np.ndarray:
     chromosome = np.concatenate([[0], np.isinf(data.distances).cumsum()])[sites]
     return np.where(np.diff(chromosome), np.inf, np.diff(places(data)[sites]))
@@ -39,7 +45,7 @@ def nearest(data: Genotypes, centres: np.ndarray, sites: np.ndarray) -> np.ndarr
 def _at(
     data: Genotypes, sites: np.ndarray, alleles: np.ndarray, loci: list[str], names: list | None
 ) -> Genotypes:
-    return Genotypes(
+    reduced = Genotypes(
         alleles,
         distances_between(data, sites),
         phased=data.phased,
@@ -49,6 +55,9 @@ def _at(
         positions=None if data.positions is None else data.positions[sites],
         allele_names=names,
     )
+    if names is not None and data.phred is not None:
+        reduced.phred = data.phred.take(sites, axis=2)
+    return reduced
 
 
 def only(data: Genotypes, sites: np.ndarray) -> Reduced:

@@ -26,7 +26,7 @@ class CohortPainting:
         self.data, self.populations = run.data, run.populations
         self.seed = int(run.attrs["painting_seed"])
         self.n_blocks = Layout.of(run.data).n_blocks
-        self.calls = run.data.alleles
+        self.calls, self.phred = run.data.alleles, run.data.phred
         self.painter, self.locus_of_site = None, None
         if not run.admixed:
             self.proportions = run.posterior["ancestry"].values.mean(axis=(0, 1), dtype=np.float64)
@@ -38,7 +38,7 @@ class CohortPainting:
             return
         fine = FineLoci.of(run)
         self.painter = Painter(Layout.of(fine.genotypes), fine.theta, run.rates[at])
-        self.calls = fine.genotypes.alleles
+        self.calls, self.phred = fine.genotypes.alleles, fine.genotypes.phred
         self.locus_of_site = nearest(self.data, fine.centres, np.arange(self.data.n_loci))
 
     def block(self, number: int) -> Iterator[tuple[int, np.ndarray]]:
@@ -50,7 +50,8 @@ class CohortPainting:
                 yield row, np.broadcast_to(chances, shape)
             return
         rng = np.random.default_rng([self.seed, number])
-        painted = self.painter.paint(rng, self.calls[rows], self.proportions[:, rows], rows)
+        phred = None if self.phred is None else self.phred[rows]
+        painted = self.painter.paint(rng, self.calls[rows], self.proportions[:, rows], rows, phred)
         for row, chances in enumerate(painted, rows.start):
             yield row, at_sites(chances, self.locus_of_site)
 

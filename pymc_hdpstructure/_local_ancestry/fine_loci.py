@@ -7,7 +7,8 @@ import xarray as xr
 
 from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
 from pymc_hdpstructure._kernels.hmm import MIN_FREQUENCY, build_hmm, emission_table
-from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._kernels.latent_calls import Observations
+from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.pruning import (
     Reduced,
     distances_between,
@@ -39,7 +40,7 @@ class FineLoci(NamedTuple):
 
     @classmethod
     def of(cls, run: Run) -> "FineLoci":
-        group, data = run.groups["fine_loci"], run.data
+        group, data = run.groups["fine_loci"], run.paintable
         centres, theta = group["centre"].values, group["theta"].values
         if "start" not in group:
             return cls(only(data, centres).genotypes, centres, None, theta)
@@ -51,11 +52,11 @@ def fine_loci_group(
     rng: np.random.Generator, run: Run, spacing: float, prior: "FrequencyPrior"
 ) -> xr.Dataset:
     """For a run whose modelled loci are `spacing` Morgans apart."""
-    data = run.data
-    if data.phased:
-        fine = windowed(data, PAINTED_WINDOW, 0, PAINTED_CLASSES)
-    elif spacing == 0:
+    data = run.paintable
+    if spacing == 0:
         fine = only(data, np.arange(data.n_loci))
+    elif data.phased:
+        fine = windowed(data, PAINTED_WINDOW, 0, PAINTED_CLASSES)
     else:
         fine = ld_pruned(data, PAINTED_SPACING * spacing, np.zeros((data.n_individuals, 0)))
     theta = _draw_theta(rng, run, fine.genotypes, _expected_counts(rng, run, fine), prior)
@@ -97,13 +98,16 @@ def _draw_theta(
     slots = np.arange(len(counts))
     at = spaced_draws(run, _DRAWS_HELD)
     held, rates = np.maximum(run.posterior["Q"].values[at], MIN_SHARE), run.rates[at]
-    haplotypes = Haplotypes.start(layout, layout.pack(fine.alleles, NO_COPY))
+    observations = Observations(layout, fine.alleles, fine.phred)
+    haplotypes = Haplotypes.start(layout, observations.calls)
     draw_log_theta = prior._frequency_sampler(layout, counts)
     kept = []
     theta = layout.normalised(counts + 0.5 + MIN_FREQUENCY).astype(np.float32)
     for sweep in range(-_BURN_IN_SWEEPS, _SWEEPS_KEPT):
         turn = rng.integers(len(rates))
         hmm = build_hmm(layout, theta, rates[turn])
+        if fine.phred is not None and sweep > -_BURN_IN_SWEEPS:
+            haplotypes.calls[:] = observations.draw(rng, haplotypes.paths, theta).calls
         redraw_paths(rng, layout, hmm, haplotypes, held[turn], phased=layout.phased, in_place=True)
         statistics = sufficient_statistics(layout, haplotypes.paths, haplotypes.calls, len(slots))
         theta = emission_table(draw_log_theta(rng, statistics.alleles), slots)

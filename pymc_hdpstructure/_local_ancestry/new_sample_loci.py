@@ -40,6 +40,10 @@ class Loci:
         haplotypes = aligned.reshape(-1, aligned.shape[2]).astype(self.windows.known.dtype)
         return nearest_classes(haplotypes, *self.windows).reshape(*aligned.shape[:2], -1)
 
+    def phred(self, aligned: np.ndarray | None) -> np.ndarray | None:
+        """Likewise for likelihoods. Only phased samples are read as windows, and have none."""
+        return None if aligned is None else aligned.take(self.centres, axis=2)
+
     def layout(self, calls: np.ndarray, phased: bool, admixed: bool) -> Layout:
         n, ploidy, _ = calls.shape
         paired = bool(ploidy == 2 and not phased and calls.min() > ABSENT)

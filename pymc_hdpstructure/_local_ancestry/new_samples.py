@@ -8,7 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_hdpstructure._findings.departures import PseudoHaploid
 from pymc_hdpstructure._kernels.pruning import nearest
+from pymc_hdpstructure._kernels.pseudo_haploid import (
+    counted_once,
+    find_pseudo_haploid,
+    site_heterozygosity,
+)
 from pymc_hdpstructure._kernels.simd import LANES
 from pymc_hdpstructure._local_ancestry.misfit import Misfit, is_flagged
 from pymc_hdpstructure._local_ancestry.new_sample_loci import choose_loci
@@ -23,7 +29,7 @@ from pymc_hdpstructure._local_ancestry.projection import (
 from pymc_hdpstructure._local_ancestry.tracts import TractFinder, mean_proportions
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.tables import sample_table, write_admixture, write_table
-from pymc_hdpstructure.genotypes import ABSENT, take_individuals
+from pymc_hdpstructure.genotypes import ABSENT, take_individuals, without_sites
 
 _DRAWS = 40
 # Sweeps of burn-in, and for each draw. Unlinked calls each pull on Q, so it takes smaller steps.
@@ -37,6 +43,7 @@ class Block(NamedTuple):
     calls: np.ndarray  # at the run's sites
     phased: bool
     columns: dict[str, list[str]]
+    phred: np.ndarray | None = None
 
 
 class Painted(NamedTuple):
@@ -52,6 +59,10 @@ class Projector:
         self.seed = int(run.attrs["painting_seed"])
         self.finder = TractFinder(take_individuals(run.data, np.arange(1)), run.populations)
         self.misfit = Misfit(run)
+        self.excluded, self.inbred = run.excluded, "inbreeding" in run.posterior
+        # Beside a run of inbred lines, a sample without heterozygotes is another.
+        lines = self.inbred and PseudoHaploid.key not in run.findings
+        self.heterozygosity = None if lines else site_heterozygosity(run.data.alleles)
         self.coarse, self.fine = choose_loci(run, matched, phased)
         self.locus_of_site = None
         if len(self.fine.centres) < run.data.n_loci:
@@ -63,6 +74,14 @@ class Projector:
             medians = np.median(self.rates, axis=1)
             self.rates = medians[:, 0] if medians.shape[1] == 1 else medians
 
+    def _as_modelled(self, block: Block) -> Block:
+        """With pseudo-haploid calls counted once, and none in the run's excluded regions."""
+        calls, phred = without_sites(block.calls, block.phred, self.excluded)
+        unphased_calls = calls.shape[1] == 2 and not block.phased and phred is None
+        if unphased_calls and self.heterozygosity is not None:
+            calls = counted_once(calls, find_pseudo_haploid(calls, self.heterozygosity))
+        return block._replace(calls=calls, phred=phred)
+
     def _draws(self, rng: np.random.Generator, block: Block) -> Projection:
         calls, theta = self.coarse.calls(block.calls), self.coarse.theta
         layout = self.coarse.layout(calls, block.phased, self.admixed)
@@ -71,7 +90,8 @@ class Projector:
         tables = (theta[draw * len(theta) // _DRAWS] for draw in range(_DRAWS))
         posterior = map(Populations, tables, self.masses, self.rates)
         start = least_squares_q(layout, theta.mean(axis=0), calls)
-        return project(rng, layout, calls, start, posterior, burn_in, thin)
+        phred, inbred = self.coarse.phred(block.phred), self.inbred and layout.ploidy == 2
+        return project(rng, layout, calls, start, posterior, burn_in, thin, phred, inbred)
 
     def _chances(
         self, rng: np.random.Generator, block: Block, q: np.ndarray
@@ -88,7 +108,8 @@ class Projector:
             tables = tables[np.arange(_DRAWS) * len(tables) // _DRAWS]
         painter = Painter(layout, tables, self.rates)
         for rows in (slice(start, start + LANES) for start in range(0, len(calls), LANES)):
-            for chances in painter.paint(rng, calls[rows], q[:, rows], rows):
+            phred = None if block.phred is None else self.fine.phred(block.phred[rows])
+            for chances in painter.paint(rng, calls[rows], q[:, rows], rows, phred):
                 yield at_sites(chances, self.locus_of_site)
 
     def _intervals(self, draws: np.ndarray, painted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +122,8 @@ class Projector:
 
     def paint(self, block: Block) -> Painted:
         rng = np.random.default_rng([self.seed, block.first, 1])
-        q, ancestry = self._draws(rng, block)
+        block = self._as_modelled(block)
+        q, ancestry, _ = self._draws(rng, block)
         tracts, proportions, fits = [], [], []
         everyone = block.names, block.calls, self._chances(rng, block, q)
         for name, calls, chances in zip(*everyone, strict=True):

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pymc_hdpstructure._kernels.hmm import MIN_FREQUENCY, Hmm, build_hmm, of_block
+from pymc_hdpstructure._kernels.latent_calls import Observations
 from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure._kernels.painting import add_phased_marginals, add_ranked_marginals
 from pymc_hdpstructure._kernels.simd import LANES
@@ -43,10 +44,12 @@ class Painter:
         alleles: np.ndarray,
         proportions: np.ndarray,
         rows: slice,
+        phred: np.ndarray | None = None,
     ) -> np.ndarray:
         """Probabilities (individual, copy, locus, population) for at most 16 individuals.
 
         `proportions` is their Q in each draw, and `rows` their place in `r` if each has its own.
+        With likelihoods as `phred`, the calls are only where the sweeps start.
         """
         layout = replace(self.layout, n_individuals=len(alleles))
         calls = layout.pack(alleles, NO_COPY)[0]
@@ -57,6 +60,7 @@ class Painter:
                 add_phased_marginals(of_block(self.hmm(draw, rows), 0), calls, q, total)
         else:
             paths = np.zeros_like(calls)
+            observations = Observations(layout, alleles, phred)
             for sweep in range(-_BURN_IN_SWEEPS, len(in_lanes)):
                 if sweep == 0:
                     total[:] = 0
@@ -64,6 +68,8 @@ class Painter:
                 seeds = lane_seeds(rng, layout.ploidy, len(self.layout.chunks))
                 draw = max(sweep, 0)
                 hmm, q = of_block(self.hmm(draw, rows), 0), in_lanes[draw]
+                if phred is not None and sweep > -_BURN_IN_SWEEPS:
+                    calls = observations.draw(rng, paths[None], hmm.theta).calls[0]
                 add_ranked_marginals(hmm, calls, paths, q, shift, seeds, total)
             total = np.diff(total, axis=2, prepend=np.float32(0)).clip(0)
         total /= np.maximum(total.sum(axis=2, keepdims=True), 1e-30)

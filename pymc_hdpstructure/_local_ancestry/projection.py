@@ -9,7 +9,8 @@ from scipy.special import softmax
 from pymc_hdpstructure._kernels.dirichlet import log_dirichlet, log_gamma_variates
 from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
 from pymc_hdpstructure._kernels.hmm import Hmm, build_hmm, log_likelihoods
-from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._kernels.latent_calls import Observations
+from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.pair_hmm import pair_log_likelihoods
 from pymc_hdpstructure._kernels.sufficient_statistics import sufficient_statistics
 
@@ -73,6 +74,7 @@ class Populations(NamedTuple):
 class Projection(NamedTuple):
     q: np.ndarray  # (draw, individual, population)
     ancestry: np.ndarray  # the same, as proportions of the sites
+    inbreeding: np.ndarray  # (draw, individual)
 
 
 def project(
@@ -83,29 +85,37 @@ def project(
     posterior: Iterable[Populations],
     burn_in: int,
     thin: int,
+    phred: np.ndarray | None = None,
+    inbred: bool = False,
 ) -> Projection:
     """Gibbs sampling of Q and the paths: `burn_in` sweeps under the first draw, then `thin` each.
 
     Relatives who were left out of a fit and new samples both get their ancestry here.
     """
-    state = Haplotypes.start(layout, layout.pack(alleles, NO_COPY))
-    q, q_draws, ancestry_draws = start, [], []
+    observations = Observations(layout, alleles, phred)
+    state = Haplotypes.start(layout, observations.calls.copy())
+    q, f, draws, has_paths = start, np.full(len(start), 0.5 * inbred), [], False
     for index, (theta, mass, r) in enumerate(posterior):
         hmm = build_hmm(layout, theta, r)
         n_sweeps = thin if index else burn_in
         for n_left in reversed(range(n_sweeps if layout.admixed else 1)):
             phased = layout.phased
+            if has_paths and inbred:
+                latent, f = observations.draw_with_inbreeding(rng, state.paths, hmm.theta, f)
+                state.calls[:] = latent.calls
+            elif has_paths and phred is not None:
+                state.calls[:] = observations.draw(rng, state.paths, hmm.theta).calls
             if not layout.admixed:
                 q = np.broadcast_to(mass / mass.sum(), start.shape)
             elif n_left == 0:
                 q = _refreshed(rng, layout, hmm, state.calls, mass, q)
                 phased = not layout.paired  # that move held the arrangement of unphased calls
             redraw_paths(rng, layout, hmm, state, q, phased=phased, in_place=True)
+            has_paths = True
             counts = sufficient_statistics(layout, state.paths, state.calls, len(mass))
             q = np.exp(log_dirichlet(rng, (mass + counts.segments) * (mass > 0)))
-        q_draws.append(q if layout.admixed else counts.segments)
-        ancestry_draws.append(counts.ancestry)
-    return Projection(np.array(q_draws, float), np.array(ancestry_draws))
+        draws.append((q if layout.admixed else counts.segments.astype(float), counts.ancestry, f))
+    return Projection(*map(np.array, zip(*draws, strict=True)))
 
 
 def widened(figures: dict[str, np.ndarray], painted: np.ndarray) -> dict[str, np.ndarray]:

@@ -35,8 +35,11 @@ def fill_in_relatives(
     start = np.full((relatives.n_individuals, k), 1 / k)
     for chain in range(posterior.sizes["chain"]):
         draws = _populations(layout, groups, chain)
-        q, ancestry = project(
-            rng, layout, relatives.alleles, start, draws, _BURN_IN_SWEEPS, _SWEEPS_PER_DRAW
+        sweeps, inbred = (_BURN_IN_SWEEPS, _SWEEPS_PER_DRAW), "inbreeding" in posterior
+        drawn = project(
+            rng, layout, relatives.alleles, start, draws, *sweeps, relatives.phred, inbred
         )
-        posterior["Q"].values[chain][:, rows] = q
-        posterior["ancestry"].values[chain][:, rows] = ancestry
+        posterior["Q"].values[chain][:, rows] = drawn.q
+        posterior["ancestry"].values[chain][:, rows] = drawn.ancestry
+        if inbred:
+            posterior["inbreeding"].values[chain][:, rows] = drawn.inbreeding

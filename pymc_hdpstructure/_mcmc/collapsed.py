@@ -113,6 +113,18 @@ def _nonconjugate_statistics(structure: Structure, point: Point) -> Sequence[np.
     return [point[structure.names.log_theta][structure.statistics(point).occupied]]
 
 
+def _of_inbreeding(structure: Structure, n_identical: Any, n_distinct: Any) -> Any:
+    """p(latent calls | F) ∝ Π_i F_i^(loci with one draw) (1 - F_i)^(loci with two)."""
+    f = structure.parameters.inbreeding
+    inside = pt.clip(f, MIN_SHAPE, 1 - 1e-15)
+    density = (n_identical * pt.log(inside) + n_distinct * pt.log1p(-inside)).sum()
+    return pt.switch(pt.all((f >= 0) & (f <= 1)), density, -np.inf)
+
+
+def _inbreeding_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
+    return structure.latent_calls.n_identical, structure.latent_calls.n_distinct
+
+
 def _ancestry(structure: Structure, point: Point) -> Sequence[np.ndarray]:
     return [structure.statistics(point).ancestry]
 
@@ -125,6 +137,7 @@ _TERMS: tuple[tuple[tuple[str, ...], Any, Any], ...] = (
     (("r",), _of_r, _r_statistics),
     (("means", "group", "c"), _of_base, _base_statistics),
     (("packed",), _of_nonconjugate, _nonconjugate_statistics),
+    (("inbreeding",), _of_inbreeding, _inbreeding_statistics),
 )
 
 

@@ -87,6 +87,8 @@ class Recorder:
         structure = self.structure
         computed = self.function(point) if self.function else []
         values = {name: np.array(value) for name, value in zip(self.names, computed, strict=True)}
+        if structure.specification.inbred:
+            values.setdefault("inbreeding", np.array(structure.inbreeding(point)))
         counts, weights = structure.statistics(point), structure.weights(point)
         hierarchy = structure.hierarchy(point)
         # Without admixture, what an individual's population is drawn from is its parent's weights.

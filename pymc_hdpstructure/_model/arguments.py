@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.genotypes import Genotypes
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
@@ -56,3 +57,19 @@ def checked_discount(value: Any) -> Any:
     if tensor.ndim or (isinstance(tensor, pt.TensorConstant) and not 0 <= tensor.data < 1):
         raise InputError(f"`discount` is {value}. It must be a single number from 0 to under 1.")
     return tensor.astype("float64")
+
+
+def checked_inbreeding(value: Any, data: Genotypes) -> Any:
+    """As one F for each individual."""
+    tensor, n = pt.as_tensor(value), data.n_individuals
+    if shape_of(tensor) not in ((), (n,)):
+        problem = f"`inbreeding` has shape {shape_of(tensor)}."
+        raise InputError(f"{problem} Give True, one F, or one for each of the {n} individuals.")
+    if isinstance(tensor, pt.TensorConstant):
+        if not (abs(tensor.data - 0.5) <= 0.5).all():
+            raise InputError(f"`inbreeding` is {value}. F must be from 0 to 1.")
+        mixed = ((np.ptp(data.alleles, axis=1) > 0) & (data.alleles.min(axis=1) >= 0)).any(axis=1)
+        if data.phred is None and (impossible := mixed & (tensor.data == 1)).any():
+            name = data.individuals[impossible.argmax()]
+            raise InputError(f"`inbreeding` is 1 for {name}, who has heterozygotes. Give less.")
+    return pt.full((n,), tensor.astype("float64"))

@@ -17,6 +17,8 @@ from pytensor.graph import Apply
 
 from pymc_hdpstructure._kernels.dirichlet import MIN_SHAPE
 from pymc_hdpstructure._kernels.hierarchy import ROUNDING
+from pymc_hdpstructure._kernels.hmm import emission_table
+from pymc_hdpstructure._kernels.latent_calls import Observations
 from pymc_hdpstructure._kernels.layout import NEW_SEGMENT, NO_COPY, Layout
 from pymc_hdpstructure._kernels.simd import LANES
 from pymc_hdpstructure._kernels.sufficient_statistics import arrange, sufficient_statistics
@@ -56,6 +58,23 @@ class Counts(FixedShapeOp):
             self._outputs = counts.segments, counts.jumps, counts.alleles
         for output, value in zip(outputs, self._outputs, strict=True):
             output[0] = value.astype(np.int64)
+
+
+class SummedCalls(FixedShapeOp):
+    """The log likelihood with the latent calls summed out. Inputs: paths, alleles, log θ and F."""
+
+    def make_node(self, *inputs: Any) -> Any:
+        return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dscalar()])
+
+    def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
+        paths, alleles, log_theta, inbreeding = inputs
+        observations = Observations(
+            self.specification.layout, alleles, self.specification.data.phred
+        )
+        theta = emission_table(np.ascontiguousarray(log_theta), np.arange(len(log_theta)))
+        rng = np.random.default_rng(0)  # for a draw that is not used
+        drawn = observations.draw(rng, np.array(paths, order="C"), theta, inbreeding, True)
+        outputs[0][0] = np.array(drawn.log_likelihood)
 
 
 def log_root_density(specification: Specification, given: Parameters, log_weights: Any) -> Any:
@@ -206,6 +225,12 @@ def _of_order(specification: Specification, given: Parameters, value: Variables)
 
 def _of_alleles(specification: Specification, given: Parameters, value: Variables) -> Any:
     """x_il | z_il = k ~ Discrete(θ_kl) (equation 2)."""
+    if specification.has_latent_calls:
+        inbreeding = pt.as_tensor(0.0) if given.inbreeding is None else given.inbreeding
+        density = SummedCalls(specification)(
+            value.paths, value.alleles, value.log_theta, inbreeding
+        )
+        return pt.switch(pt.all((inbreeding >= 0) & (inbreeding <= 1)), density, -np.inf)
     _, _, alleles = Counts(specification)(value.paths, value.alleles, value.order)
     occupied = pt.nonzero(_has_atom(value))[0]
     return (alleles[occupied] * value.log_theta[occupied]).sum()

@@ -10,7 +10,12 @@ import pymc as pm
 
 from pymc_hdpstructure._kernels.hierarchy import UNADMIXED_ALPHA
 from pymc_hdpstructure._kernels.layout import MAX_SLOTS, Layout
-from pymc_hdpstructure._model.arguments import checked_discount, checked_rate, positive
+from pymc_hdpstructure._model.arguments import (
+    checked_discount,
+    checked_inbreeding,
+    checked_rate,
+    positive,
+)
 from pymc_hdpstructure._model.extension import BaseMeasure, FrequencyPrior, Populations
 from pymc_hdpstructure._model.labels import numbered
 from pymc_hdpstructure._model.names import MODELS, check_choice
@@ -51,6 +56,8 @@ class Design:
         layout = Layout.of(data, prior.n_alleles(data))
         if model != "linkage":
             layout = replace(layout, distances=np.full(data.n_loci - 1, np.inf))
+        if model == "admixture":
+            layout = replace(layout, local=False)
         if model == "no-admixture":  # the copies share a population, so their order is immaterial
             layout = replace(layout, phased=True, paired=False, admixed=False)
         if known is not None:
@@ -69,9 +76,10 @@ class Design:
         name: str | None = None,
         prefix: str = "",
         dim: str | None = None,
+        individual_dim: str | None = None,
     ) -> Variables:
-        """From α, α0, r, the discount and γ. Without a `name` there is no model."""
-        alpha, alpha0, r, discount, gamma = given
+        """From α, α0, r, the discount, γ and F. Without a `name` there is no model."""
+        alpha, alpha0, r, discount, gamma, inbreeding = given
         layout = self.layout
         alpha0 = positive(alpha0, "alpha0")
         discounted = not (isinstance(discount, Real) and discount == 0)
@@ -84,6 +92,7 @@ class Design:
         r = checked_rate(1.0 if r is None else r, layout.n_individuals, layout.n_chromosomes)
         discount = checked_discount(discount) if self.k is None else -alpha0 / self.k
         gamma = positive(1.0 if gamma is None else gamma, "gamma")
+        inbreeding = self._inbreeding(inbreeding, name and f"{prefix}inbreeding", individual_dim)
         base = self.prior.build(Populations(name, self.n_slots, dim, layout))
         if not isinstance(base, BaseMeasure):
             remedy = "`populations.dirichlet(...)` or `populations.drawn_from(...)`"
@@ -99,10 +108,21 @@ class Design:
             self.known_names,
             dim,
             self.data,
+            inbreeding is not None,
         )
         of_frequencies = base.means, base.group, base.c, base.packed
-        parameters = Parameters(alpha, alpha0, r, discount, gamma, *of_frequencies)
+        parameters = Parameters(alpha, alpha0, r, discount, gamma, *of_frequencies, inbreeding)
         return make_variables(specification, parameters)
+
+    def _inbreeding(self, given: Any, name: str | None, dim: str | None) -> Any:
+        if given is None or given is False:
+            return None
+        n, ploidy = self.layout.n_individuals, self.layout.ploidy
+        if ploidy != 2:
+            raise InputError(f"`inbreeding` is for diploids, not ploidy {ploidy}. Leave it out.")
+        if given is True:
+            given = pm.Uniform(name, dims=dim) if name else pm.Uniform.dist(shape=n)
+        return checked_inbreeding(given, self.data)
 
     def _check(self, alpha: Any, r: Any, discounted: bool, gamma: Any) -> None:
         layout = self.layout

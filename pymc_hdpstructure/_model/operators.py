@@ -20,6 +20,7 @@ from pytensor.graph import Apply, Op
 
 from pymc_hdpstructure._kernels.frequencies import Base, draw_population
 from pymc_hdpstructure._kernels.hierarchy import Hierarchy
+from pymc_hdpstructure._kernels.latent_calls import inbreed
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.prior_draw import draw_cohort, redraw_calls
 from pymc_hdpstructure._model.nonconjugate import NonConjugatePrior
@@ -40,6 +41,10 @@ class Parameters(NamedTuple):
     group: Any
     c: Any
     packed: Any  # the parameters of a prior on frequencies that is not conjugate
+    inbreeding: Any = None  # F, if the model has it
+
+    def given(self) -> list[Any]:
+        return [parameter for parameter in self if parameter is not None]
 
 
 class Variables(NamedTuple):
@@ -66,6 +71,7 @@ class Specification:
     known_names: Sequence[str] = ()
     dim: str | None = None  # of the slots
     data: Any = None  # the Genotypes, for their names and map
+    inbred: bool = False
     # Names in the model, which outlast its copying: of the variables that our steps update, of
     # those too bulky to trace, and of what stands for "K", "Q", "theta" and "ancestry".
     latent_names: set[str] = dataclasses.field(default_factory=set)
@@ -73,6 +79,10 @@ class Specification:
     public_names: dict[str, str] = dataclasses.field(default_factory=dict)
     # The seed of the latest joint draw that K was taken from.
     latest: dict[str, float] = dataclasses.field(default_factory=dict)
+
+    @property
+    def has_latent_calls(self) -> bool:
+        return self.inbred or self.data.phred is not None
 
     @property
     def fields(self) -> list[str]:
@@ -144,7 +154,7 @@ class JointDraw(FixedShapeOp):
             log_theta=draw.log_theta,
             paths=draw.paths,
             order=draw.order,
-            alleles=draw.alleles,
+            alleles=inbreed(rng, draw.alleles, given.inbreeding),
         )
         for output, field, like in zip(outputs, specification.fields, node.outputs, strict=True):
             output[0] = np.array(getattr(values, field), dtype=like.dtype, order="C")
@@ -163,7 +173,7 @@ class Factor(MeasurableOp, FixedShapeOp):
         return Apply(self, inputs, [self.specification.tensor(self.field)])
 
     def split(self, inputs: Sequence[Any]) -> tuple[Parameters, Variables]:
-        end = 2 + len(Parameters._fields)
+        end = 2 + Parameters._fields.index("inbreeding") + self.specification.inbred
         earlier = dict(zip(self.specification.fields, inputs[end:], strict=False))
         return Parameters(*inputs[2:end]), Variables(**earlier)
 
@@ -185,9 +195,9 @@ class Factor(MeasurableOp, FixedShapeOp):
                 "The trace holds no paths, so the genotypes would be drawn from the prior. Use "
                 "hdp.sample_posterior_predictive, or list every latent variable in `var_names`."
             )
-        rng, known = np.random.default_rng([1, int(seed)]), self.split(inputs)[1]
+        rng, (given, known) = np.random.default_rng([1, int(seed)]), self.split(inputs)
         calls = redraw_calls(rng, specification.layout, known.log_theta, known.paths, known.order)
-        outputs[0][0] = calls.astype(node.outputs[0].dtype)
+        outputs[0][0] = inbreed(rng, calls, given.inbreeding).astype(node.outputs[0].dtype)
 
 
 class Start(FixedShapeOp):
@@ -209,11 +219,11 @@ class Start(FixedShapeOp):
 
 def make_variables(specification: Specification, parameters: Parameters) -> Variables:
     seed = pm.Uniform.dist(0, 2.0**53)
-    drawn = JointDraw(specification)(seed, *parameters)
+    drawn = JointDraw(specification)(seed, *parameters.given())
     variables: dict[str, Any] = {}
     for field, part in zip(specification.fields, drawn, strict=True):
         factor = Factor(specification, field)
-        variables[field] = factor(part, seed, *parameters, *variables.values())
+        variables[field] = factor(part, seed, *parameters.given(), *variables.values())
     return Variables(**variables)
 
 

@@ -23,7 +23,7 @@ class PointFunction:
             inputs, list(outputs), random_seed=seed, on_unused_input="ignore"
         )
         self.function.trust_input = True
-        self.forget()
+        self._last: tuple[list[bytes] | None, list[np.ndarray]] = None, []
 
     def __call__(self, point: Point) -> list[np.ndarray]:
         return self.function(*[np.asarray(point[name], kind) for name, kind in self.dtypes.items()])
@@ -37,4 +37,4 @@ class PointFunction:
 
     def forget(self) -> None:
         """For when the graph's data may have changed."""
-        self._last: tuple[list[bytes] | None, list[np.ndarray]] = None, []
+        self._last = None, []

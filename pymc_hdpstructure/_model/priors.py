@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.pytensorf import floatX
 
 from pymc_hdpstructure._kernels.drift import MIN_MEAN, Tree, draw_nodes, min_drift
 from pymc_hdpstructure._kernels.drift_sampler import DriftSampler, FrequencySampler
@@ -18,7 +19,6 @@ from pymc_hdpstructure._storage.schema import TREE_VARIABLES
 from pymc_hdpstructure._thresholds import MAX_DRIFT
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc.pytensorf import floatX
 
 _NO_BRANCHES = np.zeros(1, np.int64), np.full(1, 0.5)  # unused: PyMC cannot hold empty parameters
 

@@ -26,7 +26,7 @@ def add_to_model(name: str, design: Design, numbers: Sequence[Any]) -> Any:
     layout, slots = design.layout, design.n_slots
     prefix = f"{name}_" if {"K", "Q", "theta"} & set(model.named_vars) else ""
     dims = _add_dimensions(model, name, observed, layout, slots)
-    variables = design.variables(numbers, name, prefix, dims["population"])
+    variables = design.variables(numbers, name, prefix, dims["population"], dims["individual"])
     specification = parts_of(variables.alleles)[0]
     for field, variable in zip(Variables._fields[:-1], variables[:-1], strict=True):
         if variable is not None:

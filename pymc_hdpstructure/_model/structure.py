@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from copy import copy as shallow_copy
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +14,7 @@ from pytensor.graph.traversal import ancestors
 from pymc_hdpstructure._kernels.ffbs import Haplotypes
 from pymc_hdpstructure._kernels.frequencies import Base, draw_frequencies
 from pymc_hdpstructure._kernels.hierarchy import Hierarchy, Weights, draw_q
-from pymc_hdpstructure._kernels.layout import NO_COPY
+from pymc_hdpstructure._kernels.latent_calls import LatentCalls, Observations
 from pymc_hdpstructure._kernels.sufficient_statistics import (
     SufficientStatistics,
     arrange,
@@ -25,7 +24,7 @@ from pymc_hdpstructure._model.downstream import Downstream
 from pymc_hdpstructure._model.operators import Parameters, Variables, observed_structures, parts_of
 from pymc_hdpstructure._model.point_function import Point, PointFunction
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.genotypes import Genotypes, with_changes
 
 
 class Structure:
@@ -40,7 +39,7 @@ class Structure:
         self.layout, self.n_slots = specification.layout, specification.n_slots
         self.specification = specification
         self.prior, self.nonconjugate = specification.prior, specification.nonconjugate
-        self.parameters = Parameters(*model.replace_rvs_by_values(list(parameters)))
+        self.parameters = Parameters(*model.replace_rvs_by_values(parameters.given()))
         self.values = Variables(*(model.rvs_to_values.get(rv) for rv in self.variables[:-1]))
         self.names = Variables(*(None if value is None else value.name for value in self.values))
         self.in_place = False
@@ -49,7 +48,7 @@ class Structure:
     def refresh(self) -> None:
         """Forget all that was read from the model, which may have gained terms or new data."""
         self.__dict__.pop("downstream", None)
-        for compiled in "_scalars", "_base":
+        for compiled in "_scalars", "_base", "_inbreeding":
             if compiled in self.__dict__:
                 self.__dict__[compiled].forget()
         value = self.model.rvs_to_values[self.variables.alleles]
@@ -77,9 +76,20 @@ class Structure:
         return known
 
     def observe(self, alleles: np.ndarray) -> None:
-        self.alleles, self.calls = alleles, self.layout.pack(alleles, NO_COPY)
+        phred = self.specification.data.phred
+        self.alleles, self.observations = alleles, Observations(self.layout, alleles, phred)
+        self.calls = self.observations.calls  # as the steps see them, which may be latent ones
+        none = np.zeros(len(alleles))
+        self.latent_calls = LatentCalls(self.calls, none, none, 0.0)
         self._haplotypes: Haplotypes | None = None
         self._statistics: SufficientStatistics | None = None
+
+    def trust_calls(self) -> Genotypes:
+        """Drop the genotype likelihoods, for a run that began before they were read."""
+        data = with_changes(self.specification.data, phred=None)
+        object.__setattr__(self.specification, "data", data)
+        self.observe(self.alleles)
+        return self.data
 
     @contextmanager
     def overwriting(self) -> Iterator[None]:
@@ -106,8 +116,7 @@ class Structure:
         """With the calls that the model has now, which `pm.observe` may have replaced."""
         data = self.specification.data
         if not np.array_equal(data.alleles, self.alleles):
-            data = shallow_copy(data)
-            data.alleles = self.alleles
+            return with_changes(data, alleles=self.alleles)
         return data
 
     @property
@@ -119,7 +128,8 @@ class Structure:
         return [value for value in self.values if value is not None]
 
     def feeds(self, value: Any, *parameters: str) -> bool:
-        return value in set(ancestors([getattr(self.parameters, name) for name in parameters]))
+        graphs = [getattr(self.parameters, name) for name in parameters]
+        return value in set(ancestors([graph for graph in graphs if graph is not None]))
 
     def other_terms(self, values: Sequence[Any]) -> Any:
         """The model's log density terms that involve `values`, apart from this variable's own."""
@@ -146,6 +156,20 @@ class Structure:
         return PointFunction(self.model, outputs)
 
     @cached_property
+    def _inbreeding(self) -> PointFunction:
+        return PointFunction(self.model, [self.parameters.inbreeding])
+
+    def inbreeding(self, point: Point) -> Any:
+        return self._inbreeding.remembered(point)[0] if self.specification.inbred else 0.0
+
+    def with_latent_calls(self, point: Point, drawn: LatentCalls) -> Point:
+        """Until the next sweep, every step takes these for the data. They come arranged."""
+        self.latent_calls, self.calls = drawn, drawn.calls
+        paths = np.array(point[self.names.paths], order="C", copy=None if self.in_place else True)
+        haplotypes = Haplotypes(paths, drawn.calls.copy(), self.layout.identity_order())
+        return self.with_haplotypes(point, haplotypes)
+
+    @cached_property
     def log_density_of_weights(self) -> PointFunction:
         """Of G0's weights, any locations' and Q."""
         weights = self.variables.log_weights, self.variables.log_local, self.variables.log_q
@@ -154,7 +178,7 @@ class Structure:
 
     def compile(self) -> None:
         """Do it now, so that worker processes need not each do it."""
-        _ = self._scalars, self._base
+        _ = self._scalars, self._base, self.specification.inbred and self._inbreeding
 
     def hierarchy(self, point: Point) -> Hierarchy:
         alpha, alpha0, _, discount, gamma = self._scalars.remembered(point)

@@ -68,12 +68,16 @@ def align(
     alphas, rates = evaluate(structure.model, [parameters.alpha, parameters.r], posterior)
     kept = [v.name for v in users_variables(structure, None) if v.name in posterior]
     values = _arrays(posterior[kept])
+    if parameters.inbreeding is not None:
+        values.setdefault(
+            "inbreeding", *evaluate(structure.model, [parameters.inbreeding], posterior)
+        )
     traced = {role: posterior[name].values for role, name in names.items() if name in posterior}
     stats = _arrays(groups.get("sample_stats", xr.Dataset()))
     rng, draws, last_paths = get_random_generator(random_seed), [], []
     with threadpool_limits(1):
         for chain in range(posterior.sizes["chain"]):
-            untraced, of_chain = Untraced(rng, structure.layout, structure.calls), []
+            untraced, of_chain = Untraced(rng, structure.layout, structure.observations.calls), []
             for at in ((chain, draw) for draw in range(posterior.sizes["draw"])):
                 given = {role: array[at] for role, array in traced.items()}
                 sites, log_theta = untraced.draw(given, rates[at])
@@ -83,7 +87,7 @@ def align(
             draws.append(of_chain)
             last_paths.append(untraced.haplotypes.paths)
 
-        plan = plan_as_given(structure.data)
+        plan = plan_as_given(structure.data, structure.specification.inbred)
         attributes = {"tuning_steps": int(posterior.attrs.get("tuning_steps", 0)), "thin": 1}
         attributes["painting_seed"] = int(rng.integers(2**31))
         assessed = assess(structure, plan, draws)

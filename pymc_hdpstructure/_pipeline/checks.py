@@ -5,17 +5,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from pymc_hdpstructure._findings import records
+from pymc_hdpstructure._findings.departures import FollowsQuality, Gradient
 from pymc_hdpstructure._kernels.dosages import Dosages
 from pymc_hdpstructure._kernels.sufficient_statistics import sufficient_statistics
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._postprocess.alignment import Alignment
 from pymc_hdpstructure._postprocess.inference_data import population_names
-from pymc_hdpstructure._preprocess.kinship import Pair
 from pymc_hdpstructure._preprocess.mislabelled import misfits
-from pymc_hdpstructure._preprocess.plan import named_pairs
+from pymc_hdpstructure._preprocess.plan import Plan
 from pymc_hdpstructure._search.relabelling import ChromosomeLabels
 from pymc_hdpstructure._storage.draws import Draw
-from pymc_hdpstructure._thresholds import ALIKE_ALPHA, MAJOR_SHARE_OF_COHORT, SAFE_LABEL_MARGIN
+from pymc_hdpstructure._thresholds import (
+    ALIKE_ALPHA,
+    FOLLOWS_QUALITY,
+    MAJOR_SHARE_OF_COHORT,
+    MIN_CONTINUUM,
+    QUALITY_SPREAD,
+    SAFE_LABEL_MARGIN,
+    SHORTEST_TRACTS,
+)
+from pymc_hdpstructure.genotypes import MISSING
 
 
 def findings_of_sampling(
@@ -23,12 +32,13 @@ def findings_of_sampling(
     chains: list[list[Draw]],
     last_paths: list[np.ndarray],
     alignment: Alignment,
-    relatives: list[Pair],
+    plan: Plan,
 ) -> Iterator[records.Finding]:
     draws = [draw for chain in chains for draw in chain]
-    if relatives:
-        pairs = named_pairs(relatives, list(structure.individuals))
-        yield records.RelativesFitted(pairs, alignment.n_families)
+    if gradient := find_gradient(structure, plan, alignment, chains):
+        yield gradient
+    if follows := _follows_quality(structure, alignment):
+        yield follows
     if alignment.in_admixed_clusters >= MAJOR_SHARE_OF_COHORT / 3:
         yield records.AdmixedCluster(alignment.in_admixed_clusters)
     if n_refused := sum(draw.stats.get("slots_exhausted", 0) for draw in draws):
@@ -43,8 +53,40 @@ def findings_of_sampling(
         yield records.Mislabelled(wrong, labels_used=True)
 
 
+def find_gradient(
+    structure: Structure, plan: Plan, alignment: Alignment, chains: list[list[Draw]]
+) -> Gradient | None:
+    """Recent admixture fills the line between its sources too, but with long tracts."""
+    filled, wave = plan.continuum
+    if not filled or len(alignment.modes[0].populations) < 2:
+        return None
+    if not structure.layout.linked:
+        return Gradient(wave, None) if wave else None
+    r = float(np.median([draw.scalars["r"] for chain in chains for draw in chain]))
+    return Gradient(wave, r) if r > SHORTEST_TRACTS / (2 if wave else 1) else None
+
+
+def _follows_quality(structure: Structure, alignment: Alignment) -> FollowsQuality | None:
+    chains, reported = alignment.modes[0]
+    phred = structure.specification.data.phred
+    doubtful = np.array([np.mean(calls.max(axis=0) == MISSING) for calls in structure.alleles])
+    if phred is not None:  # the second likeliest genotype is a tenth as likely, or more
+        doubtful = np.array([np.mean(np.median(scores, axis=0) <= 10) for scores in phred])
+    if len(reported) < 2 or len(doubtful) < MIN_CONTINUUM or doubtful.std() < QUALITY_SPREAD:
+        return None
+    proportions = alignment.ancestry[chains].mean(axis=(0, 1))[:, : len(reported)]
+    with np.errstate(invalid="ignore"):
+        correlations = np.nan_to_num(np.corrcoef(doubtful, proportions.T)[0, 1:])
+    if correlations.max() < FOLLOWS_QUALITY:
+        return None
+    name = population_names(structure, alignment)[correlations.argmax()]
+    return FollowsQuality(name, float(correlations.max()))
+
+
 def _labels_are_weakly_matched(structure: Structure, paths: np.ndarray, r: float) -> bool:
-    counts = sufficient_statistics(structure.layout, paths, structure.calls, structure.n_slots)
+    counts = sufficient_statistics(
+        structure.layout, paths, structure.observations.calls, structure.n_slots
+    )
     sizes = counts.ancestry.mean(axis=0)
     slots = np.flatnonzero(sizes >= MAJOR_SHARE_OF_COHORT)
     if not structure.layout.linked or len(slots) < 2:
@@ -63,7 +105,7 @@ def _mislabelled(structure: Structure, alignment: Alignment) -> dict[str, record
     column_of_label = np.argsort(alignment.labels)[-layout.n_known :]
     stated = np.append(column_of_label, -1)[layout.known]
     proportions = alignment.ancestry[chains].mean(axis=(0, 1))[:, : len(reported)]
-    found = misfits(Dosages.of(layout, structure.calls), proportions, stated)
+    found = misfits(Dosages.of(layout, structure.observations.calls), proportions, stated)
     return {
         structure.individuals[row]: records.Mislabel(names[stated[row]], names[column])
         for row, column in found.items()

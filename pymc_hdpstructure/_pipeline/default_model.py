@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.pytensorf import floatX
 
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._model.extension import FrequencyPrior
@@ -21,7 +22,6 @@ from pymc_hdpstructure._model.priors import CommonMean, SharedDrift
 from pymc_hdpstructure._pipeline.distribution import HDPStructure
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc.pytensorf import floatX
 
 Given = str | float | None
 
@@ -96,6 +96,7 @@ def default_model(
     choices: Choices | None = None,
     known: list[str] | None = None,
     locations: list[str] | None = None,
+    inbreeding: bool = False,
 ) -> Any:
     choices = choices or Choices()
     usual_alpha = None if choices.model == "no-admixture" else Prior("Exponential", (0.5,))
@@ -114,6 +115,7 @@ def default_model(
             k=choices.k,
             known=known,
             locations=locations,
+            inbreeding=inbreeding,
             observed=data,
         )
     return model

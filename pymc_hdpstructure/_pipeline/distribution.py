@@ -59,11 +59,15 @@ class HDPStructure(pm.Discrete):
     gamma
         Large values mean that locations hardly differ. By default the model gains
         ``location_effect`` = 1 / (1 + `gamma`), with a uniform prior.
+    inbreeding
+        For diploids, the probability F that an individual's two copies at a locus are one draw: one
+        for all or one for each, as numbers or a PyMC expression. With ``True`` the model gains
+        ``inbreeding``, uniform for each individual.
     slots
         Room for populations, at most 63. It is no truncation: a sweep that finds it too small is
         counted in the sampler statistic ``slots_exhausted``.
     observed
-        The :class:`Genotypes`.
+        The :class:`Genotypes`. If they have likelihoods, the model sums over the genotypes.
 
     Examples
     --------
@@ -91,13 +95,14 @@ class HDPStructure(pm.Discrete):
         known: Labels | None = None,
         locations: Labels | None = None,
         gamma: Any = None,
+        inbreeding: Any = None,
         slots: int = 48,
         observed: Genotypes,
     ) -> Any:
         check_genotypes(observed)
         labels = labels_for(observed, known=known, locations=locations)
         design = Design(observed, model, mu, c, frequencies, slots, k, **labels)
-        return add_to_model(name, design, (alpha, alpha0, r, discount, gamma))
+        return add_to_model(name, design, (alpha, alpha0, r, discount, gamma, inbreeding))
 
     @classmethod
     def dist(
@@ -114,13 +119,14 @@ class HDPStructure(pm.Discrete):
         k: int | None = None,
         locations: Labels | None = None,
         gamma: Any = None,
+        inbreeding: Any = None,
         like: Genotypes,
     ) -> Any:
         """Alleles from the prior, for ``pm.draw``.
 
         Parameters
         ----------
-        alpha, alpha0, r, mu, c, frequencies, model, discount, k, locations, gamma
+        alpha, alpha0, r, mu, c, frequencies, model, discount, k, locations, gamma, inbreeding
             As in :class:`HDPStructure`.
         like
             :class:`Genotypes` whose shape and map the cohort gets.
@@ -139,4 +145,4 @@ class HDPStructure(pm.Discrete):
         check_genotypes(like)
         labels = labels_for(like, locations=locations)
         design = Design(like, model, mu, c, frequencies, MAX_SLOTS, k, **labels)
-        return design.variables((alpha, alpha0, r, discount, gamma)).alleles
+        return design.variables((alpha, alpha0, r, discount, gamma, inbreeding)).alleles

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from numbers import Integral
 from typing import Any
@@ -11,16 +12,21 @@ import numpy as np
 from pymc.util import get_random_generator
 from threadpoolctl import threadpool_limits
 
+from pymc_hdpstructure._findings.departures import OVERRULABLE
+from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.threads import thread_limit
 from pymc_hdpstructure._local_ancestry.fine_loci import fine_loci_group
 from pymc_hdpstructure._local_ancestry.relatives import fill_in_relatives
 from pymc_hdpstructure._model.extension import FrequencyPrior
+from pymc_hdpstructure._model.names import check_choice
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.default_model import Choices, Given, default_model
 from pymc_hdpstructure._pipeline.posterior import Sampling, sample_posterior
 from pymc_hdpstructure._pipeline.save import WHOLE_COHORT
 from pymc_hdpstructure._pipeline.subset import subset_to_fit
 from pymc_hdpstructure._postprocess.inference_data import with_everyone
+from pymc_hdpstructure._preprocess.departures import unlinked
+from pymc_hdpstructure._preprocess.format_1 import plan_of_format_1
 from pymc_hdpstructure._preprocess.plan import make_plan
 from pymc_hdpstructure._storage.checkpoint import Checkpoint, opened
 from pymc_hdpstructure._storage.cohort import cohort_group
@@ -29,7 +35,7 @@ from pymc_hdpstructure._storage.identity import digest, of_arguments, of_genotyp
 from pymc_hdpstructure._storage.model_identity import of_model
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import Identity
-from pymc_hdpstructure.genotypes import Genotypes, check_genotypes, take_individuals
+from pymc_hdpstructure.genotypes import Genotypes, check_genotypes, take_individuals, with_changes
 from pymc_hdpstructure.io.batches import Batches
 from pymc_hdpstructure.io.labels import Labels, labels_for, labels_within
 
@@ -51,6 +57,8 @@ def fit(
     log_r: Given = None,
     mu: str | None = None,
     c: Given = None,
+    inbreeding: bool = False,
+    overrule: str | Sequence[str] = (),
     prune: bool = True,
     fit_on: int | None = None,
     random_seed: Any = None,
@@ -62,7 +70,8 @@ def fit(
 ) -> InferenceData:
     """Infer a cohort's ancestral populations and each individual's share of them.
 
-    Of close relatives only one shapes the populations; the others' ancestry is drawn given those.
+    Inbreeding, pseudo-haploid samples, relatives, inversions and made-up positions are looked for
+    and allowed for. ``posterior.attrs`` has what was found as ``findings``, and as ``warnings``.
     A prior is given as a fixed number, or as text such as ``"Gamma(10, 20)"``: Gamma, Exponential,
     HalfNormal, LogNormal, Normal, Beta or Uniform, with PyMC's arguments.
 
@@ -98,6 +107,11 @@ def fit(
         The mean of independent frequencies: ``"free"``, ``"observed"`` or ``"equal"``.
     c
         How alike independent frequencies are. By default it follows from one uniform drift.
+    inbreeding
+        Whether to infer each individual's F even if the data do not call for it.
+    overrule
+        Findings to report without acting on them: any of ``"inbreeding"``, ``"pseudo_haploid"``,
+        ``"relatives"``, ``"regions"`` and ``"placeholder_positions"``.
     prune
         Whether to look for LD within populations, and if there is some to model fewer loci.
         ``posterior["site"]`` gives the input site that each modelled locus stands at.
@@ -136,6 +150,7 @@ def fit(
     check_genotypes(data)
     choices = Choices(model, frequencies, k, discount, alpha, alpha0, r, log_r, mu, c)
     options |= vars(choices) | {"known": known, "locations": locations, "prune": prune}
+    options |= {"inbreeding": inbreeding, "overrule": overrule}
     options |= {"compute_convergence_checks": compute_convergence_checks}
     subset = None
     if fit_on is not None:
@@ -158,6 +173,8 @@ def fit_groups(
     *,
     known: Labels | None = None,
     locations: Labels | None = None,
+    inbreeding: bool = False,
+    overrule: str | Sequence[str] = (),
     prune: bool = True,
     random_seed: Any = None,
     **options: Any,
@@ -167,17 +184,28 @@ def fit_groups(
     sampling = Sampling.of(**options)
     labels = labels_for(data, known=known, locations=locations)
     random_seed = checkpoint.seed(random_seed)
-    checkpoint.expect(lambda: _identity(data, choices, labels, prune))
+    overruled = sorted({overrule} if isinstance(overrule, str) else set(overrule))
+    for name in overruled:
+        check_choice("overrule", name, OVERRULABLE)
+    departures = {"inbreeding": bool(inbreeding) or None, "overrule": ", ".join(overruled) or None}
+    if checkpoint.begun_in == 1:
+        data = with_changes(data, phred=None)
+    checkpoint.expect(lambda: _identity(data, choices, labels, prune) | of_arguments(**departures))
     chains_rng, projection_rng, painting_rng = get_random_generator(random_seed).spawn(3)
 
     with threadpool_limits(1):
-        plan = make_plan(data, labels, prune)
+        if checkpoint.begun_in == 1:
+            plan = plan_of_format_1(data, labels, prune)
+        else:
+            never_a_gene = choices.model == "admixture" and Layout.of(data).local
+            plan = make_plan(unlinked(data) if never_a_gene else data, labels, prune, overruled)
     _log.info(plan.sites.note)
     modelled = plan.loci.genotypes
     # Another release or processor might plan otherwise, and the draws could then not be joined.
     checkpoint.expect(lambda: {Identity.PLAN: digest([plan.fitted, modelled.alleles])})
 
-    model = default_model(take_individuals(modelled, plan.fitted), choices, **plan.labels)
+    fitted, inbred = take_individuals(modelled, plan.fitted), bool(inbreeding) or plan.inbreeding
+    model = default_model(fitted, choices, **plan.labels, inbreeding=inbred)
     structure = Structure.of(model=model)
     if isinstance(choices.frequencies, FrequencyPrior):
         checkpoint.expect(lambda: of_model(model))
@@ -189,6 +217,7 @@ def fit_groups(
     groups = with_everyone(groups, modelled)
     groups["posterior"] = groups["posterior"].assign_coords(site=("locus", plan.loci.centres))
     settings = _settings(choices, prune, random_seed, known=known, locations=locations)
+    settings |= {name: value for name, value in departures.items() if value}
     groups["posterior"].attrs["settings"] = json.dumps(recorded | settings, default=str)
 
     if len(rows := plan.projected):

@@ -13,7 +13,8 @@ from pymc.pytensorf import extract_obs_data
 from pymc.util import get_random_generator
 from scipy.special import softmax
 
-from pymc_hdpstructure._kernels.layout import NEW_SEGMENT, SLOT_BITS, Layout
+from pymc_hdpstructure._kernels.latent_calls import inbreed
+from pymc_hdpstructure._kernels.layout import NEW_SEGMENT, SLOT_BITS
 from pymc_hdpstructure._kernels.prior_draw import redraw_calls
 from pymc_hdpstructure._mcmc.sampler import Sampler
 from pymc_hdpstructure._model.operators import Variables
@@ -73,6 +74,8 @@ def geweke_test(
             f"The test needs a cohort of at most {_MAX_CALLS} calls, or its chain cannot mix, and "
             f"at least {10 * _BATCHES} sweeps. Try 3 diploids at 3 loci."
         )
+    if structure.specification.data.phred is not None:
+        raise InputError("The test draws fresh calls, so it needs genotypes without likelihoods.")
     ours = {f: rv for f, rv in structure.variables._asdict().items() if rv is not None}
     theirs = _users_statistics(model, set(ours.values()))
     log_weight = sum((potential.sum() for potential in model.potentials), pt.constant(0.0))
@@ -81,7 +84,7 @@ def geweke_test(
     names, rows = list(theirs), []
     for values in zip(*drawn, strict=True):
         state = Variables(**dict(zip(ours, values[len(names) :], strict=True)))
-        rows.append(_row(structure.layout, names, values, state))
+        rows.append(_row(structure, names, values, state))
     prior = pd.DataFrame(rows)
 
     with _changeable_observations(structure) as observed:
@@ -136,8 +139,10 @@ def _successive(
         # With the data that the sweep saw: fresh ones would fit the state whatever it had done.
         state = Variables._make(map(point.get, structure.names))
         state = state._replace(alleles=structure.alleles)
-        rows.append(_row(layout, list(theirs), statistics(point)[1:], state))
+        rows.append(_row(structure, list(theirs), statistics(point)[1:], state))
         calls = redraw_calls(rng, layout, state.log_theta, state.paths, state.order)
+        if structure.specification.inbred:
+            calls = inbreed(rng, calls, structure.inbreeding(point))
         calls = calls.astype(structure.alleles.dtype)
         model.rvs_to_values[structure.variables.alleles].set_value(calls)
         structure.observe(calls)
@@ -146,13 +151,17 @@ def _successive(
     return pd.DataFrame(rows[_TUNING_SWEEPS:])
 
 
-def _row(layout: Layout, names: list[str], values: Any, state: Variables) -> Mapping[str, float]:
+def _row(
+    structure: Structure, names: list[str], values: Any, state: Variables
+) -> Mapping[str, float]:
     """The means of the named `values`, and what does not depend on how populations are numbered."""
+    layout = structure.layout
     paths, calls = layout.unpack(state.paths), np.maximum(state.alleles, 0)
-    if state.order is not None:
+    if state.order is not None and not structure.specification.inbred:  # which sums over it
         calls = np.take_along_axis(calls, layout.unpack(state.order), axis=1)
     slots, first = paths & SLOT_BITS, layout.offsets[:-1]
     on_sites = {
+        "homozygosity": calls == calls[:, :1],
         "segments": paths >= NEW_SEGMENT,
         "weight": np.exp(state.log_weights[slots]),
         "share": np.exp(state.log_q[np.arange(len(slots))[:, None, None], slots]),

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from pymc.util import get_random_generator
@@ -14,6 +14,7 @@ from pymc_hdpstructure._mcmc.chains import Chains
 from pymc_hdpstructure._mcmc.schedule import Lengths, Schedule
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline import forecast
+from pymc_hdpstructure._pipeline.checks import find_gradient
 from pymc_hdpstructure._pipeline.result import Assessed, assess, result_groups
 from pymc_hdpstructure._pipeline.start import Search, SearchingSampler
 from pymc_hdpstructure._preprocess.plan import Plan
@@ -24,6 +25,7 @@ from pymc_hdpstructure._storage.groups import Groups
 from pymc_hdpstructure._storage.identity import of_arguments
 from pymc_hdpstructure._storage.model_identity import of_steps
 from pymc_hdpstructure._storage.schema import SCHEDULE
+from pymc_hdpstructure._thresholds import BUDGET_LIMITS
 from pymc_hdpstructure.errors import InputError
 
 _log = logging.getLogger("pymc_hdpstructure")
@@ -140,9 +142,14 @@ def _run_chains(
         with stage(f"Sampling {n_new * schedule.thin:,} sweeps", n_new, shown) as report:
             chains.advance(n_new, schedule.thin, report)
         assessed = assess(structure, plan, chains.draws)
-        if not schedule.extend(chains, options.lengths, assessed.convergence):
+        # Populations can slide along a gradient for ever, so it gets only the least budget.
+        adrift = schedule.tune + schedule.wanted * schedule.thin >= BUDGET_LIMITS[0]
+        adrift = adrift and bool(find_gradient(structure, plan, assessed.alignment, chains.draws))
+        if adrift or not schedule.extend(chains, options.lengths, assessed.convergence):
             save()
-            return schedule, assessed
+            grew = options.lengths.may_grow(options.n_chains)
+            convergence = replace(assessed.convergence, out_of_budget=grew)
+            return schedule, assessed._replace(convergence=convergence)
         del assessed
 
 

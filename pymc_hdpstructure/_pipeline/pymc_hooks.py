@@ -10,16 +10,18 @@ from importlib import import_module
 from typing import Any
 
 import pymc as pm
+from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import CompoundStep, flatten_steps
 
 from pymc_hdpstructure._mcmc.base import StructureStep
+from pymc_hdpstructure._mcmc.latent_calls import LatentCallGibbs
+from pymc_hdpstructure._mcmc.table_counts import TableCounts
 from pymc_hdpstructure._model.lean_trace import keep_trace_lean
 from pymc_hdpstructure._model.operators import observed_structures
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.step_assignment import HDPSweep, claims
 from pymc_hdpstructure._postprocess import from_trace
 from pymc_hdpstructure.errors import InputError
-from pymc.step_methods import STEP_METHODS
 
 _BUILT_IN = pm.NUTS.name, pm.Slice.name
 
@@ -35,9 +37,15 @@ def _instantiate_steppers(
     for structure in structures:
         structure.refresh()
         _ = structure.downstream  # which refuses what cannot be honoured
+    placed: list[Any] = []
     for step in flatten_steps(CompoundStep(steps)):
         if isinstance(step, StructureStep):
             step.check_applies()
+        if isinstance(step, TableCounts) and step.structure.specification.has_latent_calls:
+            placed.append(LatentCallGibbs(step.structure))
+        placed.append(step)
+    if any(isinstance(step, LatentCallGibbs) for step in placed):
+        steps = placed
 
     chosen = {value: kind for kind, values in selected_steps.items() for value in values}
     selected: dict[Any, list[Any]] = {}

@@ -2,11 +2,14 @@
 
 import json
 import logging
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_hdpstructure._findings.convergence import Convergence
+from pymc_hdpstructure._findings.departures import Inbred
+from pymc_hdpstructure._findings.records import Finding
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.checks import findings_of_sampling
 from pymc_hdpstructure._postprocess.alignment import Alignment, align
@@ -14,11 +17,12 @@ from pymc_hdpstructure._postprocess.convergence import assess_convergence
 from pymc_hdpstructure._postprocess.inference_data import groups_of_draws, outcome_attributes
 from pymc_hdpstructure._postprocess.users_variables import variables_to_assess
 from pymc_hdpstructure._preprocess.kinship import families
-from pymc_hdpstructure._preprocess.plan import Plan
+from pymc_hdpstructure._preprocess.plan import Plan, stretch_of
 from pymc_hdpstructure._storage.cohort import cohort_group
 from pymc_hdpstructure._storage.draws import Draw
 from pymc_hdpstructure._storage.groups import Groups
 from pymc_hdpstructure._storage.schema import SITE_CHOICE
+from pymc_hdpstructure._storage.tables import table_group
 
 _log = logging.getLogger("pymc_hdpstructure")
 
@@ -39,6 +43,32 @@ def assess(structure: Structure, plan: Plan, draws: list[list[Draw]]) -> Assesse
     return Assessed(draws, alignment, convergence)
 
 
+def _as_inferred(finding: Finding, structure: Structure, draws: list[list[Draw]]) -> Finding:
+    """With the posterior mean of F in place of the plan's first estimate."""
+    if not (isinstance(finding, Inbred) and structure.specification.inbred):
+        return finding
+    f = np.mean([draw.values["inbreeding"] for chain in draws for draw in chain], axis=0)
+    paired = [(calls.min(axis=0) >= 0).any() for calls in structure.alleles]
+    return replace(finding, mean_f=float(np.broadcast_to(f, len(paired))[paired].mean()))
+
+
+def _listed(plan: Plan) -> Groups:
+    """The rows of relatives.tsv and regions.tsv, where there are any."""
+    names = plan.data.individuals
+    closest_first = sorted(plan.relatives, key=lambda pair: -pair.kinship)
+    rows: dict[str, list[tuple]] = {
+        "relatives": [
+            (names[p.first], names[p.second], p.kinship, p.degree) for p in closest_first
+        ],
+        "regions": [
+            (name, *stretch_of(plan.data, region), number)
+            for region in sorted(plan.regions, key=lambda region: region.first)
+            for name, number in zip(names, region.classes, strict=True)
+        ],
+    }
+    return {group: table_group(found, f"{group}.tsv") for group, found in rows.items() if found}
+
+
 def result_groups(
     structure: Structure,
     plan: Plan,
@@ -49,13 +79,14 @@ def result_groups(
 ) -> Groups:
     """It empties `last_paths`, whose memory is needed for the groups."""
     draws, alignment, convergence = assessed
-    of_sampling = findings_of_sampling(
-        structure, draws, last_paths, alignment, plan.fitted_relatives
-    )
-    findings = [*plan.findings, *of_sampling]
+    findings = [_as_inferred(finding, structure, draws) for finding in plan.findings]
+    findings += findings_of_sampling(structure, draws, last_paths, alignment, plan)
     last_paths.clear()
     groups = groups_of_draws(structure, draws, alignment)
     groups["cohort"] = cohort_group(plan.data, with_calls=plan.sites.spacing_cm is not None)
+    if plan.excluded is not None:
+        groups["cohort"]["excluded"] = "site", plan.excluded.astype(np.int8)
+    groups |= _listed(plan)
     of_plan = {"sites": json.dumps(SITE_CHOICE.dump(plan.sites)), "settings": "{}"}
     outcome = outcome_attributes(structure, alignment, convergence, findings)
     groups["posterior"].attrs = outcome | attributes | of_plan

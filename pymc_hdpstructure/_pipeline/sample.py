@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import pymc as pm
+from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.posterior import Sampling, sample_posterior
@@ -98,7 +99,11 @@ def sample(
     data, terms = structure.data, [factor.name for factor in structure.downstream.factors]
     with opened(checkpoint, resume, checkpoint_every) as saved:
         random_seed = saved.seed(random_seed)
+        if saved.begun_in == 1 and data.phred is not None:
+            data = structure.trust_calls()
         saved.expect(lambda: of_genotypes(data) | of_model(structure.model))
         saved.expect(lambda: {Identity.DOWNSTREAM: ", ".join(terms) or None})
-        groups = sample_posterior(structure, plan_as_given(data), options, random_seed, saved)
+        with threadpool_limits(1):
+            plan = plan_as_given(data, structure.specification.inbred)
+        groups = sample_posterior(structure, plan, options, random_seed, saved)
     return join_groups(**groups)

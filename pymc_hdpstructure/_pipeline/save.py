@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure import stats
@@ -23,7 +24,13 @@ from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.netcdf import read_groups, write_groups
 from pymc_hdpstructure._storage.pace import Pace
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure._storage.schema import CHECKPOINT, POSTERIOR_FILE, REPORT_FILE, SUMMARY_FILE
+from pymc_hdpstructure._storage.schema import (
+    CHECKPOINT,
+    POSTERIOR_FILE,
+    REPORT_FILE,
+    SUMMARY_FILE,
+    TABLE_COLUMNS,
+)
 from pymc_hdpstructure._storage.whole_files import whole_file
 from pymc_hdpstructure.io.batches import Batches
 from pymc_hdpstructure.io.hints import Hints
@@ -111,6 +118,13 @@ def _write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) 
         samples = tables.sample_table(run.data.individuals, run.data.sample_columns)
         tables.write_table(samples, folder / "samples.tsv")
     tables.write_table(stats.frequencies(run), folder / "frequencies.tsv")
+    for group in {"relatives", "regions"} & run.groups.keys():
+        columns = list(TABLE_COLUMNS[f"{group}.tsv"])
+        tables.write_table(run.groups[group].to_dataframe()[columns], folder / f"{group}.tsv", 4)
+    if "inbreeding" in run.posterior and run.posterior["inbreeding"].dims[2:] == ("individual",):
+        table = stats.inbreeding(run).reset_index()
+        table.columns = pd.Index(TABLE_COLUMNS["inbreeding.tsv"])
+        tables.write_table(table, folder / "inbreeding.tsv", 4)
     _write_report(folder, run)
     return summarise(run)
 

@@ -8,6 +8,7 @@ from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep
 
 from pymc_hdpstructure._mcmc import collapsed
 from pymc_hdpstructure._mcmc.ffbs import FFBS
+from pymc_hdpstructure._mcmc.latent_calls import LatentCallGibbs
 from pymc_hdpstructure._mcmc.locus_metropolis import LocusMetropolis, separates_by_locus
 from pymc_hdpstructure._mcmc.slice_hdp import SliceHDP
 from pymc_hdpstructure._mcmc.split_merge import SplitMerge
@@ -77,6 +78,8 @@ class HDPSweep(BlockedStep):
             parameters = [v for v in unassigned if structure.feeds(v, *Parameters._fields)]
             unassigned = [v for v in unassigned if v not in parameters + structure.latent_values]
             of_parameters += [parameter_step(structure, value) for value in parameters]
+            if structure.specification.has_latent_calls:
+                of_parameters.insert(0, LatentCallGibbs(structure))
             if search:
                 steps.append(WarmStart(structure, of_parameters))
             steps += of_parameters
@@ -89,7 +92,9 @@ class HDPSweep(BlockedStep):
         for value in list(unassigned):
             if any(structure.feeds(value, *Parameters._fields) for structure in structures):
                 unassigned.remove(value)
-                steps.append(make(pm.Slice if is_small(value) else pm.NUTS, [value], model))
+                no_gradient = any(structure.feeds(value, "inbreeding") for structure in structures)
+                kind = pm.Slice if is_small(value) or no_gradient else pm.NUTS
+                steps.append(make(kind, [value], model))
         if unassigned:
             structure = next(s for s in structures if unassigned[0] in s.downstream.variables)
             steps.append(on_own_terms(collapsed.NUTS, structure, unassigned))

@@ -72,7 +72,9 @@ class Stream:
                 rows = slice(start, start + BATCH_UNIT)
                 columns = {name: texts[rows] for name, texts in batch.sample_columns.items()}
                 calls = match.aligned(batch.alleles[rows])
-                yield Block(n_before + start, batch.individuals[rows], calls, batch.phased, columns)
+                phred = None if batch.phred is None else match.aligned_phred(batch.phred[rows])
+                names = batch.individuals[rows]
+                yield Block(n_before + start, names, calls, batch.phased, columns, phred)
             n_before += batch.n_individuals
             del batch
             batch = next(self._later, None)
@@ -81,7 +83,7 @@ class Stream:
         """The blocks still to do. For each, `digests` gains one of all the input up to its end."""
         so_far, n_done, expected = "", progress.n_done, progress.input_digest
         for block in self._blocks():
-            so_far = digest([so_far, *block])
+            so_far = digest([so_far, *(part for part in block if part is not None)])
             end = block.first + len(block.names)
             if block.first >= n_done:
                 digests.append(so_far)

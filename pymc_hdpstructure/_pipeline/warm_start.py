@@ -12,6 +12,7 @@ from pymc_hdpstructure._kernels.drift import Tree
 from pymc_hdpstructure._kernels.ffbs import Haplotypes
 from pymc_hdpstructure._kernels.frequencies import draw_frequencies
 from pymc_hdpstructure._kernels.hierarchy import Weights, count_tables, draw_parents
+from pymc_hdpstructure._kernels.latent_calls import LatentCalls
 from pymc_hdpstructure._mcmc.base import Stats, StructureStep
 from pymc_hdpstructure._mcmc.tree_gibbs import read_tree, with_tree
 from pymc_hdpstructure._model.point_function import Point
@@ -21,6 +22,7 @@ from pymc_hdpstructure._preprocess.kinship import Pair, surplus_relatives
 from pymc_hdpstructure._preprocess.plan import plan_as_given
 from pymc_hdpstructure._search.candidate import Candidate
 from pymc_hdpstructure._search.explore import best_fit
+from pymc_hdpstructure._search.first_calls import searched_calls
 from pymc_hdpstructure._search.large import at_loci, on_all_loci, searched_loci
 from pymc_hdpstructure._search.trials import Fitted, Trials
 from pymc_hdpstructure._thresholds import SPARE_SLOTS
@@ -59,6 +61,8 @@ class WarmStart(StructureStep):
         if (seed := self.draw_seed(point)) is not None:
             # The sums of a threaded BLAS depend on its number of threads.
             with threadpool_limits(1):
+                if self.structure.specification.has_latent_calls:
+                    point = self.structure.with_latent_calls(point, self._first_latent_calls(seed))
                 point = self._moved_to(point, self._burned_in(point, seed, best))
             self._check_terms(point)
         self.done = True
@@ -85,7 +89,9 @@ class WarmStart(StructureStep):
         """Kept for the next call, as a worker mostly makes several for one chain in a row."""
         if self._trials is None or self._trials.seed != seed:
             structure, self._trials = self.structure, None
-            layout, calls, most = structure.layout, structure.calls, structure.n_slots
+            layout, calls, most = structure.layout, structure.observations.calls, structure.n_slots
+            if structure.specification.has_latent_calls:
+                calls = self._first_latent_calls(seed).calls
             if not structure.specification.fixed_k:
                 most = int(most * (1 - SPARE_SLOTS))
             if len(loci := searched_loci(layout)) < layout.n_loci:
@@ -95,6 +101,10 @@ class WarmStart(StructureStep):
             relatives = surplus_relatives(self.relatives)
             self._trials = Trials(seed, layout, calls, most, self._prior.clades, relatives)
         return self._trials
+
+    def _first_latent_calls(self, seed: int) -> LatentCalls:
+        structure, rng = self.structure, np.random.default_rng([seed, 0])
+        return searched_calls(rng, structure.observations, structure.specification.inbred)
 
     def forget_trials(self) -> None:
         self._trials = None
@@ -128,6 +138,8 @@ class WarmStart(StructureStep):
             point = structure.with_fresh_atoms(
                 rng, point | {structure.names.log_theta: start}, log_parents
             )
+        if structure.specification.has_latent_calls:  # they are drawn given θ
+            point = structure.with_fresh_atoms(rng, point, log_parents)
         for _ in range(_CATCH_UP_ROUNDS):
             for step in self.parameter_steps:
                 point = step.step(point)[0]

@@ -16,6 +16,7 @@ from pytensor.graph import Apply
 from pytensor.graph.basic import clone_get_equiv
 from pytensor.graph.traversal import ancestors
 
+from pymc_hdpstructure._kernels.latent_calls import inbreed
 from pymc_hdpstructure._model.operators import Factor, FixedShapeOp, observed_structures, parts_of
 from pymc_hdpstructure._postprocess.inference_data import dims_of
 from pymc_hdpstructure._postprocess.predictive import replicate_cohort
@@ -24,16 +25,19 @@ from pymc_hdpstructure.errors import InputError
 
 
 class Replicate(FixedShapeOp):
-    """New paths and calls, from a seed, Q, θ and r. Calls that were missing stay so."""
+    """New paths and calls, from a seed, Q, θ, r and any F. Calls that were missing stay so."""
 
     def make_node(self, *inputs: Any) -> Any:
         return Apply(self, inputs, [self.specification.tensor("alleles")])
 
     def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
-        seed, q, theta, r = inputs
+        seed, q, theta, r, *inbreeding = inputs
         layout, observed = self.specification.layout, self.specification.data.alleles
         flat = theta[:, layout.locus_of_allele, layout.allele_in_locus]
-        alleles = replicate_cohort(np.random.default_rng(int(seed)), layout, q, flat, r)
+        rng = np.random.default_rng(int(seed))
+        alleles = replicate_cohort(rng, layout, q, flat, r)
+        if inbreeding:
+            alleles = inbreed(rng, alleles, *inbreeding)
         outputs[0][0] = np.where(observed < 0, observed, alleles).astype(node.outputs[0].dtype)
 
 
@@ -59,7 +63,7 @@ def _latent_names(model: Any) -> set[str]:
     return {name for x in observed_structures(model) for name in parts_of(x)[0].latent_names}
 
 
-def _stand_ins(model: Any, traced: Container[str]) -> list[Any]:
+def _stand_ins(model: Any, traced: Container[Any]) -> list[Any]:
     found = []
     for observed in observed_structures(model):
         specification = observed.owner.op.specification
@@ -69,7 +73,7 @@ def _stand_ins(model: Any, traced: Container[str]) -> list[Any]:
             axis = dims.index(specification.dim) if specification.dim in dims else None
             name = variable.name if variable.name in traced else public.get(variable.name)
             of_populations = axis is not None and variable in model.free_RVs
-            if name in traced and (variable.name in public or of_populations):
+            if name and name in traced and (variable.name in public or of_populations):
                 empty = variable.name in public
                 found.append(_stand_in(variable, name, axis, specification.n_slots, empty))
     return found
@@ -84,9 +88,9 @@ def _cut(outputs: list[Any], stand_ins: list[Any]) -> dict[Any, Any]:
             q, theta = (by_name.get(op.specification.public_names[n]) for n in ("Q", "theta"))
             if q is not None and theta is not None:
                 seed = pm.Uniform.dist(0, 2.0**53)
-                replaced[variable] = Replicate(op.specification)(
-                    seed, q, theta, parts_of(variable)[1].r
-                )
+                given = parts_of(variable)[1]
+                rates = [given.r] if given.inbreeding is None else [given.r, given.inbreeding]
+                replaced[variable] = Replicate(op.specification)(seed, q, theta, *rates)
     memo = clone_get_equiv(list(replaced), outputs, False, False, memo=replaced)
     for output in outputs:
         for variable in ancestors([memo[output]]):
@@ -180,7 +184,9 @@ def log_density(original: Callable[..., Any], idata: Any, **options: Any) -> Any
     densities = [pm.logp(*pair, warn_rvs=False) for pair in zip(wanted, values, strict=True)]
     for rv, logs in zip(wanted, evaluate(model, densities, posterior), strict=True):
         dims = dims_of(model.named_vars_to_dims, rv.name, rv.ndim)[: logs.ndim - 2]
-        coords = {dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim)}
+        coords: dict[str, Any] = {
+            dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim)
+        }
         coords |= {dim: posterior[dim].values for dim in ("chain", "draw")}
         result[rv.name] = xr.DataArray(logs, coords, ("chain", "draw", *dims))
     if not options.get("extend_inferencedata", True):

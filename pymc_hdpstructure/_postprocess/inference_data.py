@@ -59,7 +59,9 @@ def groups_of_draws(structure: Structure, chains: list[list[Draw]], alignment: A
     coordinates = {dim: np.array(names) for dim, names in model.coords.items() if names is not None}
     coordinates["population"] = np.array(population_names(structure, alignment))
 
-    posterior = _stacked([[d.values for d in chain] for chain in chains], model.named_vars_to_dims)
+    named_dims = {"inbreeding": (individual,)} if "inbreeding" not in model.named_vars else {}
+    named_dims |= model.named_vars_to_dims
+    posterior = _stacked([[draw.values for draw in chain] for chain in chains], named_dims)
     of_individuals = ("chain", "draw", individual, "population")
     q = alignment.proportions if layout.admixed else alignment.ancestry.copy()
     posterior["Q"] = of_individuals, q
@@ -68,7 +70,7 @@ def groups_of_draws(structure: Structure, chains: list[list[Draw]], alignment: A
     posterior["theta"] = ("chain", "draw", "population", locus, "allele"), theta
     for name, values in alignment.traits.items():
         dims = dims_of(model.named_vars_to_dims, name, values.ndim - 2)
-        axis = dims.index(structure.specification.dim)
+        axis = dims.index(str(structure.specification.dim))
         dims[axis] = "population"
         posterior[name] = ("chain", "draw", *dims), np.moveaxis(values, 2, 2 + axis)
 
@@ -89,11 +91,13 @@ def groups_of_draws(structure: Structure, chains: list[list[Draw]], alignment: A
         "observed_data": xr.Dataset({structure.name: calls} | _with_dims(model, observations)),
         "constant_data": xr.Dataset(_with_dims(model, find_constants(model)) | of_loci),
     }
-    if is_tractable(layout):
-        logs = [
-            [{structure.name: pointwise(layout, structure.calls, draw)} for draw in chain]
-            for chain in chains
-        ]
+
+    def log_likelihood(draw: Draw) -> dict[str, np.ndarray]:
+        f = draw.values["inbreeding"] if structure.specification.inbred else None
+        return {structure.name: pointwise(structure.observations, draw, f)}
+
+    if is_tractable(layout) or structure.specification.has_latent_calls:
+        logs = [[log_likelihood(draw) for draw in chain] for chain in chains]
         groups["log_likelihood"] = _stacked(logs, {structure.name: (individual,)})
     return {
         name: group.assign_coords({d: coordinates[d] for d in group.dims if d in coordinates})
@@ -128,6 +132,7 @@ def outcome_attributes(
         "versions": json.dumps(software_versions()),
         "warnings": json.dumps([str(finding) for finding in findings]),
         "mislabelled": json.dumps(mislabelled),
+        "findings": json.dumps({finding.key: finding.value for finding in findings}),
     }
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from pymc.util import get_random_generator
 
+from pymc_hdpstructure._kernels.latent_calls import inbreed
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.prior_draw import alleles_on_paths, draw_starts
 from pymc_hdpstructure._runtime.memory import check_fits
@@ -67,6 +68,8 @@ def sample_posterior_predictive(
         r = np.inf if rates is None else rates.values[at]
         theta = posterior["theta"].values[at][:, layout.locus_of_allele, layout.allele_in_locus]
         alleles = replicate_cohort(rng, layout, posterior["Q"].values[at], theta, r)
+        if "inbreeding" in posterior and layout.ploidy == 2:
+            alleles = inbreed(rng, alleles, posterior["inbreeding"].values[at])
         calls[chain, index] = np.where(observed.values < 0, observed.values, alleles)
     of_draws: dict = {"chain": posterior["chain"], "draw": posterior["draw"][chosen]}
     coordinates = {**of_draws, **observed.coords}

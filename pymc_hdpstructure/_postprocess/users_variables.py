@@ -14,7 +14,7 @@ def variables_to_assess(structure: Structure) -> list[str]:
     """
     model, specification = structure.model, structure.specification
     parameters = parts_of(structure.variables.alleles)[1]
-    feeding = set(ancestors(parameters))
+    feeding = set(ancestors(parameters.given()))
     individual = [parameters.alpha] if parameters.alpha.ndim else []
     individual += [parameters.r] if parameters.r.ndim == 2 else []
     wanted = set(ancestors(individual))

@@ -5,14 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure._kernels.dosages import Dosages, n_clear_components, principal_components
-from pymc_hdpstructure._kernels.layout import Layout
-from pymc_hdpstructure._thresholds import LD_ERRORS, LD_MAF, MAX_LD_RANGE, STRONG_LD, TOLERATED_LD
+from pymc_hdpstructure._kernels.dosages import (
+    Dosages,
+    evenly,
+    n_clear_components,
+    principal_components,
+)
+from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._thresholds import (
+    CHANCE_R2,
+    LD_ERRORS,
+    LD_MAF,
+    MAX_LD_RANGE,
+    PRUNED_R2,
+    STRONG_LD,
+    TOLERATED_LD,
+)
+from pymc_hdpstructure.genotypes import Genotypes
 
 # Morgans. The last band is the baseline: only admixture LD, which is signal, extends that far.
 _BANDS = np.array([0, 0.01, 0.03, 0.06, 0.125, 0.25, 0.5, 1, 2, 4]) / 100
 _PAIRS_PER_BAND = 4000
 _MIN_PAIRS = 50
+_MAX_CANDIDATES = 20_000_000  # sites times individuals
 
 
 class Background(NamedTuple):
@@ -42,19 +57,49 @@ def _runs_of_loci(layout: Layout) -> np.ndarray:
     return loci[loci // run % -(-layout.n_loci // wanted) == 0]
 
 
+class ResidualSites(NamedTuple):
+    """Common sites, with what the clear principal components explain taken out."""
+
+    loci: np.ndarray
+    rows: np.ndarray  # (site, individual), of unit length
+    loadings: np.ndarray  # (site, component)
+    components: np.ndarray  # (individual, component)
+
+
+def residual_sites(
+    rng: np.random.Generator, layout: Layout, calls: np.ndarray
+) -> ResidualSites | None:
+    """None if there are too few sites or individuals to measure LD."""
+    dosages = Dosages.of(layout, calls, _runs_of_loci(layout))
+    common = _common(dosages)
+    if len(common) < _MIN_PAIRS or layout.n_individuals < 8:
+        return None
+    values, vectors = principal_components(
+        rng, dosages.residuals(dosages.frequencies)[:, common], 30
+    )
+    return _residuals(dosages, common, vectors[:, : n_clear_components(values)].astype(np.float32))
+
+
+def _common(dosages: Dosages) -> np.ndarray:
+    """The column of one minor allele at each locus that has a common one."""
+    common = np.flatnonzero((dosages.frequencies > LD_MAF) & (dosages.frequencies <= 0.5))
+    return common[np.unique(dosages.locus[common], return_index=True)[1]]
+
+
+def _residuals(dosages: Dosages, common: np.ndarray, components: np.ndarray) -> ResidualSites:
+    residuals = dosages.residuals(dosages.frequencies)[:, common]
+    loadings = components.T @ residuals
+    rows = np.ascontiguousarray((residuals - components @ loadings).T)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9
+    return ResidualSites(dosages.locus[common], rows, loadings.T, components)
+
+
 def measure_background(layout: Layout, calls: np.ndarray) -> Background:
     rng = np.random.default_rng(0)  # the choice of sites belongs to the data, not to the seed
-    dosages = Dosages.of(layout, calls, _runs_of_loci(layout))
-    common = np.flatnonzero((dosages.frequencies > LD_MAF) & (dosages.frequencies <= 0.5))
-    common = common[np.unique(dosages.locus[common], return_index=True)[1]]
-    if len(common) < _MIN_PAIRS or layout.n_individuals < 8:
+    if (sites := residual_sites(rng, layout, calls)) is None:
         return Background(0.0, np.zeros((layout.n_individuals, 0)))
-    residuals = dosages.residuals(dosages.frequencies)[:, common]
-    values, vectors = principal_components(rng, residuals, 30)
-    components = vectors[:, : n_clear_components(values)].astype(np.float32)
-    rows = np.ascontiguousarray((residuals - components @ (components.T @ residuals)).T)
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9
-    places = np.minimum(layout.gaps, 1).cumsum()[dosages.locus[common]]
+    rows, components = sites.rows, sites.components
+    places = np.minimum(layout.gaps, 1).cumsum()[sites.loci]
     r2, errors = np.array([_mean_r2(rng, rows, places, band) for band in pairwise(_BANDS)]).T
     excess = r2 - (1 / layout.n_individuals if np.isnan(r2[-1]) else r2[-1])
     significant = excess > LD_ERRORS * errors
@@ -62,3 +107,19 @@ def measure_background(layout: Layout, calls: np.ndarray) -> Background:
         return Background(0.0, components)
     harmful = significant & (excess > min(STRONG_LD, TOLERATED_LD / layout.n_individuals))
     return Background(min(_BANDS[np.flatnonzero(harmful)[-1] + 1], MAX_LD_RANGE), components)
+
+
+def uncorrelated_sites(data: Genotypes, components: np.ndarray) -> np.ndarray:
+    """Common sites, each nearly uncorrelated within populations with the others in its cluster."""
+    layout = Layout.of(data)
+    candidates = evenly(np.arange(data.n_loci), _MAX_CANDIDATES // data.n_individuals)
+    dosages = Dosages.of(layout, layout.pack(data.alleles, NO_COPY), candidates)
+    sites = _residuals(dosages, _common(dosages), components)
+    places, chosen, first = np.minimum(layout.gaps, 1).cumsum()[sites.loci], [0], 0
+    most = PRUNED_R2 + CHANCE_R2 / data.n_individuals
+    for site, row in enumerate(sites.rows[1:], 1):
+        while first < len(chosen) and places[site] - places[chosen[first]] > MAX_LD_RANGE:
+            first += 1
+        if not ((sites.rows[chosen[first:]] @ row) ** 2 > most).any():
+            chosen.append(site)
+    return sites.loci[chosen]

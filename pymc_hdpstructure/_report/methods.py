@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pymc_hdpstructure._findings import departures as named
 from pymc_hdpstructure._report.summary import cluster_noun
 
 _REFERENCES = {
@@ -19,6 +20,13 @@ _FREQUENCIES = {
     "tree": "drifted along an inferred tree",
     "correlated": "were correlated through one ancestral population (Falush et al. 2003)",
     "independent": "were independent, given their means",
+}
+_ALLOWED_FOR: dict[type[named.Departure], str] = {
+    named.Inbred: "Each individual had its own inbreeding coefficient, with a uniform prior.",
+    named.PseudoHaploid: "Pseudo-haploid samples counted once at each site.",
+    named.Relatives: "Populations were fitted without close relatives, who were then projected.",
+    named.Regions: "Regions that structured the cohort on their own were left out of the fit.",
+    named.PlaceholderPositions: "The positions were placeholders, so loci were taken as unlinked.",
 }
 _PRIORS = ("alpha", "alpha0", "r", "log_r", "c", "mu", "discount")
 
@@ -70,6 +78,10 @@ def methods(summary: dict[str, Any]) -> tuple[str, list[str]]:
     ]
     if sites["spacing_cm"] is not None:
         sentences.append(sites["note"])
+    for kind, sentence in _ALLOWED_FOR.items():
+        handled = "model" in settings and kind.key not in settings.get("overrule", "")
+        if handled and (kind.key in summary["findings"] or settings.get(kind.key)):
+            sentences.append(sentence)
     if "fit_on" in settings:
         sentences.append(
             "These individuals were chosen to cover the diversity of a larger cohort, all of which "

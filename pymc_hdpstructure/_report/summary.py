@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pymc_hdpstructure import stats
+from pymc_hdpstructure._findings.departures import PseudoHaploid
 from pymc_hdpstructure._findings.phrases import counted
 from pymc_hdpstructure._model.clusters import is_admixed
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import FORMAT_VERSION, SUMMARY_KEYS
-from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.genotypes import ABSENT, Genotypes, with_changes
 from pymc_hdpstructure.io import describe
 from pymc_hdpstructure.io.sample_columns import groupings
 
@@ -55,6 +56,15 @@ def _mode(run: Run, number: int) -> dict[str, Any]:
     return {"chains": chains, "n_populations": len(proportions), "shares": proportions}
 
 
+def _as_read(run: Run) -> Genotypes:
+    """The input, with pseudo-haploid samples' calls written twice again."""
+    if not (names := run.findings.get(PseudoHaploid.key)):
+        return run.data
+    alleles, rows = run.data.alleles.copy(), run.rows(names)
+    alleles[rows, 1] = np.where(alleles[rows, 1] == ABSENT, ABSENT, alleles[rows, 0])
+    return with_changes(run.data, alleles=alleles)
+
+
 def summarise(run: Run) -> dict[str, Any]:
     """The figures are from the first mode's chains."""
     attributes, proportions, sizes = run.attrs, run.proportions(), run.groups["posterior"].sizes
@@ -83,7 +93,8 @@ def summarise(run: Run) -> dict[str, Any]:
             for name, probabilities in stats.k_posterior(run).items()
         },
         "answers": [_mode(run, number + 1) for number in range(len(run.modes))],
-        "input": describe(run.data),
+        "input": describe(_as_read(run)),
+        "findings": run.findings,
         "settings": settings | lengths,
         "seed": settings.get("seed"),
         **{name: json.loads(attributes[name]) for name in _STORED_AS_JSON},

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pymc_hdpstructure._kernels.layout import Layout
-from pymc_hdpstructure._search.holdout import gain_in_errors
+from pymc_hdpstructure._search.holdout import gain_in_errors, outside_best_stretch
 from pymc_hdpstructure._search.trials import Fitted, Trial, Trials
 from pymc_hdpstructure._storage.schema import Start
 from pymc_hdpstructure._thresholds import (
@@ -20,6 +20,7 @@ from pymc_hdpstructure._thresholds import (
     HOPELESS_GAIN,
     MAX_FOLDS_TRIED,
     MIN_GAIN_IN_ONE_GENE,
+    MIN_LOCI_IN_GENOME,
     NEEDED_GAIN,
 )
 
@@ -111,7 +112,14 @@ class _Climb:
             rivals = [Trial(Start.ON_OTHER_FOLD, rival, fold) for rival in (larger, smaller)]
             of_larger, of_smaller = (self._get(trial, rivals).scores for trial in rivals)
             gains = np.concatenate([gains, of_larger - of_smaller])
-        return gain_in_errors(gains) > NEEDED_GAIN
+        return gain_in_errors(gains) > NEEDED_GAIN and self._is_genome_wide(gains)
+
+    def _is_genome_wide(self, gains: np.ndarray) -> bool:
+        """Ancestry shows on every chromosome, unlike an inversion too small to have been found."""
+        layout = self.layout
+        if layout.local or not layout.linked or layout.n_loci < MIN_LOCI_IN_GENOME:
+            return True
+        return gain_in_errors(outside_best_stretch(gains)) > HOPELESS_GAIN
 
 
 def _explains_locations(larger: Fitted, smaller: Fitted) -> bool:

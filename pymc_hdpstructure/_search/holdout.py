@@ -73,3 +73,11 @@ class Folds:
 def gain_in_errors(gains: np.ndarray) -> float:
     """The sum of paired differences between two candidates' scores, in standard errors."""
     return float(gains.sum() / (np.sqrt((gains**2).sum()) + 1e-9))
+
+
+def outside_best_stretch(gains: np.ndarray) -> np.ndarray:
+    """The `gains` without those of the two adjacent slices of the genome that gain most."""
+    by_slice = gains.reshape(-1, _SLICES)
+    totals = by_slice.sum(axis=0)
+    best = int(np.argmax(totals[:-1] + totals[1:]))
+    return np.delete(by_slice, [best, best + 1], axis=1)

@@ -200,7 +200,7 @@ class Trials:
             candidate.sweep(_BURN_IN_SWEEPS // 3)
             _relabel(candidate, _REGROWTHS)
             candidate.sweep(_BURN_IN_SWEEPS // 3)
-        candidate.score(holdout, _SCORING_SWEEPS if candidate.K > 1 else 6)
+        candidate.score(holdout, _SCORING_SWEEPS)
         return self._summary(trial.key, candidate, fold)
 
     def _summary(self, key: str, candidate: Candidate, fold: int) -> Fitted:

@@ -17,7 +17,7 @@ from pymc_hdpstructure._storage.draws import Draw
 from pymc_hdpstructure._storage.folder import locked
 from pymc_hdpstructure._storage.identity import differences, digest
 from pymc_hdpstructure._storage.pace import Pace
-from pymc_hdpstructure._storage.schema import DRAW, STATE_FILE, Identity, Stored
+from pymc_hdpstructure._storage.schema import DRAW, FORMAT_VERSION, STATE_FILE, Identity, Stored
 from pymc_hdpstructure._storage.versions import software_versions
 from pymc_hdpstructure.errors import InputError
 
@@ -34,6 +34,8 @@ class Checkpoint:
         if folder is not None and resume and (folder / STATE_FILE).exists():
             archive = read_archive(folder / STATE_FILE, Stored.STATE)
             self._stored, self._written_by = archive["content"], archive["versions"]
+        begun = self._stored["identity"][Identity.BEGUN_IN] if self._stored else FORMAT_VERSION
+        self.begun_in = self._identity[Identity.BEGUN_IN] = begun
 
     def refuse(self, reason: str) -> InputError:
         others = sorted(self._written_by.items() - software_versions().items())

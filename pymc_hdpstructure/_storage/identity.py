@@ -43,6 +43,7 @@ def of_genotypes(data: Genotypes) -> dict[str, Any]:
         Identity.DISTANCES: digest([data.distances]),
         Identity.ARGUMENT.format("phased"): data.phased,
         Identity.CALLS: digest(data.alleles),
+        Identity.LIKELIHOODS: None if data.phred is None else digest(data.phred),
     }
 
 

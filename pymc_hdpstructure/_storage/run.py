@@ -12,7 +12,7 @@ from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure._storage.cohort import cohort_genotypes
 from pymc_hdpstructure._storage.groups import InferenceData, groups_of, observed_calls
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.genotypes import Genotypes, with_changes, without_sites
 
 
 class Run:
@@ -68,6 +68,23 @@ class Run:
     def data(self) -> Genotypes:
         """The input, with every site."""
         return cohort_genotypes(self.groups["cohort"], self.observed)
+
+    @cached_property
+    def findings(self) -> dict[str, Any]:
+        return json.loads(self.attrs.get("findings", "{}"))
+
+    @cached_property
+    def excluded(self) -> np.ndarray:
+        """The input sites whose calls say nothing of ancestry, as in an inversion."""
+        return np.flatnonzero(self.groups["cohort"].get("excluded", False))
+
+    @cached_property
+    def paintable(self) -> Genotypes:
+        """The input, without the calls at the `excluded` sites."""
+        if not len(self.excluded):
+            return self.data
+        alleles, phred = without_sites(self.data.alleles, self.data.phred, self.excluded)
+        return with_changes(self.data, alleles=alleles, phred=phred)
 
     @cached_property
     def modelled(self) -> Genotypes:

@@ -39,6 +39,9 @@ TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may f
     "samples.tsv": ("sample",),
     "tracts.tsv": ("sample", "copy", "chrom", "start", "end", "population", "probability"),
     "frequencies.tsv": ("locus", "chrom", "position", "allele"),
+    "inbreeding.tsv": ("sample", "F", "lower", "upper"),
+    "relatives.tsv": ("first", "second", "kinship", "degree"),
+    "regions.tsv": ("sample", "chrom", "start", "end", "class"),
     "intervals.tsv": ("sample", "population", "lower", "upper"),
     "quality.tsv": ("sample", "calls", "misfit", "z", "flagged"),
 }
@@ -46,7 +49,7 @@ SUMMARY_KEYS = (
     *("format_version", "n_populations", "converged", "message", "shares", "groups", "admixed"),
     *("r", "r_is_date", "r_caveat", "alpha", "alpha0", "discount", "c", "location_effect"),
     *("drift", "mislabelled", "K", "K95", "K99", "answers", "diagnostics", "warnings", "input"),
-    *("sites", "settings", "seed", "versions"),
+    *("sites", "settings", "seed", "versions", "findings"),
 )
 DIAGNOSTIC = _keys("name rhat ess required error passed")
 MISLABEL = _keys("stated fits")
@@ -66,13 +69,18 @@ GROUPS = {
     "posterior": Group(
         "K K95 K99 Q ancestry theta",
         attributes="format_version n_populations converged message tuning_steps thin answers "
-        "diagnostics admixture painting_seed versions warnings mislabelled sites settings",
+        "diagnostics admixture painting_seed versions warnings mislabelled sites settings "
+        "findings",
     ),
     "sample_stats": Group("mean_alpha"),
     "constant_data": Group("n_alleles"),
     "cohort": Group(
-        "chrom gap n_names allele_name", "position calls phred column", "phased notes set_aside"
+        "chrom gap n_names allele_name",
+        "position calls phred column excluded",
+        "phased notes set_aside",
     ),
+    "relatives": Group("first second kinship degree", ""),
+    "regions": Group("sample chrom start end class", ""),
     "fine_loci": Group("centre theta", "start haplotype_class modelled_window"),
     "painted": Group(
         "share site_share likeliest runner_up percent row left right", "frequency copies", "unit"
@@ -127,6 +135,8 @@ class Identity(StrEnum):
     MODEL_VARIABLES = "the model's variables"
     STEP_OPTIONS = "the steps' options"
     DOWNSTREAM = "the list of terms that the sampler honours"  # format 1 honoured none
+    LIKELIHOODS = "the genotype likelihoods"
+    BEGUN_IN = "the format in which the run began"  # which says how it was planned
     # Templates, filled with the name of a public argument or of a user's variable.
     ARGUMENT = "`{}`"
     VARIABLE = "the model's `{}`"
@@ -144,8 +154,10 @@ class Stored(Enum):
 
 def _from_format_1(kind: Stored, stored: dict[str, Any]) -> dict[str, Any]:
     if kind is Stored.POSTERIOR:
-        stored["posterior"].attrs["format_version"] = 2
+        stored["posterior"].attrs |= {"format_version": 2, "findings": "{}"}
         return stored
+    if kind is Stored.STATE:
+        stored["content"]["identity"][Identity.BEGUN_IN] = 1
     return stored | {"versions": {}}
 
 

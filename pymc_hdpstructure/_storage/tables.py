@@ -6,6 +6,7 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pymc_hdpstructure._storage.formulas import as_text
 from pymc_hdpstructure._storage.schema import TABLE_COLUMNS
@@ -58,3 +59,14 @@ def sample_table(names: list[str], columns: dict[str, list[str]]) -> pd.DataFram
 def write_json(path: Path, content: dict[str, Any]) -> None:
     text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8")
+
+
+def table_group(rows: list[tuple], name: str) -> xr.Dataset:
+    """A table as a group of posterior.nc, with its text as objects."""
+    columns = zip(TABLE_COLUMNS[name], zip(*rows, strict=True), strict=True)
+    return xr.Dataset(
+        {
+            heading: ("row", np.array(cells, object if isinstance(cells[0], str) else None))
+            for heading, cells in columns
+        }
+    )

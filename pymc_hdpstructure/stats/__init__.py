@@ -20,6 +20,7 @@ from pymc_hdpstructure.stats.proportions import (
     admixed,
     ancestry,
     generations,
+    inbreeding,
     k_posterior,
     populations,
 )
@@ -36,6 +37,7 @@ __all__ = [
     "frequencies",
     "fst",
     "generations",
+    "inbreeding",
     "informative_markers",
     "k_posterior",
     "local_ancestry",

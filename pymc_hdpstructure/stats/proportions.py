@@ -7,10 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from pymc_hdpstructure._findings.dates import Dating
+from pymc_hdpstructure._findings.departures import Gradient, Inbred
 from pymc_hdpstructure._local_ancestry.projection import widened
 from pymc_hdpstructure._model.clusters import is_admixed
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._thresholds import MAX_DATED_INBREEDING
 from pymc_hdpstructure.errors import InputError
 
 
@@ -160,6 +162,42 @@ def admixed(idata: InferenceData, *, threshold: float = 0.05) -> pd.DataFrame:
     return pd.DataFrame(main).assign(probability=probability)
 
 
+def inbreeding(idata: InferenceData, *, probability: float = 0.9) -> pd.DataFrame:
+    """Each individual's inbreeding coefficient F, from a run whose model has it.
+
+    F is the probability that its two copies at a locus are one draw from their populations, so it
+    is what remains of an excess of homozygotes once ancestry is accounted for.
+
+    Parameters
+    ----------
+    idata
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    probability
+        The posterior probability between ``lower`` and ``upper``.
+
+    Returns
+    -------
+    DataFrame
+        The ``mean``, ``lower`` and ``upper`` of each individual. They are NaN for one that has two
+        calls at no locus, as a pseudo-haploid sample does.
+
+    Examples
+    --------
+    >>> idata = hdp.fit(hdp.read("cohort.vcf.gz"), inbreeding=True, progressbar=False)
+    >>> list(hdp.stats.inbreeding(idata))
+    ['mean', 'lower', 'upper']
+    """
+    run = Run.of(idata)
+    if "inbreeding" not in run.posterior:
+        raise InputError("This run did not model inbreeding. Fit with `inbreeding=True`.")
+    draws = run.posterior["inbreeding"].values
+    draws = np.broadcast_to(np.atleast_3d(draws), (*draws.shape[:2], run.data.n_individuals))
+    index = pd.Index(run.data.individuals, name="individual")
+    table = pd.DataFrame(_interval(draws, probability), index)
+    table[[calls.min(axis=0).max() < 0 for calls in run.observed]] = np.nan
+    return table
+
+
 def generations(idata: InferenceData, *, probability: float = 0.9) -> pd.Series:
     """The number of generations since admixture, estimated by the linkage model's rate r.
 
@@ -210,4 +248,8 @@ def _dating(run: Run) -> Dating:
         return Dating.LINKAGE_IGNORED
     if json.loads(run.attrs["sites"])["short_region"]:
         return Dating.SHORT_REGION
-    return Dating.DATE if is_admixed(run.proportions().to_numpy()) else Dating.TOO_LITTLE_ADMIXTURE
+    if Gradient.key in run.findings:
+        return Dating.GRADIENT
+    if not is_admixed(run.proportions().to_numpy()):
+        return Dating.TOO_LITTLE_ADMIXTURE
+    return Dating.INBRED if run.findings.get(Inbred.key, 0) > MAX_DATED_INBREEDING else Dating.DATE

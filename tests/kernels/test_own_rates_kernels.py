@@ -14,6 +14,8 @@ from pymc_hdpstructure._kernels.prior_draw import draw_starts
 from pymc_hdpstructure._kernels.summed_paths import SummedPaths
 from pymc_hdpstructure._local_ancestry.painter import Painter
 
+pytestmark = pytest.mark.ci  # every kernel is compiled a second time for these
+
 N = 37
 DISTANCES = [0.01] * 299 + [np.inf] + [0.0, 0.2] * 20
 # Three kinds of individual take turns, so that no two neighbouring lanes or blocks are alike.

@@ -41,7 +41,7 @@ def last_draws(layout, n_draws):
         np.full((layout.n_individuals, 2), 0.5),
     )
     draws = [Populations(THETA, MASS, R)] * n_draws
-    q, sites = project(np.random.default_rng(1), layout, alleles, start, draws, 2, 2)
+    q, sites, _ = project(np.random.default_rng(1), layout, alleles, start, draws, 2, 2)
     return {"Q": q[-1, :, 0], "sites": sites[-1, :, 0]}
 
 

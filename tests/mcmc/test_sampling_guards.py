@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 from pymc.step_methods import CompoundStep
 from sweeps import QUIET, run
 
@@ -40,11 +41,14 @@ def test_var_names_reaches_the_paths_of_the_same_chain(model, trace):
     np.testing.assert_array_equal(fuller["K"], trace.posterior["K"])
 
 
-def test_posterior_predictive_refuses_to_draw_from_the_prior(trace):
-    with pm.Model():  # not the shared one: PyMC 5 leaves its observed variable listed twice
-        hdp.HDPStructure("x", **GOOD)
-        with pytest.raises(NotImplementedError, match=r"Use hdp\.sample_posterior_predictive"):
-            pm.sample_posterior_predictive(trace, random_seed=1, progressbar=False)
+def test_posterior_predictive_uses_the_trace_and_never_the_prior(model, trace):
+    posterior = xr.Dataset({name: trace.posterior[name] for name in ("K", "Q", "theta")})
+    fixed = posterior.assign(theta=posterior["theta"].sum("allele") * posterior["allele"])
+    options = {"model": model, "random_seed": 1, "progressbar": False}
+    predicted = pm.sample_posterior_predictive(fixed, **options)
+    assert (predicted["posterior_predictive"]["x"] == 1).all()
+    with pytest.raises(hdp.InputError, match="would be drawn from the prior"):
+        pm.sample_posterior_predictive(posterior[["K"]], **options)
 
 
 def test_running_out_of_slots_is_counted_and_warned_of():

@@ -85,12 +85,12 @@ def page(browser, folder):
 def test_the_result_and_its_convergence_come_first_and_the_record_last(page):
     text = page.all("body")[0].text
     assert text.startswith(
-        "These 20 samples show 3 ancestral populations.\nConverged. The 2 chains agree. Read the"
+        "These 20 samples show 3 ancestral populations.\nConverged. The 2 chains agree."
     )
     parts = [
         "Generations since admixture: 5.0 (90% interval 4.1 to 5.9)",
-        "Does the model fit?",
         "<mark>Twins</mark>",
+        "Does the model fit?",
         "ancestry yes 1.012 1,650 yes",
         "Samples 20",
         "linkage model (Falush et al. 2003)",

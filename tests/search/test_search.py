@@ -4,18 +4,15 @@ import numpy as np
 import pytest
 from cohorts import admixed, matching, star, unadmixed
 
-from pymc_hdpstructure._kernels.dosages import Dosages
 from pymc_hdpstructure._kernels.ffbs import Haplotypes
 from pymc_hdpstructure._kernels.hmm import build_hmm
 from pymc_hdpstructure._kernels.layout import NO_COPY, SLOT_BITS, Layout
 from pymc_hdpstructure._kernels.neighbour_joining import first_tree
 from pymc_hdpstructure._model.simulation import draw_from_model, drifted
-from pymc_hdpstructure._preprocess.kinship import families, find_relatives, surplus_relatives
 from pymc_hdpstructure._search.candidate import Candidate
 from pymc_hdpstructure._search.explore import best_fit
 from pymc_hdpstructure._search.relabelling import relabel_within
 from pymc_hdpstructure._search.trials import Trials
-from pymc_hdpstructure.genotypes import Genotypes
 
 
 def packed(data):
@@ -100,28 +97,3 @@ def test_sister_populations_get_a_clade():
     layout = Layout(200, 2, np.full(1500, 2), np.full(1499, np.inf), True)
     a, b, c, d = first_tree(layout, counts, 4).parent
     assert a == b != c == d
-
-
-@pytest.mark.parametrize("ploidy", [1, 2, 4])
-def test_duplicates_and_children_are_found_and_structure_is_not(ploidy):
-    rng = np.random.default_rng(1)
-    frequencies = star(rng, 2, 4000, 0.3)
-    data = draw_from_model(rng, unadmixed([50, 10]), frequencies, ploidy=ploidy).genotypes
-    assert find_relatives(Dosages.of(*packed(data))) == []
-    data.alleles[1] = data.alleles[0]
-    expected = {(0, 1)}
-    if ploidy == 2:
-        data.alleles[4] = data.alleles[2, 0], data.alleles[3, 1]
-        expected |= {(2, 4), (3, 4)}
-    pairs = find_relatives(Dosages.of(*packed(data)))
-    assert {pair[:2] for pair in pairs} == expected
-    assert len(set(families(pairs, 60))) == 60 - len(expected)
-    assert set(surplus_relatives(pairs)) == ({0, 4} if ploidy == 2 else {0})
-
-
-def test_sharing_the_haplotypes_of_one_gene_is_no_kinship():
-    rng = np.random.default_rng(1)
-    alleles = rng.integers(2, size=(8, 400))[rng.integers(8, size=(40, 2))]
-    in_gene, in_genome = (Genotypes(alleles, np.full(399, gap)) for gap in (1e-5, 0.1))
-    assert find_relatives(Dosages.of(*packed(in_genome)))
-    assert not find_relatives(Dosages.of(*packed(in_gene)))

@@ -49,4 +49,6 @@ def test_a_renamed_variable_is_a_departure():
 
 @pytest.mark.parametrize("version", range(1, schema.FORMAT_VERSION))
 def test_every_older_format_has_a_migration(version):
-    assert schema.migrated(schema.Stored.STATE, version, {"content": 1})["content"] == 1
+    stored = {"content": {"identity": {"seed": 1}}}
+    identity = schema.migrated(schema.Stored.STATE, version, stored)["content"]["identity"]
+    assert identity == {"seed": 1, schema.Identity.BEGUN_IN: version}

@@ -1,0 +1,152 @@
+"""Each departure from the model is named, and nothing else is."""
+
+import departed_cohorts as made
+import numpy as np
+import pytest
+from cohorts import star, unadmixed, with_background_ld
+
+from pymc_hdpstructure import Genotypes
+from pymc_hdpstructure._model.simulation import draw_from_model
+from pymc_hdpstructure._preprocess.kinship import families, surplus_relatives
+from pymc_hdpstructure._preprocess.plan import make_plan
+
+
+@pytest.fixture(params=[1, 2])
+def rng(request):
+    return np.random.default_rng(request.param)
+
+
+def planned(data, overruled=()):
+    plan = make_plan(data, {}, True, overruled)
+    return plan, {finding.key: finding.value for finding in plan.findings}
+
+
+@pytest.mark.parametrize("sizes", [(80,), (30, 30), (20, 20, 20, 20), (60, 3, 2)])
+def test_a_clean_cohort_has_no_finding(rng, sizes):
+    cohort = made.clean(rng, sizes, fst=0.2)
+    for data in cohort.genotypes, made.unphased(cohort), made.sequenced(rng, cohort, [1.5, 8]):
+        plan, found = planned(data)
+        assert found == {}
+        assert not plan.inbreeding and not len(plan.projected)
+
+
+@pytest.mark.parametrize("f", [0.15, 0.6, 0.97])
+def test_inbreeding_is_told_from_structure(rng, f):
+    cohort = made.clean(rng)
+    plan, found = planned(made.unphased(cohort, made.inbred(rng, cohort, f)))
+    assert found == {"inbreeding": pytest.approx(f, abs=0.04)}
+    assert plan.inbreeding
+
+
+def test_a_few_inbred_lines_among_outbred_samples_are_enough(rng):
+    cohort = made.clean(rng)
+    data = made.unphased(cohort, made.inbred(rng, cohort, 0.9 * (np.arange(80) < 3)))
+    assert planned(data)[0].inbreeding
+    assert not planned(data, ["inbreeding"])[0].inbreeding
+
+
+@pytest.mark.parametrize("step", [1, 3, 100])
+def test_pseudo_haploid_samples_count_once_and_are_not_inbred(rng, step):
+    cohort, rows = made.clean(rng), np.arange(0, 80, step)
+    data = made.unphased(cohort, made.pseudo_haploid(rng, cohort, rows))
+    plan, found = planned(data)
+    assert found == {"pseudo_haploid": [data.individuals[row] for row in rows]}
+    assert (plan.data.alleles[rows, 1] == -1).all()
+    assert (planned(data, ["pseudo_haploid"])[0].data.alleles == data.alleles).all()
+
+
+def test_an_inversion_is_bounded_classed_and_left_out(rng):
+    cohort, sites = made.clean(rng), np.arange(440, 540)
+    alleles, n_inverted = made.with_inversion(rng, cohort, sites)
+    plan, found = planned(made.unphased(cohort, alleles))
+    assert list(found) == ["regions"]
+    (region,) = plan.regions
+    assert (region.first, region.stop) == pytest.approx((440, 540), abs=8)
+    assert abs(np.corrcoef(region.classes, n_inverted)[0, 1]) > 0.999
+    assert np.isin(plan.loci.centres, sites).sum() < 10
+
+
+def test_no_two_of_a_brood_are_fitted(rng):
+    cohort = made.clean(rng, (80,), 0)
+    parents = [(70, 71)] * 10 + [(72, mate) for mate in range(73, 79)]
+    plan, found = planned(made.unphased(cohort, made.with_children(rng, cohort, parents)))
+    assert list(found) == ["relatives"]
+    assert np.isin(range(10), plan.fitted).sum() <= 1
+    assert np.isin(range(16, 70), plan.fitted).all()
+    degrees = {pair[:2]: pair.degree for pair in plan.relatives}
+    assert {degrees[child, parent] for child in range(10) for parent in (70, 71)} == {"first"}
+
+
+def test_hybrids_are_not_kin(rng):
+    cohort = made.clean(rng, (60, 40), 0, fst=0.4)
+    alleles = cohort.genotypes.alleles
+    alleles[:20, 1] = alleles[80:, 1]
+    assert planned(made.unphased(cohort, alleles[:80]))[1] == {}
+
+
+@pytest.mark.parametrize("ploidy", [1, 2, 4])
+def test_duplicates_and_children_are_found_and_structure_is_not(rng, ploidy):
+    frequencies = star(rng, 2, 4000, 0.3)
+    cohort = draw_from_model(rng, unadmixed([50, 10]), frequencies, ploidy=ploidy, n_chromosomes=10)
+    data = cohort.genotypes
+    assert not planned(data)[0].relatives
+    data.alleles[1] = data.alleles[0]
+    expected = {(0, 1)}
+    if ploidy == 2:
+        data.alleles[4] = data.alleles[2, 0], data.alleles[3, 1]
+        expected |= {(2, 4), (3, 4)}
+    pairs = list(planned(data)[0].relatives)
+    assert {pair[:2] for pair in pairs} == expected
+    assert len(set(families(pairs, 60))) == 60 - len(expected)
+    assert set(surplus_relatives(pairs)) == ({0, 4} if ploidy == 2 else {0})
+
+
+def test_sharing_the_haplotypes_of_one_gene_is_no_departure(rng):
+    alleles = rng.integers(2, size=(8, 400))[rng.integers(8, size=(40, 2))]
+    in_gene, in_genome = (Genotypes(alleles, np.full(399, gap)) for gap in (1e-5, 0.1))
+    assert "relatives" in planned(in_genome)[1]
+    assert planned(in_gene)[1] == {}
+
+
+def numbered(alleles, step):
+    n = alleles.shape[2]
+    where = {"chromosomes": ["1"] * n, "positions": step * np.arange(1, n + 1)}
+    return Genotypes(alleles, np.full(n - 1, step * 1e-8), **where)
+
+
+@pytest.mark.parametrize("step", [1, 1000, 50_000])
+def test_made_up_positions_mean_unlinked_loci(rng, step):
+    data = numbered(rng.permutation(made.clean(rng).genotypes.alleles, axis=2), step)
+    plan, found = planned(data)
+    assert found == {"placeholder_positions": True}
+    assert not plan.data.linked
+    assert planned(data, ["placeholder_positions"])[0].data.linked
+
+
+def test_even_steps_are_believed_if_the_ld_bears_them_out(rng):
+    admixed = made.clean(rng, n_admixed=60, fst=0.3).genotypes.alleles
+    dense = with_background_ld(1, 1).genotypes.alleles
+    for alleles in admixed, dense:
+        assert "placeholder_positions" not in planned(numbered(alleles, 100_000))[1]
+
+
+def test_a_cline_has_a_wave_and_admixed_clusters_have_none(rng):
+    assert planned(made.unphased(made.cline(rng)))[0].continuum == (True, True)
+    clusters = made.clean(rng, (20, 20, 20), 60)
+    assert not all(planned(made.unphased(clusters))[0].continuum)
+
+
+def test_a_sample_with_next_to_no_calls_is_named(rng):
+    data = made.unphased(made.clean(rng))
+    data.alleles[3], data.alleles[5, :, 20:] = -1, -1
+    assert planned(data)[1] == {"few_calls": [data.individuals[3], data.individuals[5]]}
+
+
+def test_sites_in_short_clusters_are_chosen_by_their_correlation():
+    """Spacing would leave one site of each."""
+    dense = with_background_ld(1, 1, phased=False).genotypes
+    cluster = (dense.positions // 200_000)[1:] != (dense.positions // 200_000)[:-1]
+    data = Genotypes(dense.alleles, np.where(cluster, np.inf, dense.distances), phased=False)
+    plan = planned(data)[0]
+    assert 1.3 * cluster.sum() < plan.sites.n_modelled < data.n_loci / 2
+    assert "nearly uncorrelated" in plan.sites.note

@@ -22,6 +22,7 @@ plugins:
 nav:
   - Getting started: index.md
   - Reading the results: results.md
+  - Real cohorts: departures.md
   - From STRUCTURE or ADMIXTURE: switching.md
   - Input: input.md
   - The command: command.md

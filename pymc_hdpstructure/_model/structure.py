@@ -185,7 +185,7 @@ class Structure:
         return self.specification.hierarchy(alpha, alpha0, discount, gamma)
 
     def rate(self, point: Point) -> Any:
-        """r: a number, or one for each chromosome."""
+        """r: a number, or an array over chromosomes, or over (individual, chromosome)."""
         _, _, r, _, _ = self._scalars.remembered(point)
         return r[()]
 

@@ -44,7 +44,8 @@ def paint(
     results
         The folder of a run, or its InferenceData.
     source, **read_options
-        `Genotypes`, or what :func:`read` takes. VCF, BCF, bed and pgen files are read in batches.
+        `Genotypes`, or what :func:`read` takes. VCF, BCF, bed, pgen and EIGENSTRAT files are read
+        in batches.
         No map is needed, since the run's distances are used.
     out
         The folder for ``admixture.tsv``, ``tracts.tsv``, ``intervals.tsv``, ``quality.tsv`` and

@@ -48,7 +48,6 @@ class Alignment:
     theta: np.ndarray  # (chain, draw, population, allele); NaN in a draw that lacks the population
     merged: np.ndarray  # (chain, draw): the share of the cohort that was in other clusters
     modes: list[Mode]  # the first one's populations are numbered from 0
-    n_families: int  # lasting clusters that are not reported because they are one family
     in_admixed_clusters: float  # the share of the cohort in lasting admixed clusters
     labels: np.ndarray  # (population): which known population it is, or -1
     traits: dict[str, np.ndarray]  # (chain, draw, population, ...), by name
@@ -134,7 +133,7 @@ def align(
 
     # Choose the populations to report, and number them from the first mode's largest.
     k = len(chains[0][0].theta) if fixed_k else None
-    modes, n_families = _modes(matched, present.mean(axis=1) * ~admixed, family, known, k)
+    modes = _modes(matched, present.mean(axis=1) * ~admixed, family, known, k)
     del matched  # as large as the result
     order = list(dict.fromkeys(np.concatenate([mode.populations for mode in modes])))
     modes = [Mode(m.chains, np.array([order.index(p) for p in m.populations])) for m in modes]
@@ -143,7 +142,7 @@ def align(
     source = _reported_only(source[..., order], modes)
     merged = _merged_draws(chains, source, admixed_source)
     traits = {name: _matched_trait(chains, source, name) for name in chains[0][0].traits}
-    return Alignment(*merged, modes, n_families, in_admixed, labels[order], traits)
+    return Alignment(*merged, modes, in_admixed, labels[order], traits)
 
 
 def _matched_ancestry(chains: list[list[Draw]], source: np.ndarray) -> np.ndarray:
@@ -227,9 +226,8 @@ def _agreeing_chains(
 
 def _modes(
     ancestry: np.ndarray, presence: np.ndarray, family: np.ndarray, known: np.ndarray, k: int | None
-) -> tuple[list[Mode], int]:
-    """The modes, and how many clusters the first leaves out because they are one family."""
-    modes, n_families = [], []
+) -> list[Mode]:
+    modes = []
     for group in _agreeing_chains(ancestry, presence, family):
         draws = np.concatenate(ancestry[group])
         size = draws.mean(axis=(0, 1))
@@ -237,10 +235,9 @@ def _modes(
         reported = lasting & ~is_family(draws.mean(axis=0), family)
         reported[np.argmax(size)] = True
         reported |= known
-        n_families.append(int((lasting & ~reported).sum()) if k is None else 0)
         if k is not None:
             best = np.lexsort((size, presence[group].mean(axis=0), known))[-k:]
             reported = np.isin(np.arange(len(size)), best)
         largest_first = np.argsort(-size, kind="stable")
         modes.append(Mode(np.array(group), largest_first[reported[largest_first]]))
-    return modes, n_families[0]
+    return modes

@@ -53,7 +53,7 @@ def test_a_rare_population_counts_but_not_if_it_is_a_family():
     chains = [chain(seed, always(30, 26, 4)) for seed in (1, 2)]
     assert len(align(chains, UNRELATED).modes[0].populations) == 3
     aligned = align(chains, np.minimum(UNRELATED, 56))
-    assert (len(aligned.modes[0].populations), aligned.n_families) == (2, 1)
+    assert len(aligned.modes[0].populations) == 2
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
 SMALL = """
 n_each, n_admixed, n_snps, n_loci, prior_draws = 12, 12, 400, 300, 20
+n_individuals = 60
 lengths, structure_sweeps, largest_k = {"tune": 30, "draws": 30, "thin": 1}, 100, 2
 """
 

@@ -5,25 +5,26 @@ import pymc as pm
 import pytest
 
 import pymc_hdpstructure as hdp
+from pymc_hdpstructure._model.simulation import draw_from_model
 
 N_COHORTS, N_INDIVIDUALS, N_LOCI = 100, 40, 40
+C = 1.5
 
 
 def interval_and_truth(seed):
-    """So few markers that ancestry is uncertain, and effects drawn from their prior."""
+    """So few markers that ancestry is uncertain, with frequencies and effects from their priors."""
     rng = np.random.default_rng(seed)
-    cohort = hdp.simulate(
-        N_INDIVIDUALS, N_LOCI, proportions=[0.6, 0.4], alpha=1.0, fst=0.4, random_seed=rng
-    )
+    frequencies = rng.beta(C / 2, C / 2, (2, N_LOCI))
+    cohort = draw_from_model(rng, rng.dirichlet([0.6, 0.4], N_INDIVIDUALS), frequencies)
     truth, effects = cohort.proportions(), rng.normal(0, 2, 2)
     trait = truth @ effects + rng.normal(0, 0.5, N_INDIVIDUALS)
     with pm.Model():
-        given = {"alpha": 1.0, "alpha0": 0.3, "r": 10.0, "c": 1.2}
+        given = {"alpha": 1.0, "alpha0": 0.3, "r": 10.0, "c": C}
         x = hdp.HDPStructure("x", **given, observed=cohort.genotypes)
         effect = pm.Normal("effect", 0, 2, dims="population")
         pm.Normal("y", hdp.ancestry(x) @ effect, 0.5, observed=trait)
         quiet = {"progressbar": False, "compute_convergence_checks": False}
-        idata = hdp.sample(300, tune=150, thin=1, chains=1, cores=1, random_seed=seed, **quiet)
+        idata = hdp.sample(400, tune=300, thin=3, chains=1, cores=1, random_seed=seed, **quiet)
     posterior = idata["posterior"]
     if posterior.sizes["population"] < 2:
         return None

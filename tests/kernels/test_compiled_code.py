@@ -47,7 +47,7 @@ def test_a_read_only_install_caches_elsewhere_or_says_why_not(home_is_writable, 
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(pymc_hdpstructure.__file__).parent, package, ignore=ignored)
     # A file in a folder's place stops even root, who ignores permissions.
-    (package / "kernels" / "__pycache__").touch()
+    (package / "_kernels" / "__pycache__").touch()
     if not home_is_writable:
         (tmp_path / "cache").touch()
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
@@ -59,5 +59,5 @@ def test_a_read_only_install_caches_elsewhere_or_says_why_not(home_is_writable, 
             capture_output=True,
             text=True,
         )
-        assert done.stdout.split() == [str(package / "kernels" / "uniform.py"), str(hits)]
+        assert done.stdout.split() == [str(package / "_kernels" / "uniform.py"), str(hits)]
         assert done.stderr.count("Set NUMBA_CACHE_DIR") == (not home_is_writable)

@@ -77,7 +77,8 @@ def on_q_with_locations():
 def on_theta():
     hdp.HDPStructure("x", **FIXED, mu=pm.Beta("mu", 3, 3), c=3.0, k=2, observed=TINY)
     theta = pm.modelcontext(None)["theta"]
-    pm.Normal("y", theta[:, :, 1].sum(axis=0), 0.25, observed=np.zeros(3))
+    # A sum would change so much when a population empties that K could hardly mix.
+    pm.Normal("y", theta[:, :, 1].max(axis=0), 0.25, observed=np.zeros(3))
 
 
 def potential_on_q():

@@ -27,7 +27,7 @@ def table(path):
 
 
 def painted(run, data, folder):
-    hdp.paint(run, data, folder, cores=1, random_seed=1, progressbar=False)
+    hdp.paint(run, data, folder, cores=1, progressbar=False)
     return shares_in(folder)
 
 

@@ -132,6 +132,12 @@ class Trials:
     def first(self, trial: Trial) -> Fitted:
         """K populations leave K - 1 clear principal components (Patterson et al. 2006)."""
         k = n_clear_components(self._components[0]) + 1 if self.max_k > 1 else 1
+        if k > 1:
+            # A batch with more calls has longer rows, each of which would count as a component.
+            rows = self.dosages.residuals(self.dosages.frequencies)
+            rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-6
+            values, _ = principal_components(self._rng("even rows"), rows, self.max_k + 8)
+            k = min(k, n_clear_components(values) + 1)
         return self.from_components(trial._replace(number=min(max(k, self.min_k), self.max_k)))
 
     def from_components(self, trial: Trial) -> Fitted:

@@ -12,7 +12,8 @@ from pymc_hdpstructure._model.simulation import draw_from_model, drifted
 from pymc_hdpstructure._search.candidate import Candidate
 from pymc_hdpstructure._search.explore import best_fit
 from pymc_hdpstructure._search.relabelling import relabel_within
-from pymc_hdpstructure._search.trials import Trials
+from pymc_hdpstructure._search.trials import Trial, Trials
+from pymc_hdpstructure._storage.schema import Start
 
 
 def packed(data):
@@ -97,3 +98,10 @@ def test_sister_populations_get_a_clade():
     layout = Layout(200, 2, np.full(1500, 2), np.full(1499, np.inf), True)
     a, b, c, d = first_tree(layout, counts, 4).parent
     assert a == b != c == d
+
+
+def test_a_batch_with_fewer_calls_adds_nothing_to_the_first_k():
+    rng = np.random.default_rng(1)
+    data = draw_from_model(rng, unadmixed([24, 24]), star(rng, 2, 3000, 0.1)).genotypes
+    data.alleles[::2] = np.where(rng.random((24, 1, 3000)) < 0.7, -1, data.alleles[::2])
+    assert Trials(1, *packed(data), 38, 4).make(Trial(Start.FIRST)).K == 2

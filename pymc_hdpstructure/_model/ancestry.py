@@ -83,8 +83,8 @@ def ancestry(x: pt.TensorVariable) -> pt.TensorVariable:
     ...     x = hdp.HDPStructure("x", alpha=1.0, alpha0=1.0, r=10.0, observed=data)
     ...     effect = pm.Normal("effect", 170, 10, dims="population")
     ...     y = pm.Normal("y", hdp.ancestry(x) @ effect, 5, observed=height, dims="individual")
-    >>> y.type.shape
-    (32,)
+    >>> pm.draw(y, random_seed=1).shape == height.shape
+    True
     """
     model = pm.modelcontext(None)
     if not any(x is observed for observed in observed_structures(model.root)):

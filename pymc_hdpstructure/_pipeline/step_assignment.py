@@ -88,9 +88,10 @@ class HDPSweep(BlockedStep):
             steps += [kind(structure.variables.alleles, model=model) for kind in kinds]
 
         # Hyperparameters are left only beside steps that the user placed, and then nothing would
-        # redraw a Q or θ that was integrated out.
+        # redraw a Q or θ that was integrated out. Their own parents need no such care.
         for value in list(unassigned):
-            if any(structure.feeds(value, *Parameters._fields) for structure in structures):
+            feeds = any(structure.feeds(value, *Parameters._fields) for structure in structures)
+            if feeds or not any(value in s.downstream.variables for s in structures):
                 unassigned.remove(value)
                 no_gradient = any(structure.feeds(value, "inbreeding") for structure in structures)
                 kind = pm.Slice if is_small(value) or no_gradient else pm.NUTS

@@ -131,3 +131,11 @@ def test_bad_arguments(change, message):
 def test_bare_arrays_are_not_genotypes():
     with pm.Model(), pytest.raises(TypeError, match="Genotypes, not ndarray"):
         hdp.HDPStructure("x", **GOOD | {"observed": DATA.alleles})
+
+
+def test_the_parent_of_a_hyperparameter_is_sampled_too():
+    with pm.Model():
+        r = pm.LogNormal("r", pm.Normal("typical", 1.5), 0.3)
+        hdp.HDPStructure("x", **GOOD | {"r": r})
+        typical = pm.sample(20, **OPTIONS).posterior["typical"]
+    assert len(np.unique(typical)) == 20

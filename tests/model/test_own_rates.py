@@ -61,12 +61,12 @@ def test_other_shapes_and_values_are_refused(r, message):
 def test_the_sampler_keeps_a_hierarchical_prior(phased, n_columns, n, monkeypatch):
     usual_row = geweke._row
 
-    def row(layout, names, values, state):
+    def row(structure, names, values, state):
         """Means over the cohort would not notice if individuals had each other's rates."""
         log_r = np.log(values[names.index("r")]).mean(axis=1)
-        jumps = (layout.unpack(state.paths) >= NEW_SEGMENT).sum(axis=(1, 2))
+        jumps = (structure.layout.unpack(state.paths) >= NEW_SEGMENT).sum(axis=(1, 2))
         tie = (log_r - log_r.mean()) @ (jumps - jumps.mean())
-        return usual_row(layout, names, values, state) | {"own jumps": tie}
+        return usual_row(structure, names, values, state) | {"own jumps": tie}
 
     monkeypatch.setattr(geweke, "_row", row)
     with pm.Model():

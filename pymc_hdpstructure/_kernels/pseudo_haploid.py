@@ -39,6 +39,7 @@ def counted_once(alleles: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def site_heterozygosity(alleles: np.ndarray) -> np.ndarray:
     """Of each site, under random mating of all these individuals."""
     some = alleles[:: 1 + len(alleles) // 500]
-    counts = np.array([(some == allele).sum(axis=(0, 1)) for allele in range(some.max() + 1)])
+    n_alleles = int(some.max(initial=0)) + 1
+    counts = np.array([(some == allele).sum(axis=(0, 1)) for allele in range(n_alleles)])
     frequencies = counts / np.maximum(counts.sum(axis=0), 1)
     return (frequencies * (1 - frequencies)).sum(axis=0)

@@ -125,7 +125,7 @@ def test_a_family_is_named_and_not_counted():
     data.alleles[1:8] = data.alleles[0]
     attributes = hdp.fit(data, draws=100, thin=2, **QUIET)["posterior"].attrs
     assert attributes["n_populations"] == 2
-    assert "ind1 and ind2 (0.50)" in json.loads(attributes["warnings"])[0]
+    assert json.loads(attributes["findings"])["relatives"]["duplicate"] == 28
 
 
 @pytest.mark.parametrize(

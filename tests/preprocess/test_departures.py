@@ -150,3 +150,18 @@ def test_sites_in_short_clusters_are_chosen_by_their_correlation():
     plan = planned(data)[0]
     assert 1.3 * cluster.sum() < plan.sites.n_modelled < data.n_loci / 2
     assert "nearly uncorrelated" in plan.sites.note
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(150))
+def test_small_and_degenerate_cohorts_get_a_plan(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.choice([1, 2, 3, 9, 25, 40]), rng.choice([1, 2, 2, 4]), rng.choice([5, 12, 60, 300])
+    alleles = rng.integers(rng.choice([1, 2, 2, 5]), size=shape)
+    alleles[rng.random(shape[0]) < rng.choice([0, 0.5, 1])] = alleles[0]
+    missing = rng.random((shape[0], 1, shape[2])) < rng.choice([0, 0, 0.5, 0.97, 1])
+    step = rng.choice([1, 1000, 1_000_000])
+    where = {"chromosomes": ["1"] * shape[2], "positions": step * np.arange(1, shape[2] + 1)}
+    gaps, phased = np.full(shape[2] - 1, step * 1e-8), bool(rng.integers(2))
+    plan, _ = planned(Genotypes(np.where(missing, -1, alleles), gaps, phased=phased, **where))
+    assert len(plan.fitted) and plan.sites.n_modelled

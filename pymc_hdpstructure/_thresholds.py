@@ -134,9 +134,6 @@ FEW_CLUSTERS = 500
 little. Sites are then chosen by their correlation."""
 PRUNED_R2 = 0.1
 """r² within populations that may then remain between neighbours, as is usual before ADMIXTURE."""
-CHANCE_R2 = 4
-"""r² times the number of individuals that is allowed on top. Chance alone gives more in one pair
-of 20."""
 MODELLED_WINDOW = 0.01
 """Morgans in a window of phased sites. Across it, ancestry is what haplotypes differ in most, and
 it seldom changes within."""

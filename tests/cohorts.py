@@ -29,6 +29,21 @@ def matching(true_shares, proportions):
     return columns, np.sqrt(error[rows, columns].mean())
 
 
+def in_short_clusters(seed, sizes):
+    """Unphased SNPs from the coalescent, in 22 unlinked stretches of 100 kb."""
+    history = msprime.Demography()
+    *sources, root = (history.add_population(initial_size=10_000).name for _ in [*sizes, 0])
+    history.add_population_split(time=2500, derived=sources, ancestral=root)
+    samples, calls, gaps = dict(zip(sources, sizes, strict=True)), [], []
+    genome = {"sequence_length": 1e5, "recombination_rate": 1e-8, "num_replicates": 22}
+    for trees in msprime.sim_ancestry(samples, demography=history, random_seed=seed, **genome):
+        trees = msprime.sim_mutations(trees, 1.2e-8, model="binary", random_seed=seed + len(calls))
+        calls.append(trees.genotype_matrix().T)
+        gaps += [*np.diff(trees.sites_position) * 1e-8, np.inf]
+    alleles = np.sort(np.hstack(calls).reshape(sum(sizes), 2, -1), axis=1)
+    return Genotypes(alleles, np.array(gaps[:-1]), phased=False)
+
+
 def with_background_ld(seed, n_sources, n_each=40, n_mixed=0, phased=True):
     """30 cM of dense SNPs from the coalescent. Mixed individuals get one crossover on each copy."""
     history = msprime.Demography()

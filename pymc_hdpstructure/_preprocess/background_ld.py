@@ -13,7 +13,6 @@ from pymc_hdpstructure._kernels.dosages import (
 )
 from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure._thresholds import (
-    CHANCE_R2,
     LD_ERRORS,
     LD_MAF,
     MAX_LD_RANGE,
@@ -27,6 +26,7 @@ from pymc_hdpstructure.genotypes import Genotypes
 _BANDS = np.array([0, 0.01, 0.03, 0.06, 0.125, 0.25, 0.5, 1, 2, 4]) / 100
 _PAIRS_PER_BAND = 4000
 _MIN_PAIRS = 50
+_BEYOND_CLEAR = 3
 _MAX_CANDIDATES = 20_000_000  # sites times individuals
 
 
@@ -109,17 +109,24 @@ def measure_background(layout: Layout, calls: np.ndarray) -> Background:
     return Background(min(_BANDS[np.flatnonzero(harmful)[-1] + 1], MAX_LD_RANGE), components)
 
 
-def uncorrelated_sites(data: Genotypes, components: np.ndarray) -> np.ndarray:
-    """Common sites, each nearly uncorrelated within populations with the others in its cluster."""
+def uncorrelated_sites(data: Genotypes, n_clear: int) -> np.ndarray:
+    """Sites nearly uncorrelated within populations with their neighbours, the commonest first.
+
+    Structure too weak for `n_clear` components correlates sites as LD does, and the sites that show
+    it would be the first to go. So a few more components are taken out.
+    """
     layout = Layout.of(data)
     candidates = evenly(np.arange(data.n_loci), _MAX_CANDIDATES // data.n_individuals)
     dosages = Dosages.of(layout, layout.pack(data.alleles, NO_COPY), candidates)
-    sites = _residuals(dosages, _common(dosages), components)
-    places, chosen, first = np.minimum(layout.gaps, 1).cumsum()[sites.loci], [0], 0
-    most = PRUNED_R2 + CHANCE_R2 / data.n_individuals
-    for site, row in enumerate(sites.rows[1:], 1):
-        while first < len(chosen) and places[site] - places[chosen[first]] > MAX_LD_RANGE:
-            first += 1
-        if not ((sites.rows[chosen[first:]] @ row) ** 2 > most).any():
+    common, rng = _common(dosages), np.random.default_rng(0)
+    matrix = dosages.residuals(dosages.frequencies)[:, common]
+    components = principal_components(rng, matrix, n_clear + _BEYOND_CLEAR)[1]
+    sites = _residuals(dosages, common, components.astype(np.float32))
+    places = np.minimum(layout.gaps, 1).cumsum()[sites.loci]
+    free, chosen = np.ones(len(places), bool), []
+    for site in np.argsort(-dosages.frequencies[common], kind="stable"):
+        if free[site]:
             chosen.append(site)
-    return sites.loci[chosen]
+            near = slice(*np.searchsorted(places, places[site] + MAX_LD_RANGE * np.array([-1, 1])))
+            free[near] &= (sites.rows[near] @ sites.rows[site]) ** 2 <= PRUNED_R2
+    return np.sort(sites.loci[chosen])

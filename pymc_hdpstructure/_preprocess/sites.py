@@ -65,7 +65,8 @@ def select_sites(
         lengths = chromosome_lengths(data)
         clustered = lengths.max() < MAX_LD_RANGE and len(lengths) < FEW_CLUSTERS
         if uncorrelated := by_correlation and clustered:
-            pruned = only(chosen.genotypes, uncorrelated_sites(chosen.genotypes, components))
+            kept = uncorrelated_sites(chosen.genotypes, components.shape[1])
+            pruned = only(chosen.genotypes, kept)
         else:
             pruned = ld_pruned(chosen.genotypes, ld_range, components)
         chosen = pruned._replace(centres=chosen.centres[pruned.centres])

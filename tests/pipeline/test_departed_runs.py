@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from cohorts import matching
+from cohorts import in_short_clusters, matching, unadmixed
 from command_runs import SHORT, command, shares_in, write_vcf
 
 import pymc_hdpstructure as hdp
@@ -109,3 +109,12 @@ def test_wrong_arguments_are_refused_by_name():
         hdp.fit(haploids, overrule="selfing")
     with pm.Model(), pytest.raises(hdp.InputError, match="diploid"):
         hdp.HDPStructure("x", alpha=1.0, alpha0=1.0, r=4.0, inbreeding=True, observed=haploids)
+
+
+@CI
+@pytest.mark.parametrize("sizes", [(30,), (20, 20, 20)])
+def test_sites_in_short_clusters_give_the_true_groups_unadmixed(sizes):
+    posterior = hdp.fit(in_short_clusters(2, sizes), **QUICK | {"thin": 10})["posterior"]
+    assert posterior.attrs["n_populations"] == len(sizes)
+    shares = posterior["ancestry"].mean(("chain", "draw")).values
+    assert matching(unadmixed(sizes), shares)[1] < 0.1

@@ -137,17 +137,44 @@ PRUNED_R2 = 0.1
 MODELLED_WINDOW = 0.01
 """Morgans in a window of phased sites. Across it, ancestry is what haplotypes differ in most, and
 it seldom changes within."""
-MODELLED_CLASSES = 6
-"""Classes of haplotypes in that window: few enough for each to be counted well."""
+MODELLED_CLASSES = 10
+"""Classes of haplotypes in that window: enough for a source of a tenth to have one of its own, and
+few enough for each to be counted well."""
+EXCHANGES_IN_WINDOW = 0.5
+"""Errors of phase expected in a window, above which it is made shorter. Haplotypes that are half of
+one population and half of another would pass for a third."""
 MOSTLY_DIPLOID = 0.8
 """Share of the sites that must be diploid in everyone for the others to be painted but not
 modelled."""
 PAINTED_WINDOW = 0.001
 """Morgans in a window that is painted, which sets the resolution of tracts."""
-PAINTED_CLASSES = 16
-"""Classes of haplotypes in that window."""
 PAINTED_SPACING = 0.25
-"""Spacing of painted unphased sites, as a share of the modelled ones'."""
+"""Spacing of sites that are painted without haplotypes, as a share of the modelled ones'."""
+
+# Painting from haplotypes
+
+PANEL_SIZE = 256
+"""Individuals whose haplotypes are copied from. A fixed number keeps time linear in the cohort."""
+DONOR_SWITCH = 0.1
+"""Chance of a new donor at each site. With a much longer memory, samples who share long stretches
+confirm each other's wrong labels; with a shorter one, haplotypes add little to frequencies."""
+PHASING_SWITCH = 0.05
+"""The same chance while unphased calls are phased."""
+MISCOPY = 0.01
+"""Chance that a call is drawn from the cohort's frequencies, and not copied."""
+LEAST_DONOR_WEIGHT = 0.05
+"""Probability of belonging to a population under which a haplotype is not one of its donors."""
+ODD_WINDOW = 0.03
+"""The least likelihood of a population in one window, beside the likeliest's. One haplotype that a
+few donors happen to lack is then no tract."""
+TOLERATED_LOG_LOSS = 0.02
+"""Share by which spliced haplotypes may be painted worse, for more cautious probabilities. Their
+labels come from the painting itself, which flatters it."""
+MIN_PHASE_ERRORS = 5
+"""Exchanges of the two copies per Morgan from which they are a finding. They then add about half to
+a date of ten generations."""
+PHASE_ERROR_GAIN = 50
+"""The fall in χ², or twice the gain in log likelihood, that those exchanges must also bring."""
 
 # Relatives and labels
 

@@ -1,14 +1,17 @@
 """A saved run in the formats of other programs."""
 
+import gzip
 from contextlib import ExitStack
+from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from pymc_hdpstructure._model.names import check_choice
 from pymc_hdpstructure._storage.whole_files import whole_file
 from pymc_hdpstructure.errors import InputError
 
-FORMATS = ("admixture", "structure", "rfmix", "bed")
+FORMATS = ("admixture", "structure", "rfmix", "flare", "bed")
 
 
 def export(
@@ -20,11 +23,12 @@ def export(
     ----------
     results : str or path
         The folder of a finished run.
-    format : {"admixture", "structure", "rfmix", "bed"}
+    format : {"admixture", "structure", "rfmix", "flare", "bed"}
         ``"admixture"`` gives ADMIXTURE's .Q and .P files, with the side files that pong reads.
         ``"structure"`` gives STRUCTURE's output file, for CLUMPAK and pophelper. ``"rfmix"`` gives
-        local ancestry as RFMix's msp.tsv, and needs phased diploids. ``"bed"`` gives the ancestry
-        tracts. The last two need the sites' positions.
+        local ancestry as RFMix's msp.tsv, and needs phased diploids. ``"flare"`` gives a VCF with
+        each copy's ancestry and its probabilities, in FLARE's fields. ``"bed"`` gives the ancestry
+        tracts. The last three need the sites' positions.
     out : str or path
         The folder to write into, which is made if need be.
     overwrite : bool, default False
@@ -42,12 +46,12 @@ def export(
     ['hdpstructure.2.Q', 'hdpstructure.2.P']
     """
     # Imported late, as the command reads FORMATS before it knows whether it will export.
-    from pymc_hdpstructure._exports import admixture, bed, rfmix, structure
+    from pymc_hdpstructure._exports import admixture, bed, flare, rfmix, structure
     from pymc_hdpstructure._exports.saved import Saved
 
     check_choice("format", format, FORMATS)
     saved, folder = Saved(Path(results).expanduser()), Path(out).expanduser()
-    writers = {"admixture": admixture, "structure": structure, "rfmix": rfmix, "bed": bed}
+    writers = dict(zip(FORMATS, (admixture, structure, rfmix, flare, bed), strict=True))
     files = writers[format].files(saved)
     paths = [folder / name for name in files]
     if not overwrite and (taken := [path for path in paths if path.exists()]):
@@ -56,6 +60,7 @@ def export(
     with ExitStack() as finishing:  # so that none appears unless all are whole
         for path, lines in zip(paths, files.values(), strict=True):
             scratch = finishing.enter_context(whole_file(path))
-            with scratch.open("w", encoding="utf-8", newline="\n") as file:
+            opener: Any = partial(gzip.open, compresslevel=4) if path.suffix == ".gz" else open
+            with opener(scratch, "wt", encoding="utf-8", newline="\n") as file:
                 file.writelines(f"{line}\n" for line in lines)
     return paths

@@ -11,6 +11,8 @@ from pymc_hdpstructure._storage.formulas import as_text
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io.text import fault
 
+_LAST_POSITION = 2**31 - 1  # that a VCF may have
+
 
 def _windows(data: Genotypes, tracts: pd.DataFrame, n_samples: int) -> Iterator[str]:
     """Of one chromosome's tracts."""
@@ -33,6 +35,10 @@ def _windows(data: Genotypes, tracts: pd.DataFrame, n_samples: int) -> Iterator[
         cells = "\t".join(map(str, doubled.ravel().tolist()))
         place = f"{as_text(data.chromosomes[first])}\t{positions[start]}\t{until}"
         yield f"{place}\t{ends_cm[0]:.4f}\t{ends_cm[1]:.4f}\t{end - start}\t{cells}"
+    # Tractor gives a site beyond the last window the wrong ancestry, without a word. A window of
+    # their own keeps the last one's true length.
+    beyond = f"{as_text(data.chromosomes[first])}\t{until}\t{max(_LAST_POSITION, until + 1)}"
+    yield f"{beyond}\t{ends_cm[1]:.4f}\t{ends_cm[1]:.4f}\t0\t{cells}"
 
 
 def _lines(saved: Saved) -> Iterator[str]:

@@ -6,10 +6,7 @@ from enum import Enum
 class Dating(Enum):
     """Each value is the caveat that users see."""
 
-    DATE = (
-        "The date assumes a single pulse of admixture and a true genetic map. "
-        "Errors of phase make it older."
-    )
+    DATE = "The date assumes a single pulse of admixture and a true genetic map."
     NO_ADMIXTURE_MODEL = (
         "Without admixture, each sample's shares are its probabilities of assignment."
     )

@@ -123,6 +123,25 @@ class PlaceholderPositions(Departure):
 
 
 @dataclass(frozen=True)
+class PhaseErrors(Departure):
+    key = "phase_errors"
+    per_cm: float
+
+    @property
+    def value(self) -> float:
+        return self.per_cm
+
+    def __str__(self) -> str:
+        return self._words(
+            f"A sample's two copies change places about {self.per_cm:.2g} times per cM, as after "
+            "statistical phasing.",
+            "The painting and the date allow for that; tracts.tsv follows the input's copies, and "
+            "rephased_tracts.tsv has the tracts with the exchanges undone.",
+            "tracts are too short and the date is too old",
+        )
+
+
+@dataclass(frozen=True)
 class Gradient(Finding):
     key = "gradient"
     wave: bool
@@ -170,5 +189,6 @@ class FollowsQuality(Finding):
 
 
 OVERRULABLE = tuple(
-    kind.key for kind in (Inbred, PseudoHaploid, Relatives, Regions, PlaceholderPositions)
+    kind.key
+    for kind in (Inbred, PseudoHaploid, Relatives, Regions, PlaceholderPositions, PhaseErrors)
 )

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from pymc_hdpstructure._thresholds import MODELLED_WINDOW
-
 
 @dataclass(frozen=True)
 class SiteChoice:
@@ -15,6 +13,8 @@ class SiteChoice:
     short_region_length: float | None = None  # Morgans
     n_in_regions: int = 0
     uncorrelated: bool = False  # chosen by their r², and not by `ld_range`
+    window: float = 0.0  # Morgans
+    dephased: bool = False  # the input's phase is too poor to be modelled
 
     @property
     def short_region(self) -> bool:
@@ -22,15 +22,16 @@ class SiteChoice:
 
     @property
     def spacing_cm(self) -> float | None:
-        """None if every site is modelled."""
-        return 100 * self.ld_range if self.ld_range or self.n_haploid or self.n_in_regions else None
+        """None if every site is modelled as it was read."""
+        as_given = not (self.ld_range or self.n_haploid or self.n_in_regions or self.dephased)
+        return None if as_given else 100 * self.ld_range
 
     @property
     def note(self) -> str:
-        inferred = f"K, Q and r are inferred on {self.n_modelled:,} of the {self.n_input:,} sites"
+        inferred = f"K and Q are inferred on {self.n_modelled:,} of the {self.n_input:,} sites"
         note = (
             f"{inferred}."
-            if self.spacing_cm is not None
+            if self.n_modelled < self.n_input
             else f"All {self.n_input:,} sites are modelled."
         )
         if self.uncorrelated:
@@ -38,12 +39,17 @@ class SiteChoice:
                 f"The sites lie in short clusters, so {inferred}, which are nearly uncorrelated "
                 "and taken as unlinked. Every site is painted."
             )
-        elif self.ld_range:
-            windows = f"{self.n_windows:,} windows of {100 * MODELLED_WINDOW:g} cM"
-            reading = f" read as haplotypes in {windows} that are" if self.n_windows else ""
+        elif self.n_windows:
             note = (
-                f"Neighbouring sites are in LD within populations, so {inferred},{reading} at "
-                f"least {100 * self.ld_range:g} cM apart. Every site is painted."
+                f"Neighbouring sites are in LD within populations, so K and Q are inferred on "
+                f"classes of haplotypes in {self.n_windows:,} windows of {100 * self.window:.2g} "
+                f"cM, which hold {self.n_modelled:,} of the {self.n_input:,} sites. Every site is "
+                "painted."
+            )
+        elif self.ld_range:
+            note = (
+                f"Neighbouring sites are in LD within populations, so {inferred}, at least "
+                f"{100 * self.ld_range:g} cM apart. Every site is painted."
             )
         if self.n_haploid:
             note += (

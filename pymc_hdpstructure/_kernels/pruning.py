@@ -1,6 +1,6 @@
 """Fewer loci from dense sites: windows of haplotypes, or single sites far enough apart."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -95,7 +95,7 @@ def ld_pruned(data: Genotypes, spacing: float, components: np.ndarray) -> Reduce
     return only(data, np.array(chosen))
 
 
-def by_descent(calls: np.ndarray) -> np.ndarray:
+def _by_descent(calls: np.ndarray) -> np.ndarray:
     """Coordinates of (haplotype, site) calls, mostly from the stretches that they share."""
     sites = _standardised(calls)
     of_first = (calls == 0).sum(axis=0) < (calls > 0).sum(axis=0)
@@ -105,7 +105,7 @@ def by_descent(calls: np.ndarray) -> np.ndarray:
     return np.hstack([shared, sites * np.float32(_WEIGHT_OF_SITES / spread)])
 
 
-def _window_bounds(data: Genotypes, width: float, gap: float) -> Iterator[tuple[int, int]]:
+def window_bounds(data: Genotypes, width: float, gap: float) -> Iterator[tuple[int, int]]:
     """The first site, and the one after the last, of windows `width` wide and `gap` apart."""
     line, first = places(data), 0
     while first < data.n_loci:
@@ -114,22 +114,16 @@ def _window_bounds(data: Genotypes, width: float, gap: float) -> Iterator[tuple[
         first = max(end, int(np.searchsorted(line, line[end - 1] + gap)))
 
 
-def windowed(
-    data: Genotypes,
-    width: float,
-    gap: float,
-    n_classes: int,
-    coordinates: Callable[[np.ndarray], np.ndarray] = _standardised,
-) -> Reduced:
+def windowed(data: Genotypes, width: float, gap: float, n_classes: int) -> Reduced:
     """Windows `width` Morgans wide and `gap` apart, whose alleles are classes of haplotypes."""
     line = places(data)
     columns, centres, loci, n_sites = [], [], [], 0
-    bounds = list(_window_bounds(data, width, gap))
+    bounds = list(window_bounds(data, width, gap))
     for first, end in bounds:
         calls = data.alleles[:, :, first:end].reshape(-1, end - first)
         known = 2 * (calls >= 0).sum(axis=1) > (calls >= 0).any(axis=0).sum()
         classes = np.where((calls == ABSENT).all(axis=1), ABSENT, MISSING).astype(np.int8)
-        classes[known] = haplotype_classes(coordinates(calls[known]), n_classes)
+        classes[known] = haplotype_classes(_by_descent(calls[known]), n_classes)
         columns.append(classes.reshape(data.n_individuals, data.ploidy))
         middle = np.abs(line[first:end] - (line[first] + line[end - 1]) / 2).argmin()
         centres.append(first + int(middle))

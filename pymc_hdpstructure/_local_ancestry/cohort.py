@@ -14,6 +14,7 @@ from pymc_hdpstructure._local_ancestry.painter import (
     modelled_painter,
     spaced_draws,
 )
+from pymc_hdpstructure._local_ancestry.panel import Panel
 from pymc_hdpstructure._storage.run import Run
 
 _DRAWS_PAINTED = 80
@@ -27,8 +28,13 @@ class CohortPainting:
         self.seed = int(run.attrs["painting_seed"])
         self.n_blocks = Layout.of(run.data).n_blocks
         self.calls, self.phred = run.data.alleles, run.data.phred
-        self.painter, self.locus_of_site = None, None
-        if not run.admixed:
+        self.painter, self.panel, self.locus_of_site = None, None, None
+        if "panel" in run.groups:
+            self.panel, self.calls = Panel.of(run), run.paintable.alleles
+            self.proportions = run.posterior["Q"].values.mean(axis=(0, 1), dtype=np.float64)
+            self.locus_of_site = self.panel.window_of_site
+            return
+        if run.is_uniform:
             self.proportions = run.posterior["ancestry"].values.mean(axis=(0, 1), dtype=np.float64)
             return
         at = spaced_draws(run, _DRAWS_PAINTED // (2 if run.pruned else 1))
@@ -44,16 +50,20 @@ class CohortPainting:
     def block(self, number: int) -> Iterator[tuple[int, np.ndarray]]:
         """Each of its individuals' row, and probabilities (copy, site, population)."""
         rows = slice(number * LANES, (number + 1) * LANES)
-        if self.painter is None:
-            shape = *self.data.alleles.shape[1:], len(self.populations)
-            for row, chances in enumerate(self.proportions[rows], rows.start):
-                yield row, np.broadcast_to(chances, shape)
-            return
-        rng = np.random.default_rng([self.seed, number])
-        phred = None if self.phred is None else self.phred[rows]
-        painted = self.painter.paint(rng, self.calls[rows], self.proportions[:, rows], rows, phred)
-        for row, chances in enumerate(painted, rows.start):
+        for row, chances in enumerate(self._painted(rows), rows.start):
             yield row, at_sites(chances, self.locus_of_site)
+
+    def _painted(self, rows: slice) -> np.ndarray:
+        calls = self.calls[rows]
+        if self.panel is not None:
+            own = np.arange(len(self.calls))[rows]
+            return self.panel.paint(calls, own, self.proportions[rows], self.data.phased)
+        if self.painter is None:
+            shape = *calls.shape, len(self.populations)
+            return np.broadcast_to(self.proportions[rows, None, None], shape)
+        rng = np.random.default_rng([self.seed, rows.start // LANES])
+        phred = None if self.phred is None else self.phred[rows]
+        return self.painter.paint(rng, calls, self.proportions[:, rows], rows, phred)
 
     def of_rows(self, rows: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """As `block`, for these rows in rising order."""

@@ -1,4 +1,4 @@
-"""The `fine_loci` group: the loci that LD-pruned data are painted on, and draws of θ there."""
+"""The `fine_loci` group: single sites to paint on where haplotypes cannot be had, with θ there."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,13 +15,12 @@ from pymc_hdpstructure._kernels.pruning import (
     ld_pruned,
     nearest,
     only,
-    windowed,
 )
 from pymc_hdpstructure._kernels.simd import LANES
 from pymc_hdpstructure._kernels.sufficient_statistics import sufficient_statistics
 from pymc_hdpstructure._local_ancestry.painter import MIN_SHARE, modelled_painter, spaced_draws
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure._thresholds import PAINTED_CLASSES, PAINTED_SPACING, PAINTED_WINDOW
+from pymc_hdpstructure._thresholds import PAINTED_SPACING
 from pymc_hdpstructure.genotypes import Genotypes
 
 if TYPE_CHECKING:  # painting a stored run does not load PyMC
@@ -35,7 +34,7 @@ _SWEEPS_KEPT, _THIN = 40, 2
 class FineLoci(NamedTuple):
     genotypes: Genotypes
     centres: np.ndarray  # the input site that each stands at
-    starts: np.ndarray | None  # if they are windows, the first input site of each
+    starts: np.ndarray | None  # if they are windows, as in format 1, the first input site of each
     theta: np.ndarray  # (draw, population, allele)
 
     @classmethod
@@ -53,24 +52,15 @@ def fine_loci_group(
 ) -> xr.Dataset:
     """For a run whose modelled loci are `spacing` Morgans apart."""
     data = run.paintable
-    if spacing == 0:
-        fine = only(data, np.arange(data.n_loci))
-    elif data.phased:
-        fine = windowed(data, PAINTED_WINDOW, 0, PAINTED_CLASSES)
-    else:
+    fine = only(data, np.arange(data.n_loci))
+    if spacing:
         fine = ld_pruned(data, PAINTED_SPACING * spacing, np.zeros((data.n_individuals, 0)))
     theta = _draw_theta(rng, run, fine.genotypes, _expected_counts(rng, run, fine), prior)
-    group = xr.Dataset(
-        {
-            "centre": ("fine_locus", fine.centres),
-            "theta": (("sweep", "population", "fine_allele"), theta),
-        },
-        {"population": run.populations},
-    )
-    if fine.windows is not None:
-        group["start"] = "fine_locus", fine.windows[:, 0]
-        group["haplotype_class"] = ("individual", "copy", "fine_locus"), fine.genotypes.alleles
-    return group
+    variables = {
+        "centre": ("fine_locus", fine.centres),
+        "theta": (("sweep", "population", "fine_allele"), theta),
+    }
+    return xr.Dataset(variables, {"population": run.populations})
 
 
 def _expected_counts(rng: np.random.Generator, run: Run, fine: Reduced) -> np.ndarray:
@@ -85,7 +75,7 @@ def _expected_counts(rng: np.random.Generator, run: Run, fine: Reduced) -> np.nd
         for alleles, coarse in zip(fine.genotypes.alleles[rows], painted, strict=True):
             for calls, of_copy in zip(alleles, coarse, strict=True):
                 loci = np.flatnonzero(calls >= 0)
-                weights = of_copy if layout.phased else coarse.mean(axis=0)
+                weights = of_copy if painter.layout.phased else coarse.mean(axis=0)
                 counts[layout.offsets[loci] + calls[loci]] += weights[source[loci]]
     return np.ascontiguousarray(counts.T)
 

@@ -10,6 +10,7 @@ from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.nearest_haplotypes import nearest_classes
 from pymc_hdpstructure._kernels.pruning import distances_between, ld_pruned, only
 from pymc_hdpstructure._local_ancestry.fine_loci import FineLoci
+from pymc_hdpstructure._local_ancestry.panel_fit import in_turns
 from pymc_hdpstructure._local_ancestry.totals import painted
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._thresholds import MIN_PROJECTED_FREQUENCY, MOST_SITES, PAINTED_SPACING
@@ -76,33 +77,32 @@ def _mean_tables(run: Run) -> np.ndarray:
 
 def _known_haplotypes(run: Run) -> tuple[np.ndarray, ...]:
     """Rows and copies of some of the run's haplotypes, with the populations taking turns."""
-    homes = run.proportions().to_numpy().argmax(axis=1)
-    turn = np.zeros(len(homes))
-    for home in np.unique(homes):
-        turn[homes == home] = np.random.default_rng(0).permutation(np.sum(homes == home))
-    rows = np.argsort(turn, kind="stable")[: _KNOWN_HAPLOTYPES // run.data.ploidy]
+    rows = in_turns(run.proportions().to_numpy(), _KNOWN_HAPLOTYPES // run.data.ploidy)
     return rows.repeat(run.data.ploidy), np.tile(np.arange(run.data.ploidy), len(rows))
 
 
-def _as_fitted(run: Run) -> tuple[Loci, Loci]:
+def _as_modelled(run: Run) -> Loci:
     data, n_alleles = run.data, run.groups["constant_data"]["n_alleles"].values
-    theta = _flat(_mean_tables(run), n_alleles)
-    if not run.pruned:
-        whole = _loci(data, np.arange(data.n_loci), n_alleles, theta)
-        return whole, whole
+    centres = run.posterior["site"].values if run.pruned else np.arange(data.n_loci)
+    loci = _loci(data, centres, n_alleles, _flat(_mean_tables(run), n_alleles))
+    if (bounds := run.groups["cohort"].get("modelled_window")) is None:
+        return loci
+    return replace(loci, windows=_windows(run, run.observed, bounds.values))
+
+
+def _as_painted(run: Run) -> Loci:
     stored = FineLoci.of(run)
     mean = stored.theta.mean(axis=0, keepdims=True)
-    coarse = _loci(data, run.posterior["site"].values, n_alleles, theta)
-    fine = _loci(data, stored.centres, stored.genotypes.n_alleles, mean)
+    loci = _loci(run.data, stored.centres, stored.genotypes.n_alleles, mean)
     if stored.starts is None:
-        return coarse, fine
+        return loci
+    bounds = np.column_stack([stored.starts, np.append(stored.starts[1:], run.data.n_loci)])
+    return replace(loci, windows=_windows(run, stored.genotypes.alleles, bounds))
+
+
+def _windows(run: Run, classes: np.ndarray, bounds: np.ndarray) -> _Windows:
     at = _known_haplotypes(run)
-    known = data.alleles[at].T.copy()
-    coarse_bounds = run.groups["fine_loci"]["modelled_window"].values
-    fine_bounds = np.column_stack([stored.starts, np.append(stored.starts[1:], data.n_loci)])
-    coarse_windows = _Windows(known, run.observed[at].T.copy(), coarse_bounds)
-    fine_windows = _Windows(known, stored.genotypes.alleles[at].T.copy(), fine_bounds)
-    return replace(coarse, windows=coarse_windows), replace(fine, windows=fine_windows)
+    return _Windows(run.data.alleles[at].T.copy(), classes[at].T.copy(), bounds)
 
 
 def _single_sites(run: Run, matched: np.ndarray, spacing: float) -> Loci:
@@ -118,10 +118,12 @@ def _single_sites(run: Run, matched: np.ndarray, spacing: float) -> Loci:
 
 
 def choose_loci(run: Run, matched: np.ndarray, phased: bool) -> tuple[Loci, Loci]:
-    """Those that Q is drawn on, and those that are painted."""
-    most = len(matched) >= MOST_SITES * run.data.n_loci
-    if not run.pruned or (most and "fine_loci" in run.groups and phased >= run.data.phased):
-        return _as_fitted(run)
+    """Those that Q is drawn on, and those that are painted if haplotypes cannot be."""
+    if not run.pruned:
+        return (whole := _as_modelled(run)), whole
     spacing = json.loads(run.attrs["sites"])["spacing_cm"] / 100
-    fine_spacing = PAINTED_SPACING * spacing
-    return _single_sites(run, matched, spacing), _single_sites(run, matched, fine_spacing)
+    alike = len(matched) >= MOST_SITES * run.data.n_loci and phased >= run.data.phased
+    coarse = _as_modelled(run) if alike and run.admixed else _single_sites(run, matched, spacing)
+    if alike and "fine_loci" in run.groups:
+        return coarse, _as_painted(run)
+    return coarse, _single_sites(run, matched, PAINTED_SPACING * spacing)

@@ -19,6 +19,7 @@ from pymc_hdpstructure._kernels.simd import LANES
 from pymc_hdpstructure._local_ancestry.misfit import Misfit, is_flagged
 from pymc_hdpstructure._local_ancestry.new_sample_loci import choose_loci
 from pymc_hdpstructure._local_ancestry.painter import Painter, at_sites, spaced_draws
+from pymc_hdpstructure._local_ancestry.panel import Panel
 from pymc_hdpstructure._local_ancestry.projection import (
     Populations,
     Projection,
@@ -26,7 +27,11 @@ from pymc_hdpstructure._local_ancestry.projection import (
     project,
     widened,
 )
-from pymc_hdpstructure._local_ancestry.tracts import TractFinder, mean_proportions
+from pymc_hdpstructure._local_ancestry.tracts import (
+    TractFinder,
+    has_rephased_tracts,
+    mean_proportions,
+)
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.tables import sample_table, write_admixture, write_table
 from pymc_hdpstructure.genotypes import ABSENT, take_individuals, without_sites
@@ -52,6 +57,11 @@ class Painted(NamedTuple):
     flagged: list[str]
 
 
+def _can_be_phased(calls: np.ndarray) -> bool:
+    """Not if the (copy, site) calls are pseudo-haploid, so that the second copy has none."""
+    return len(calls) == 2 and bool((calls[1] >= 0).any())
+
+
 class Projector:
     def __init__(self, run: Run, matched: np.ndarray, phased: bool) -> None:
         """For new samples with the `matched` ones of the run's sites."""
@@ -64,6 +74,8 @@ class Projector:
         lines = self.inbred and PseudoHaploid.key not in run.findings
         self.heterozygosity = None if lines else site_heterozygosity(run.data.alleles)
         self.coarse, self.fine = choose_loci(run, matched, phased)
+        self.panel = Panel.of(run) if "panel" in run.groups else None
+        self.dephased, self.rephases = run.dephased, has_rephased_tracts(run)
         self.locus_of_site = None
         if len(self.fine.centres) < run.data.n_loci:
             self.locus_of_site = nearest(run.data, self.fine.centres, np.arange(run.data.n_loci))
@@ -84,7 +96,7 @@ class Projector:
 
     def _draws(self, rng: np.random.Generator, block: Block) -> Projection:
         calls, theta = self.coarse.calls(block.calls), self.coarse.theta
-        layout = self.coarse.layout(calls, block.phased, self.admixed)
+        layout = self.coarse.layout(calls, block.phased and not self.dephased, self.admixed)
         linked = layout.linked and np.isfinite(self.rates).all()
         burn_in, thin = _SWEEPS_IF_LINKED if linked else _SWEEPS_IF_UNLINKED
         tables = (theta[draw * len(theta) // _DRAWS] for draw in range(_DRAWS))
@@ -101,6 +113,27 @@ class Projector:
             shape = *block.calls.shape[1:], len(self.populations)
             yield from (np.broadcast_to(mean, shape) for mean in q.mean(axis=0))
             return
+        if self.panel is None or block.phred is not None:
+            yield from self._from_frequencies(rng, block, q)
+            return
+        can_copy = np.array([block.phased or _can_be_phased(calls) for calls in block.calls])
+        copied = self._from_haplotypes(self.panel, block, q)
+        others = self._from_frequencies(rng, block, q)
+        if can_copy.all() or not can_copy.any():
+            yield from copied if can_copy.all() else others
+        else:
+            for usable, *both in zip(can_copy, others, copied, strict=True):
+                yield both[int(usable)]
+
+    def _from_haplotypes(self, panel: Panel, block: Block, q: np.ndarray) -> Iterator[np.ndarray]:
+        for start in range(0, len(block.calls), LANES):
+            calls, mean = block.calls[start : start + LANES], q[:, start : start + LANES].mean(0)
+            for chances in panel.paint(calls, np.full(len(calls), -1), mean, block.phased):
+                yield at_sites(chances, panel.window_of_site)
+
+    def _from_frequencies(
+        self, rng: np.random.Generator, block: Block, q: np.ndarray
+    ) -> Iterator[np.ndarray]:
         calls = self.fine.calls(block.calls)
         layout = replace(self.fine.layout(calls, block.phased, True), n_individuals=LANES)
         tables = self.fine.theta
@@ -124,11 +157,15 @@ class Projector:
         rng = np.random.default_rng([self.seed, block.first, 1])
         block = self._as_modelled(block)
         q, ancestry, _ = self._draws(rng, block)
-        tracts, proportions, fits = [], [], []
+        tracts, repaired, proportions, fits = [], [], [], []
         everyone = block.names, block.calls, self._chances(rng, block, q)
         for name, calls, chances in zip(*everyone, strict=True):
             present = calls != ABSENT
             tracts.append(self.finder.find(name, chances, present))
+            if self.rephases:
+                repaired.append(
+                    self.finder.find(name, self.finder.rephased(chances, present), present)
+                )
             proportions.append(mean_proportions(chances, present))
             fits.append((np.sum(calls >= 0), *self.misfit(calls, proportions[-1])))
         quality = pd.DataFrame(fits, columns=["calls", "misfit", "z"])
@@ -142,6 +179,8 @@ class Projector:
             "intervals.tsv": intervals,
             "quality.tsv": quality.assign(flagged=np.where(flagged, "yes", "no")),
         }
+        if self.rephases:
+            tables["rephased_tracts.tsv"] = pd.concat(repaired)
         if block.columns:
             tables["samples.tsv"] = sample_table(block.names, block.columns)
         texts = {name: io.StringIO() for name in ("admixture.tsv", *tables)}

@@ -1,8 +1,8 @@
 """The `painted` group: what is kept of the painting, which is too large to keep whole."""
 
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from pymc_hdpstructure._local_ancestry.tracts import TractFinder, mean_proportio
 from pymc_hdpstructure._runtime.progress import stage
 from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._storage.tables import write_tracts
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes
 
 _BINS = 1200
@@ -36,7 +37,7 @@ class _Sums(NamedTuple):
 
 
 class _Block(NamedTuple):
-    tracts: pd.DataFrame | None
+    tracts: dict[str, pd.DataFrame]  # by the names of their files
     proportions: np.ndarray  # (individual, population)
     outline: np.ndarray  # (individual, copy, bin, 3): see `_outline`
     sums: _Sums
@@ -72,22 +73,24 @@ def _add_sites(sums: _Sums, data: Genotypes, calls: np.ndarray, chances: np.ndar
 
 
 def _paint_block(
-    painting: CohortPainting, number: int, with_tracts: bool, with_frequencies: bool
+    painting: CohortPainting, number: int, files: Sequence[str], with_frequencies: bool
 ) -> _Block:
     data = painting.data
     finder = TractFinder(data, painting.populations)
     bins = outline_bins(data)
     sums = _Sums.zeros(data, len(painting.populations), with_frequencies, np.float32)
-    tracts, proportions, outlines = [], [], []
+    tracts: dict[str, list[pd.DataFrame]] = {name: [] for name in files}
+    proportions, outlines = [], []
     for row, chances in painting.block(number):
         present = data.alleles[row] != ABSENT
-        if with_tracts:
-            tracts.append(finder.find(data.individuals[row], chances, present))
+        for name, found in tracts.items():
+            ordered = chances if name == "tracts.tsv" else finder.rephased(chances, present)
+            found.append(finder.find(data.individuals[row], ordered, present))
         proportions.append(mean_proportions(chances, present))
         outlines.append(_outline(bins.means(chances, present)))
         _add_sites(sums, data, data.alleles[row], chances)
-    table = pd.concat(tracts) if with_tracts else None
-    return _Block(table, np.array(proportions), np.array(outlines), sums)
+    tables = {name: pd.concat(found) for name, found in tracts.items()}
+    return _Block(tables, np.array(proportions), np.array(outlines), sums)
 
 
 def _frequencies(counts: np.ndarray, products: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -111,18 +114,18 @@ def _frequencies(counts: np.ndarray, products: np.ndarray) -> tuple[np.ndarray, 
 def paint_cohort(
     run: Run,
     workers: Workers,
-    take_tracts: Callable[[pd.DataFrame], None] | None = None,
+    files: Mapping[str, IO[str]] | None = None,
     progressbar: bool = False,
 ) -> xr.Dataset:
-    """Paint everyone, a block at a time, and hand each block's tracts to `take_tracts`."""
-    painting = CohortPainting(run)
+    """Paint everyone, a block at a time, and write the tracts to the `files` of these names."""
+    painting, files = CohortPainting(run), files or {}
     totals = _Sums.zeros(run.data, len(run.populations), run.pruned, np.float64)
     proportions, outlines = [], []
-    task = partial(_paint_block, with_tracts=bool(take_tracts), with_frequencies=run.pruned)
+    task = partial(_paint_block, files=list(files), with_frequencies=run.pruned)
     with stage("Painting chromosomes", run.data.n_individuals, progressbar) as report:
         for block in workers.map(task, painting, range(painting.n_blocks)):
-            if take_tracts:
-                take_tracts(block.tracts)
+            for name, file in files.items():
+                write_tracts(file, block.tracts[name])
             proportions.append(block.proportions)
             outlines.append(block.outline)
             for total, part in zip(totals, block.sums, strict=True):

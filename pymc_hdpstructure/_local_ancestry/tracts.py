@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.genotypes import Genotypes
 
 
@@ -17,6 +18,10 @@ def mean_proportions(probabilities: np.ndarray, present: np.ndarray) -> np.ndarr
     return total / total.sum()
 
 
+def has_rephased_tracts(run: Run) -> bool:
+    return "panel" in run.groups and run.data.ploidy == 2
+
+
 class TractFinder:
     def __init__(self, data: Genotypes, populations: list[str]) -> None:
         self.data, self.populations = data, np.array(populations, dtype=object)
@@ -25,6 +30,16 @@ class TractFinder:
         # Tracts are told apart by position, so sites that share one must share a tract.
         new_place = self.new_chromosome | (np.diff(self.positions, prepend=-1) != 0)
         self.first_at_place = np.flatnonzero(new_place)[new_place.cumsum() - 1]
+
+    def rephased(self, probabilities: np.ndarray, present: np.ndarray) -> np.ndarray:
+        """A diploid's, with the copies exchanged wherever that continues more of their tracts."""
+        best = probabilities.argmax(axis=2)
+        straight = (best[:, 1:] == best[:, :-1]).sum(axis=0)
+        crossed = (best[::-1, 1:] == best[:, :-1]).sum(axis=0)
+        n_exchanges = np.append(0, crossed > straight).cumsum()
+        n_earlier = np.maximum.accumulate(n_exchanges * self.new_chromosome)
+        exchanged = ((n_exchanges - n_earlier) % 2 == 1) & present.all(axis=0)
+        return np.where(exchanged[:, None], probabilities[::-1], probabilities)
 
     def find(self, name: str, probabilities: np.ndarray, present: np.ndarray) -> pd.DataFrame:
         """From one individual's (copy, locus, population) probabilities, where `present`."""

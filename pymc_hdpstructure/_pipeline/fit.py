@@ -15,12 +15,12 @@ from threadpoolctl import threadpool_limits
 from pymc_hdpstructure._findings.departures import OVERRULABLE
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.threads import thread_limit
-from pymc_hdpstructure._local_ancestry.fine_loci import fine_loci_group
 from pymc_hdpstructure._local_ancestry.relatives import fill_in_relatives
 from pymc_hdpstructure._model.extension import FrequencyPrior
 from pymc_hdpstructure._model.names import check_choice
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.default_model import Choices, Given, default_model
+from pymc_hdpstructure._pipeline.painting import prepare_painting
 from pymc_hdpstructure._pipeline.posterior import Sampling, sample_posterior
 from pymc_hdpstructure._pipeline.save import WHOLE_COHORT
 from pymc_hdpstructure._pipeline.subset import subset_to_fit
@@ -33,7 +33,6 @@ from pymc_hdpstructure._storage.cohort import cohort_group
 from pymc_hdpstructure._storage.groups import Groups, InferenceData, join_groups
 from pymc_hdpstructure._storage.identity import digest, of_arguments, of_genotypes
 from pymc_hdpstructure._storage.model_identity import of_model
-from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import Identity
 from pymc_hdpstructure.genotypes import Genotypes, check_genotypes, take_individuals, with_changes
 from pymc_hdpstructure.io.batches import Batches
@@ -111,7 +110,7 @@ def fit(
         Whether to infer each individual's F even if the data do not call for it.
     overrule
         Findings to report without acting on them: any of ``"inbreeding"``, ``"pseudo_haploid"``,
-        ``"relatives"``, ``"regions"`` and ``"placeholder_positions"``.
+        ``"relatives"``, ``"regions"``, ``"placeholder_positions"`` and ``"phase_errors"``.
     prune
         Whether to look for LD within populations, and if there is some to model fewer loci.
         ``posterior["site"]`` gives the input site that each modelled locus stands at.
@@ -222,12 +221,9 @@ def fit_groups(
 
     if len(rows := plan.projected):
         fill_in_relatives(projection_rng, groups, take_individuals(modelled, rows), rows)
-    if plan.sites.spacing_cm is not None and choices.model != "no-admixture":
-        spacing, prior = plan.sites.spacing_cm / 100, structure.prior
-        with threadpool_limits(1), thread_limit(sampling.workers.n_cores):
-            groups["fine_loci"] = fine_loci_group(painting_rng, Run(groups), spacing, prior)
-        if plan.loci.windows is not None:
-            groups["fine_loci"]["modelled_window"] = ("locus", "bound"), plan.loci.windows
+    with threadpool_limits(1), thread_limit(sampling.workers.n_cores):
+        holds_r = (choices.r, choices.log_r) != (None, None)
+        prepare_painting(painting_rng, groups, plan, structure.prior, sampling, holds_r, overruled)
     return groups
 
 

@@ -86,6 +86,10 @@ def result_groups(
     groups["cohort"] = cohort_group(plan.data, with_calls=plan.sites.spacing_cm is not None)
     if plan.excluded is not None:
         groups["cohort"]["excluded"] = "site", plan.excluded.astype(np.int8)
+    if plan.loci.windows is not None:
+        groups["cohort"]["modelled_window"] = ("locus", "bound"), plan.loci.windows
+    if plan.sites.dephased:
+        groups["cohort"].attrs["dephased"] = 1
     groups |= _listed(plan)
     of_plan = {"sites": json.dumps(SITE_CHOICE.dump(plan.sites)), "settings": "{}"}
     outcome = outcome_attributes(structure, alignment, convergence, findings)

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from functools import partial
+from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure import stats
 from pymc_hdpstructure._local_ancestry.totals import paint_cohort
+from pymc_hdpstructure._local_ancestry.tracts import has_rephased_tracts
 from pymc_hdpstructure._pipeline.stream import Stream
 from pymc_hdpstructure._report.report import report_page
 from pymc_hdpstructure._report.summary import summarise
@@ -107,9 +108,12 @@ def _write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) 
     """All but the summary, which is returned. `run` gains its painting."""
     run.groups.pop("painted", None)
     write_groups(folder / POSTERIOR_FILE, run.groups)
-    with (folder / "tracts.tsv").open("w", encoding="utf-8", newline="") as file:
-        take_tracts = partial(tables.write_tracts, file)
-        run.groups["painted"] = paint_cohort(run, workers, take_tracts, progressbar)
+    with ExitStack() as stack:
+        files = {
+            name: stack.enter_context((folder / name).open("w", encoding="utf-8", newline=""))
+            for name in ("tracts.tsv", "rephased_tracts.tsv")[: 1 + has_rephased_tracts(run)]
+        }
+        run.groups["painted"] = paint_cohort(run, workers, files, progressbar)
     write_groups(folder / POSTERIOR_FILE, {"painted": run.groups["painted"]})
     tables.write_admixture(folder / "admixture.tsv", run.proportions())
     for mode in range(2, len(run.modes) + 1):

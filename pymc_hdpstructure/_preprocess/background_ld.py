@@ -94,9 +94,10 @@ def _residuals(dosages: Dosages, common: np.ndarray, components: np.ndarray) -> 
     return ResidualSites(dosages.locus[common], rows, loadings.T, components)
 
 
-def measure_background(layout: Layout, calls: np.ndarray) -> Background:
+def background_of(data: Genotypes) -> Background:
+    layout = Layout.of(data)
     rng = np.random.default_rng(0)  # the choice of sites belongs to the data, not to the seed
-    if (sites := residual_sites(rng, layout, calls)) is None:
+    if (sites := residual_sites(rng, layout, layout.pack(data.alleles, NO_COPY))) is None:
         return Background(0.0, np.zeros((layout.n_individuals, 0)))
     rows, components = sites.rows, sites.components
     places = np.minimum(layout.gaps, 1).cumsum()[sites.loci]

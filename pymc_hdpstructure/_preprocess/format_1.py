@@ -1,20 +1,28 @@
 """The plan that format 1 made, so that a run begun under it resumes with the same individuals.
 
-It took every cohort for outbred, trusted calls and positions, and had its own kinship.
+It took every cohort for outbred, trusted calls, phase and positions, and had its own kinship and
+its own windows.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from pymc_hdpstructure._findings.departures import Relatives
+from pymc_hdpstructure._findings.sites import SiteChoice
 from pymc_hdpstructure._kernels.dosages import Dosages
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._kernels.pruning import Reduced, ld_pruned, only, windowed
+from pymc_hdpstructure._preprocess.background_ld import background_of
 from pymc_hdpstructure._preprocess.block_order import similar_together
 from pymc_hdpstructure._preprocess.kinship import Pair, pairs_by_degree
 from pymc_hdpstructure._preprocess.plan import Plan, surplus_to_fit, without_wrong_labels
-from pymc_hdpstructure._preprocess.sites import select_sites
+from pymc_hdpstructure._preprocess.sites import diploid_sites, select_sites
 from pymc_hdpstructure._thresholds import KINSHIP_ERRORS, MIN_KINSHIP_ALLELES, SECOND_DEGREE
 from pymc_hdpstructure.genotypes import Genotypes, take_individuals
 
 _ROWS_AT_ONCE = 500
+_WINDOW, _CLASSES = 0.01, 6
 
 
 def _kinship(dosages: Dosages, rows: slice, columns: np.ndarray) -> np.ndarray:
@@ -61,10 +69,25 @@ def _find_relatives(dosages: Dosages) -> list[Pair]:
     return pairs
 
 
+def _select_sites(data: Genotypes, prune: bool) -> tuple[Reduced, SiteChoice]:
+    if not (prune and data.linked) or Layout.of(data).local:
+        return select_sites(data, prune)
+    chosen = only(data, sites := diploid_sites(data))
+    (ld_range, components), n_windows = background_of(chosen.genotypes), 0
+    if ld_range and data.phased:
+        chosen = windowed(data, _WINDOW, ld_range, _CLASSES)
+        n_windows = chosen.genotypes.n_loci
+    elif ld_range:
+        pruned = ld_pruned(chosen.genotypes, ld_range, components)
+        chosen = pruned._replace(centres=sites[pruned.centres])
+    choice = SiteChoice(data.n_loci, chosen.n_sites, ld_range, n_windows, data.n_loci - len(sites))
+    return chosen, replace(choice, window=_WINDOW)
+
+
 def plan_of_format_1(data: Genotypes, labels: dict[str, list[str]], prune: bool) -> Plan:
     dosages = Dosages.of_genotypes(data)
     relatives = _find_relatives(dosages)
-    loci, sites = select_sites(data, prune, by_correlation=False)
+    loci, sites = _select_sites(data, prune)
     labels, findings = without_wrong_labels(loci.genotypes, labels)
     left_out = surplus_to_fit(relatives, labels.get("known"))
     order = similar_together(dosages)

@@ -16,6 +16,7 @@ from pymc_hdpstructure._preprocess.departures import Departures, find_departures
 from pymc_hdpstructure._preprocess.gradient import Continuum
 from pymc_hdpstructure._preprocess.kinship import Pair, pairs_by_degree, surplus_relatives
 from pymc_hdpstructure._preprocess.mislabelled import misfits
+from pymc_hdpstructure._preprocess.phase_errors import first_exchange_rate
 from pymc_hdpstructure._preprocess.regions import Region
 from pymc_hdpstructure._preprocess.sites import select_sites
 from pymc_hdpstructure.genotypes import Genotypes
@@ -70,7 +71,9 @@ def _plan(
         excluded = np.zeros(data.n_loci, bool)
         for region in found.regions:
             excluded[region.first : region.stop] = True
-    loci, sites = select_sites(data, prune, excluded)
+    exchange_rate, trusted = first_exchange_rate(data), named.PhaseErrors.key in overruled
+    loci, sites = select_sites(data, prune, excluded, 0 if trusted else exchange_rate)
+    of_phase = [named.PhaseErrors(False, exchange_rate / 100)] if exchange_rate and trusted else []
     if sites.uncorrelated:
         # No tract ends inside such a cluster of sites, and linkage would only model its LD.
         data, loci = unlinked(data), loci._replace(genotypes=unlinked(loci.genotypes))
@@ -92,7 +95,7 @@ def _plan(
         found.relatives,
         [Pair(place[i], place[j], k) for i, j, k in found.relatives if i in place and j in place],
         {kind: [texts[row] for row in fitted] for kind, texts in labels.items()},
-        (*_findings(found, overruled, len(left_out)), *mislabelled),
+        (*_findings(found, overruled, len(left_out)), *of_phase, *mislabelled),
         inbreeding=found.mean_inbreeding is not None and named.Inbred.key not in overruled,
         regions=found.regions,
         excluded=excluded,

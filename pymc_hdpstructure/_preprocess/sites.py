@@ -5,27 +5,27 @@ from dataclasses import replace
 import numpy as np
 
 from pymc_hdpstructure._findings.sites import SiteChoice
-from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
+from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.pruning import (
     Reduced,
-    by_descent,
     chromosome_lengths,
     ld_pruned,
     only,
     windowed,
 )
-from pymc_hdpstructure._preprocess.background_ld import measure_background, uncorrelated_sites
+from pymc_hdpstructure._preprocess.background_ld import background_of, uncorrelated_sites
 from pymc_hdpstructure._thresholds import (
+    EXCHANGES_IN_WINDOW,
     FEW_CLUSTERS,
     MAX_LD_RANGE,
     MODELLED_CLASSES,
     MODELLED_WINDOW,
     MOSTLY_DIPLOID,
 )
-from pymc_hdpstructure.genotypes import ABSENT, Genotypes
+from pymc_hdpstructure.genotypes import ABSENT, Genotypes, with_changes
 
 
-def _diploid_sites(data: Genotypes) -> np.ndarray:
+def diploid_sites(data: Genotypes) -> np.ndarray:
     """All sites, or for unphased diploids those at which everyone has both copies, if most are.
 
     Only there can the two copies be drawn together, which mixes faster.
@@ -36,12 +36,11 @@ def _diploid_sites(data: Genotypes) -> np.ndarray:
 
 
 def select_sites(
-    data: Genotypes, prune: bool, excluded: np.ndarray | None = None, by_correlation: bool = True
+    data: Genotypes, prune: bool, excluded: np.ndarray | None = None, exchange_rate: float = 0
 ) -> tuple[Reduced, SiteChoice]:
     """The loci to model, and the reasons for that choice. `excluded` marks sites never to use.
 
-    Of sites in a few short clusters, spacing would leave one in each. They are chosen
-    `by_correlation` instead.
+    If copies change places at an `exchange_rate`, the loci are modelled as unphased.
     """
     if Layout.of(data).local:
         length = float(data.distances.sum())
@@ -50,29 +49,29 @@ def select_sites(
 
     excluded = np.zeros(data.n_loci, bool) if excluded is None else excluded
     prune = prune and data.linked
-    sites = _diploid_sites(data) if prune else np.arange(data.n_loci)
+    sites = diploid_sites(data) if prune else np.arange(data.n_loci)
     chosen = only(data, sites[~excluded[sites]])
-    ld_range, n_windows, uncorrelated = 0.0, 0, False
-    if prune:
-        layout = Layout.of(chosen.genotypes)
-        calls = layout.pack(chosen.genotypes.alleles, NO_COPY)
-        ld_range, components = measure_background(layout, calls)
+    choice = SiteChoice(data.n_loci, 0, n_haploid=data.n_loci - len(sites))
+    ld_range, components = background_of(chosen.genotypes) if prune else (0.0, np.zeros(0))
     if ld_range and data.phased:
-        chosen = windowed(data, MODELLED_WINDOW, ld_range, MODELLED_CLASSES, by_descent)
-        chosen = _outside(chosen, excluded)
-        n_windows = chosen.genotypes.n_loci
+        width = min(MODELLED_WINDOW, EXCHANGES_IN_WINDOW / max(exchange_rate, 1))
+        chosen = _outside(
+            windowed(data, width, max(ld_range - width, 0), MODELLED_CLASSES), excluded
+        )
+        choice = replace(choice, n_windows=chosen.genotypes.n_loci, window=width)
     elif ld_range:
+        # Of sites in a few short clusters, spacing would leave one in each.
         lengths = chromosome_lengths(data)
-        clustered = lengths.max() < MAX_LD_RANGE and len(lengths) < FEW_CLUSTERS
-        if uncorrelated := by_correlation and clustered:
+        if lengths.max() < MAX_LD_RANGE and len(lengths) < FEW_CLUSTERS:
             kept = uncorrelated_sites(chosen.genotypes, components.shape[1])
-            pruned = only(chosen.genotypes, kept)
+            pruned, choice = only(chosen.genotypes, kept), replace(choice, uncorrelated=True)
         else:
             pruned = ld_pruned(chosen.genotypes, ld_range, components)
         chosen = pruned._replace(centres=chosen.centres[pruned.centres])
-    n_haploid, n_excluded = data.n_loci - len(sites), int(excluded.sum())
-    choice = SiteChoice(data.n_loci, chosen.n_sites, ld_range, n_windows, n_haploid)
-    return chosen, replace(choice, n_in_regions=n_excluded, uncorrelated=uncorrelated)
+    if exchange_rate:
+        chosen = chosen._replace(genotypes=with_changes(chosen.genotypes, phased=False))
+    choice = replace(choice, n_modelled=chosen.n_sites, ld_range=ld_range)
+    return chosen, replace(choice, n_in_regions=int(excluded.sum()), dephased=exchange_rate > 0)
 
 
 def _outside(windows: Reduced, excluded: np.ndarray) -> Reduced:

@@ -27,6 +27,7 @@ _ALLOWED_FOR: dict[type[named.Departure], str] = {
     named.Relatives: "Populations were fitted without close relatives, who were then projected.",
     named.Regions: "Regions that structured the cohort on their own were left out of the fit.",
     named.PlaceholderPositions: "The positions were placeholders, so loci were taken as unlinked.",
+    named.PhaseErrors: "The painting and the date allowed for errors of phase.",
 }
 _PRIORS = ("alpha", "alpha0", "r", "log_r", "c", "mu", "discount")
 

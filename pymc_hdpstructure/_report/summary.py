@@ -29,7 +29,11 @@ def _estimate(draws: Any) -> dict[str, Any] | None:
     if np.ndim(draws) != 2 or not np.isfinite(draws).all():
         return None
     low, high = np.quantile(draws, [(1 - _INTERVAL) / 2, (1 + _INTERVAL) / 2]).tolist()
-    return {"mean": float(draws.mean()), "interval": [low, high], "interval_probability": _INTERVAL}
+    return _stated(float(draws.mean()), low, high)
+
+
+def _stated(mean: float, low: float, high: float) -> dict[str, Any]:
+    return {"mean": mean, "interval": [low, high], "interval_probability": _INTERVAL}
 
 
 def _drift(run: Run) -> dict[str, float] | None:
@@ -83,7 +87,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "shares": proportions.mean().to_dict(),
         "groups": group_proportions(run.data, proportions),
         "admixed": run.admixed and is_admixed(proportions.to_numpy()),
-        "r": _estimate(run.rates.reshape(*run.rates.shape[:2], -1).mean(axis=2)),
+        "r": _stated(*date[["mean", "lower", "upper"]]) if np.isfinite(date["mean"]) else None,
         "r_is_date": date["is_date"],
         "r_caveat": date["caveat"],
         **{name: _estimate(run.posterior.get(name)) for name in _ESTIMATED},

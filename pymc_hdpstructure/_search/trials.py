@@ -38,7 +38,8 @@ _BURN_IN_SWEEPS = 50
 _SCORING_SWEEPS = 30
 _MAX_RELABELLINGS = 8
 _REGROWTHS = 3
-_FINAL_REGROWTHS = 30
+_FINAL_REGROWTHS = 20
+_SWEEPS_AFTER_EACH_REGROWTH = 40
 
 
 @dataclass(frozen=True)
@@ -241,6 +242,9 @@ def _relabel(candidate: Candidate, n_regrowths: int) -> None:
                 candidate.sweep(_BURN_IN_SWEEPS // 5)
         sizes = candidate.counts.sites.sum(axis=0) / candidate.counts.sites.sum()
         stuck = candidate.alpha > ALIKE_ALPHA and sizes.min() < MAX_REGROWN_SHARE and layout.linked
-        if attempt == n_regrowths or not stuck or layout.local:
+        if not stuck or layout.local:
             return
-        candidate.regrow_stretch(int(sizes.argmin()))
+        if attempt < n_regrowths:
+            candidate.regrow_stretch(int(sizes.argmin()))
+    # A stretch too long to be erased whole shrinks from its ends, but slowly.
+    candidate.sweep(_SWEEPS_AFTER_EACH_REGROWTH * n_regrowths)

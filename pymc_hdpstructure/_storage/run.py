@@ -91,7 +91,12 @@ class Run:
         if not self.pruned:
             return self.data
         gaps = self.groups["constant_data"]["gap"].values
-        return Genotypes(self.observed, gaps[1:], phased=self.data.phased)
+        return Genotypes(self.observed, gaps[1:], phased=self.data.phased and not self.dephased)
+
+    @property
+    def dephased(self) -> bool:
+        """Whether the model ignored the input's phase, for its errors."""
+        return bool(self.groups["cohort"].attrs.get("dephased"))
 
     @property
     def pruned(self) -> bool:
@@ -102,6 +107,11 @@ class Run:
     def admixed(self) -> bool:
         """Whether the model allows admixture."""
         return bool(self.attrs["admixture"])
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether each individual's ancestry is the same all along its genome."""
+        return not self.admixed or len(self.populations) == 1
 
     @cached_property
     def rates(self) -> np.ndarray:

@@ -34,10 +34,12 @@ def _keys(unchanged: str, **renamed: str) -> Keys:
 
 POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE = "posterior.nc", "summary.json", "report.html"
 CHECKPOINT, STATE_FILE, PAINTING_FILE = "checkpoint", "state.zip", "painting.zip"
+_TRACTS = "sample", "copy", "chrom", "start", "end", "population", "probability"
 TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may follow
     "admixture.tsv": ("sample",),
     "samples.tsv": ("sample",),
-    "tracts.tsv": ("sample", "copy", "chrom", "start", "end", "population", "probability"),
+    "tracts.tsv": _TRACTS,
+    "rephased_tracts.tsv": _TRACTS,
     "frequencies.tsv": ("locus", "chrom", "position", "allele"),
     "inbreeding.tsv": ("sample", "F", "lower", "upper"),
     "relatives.tsv": ("first", "second", "kinship", "degree"),
@@ -76,12 +78,13 @@ GROUPS = {
     "constant_data": Group("n_alleles"),
     "cohort": Group(
         "chrom gap n_names allele_name",
-        "position calls phred column excluded",
+        "position calls phred column excluded modelled_window",
         "phased notes set_aside",
     ),
     "relatives": Group("first second kinship degree", ""),
     "regions": Group("sample chrom start end class", ""),
-    "fine_loci": Group("centre theta", "start haplotype_class modelled_window"),
+    "panel": Group("row start weight", "haplotypes", "switch power r exchange_rate trusts_phase"),
+    "fine_loci": Group("centre theta", "start haplotype_class"),  # only format 1 made windows
     "painted": Group(
         "share site_share likeliest runner_up percent row left right", "frequency copies", "unit"
     ),
@@ -155,6 +158,9 @@ class Stored(Enum):
 def _from_format_1(kind: Stored, stored: dict[str, Any]) -> dict[str, Any]:
     if kind is Stored.POSTERIOR:
         stored["posterior"].attrs |= {"format_version": 2, "findings": "{}"}
+        if "modelled_window" in (fine := stored.get("fine_loci", ())):
+            stored["cohort"]["modelled_window"] = fine["modelled_window"].variable
+            del fine["modelled_window"]
         return stored
     if kind is Stored.STATE:
         stored["content"]["identity"][Identity.BEGUN_IN] = 1

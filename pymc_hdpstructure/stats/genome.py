@@ -9,7 +9,7 @@ import xarray as xr
 from pymc_hdpstructure._kernels.dosages import commonest_alleles
 from pymc_hdpstructure._local_ancestry.cohort import CohortPainting
 from pymc_hdpstructure._local_ancestry.totals import painted
-from pymc_hdpstructure._local_ancestry.tracts import TractFinder, tract_sites
+from pymc_hdpstructure._local_ancestry.tracts import TractFinder, has_rephased_tracts, tract_sites
 from pymc_hdpstructure._runtime.memory import check_fits
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
@@ -97,7 +97,9 @@ def along_genome(idata: InferenceData) -> pd.DataFrame:
     return table
 
 
-def tracts(idata: InferenceData, individuals: Any = None) -> pd.DataFrame:
+def tracts(
+    idata: InferenceData, individuals: Any = None, *, rephased: bool = False
+) -> pd.DataFrame:
     """Ancestry tracts: the stretches of each chromosome copy that come from one population.
 
     Parameters
@@ -106,6 +108,9 @@ def tracts(idata: InferenceData, individuals: Any = None) -> pd.DataFrame:
         The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
     individuals : str or list of str, optional
         The name of one individual, or of several. By default, everyone.
+    rephased : bool, default False
+        Whether to exchange a diploid's copies wherever that continues more of their tracts, which
+        undoes errors of phase. The copies are then no longer those of the input.
 
     Returns
     -------
@@ -124,6 +129,8 @@ def tracts(idata: InferenceData, individuals: Any = None) -> pd.DataFrame:
     tables = []
     for row, probabilities in CohortPainting(run).of_rows(run.rows(individuals)):
         present = run.data.alleles[row] != ABSENT
+        if rephased and run.data.ploidy == 2:
+            probabilities = finder.rephased(probabilities, present)
         tables.append(finder.find(run.data.individuals[row], probabilities, present))
     table = pd.concat(tables, ignore_index=True)
     return table.assign(length_cm=_lengths(run.data, table)) if run.data.linked else table
@@ -141,7 +148,8 @@ def tract_lengths(idata: InferenceData, individuals: Any = None) -> pd.DataFrame
     """The number and lengths of each population's ancestry tracts. This needs a genetic map.
 
     Painting misses the shortest tracts, which joins their neighbours, and chromosomes' ends cut the
-    longest. For a date of admixture, use `generations`.
+    longest. For a date of admixture, use `generations`. Where the phase is unknown or may be wrong,
+    these are the rephased `tracts`.
 
     Parameters
     ----------
@@ -165,7 +173,8 @@ def tract_lengths(idata: InferenceData, individuals: Any = None) -> pd.DataFrame
     run = Run.of(idata)
     if not run.data.linked:
         raise InputError("The loci are unlinked, so tracts have no length. Give a genetic map.")
-    lengths = tracts(run, individuals).groupby("population")["length_cm"]
+    rephased = has_rephased_tracts(run) or not run.data.phased
+    lengths = tracts(run, individuals, rephased=rephased).groupby("population")["length_cm"]
     table = lengths.agg(["count", "mean", "median", "max", "sum"]).reindex(run.populations)
     return table.fillna({"count": 0, "sum": 0}).astype({"count": int})
 

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtri
 
 from pymc_hdpstructure._findings.dates import Dating
 from pymc_hdpstructure._findings.departures import Gradient, Inbred
@@ -203,7 +204,9 @@ def generations(idata: InferenceData, *, probability: float = 0.9) -> pd.Series:
 
     After one pulse of admixture, ancestry is drawn anew about r times per Morgan. Where r differs
     between chromosomes or individuals, this is the plain mean of all those rates in each draw. The
-    interval is that of the mean, and not the spread between individuals.
+    interval is that of the mean, and not the spread between individuals. For a run that was painted
+    from haplotypes, r is the estimate that the painting gives, which uses every site and allows for
+    errors of phase.
 
     Parameters
     ----------
@@ -233,6 +236,11 @@ def generations(idata: InferenceData, *, probability: float = 0.9) -> pd.Series:
     run = Run.of(idata)
     rates = run.rates.reshape(*run.rates.shape[:2], -1).mean(axis=2)
     estimates = _interval(np.where(np.isfinite(rates), rates, np.nan), probability)
+    if (panel := run.groups.get("panel")) is not None and "error_of_log_r" in panel.attrs:
+        reach = np.exp(ndtri((1 + probability) / 2) * panel.attrs["error_of_log_r"])
+        estimates = dict(
+            zip(estimates, panel.attrs["r"] * np.array([1, 1 / reach, reach]), strict=True)
+        )
     numbers = {name: float(value) for name, value in estimates.items()}
     dating = _dating(run)
     reading = {"is_date": dating is Dating.DATE, "caveat": dating.value}

@@ -1,0 +1,58 @@
+"""What a run needs to paint the sites that it did not model as they are."""
+
+import json
+import logging
+from collections.abc import Collection
+
+import numpy as np
+
+from pymc_hdpstructure._findings.departures import PhaseErrors, PseudoHaploid
+from pymc_hdpstructure._local_ancestry.fine_loci import fine_loci_group
+from pymc_hdpstructure._local_ancestry.panel_fit import fit_panel
+from pymc_hdpstructure._model.extension import FrequencyPrior
+from pymc_hdpstructure._pipeline.posterior import Sampling
+from pymc_hdpstructure._preprocess.plan import Plan
+from pymc_hdpstructure._runtime.progress import stage
+from pymc_hdpstructure._storage.groups import Groups
+from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._thresholds import MIN_PHASE_ERRORS, PHASE_ERROR_GAIN
+
+_log = logging.getLogger("pymc_hdpstructure")
+
+
+def _has_haplotypes(run: Run) -> bool:
+    """Whether the calls are whole enough to be phased, and the model has tracts."""
+    data = run.data
+    whole = data.ploidy == 2 and data.phred is None and PseudoHaploid.key not in run.findings
+    return (data.phased or whole) and bool(np.isfinite(run.rates).all())
+
+
+def prepare_painting(
+    rng: np.random.Generator,
+    groups: Groups,
+    plan: Plan,
+    prior: FrequencyPrior,
+    sampling: Sampling,
+    holds_r: bool,
+    overruled: Collection[str],
+) -> None:
+    """Add the `panel` to the `groups`, or failing that `fine_loci`, if either is needed."""
+    run, sites = Run(groups), plan.sites
+    if sites.spacing_cm is None or run.is_uniform:
+        return
+    if not ((sites.ld_range or sites.dephased) and _has_haplotypes(run)):
+        groups["fine_loci"] = fine_loci_group(rng, run, sites.ld_range, prior)
+        return
+    trusts_phase = PhaseErrors.key in overruled
+    with stage("Comparing haplotypes", None, sampling.progressbar):
+        fitted = fit_panel(
+            rng, run, np.sort(plan.fitted), sites.ld_range > 0, holds_r, trusts_phase
+        )
+    groups["panel"] = fitted.group
+    clear = fitted.exchange_rate > MIN_PHASE_ERRORS and 2 * fitted.exchange_gain > PHASE_ERROR_GAIN
+    if run.data.phased and clear:
+        finding, attributes = PhaseErrors(True, fitted.exchange_rate / 100), run.attrs
+        attributes["findings"] = json.dumps(run.findings | {finding.key: finding.value})
+        attributes["warnings"] = json.dumps([*json.loads(attributes["warnings"]), str(finding)])
+        if sampling.compute_convergence_checks:
+            _log.warning(str(finding))

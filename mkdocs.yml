@@ -23,6 +23,7 @@ nav:
   - Getting started: index.md
   - Reading the results: results.md
   - Real cohorts: departures.md
+  - Painting chromosomes: painting.md
   - From STRUCTURE or ADMIXTURE: switching.md
   - Input: input.md
   - The command: command.md

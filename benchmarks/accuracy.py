@@ -18,7 +18,7 @@ def share_rmse(proportions: np.ndarray, truth: np.ndarray) -> float:
 
 
 def local_accuracy(painting: np.ndarray, truth: np.ndarray) -> float:
-    """The share of (individual, copy, site) labels that are right, under one labelling for all."""
-    confusion = np.zeros((painting.max() + 1, truth.max() + 1))
-    np.add.at(confusion, (painting.ravel(), truth.ravel()), 1)
-    return float(confusion[linear_sum_assignment(confusion, maximize=True)].sum() / truth.size)
+    """The share of (individual, copy, site) labels that are right, whichever copy has them."""
+    found, real = ([(z == k).sum(axis=1) for k in range(z.max() + 1)] for z in (painting, truth))
+    agreement = np.array([[np.minimum(a, b).sum() for b in real] for a in found])
+    return float(agreement[linear_sum_assignment(agreement, maximize=True)].sum() / truth.size)

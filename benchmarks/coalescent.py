@@ -7,26 +7,26 @@ import numpy as np
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._model.simulation import Simulated
+from pymc_hdpstructure.genotypes import with_changes
 
 SOURCES = ("A", "B", "C")
 GENERATIONS = 15
 _PROPORTIONS = (0.5, 0.3, 0.2)
 _POPULATION_SIZE = 5_000
 _SPLIT_GENERATIONS = 1_000  # with that size, an FST of about 0.1
-_N_CHROMOSOMES = 4
 _RATE_PER_BP = 1e-8  # 1 cM per Mb, as readers assume without a map; also the rate of mutation
 _MIN_FREQUENCY = 0.05
 _MAX_SNPS_PER_CM = 300
 
 
-def coalescent_cohort(n_admixed: int, n_of_each_source: int, centimorgans: float) -> Simulated:
+def coalescent_cohort(
+    n_admixed: int, n_of_each_source: int, centimorgans: float, n_chromosomes: int = 4
+) -> Simulated:
     rng = np.random.default_rng(1)
     samples = {"admixed": n_admixed} | dict.fromkeys(SOURCES, n_of_each_source)
-    parts = [
-        _chromosome(rng, samples, centimorgans / _N_CHROMOSOMES) for _ in range(_N_CHROMOSOMES)
-    ]
+    parts = [_chromosome(rng, samples, centimorgans / n_chromosomes) for _ in range(n_chromosomes)]
     positions, alleles, ancestry = (np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))
-    chromosomes = np.repeat(np.arange(_N_CHROMOSOMES) + 1, [len(part[0]) for part in parts])
+    chromosomes = np.repeat(np.arange(n_chromosomes) + 1, [len(part[0]) for part in parts])
     n_individuals = sum(samples.values())
     genotypes = hdp.Genotypes(
         alleles.reshape(n_individuals, 2, -1),
@@ -36,6 +36,17 @@ def coalescent_cohort(n_admixed: int, n_of_each_source: int, centimorgans: float
         positions=positions,
     )
     return Simulated(genotypes, ancestry.reshape(n_individuals, 2, -1))
+
+
+def with_phase_errors(cohort: Simulated, per_cm: float) -> Simulated:
+    data = cohort.genotypes
+    chances = 100 * per_cm * np.append(0, np.nan_to_num(data.distances, posinf=0))
+    exchanges = np.random.default_rng(1).random(data.alleles[:, :1].shape) < chances
+    exchanged = exchanges.cumsum(axis=2) % 2 == 1
+    alleles, ancestry = (
+        np.where(exchanged, a[:, ::-1], a) for a in (data.alleles, cohort.ancestry)
+    )
+    return Simulated(with_changes(data, alleles=alleles), ancestry)
 
 
 def _demography() -> msprime.Demography:

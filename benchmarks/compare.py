@@ -17,6 +17,7 @@ import biobank
 import checkpoints
 import large
 import mixing
+import painting
 import peers
 import real_file
 import scaling
@@ -31,6 +32,8 @@ SECTIONS: dict[str, Callable[[argparse.Namespace], None]] = {
     "mixing": lambda given: mixing.report(given.quick),
     "scaling": lambda given: scaling.report(given.plot, given.quick),
     "peers": lambda given: peers.report(given.quick),
+    "painting": lambda given: painting.report(given.quick, scaled=False),
+    "painting-scaling": lambda given: painting.report(given.quick, scaled=True),
     "large": lambda given: large.report(given.large_phased, given.large_options, given.quick),
     "checkpoints": lambda given: checkpoints.report(given.quick),
     "biobank": lambda given: biobank.report(given.quick),

@@ -1,18 +1,15 @@
 """Whole analyses on the same two cores, with their accuracy against the simulated truth."""
 
-import sys
 from dataclasses import replace
-from importlib.util import find_spec
 
 import fastmixture_program
-import hapla_program
 import hdpstructure_program
 import numpy as np
 import structure_program
 from accuracy import local_accuracy, share_rmse
 from analysis import SCANNED_K, Analysis
 from cohorts import N_POPULATIONS, TINY_SIZE, describe, linkage_cohort, take_loci, tiny_cohort
-from genotype_files import write_bed, write_vcf
+from genotype_files import write_bed
 from processes import scratch_folder
 from structure_program import USUAL_SWEEPS
 from tables import MB, print_table, with_ratio
@@ -20,18 +17,10 @@ from tables import MB, print_table, with_ratio
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._model.simulation import Simulated
 
-_OURS = "`hdpstructure run`, K unknown"
+OURS = "`hdpstructure run`, K unknown"
 
 
 def report(quick: bool) -> None:
-    _report_linkage_cohort(quick)
-    if find_spec("msprime"):
-        _report_dense_cohorts(quick)
-    else:
-        print("The dense cohorts are left out. To get them: pip install msprime", file=sys.stderr)
-
-
-def _report_linkage_cohort(quick: bool) -> None:
     cohort = linkage_cohort(*(TINY_SIZE if quick else (200, 5_000)), phased=False)
     data, method = cohort.genotypes, ""
     varying = np.ptp(data.alleles, axis=(0, 1)) > 0  # fastmixture refuses the others
@@ -39,16 +28,16 @@ def _report_linkage_cohort(quick: bool) -> None:
         tiny = write_bed(folder / "tiny.bed", [tiny_cohort(phased=False).genotypes])
         hdpstructure_program.warm_up(tiny)
         bed = write_bed(folder / "cohort.bed", [take_loci(data, varying)])
-        analyses = {_OURS: hdpstructure_program.analyse(bed, hdpstructure_program.SHORT * quick)}
+        analyses = {OURS: hdpstructure_program.analyse(bed, hdpstructure_program.SHORT * quick)}
         if fastmixture_program.available():
-            scan = f"{_span(fastmixture_program.SCAN)} with `--cv {fastmixture_program.N_FOLDS}`"
+            scan = f"{span(fastmixture_program.SCAN)} with `--cv {fastmixture_program.N_FOLDS}`"
             analyses["fastmixture, true K"] = fastmixture_program.analyse(bed, N_POPULATIONS)
             analyses[f"fastmixture, {scan}"] = fastmixture_program.scan(bed)
         if structure_program.available():
             of_structure, method = _structure(hdp.read(bed), quick)
             analyses |= of_structure
     caption = f"{describe(data)} from {N_POPULATIONS} populations, unphased. {method}"
-    _print("Whole analyses: the linkage model", caption, analyses, cohort)
+    print_analyses("Whole analyses: the linkage model", caption, analyses, cohort)
 
 
 def _structure(data: hdp.Genotypes, quick: bool) -> tuple[dict[str, Analysis], str]:
@@ -69,7 +58,7 @@ def _structure(data: hdp.Genotypes, quick: bool) -> tuple[dict[str, Analysis], s
     scan = structure_program.on_two_cores(list(runs.values()))
     analyses = {
         "STRUCTURE, true K": Analysis(runs[N_POPULATIONS], short.block_shares[0]),
-        f"STRUCTURE, {_span(list(SCANNED_K))}, two runs at a time": Analysis(scan),
+        f"STRUCTURE, {span(list(SCANNED_K))}, two runs at a time": Analysis(scan),
     }
     return analyses, (
         f"STRUCTURE's times are for {USUAL_SWEEPS:,} sweeps of its linkage model, extrapolated "
@@ -79,38 +68,11 @@ def _structure(data: hdp.Genotypes, quick: bool) -> tuple[dict[str, Analysis], s
     )
 
 
-def _report_dense_cohorts(quick: bool) -> None:
-    from coalescent import GENERATIONS, SOURCES, coalescent_cohort
-
-    n_individuals, centimorgans = (40, 16) if quick else (150, 100)
-    for n_of_each_source, who in (n_individuals // 6, "with"), (0, "without"):
-        n_admixed = n_individuals - len(SOURCES) * n_of_each_source
-        cohort = coalescent_cohort(n_admixed, n_of_each_source, centimorgans)
-        data = cohort.genotypes
-        with scratch_folder() as folder:
-            if n_of_each_source:  # the first cohort
-                tiny = coalescent_cohort(20, 10, 16).genotypes
-                hdpstructure_program.warm_up(write_vcf(folder / "tiny.vcf.gz", [tiny]))
-            vcf = write_vcf(folder / "cohort.vcf.gz", [data])
-            ours = hdpstructure_program.analyse(vcf, hdpstructure_program.SHORT * quick, data)
-        analyses = {_OURS: ours}
-        if hapla_program.available():
-            analyses["hapla, true K"], scan = hapla_program.analyse_and_scan(data, len(SOURCES))
-            analyses[f"hapla, {_span(hapla_program.SCAN)}"] = Analysis(scan)
-        caption = (
-            f"{describe(data)} on {centimorgans} cM, phased. {n_admixed} descend from "
-            f"{len(SOURCES)} sources that mixed {GENERATIONS} generations ago, and only their "
-            "sites count for the local error. "
-        )
-        title = f"Whole analyses: dense SNPs, {who} unadmixed samples"
-        _print(title, caption, analyses, cohort, n_painted=n_admixed)
-
-
-def _span(scan: list[int]) -> str:
+def span(scan: list[int]) -> str:
     return f"K = {scan[0]} to {scan[-1]}"
 
 
-def _print(
+def print_analyses(
     title: str, caption: str, analyses: dict[str, Analysis], cohort: Simulated, n_painted: int = 0
 ) -> None:
     """The first `n_painted` individuals count for the local error."""
@@ -131,13 +93,13 @@ def _print(
                 found["% of sites wrong"] = 100 * (1 - right)
         return found
 
-    ours = figures(analyses[_OURS])
+    ours = figures(analyses[OURS])
     rows = []
     for name, analysis in analyses.items():
-        references = {} if name == _OURS else ours
+        references = {} if name == OURS else ours
         cells = [with_ratio(v, references.get(key)) for key, v in figures(analysis).items()]
         rows.append([name, analysis.n_populations or "", *cells])
-    verdict = "converged" if analyses[_OURS].converged else "did not converge"
+    verdict = "converged" if analyses[OURS].converged else "did not converge"
     caption += (
         f"In brackets are multiples of the first row, which {verdict}: under 1, the peer wins."
     )

@@ -170,6 +170,10 @@ few donors happen to lack is then no tract."""
 TOLERATED_LOG_LOSS = 0.02
 """Share by which spliced haplotypes may be painted worse, for more cautious probabilities. Their
 labels come from the painting itself, which flatters it."""
+STATED_CERTAINTY = 0.88
+"""Power to which the odds between populations are raised before they are stated. A real haplotype
+can resemble another population's for a long way, and splicing by the painting's own labels cannot
+show that. It was set on HapMap haplotypes, and changes no tract."""
 MIN_PHASE_ERRORS = 5
 """Exchanges of the two copies per Morgan from which they are a finding. They then add about half to
 a date of ten generations."""

@@ -5,7 +5,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from pymc_hdpstructure._model.simulation import Simulated, draw_from_model, drifted
-from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.genotypes import Genotypes, with_changes
 
 
 def star(rng, n_populations, n_loci, fst):
@@ -75,3 +75,23 @@ def with_background_ld(seed, n_sources, n_each=40, n_mixed=0, phased=True):
         positions=positions,
     )
     return Simulated(data, np.concatenate([*pure, mosaic]))
+
+
+def spliced(seed, generations, n_mixed=60, n_pure=20):
+    """As `with_background_ld`, with the tracts of one pulse. The mixed individuals come first."""
+    rng, n_each = np.random.default_rng(seed), n_mixed + n_pure
+    data = with_background_ld(seed, 2, n_each).genotypes
+    sources = data.alleles.reshape(2, n_each, 2, -1)
+    jumps = rng.random(sources[0].shape) > np.exp(-generations * np.append(0, data.distances))
+    z = np.take_along_axis(rng.integers(2, size=jumps.shape), jumps.cumsum(axis=2), axis=2)
+    z = np.concatenate([z[:n_mixed], np.zeros_like(z[n_mixed:]), np.ones_like(z[n_mixed:])])
+    alleles = np.concatenate([np.choose(z[:n_mixed], sources[:, :n_mixed]), *sources[:, n_mixed:]])
+    return Simulated(Genotypes(alleles, data.distances, positions=data.positions), z)
+
+
+def with_phase_errors(rng, cohort, per_cm):
+    data = cohort.genotypes
+    gaps = np.append(0, np.nan_to_num(data.distances, posinf=0))
+    flipped = (rng.random(data.alleles[:, :1].shape) < 100 * per_cm * gaps).cumsum(axis=2) % 2 == 1
+    alleles, z = (np.where(flipped, a[:, ::-1], a) for a in (data.alleles, cohort.ancestry))
+    return Simulated(with_changes(data, alleles=alleles), z)

@@ -7,6 +7,7 @@ class Dating(Enum):
     """Each value is the caveat that users see."""
 
     DATE = "The date assumes a single pulse of admixture and a true genetic map."
+    DATE_GIVEN_PHASE = f"{DATE} Errors of phase, if too few to be found, make it older."
     NO_ADMIXTURE_MODEL = (
         "Without admixture, each sample's shares are its probabilities of assignment."
     )

@@ -18,7 +18,7 @@ from pymc_hdpstructure._local_ancestry.pairs import (
     own_exchange_rates,
 )
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure._thresholds import MISCOPY, PHASING_SWITCH
+from pymc_hdpstructure._thresholds import MISCOPY, PHASING_SWITCH, STATED_CERTAINTY
 from pymc_hdpstructure.genotypes import Genotypes
 
 WHOLE_WEIGHT = 255
@@ -158,4 +158,7 @@ class Panel:
             given, ranked = (both[0] + both[1]) / 2
             whole = (in_lanes(alleles[..., self.bounds[:-1]], 0, np.uint8) != NO_COPY).all(axis=0)
             chances = np.where(whole[:, None], ranked, given)
-        return np.moveaxis(chances, -1, 0)[: len(alleles)]
+        chances = np.moveaxis(chances, -1, 0)[: len(alleles)]
+        if self.switch < 1:
+            chances = chances ** np.float32(STATED_CERTAINTY)
+        return chances / chances.sum(axis=3, keepdims=True)

@@ -192,9 +192,10 @@ def fit_panel(
     group = panel.group(run.populations)
     if not holds_r:
         group.attrs["error_of_log_r"] = _error_of_log_r(this, free)
-    blocks, fits = this.pairs(panel.power), []
-    for exchange in NO_EXCHANGES, panel.rates.exchange:
-        start = panel.rates._replace(exchange=exchange)
-        rates = likeliest_rates(blocks, panel.gaps, start, (free[0], False))
-        fits.append(log_likelihood(blocks, panel.gaps, rates))
-    return FittedPanel(group, panel.rates.exchange, fits[1] - fits[0])
+    blocks = this.pairs(panel.power)
+    without, with_exchanges = (
+        likeliest_rates(blocks, panel.gaps, Rates(panel.rates.r, exchange), (free[0], is_free))
+        for exchange, is_free in ((NO_EXCHANGES, False), (panel.rates.exchange, data.ploidy == 2))
+    )
+    fits = [log_likelihood(blocks, panel.gaps, rates) for rates in (without, with_exchanges)]
+    return FittedPanel(group, with_exchanges.exchange, fits[1] - fits[0])

@@ -50,8 +50,8 @@ def prepare_painting(
         )
     groups["panel"] = fitted.group
     clear = fitted.exchange_rate > MIN_PHASE_ERRORS and 2 * fitted.exchange_gain > PHASE_ERROR_GAIN
-    if run.data.phased and clear:
-        finding, attributes = PhaseErrors(True, fitted.exchange_rate / 100), run.attrs
+    if run.data.phased and clear and PhaseErrors.key not in run.findings:
+        finding, attributes = PhaseErrors(not trusts_phase, fitted.exchange_rate / 100), run.attrs
         attributes["findings"] = json.dumps(run.findings | {finding.key: finding.value})
         attributes["warnings"] = json.dumps([*json.loads(attributes["warnings"]), str(finding)])
         if sampling.compute_convergence_checks:

@@ -54,13 +54,14 @@ def first_exchange_rate(data: Genotypes) -> float:
     def covariances(values: np.ndarray, lag: int) -> np.ndarray:
         return np.einsum("icp,icp->i", values[:, lag:], values[:, : max(values.shape[1] - lag, 0)])
 
-    # Inbreeding shrinks the difference too, but already at no distance.
+    # Inbreeding shrinks the difference too, but already at no distance. Between two cells it
+    # does so at most twice over.
     outbred = min(covariances(difference, 0).sum() / (covariances(total, 0).sum() + 1e-9), 1)
     of_total, of_difference = (
         np.array([covariances(values, lag) for lag in _LAGS], np.float64)
         for values in (total, difference)
     )
-    kept = outbred * np.exp(-2 * _CELL * _RATES[:, None] * _LAGS)
+    kept = outbred**2 * np.exp(-2 * _CELL * _RATES[:, None] * _LAGS)
     errors = of_difference - kept[..., None] * of_total
     misfit = (errors.sum(axis=2) ** 2 / (len(scores) * errors[0].var(axis=1) + 1e-9)).sum(axis=1)
     rate = float(_RATES[misfit.argmin()])

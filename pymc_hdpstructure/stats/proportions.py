@@ -243,7 +243,7 @@ def generations(idata: InferenceData, *, probability: float = 0.9) -> pd.Series:
         )
     numbers = {name: float(value) for name, value in estimates.items()}
     dating = _dating(run)
-    reading = {"is_date": dating is Dating.DATE, "caveat": dating.value}
+    reading = {"is_date": dating in (Dating.DATE, Dating.DATE_GIVEN_PHASE), "caveat": dating.value}
     return pd.Series(numbers | reading, name="generations")
 
 
@@ -260,4 +260,7 @@ def _dating(run: Run) -> Dating:
         return Dating.GRADIENT
     if not is_admixed(run.proportions().to_numpy()):
         return Dating.TOO_LITTLE_ADMIXTURE
-    return Dating.INBRED if run.findings.get(Inbred.key, 0) > MAX_DATED_INBREEDING else Dating.DATE
+    if run.findings.get(Inbred.key, 0) > MAX_DATED_INBREEDING:
+        return Dating.INBRED
+    trusts_phase = run.data.phased and run.data.ploidy > 1 and "panel" not in run.groups
+    return Dating.DATE_GIVEN_PHASE if trusts_phase else Dating.DATE

@@ -4,6 +4,7 @@ import csv
 import shutil
 import subprocess
 
+import cyvcf2
 import h5netcdf
 import numpy as np
 import pandas as pd
@@ -145,6 +146,26 @@ def test_each_site_lies_in_one_half_open_rfmix_window(folder, tmp_path):
         assert (found[:, :, inside] == -1).all()
         found[:, :, inside] = np.array(calls, int).reshape(20, 2, 1)
     np.testing.assert_array_equal(found, np.where(DATA.alleles == -2, BEST[:, :1], BEST))
+    for chrom in set(DATA.chromosomes):  # sites beyond the last one have its ancestry
+        *_, last, beyond = (window for window in windows if window[0] == chrom)
+        assert (beyond[1], beyond[2], beyond[6:]) == (last[2], str(2**31 - 1), last[6:])
+
+
+def test_htslib_reads_calls_and_ancestry_from_the_flare_export(folder, tmp_path):
+    vcf = cyvcf2.VCF(exported(folder, "flare", tmp_path) / "hdpstructure.anc.vcf.gz")
+    assert "##ANCESTRY=<pop1=0,_A1=1,pop3=2>" in vcf.raw_header
+    assert [as_written(name) for name in vcf.samples] == DATA.individuals
+    chances = hdp.stats.local_ancestry(IDATA).values
+    for site, record in zip(range(DATA.n_loci), vcf, strict=True):
+        assert (DATA.chromosomes[site], DATA.positions[site]) == (record.CHROM, record.POS)
+        np.testing.assert_array_equal(record.genotype.array()[:, :2], DATA.alleles[:, :, site])
+        for copy in 0, 1:
+            rows = DATA.alleles[:, copy, site] != -2
+            best, stated = (record.format(f"{key}{copy + 1}") for key in ("AN", "ANP"))
+            np.testing.assert_array_equal(best[rows, 0], BEST[rows, copy, site])
+            expected = chances[rows, copy, site - (site == 151)]
+            np.testing.assert_allclose(stated[rows], expected, atol=0.0051)
+            assert (best[~rows] < 0).all()
 
 
 def test_bedtools_finds_each_site_in_one_tract_of_each_copy(folder, tmp_path, program):

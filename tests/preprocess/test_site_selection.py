@@ -4,7 +4,8 @@ import pytest
 from cohorts import admixed, matching, with_background_ld
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure._kernels.pruning import by_descent, windowed
+from pymc_hdpstructure._kernels import pruning
+from pymc_hdpstructure._kernels.pruning import windowed
 from pymc_hdpstructure._local_ancestry import totals
 from pymc_hdpstructure._preprocess.sites import select_sites
 
@@ -45,18 +46,20 @@ def test_windows_keep_chromosomes_missing_calls_and_absent_copies():
     assert (windows.alleles[2:] >= 0).all()
 
 
-def test_shared_stretches_isolate_a_small_population_better_than_sites_do():
+def test_shared_stretches_isolate_a_small_population_better_than_sites_do(monkeypatch):
     cohort = with_background_ld(3, 3, n_each=60)
     kept = np.r_[0:120, 120:132]
     data = hdp.Genotypes(cohort.genotypes.alleles[kept], cohort.genotypes.distances)
     small = np.repeat(kept >= 120, 2)
 
-    def purity(*coordinates):
-        classes = windowed(data, 0.01, 0.005, 6, *coordinates).genotypes.alleles
+    def purity():
+        classes = windowed(data, 0.01, 0.005, 6).genotypes.alleles
         columns = classes.reshape(len(small), -1).T
         return np.mean([(np.bincount(c, small) / np.bincount(c))[c[small]] for c in columns])
 
-    assert purity(by_descent) > purity() + 0.2
+    by_descent = purity()
+    monkeypatch.setattr(pruning, "_by_descent", pruning._standardised)
+    assert by_descent > purity() + 0.2
 
 
 @pytest.mark.parametrize("phased", [True, pytest.param(False, marks=pytest.mark.ci)])

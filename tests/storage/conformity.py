@@ -21,12 +21,13 @@ def assert_tables_conform(folder, *expected):
 
 def assert_run_conforms(folder, *more_tables):
     groups, summary = read_groups(folder), summary_in(folder)
-    assert set(schema.GROUPS) - {"fine_loci", "relatives", "regions"} <= set(groups)
+    assert set(schema.GROUPS) - {"panel", "fine_loci", "relatives", "regions"} <= set(groups)
     assert schema.departures(groups) == []
     assert groups["posterior"].attrs["format_version"] == schema.FORMAT_VERSION
     added_later = ("findings",) if summary["format_version"] == 1 else ()
     assert (*summary, *added_later) == schema.SUMMARY_KEYS
     assert {tuple(row) for row in summary["diagnostics"]} == {tuple(schema.DIAGNOSTIC.values())}
+    more_tables += ("rephased_tracts",) * ("panel" in groups)
     assert_tables_conform(folder, "admixture", "tracts", "frequencies", *more_tables)
 
 

@@ -137,9 +137,11 @@ PRUNED_R2 = 0.1
 MODELLED_WINDOW = 0.01
 """Morgans in a window of phased sites. Across it, ancestry is what haplotypes differ in most, and
 it seldom changes within."""
-MODELLED_CLASSES = 10
-"""Classes of haplotypes in that window: enough for a source of a tenth to have one of its own, and
-few enough for each to be counted well."""
+MODELLED_CLASSES = (6, 10)
+"""The fewest and the most classes of haplotypes in that window. With the most, a source of a tenth
+can have one of its own."""
+HAPLOTYPES_IN_CLASS = 40
+"""Haplotypes for each class between those limits, so that its frequencies are counted well."""
 EXCHANGES_IN_WINDOW = 0.5
 """Errors of phase expected in a window, above which it is made shorter. Haplotypes that are half of
 one population and half of another would pass for a third."""

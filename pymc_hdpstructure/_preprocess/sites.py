@@ -17,6 +17,7 @@ from pymc_hdpstructure._preprocess.background_ld import background_of, uncorrela
 from pymc_hdpstructure._thresholds import (
     EXCHANGES_IN_WINDOW,
     FEW_CLUSTERS,
+    HAPLOTYPES_IN_CLASS,
     MAX_LD_RANGE,
     MODELLED_CLASSES,
     MODELLED_WINDOW,
@@ -55,9 +56,10 @@ def select_sites(
     ld_range, components = background_of(chosen.genotypes) if prune else (0.0, np.zeros(0))
     if ld_range and data.phased:
         width = min(MODELLED_WINDOW, EXCHANGES_IN_WINDOW / max(exchange_rate, 1))
-        chosen = _outside(
-            windowed(data, width, max(ld_range - width, 0), MODELLED_CLASSES), excluded
+        n_classes = np.clip(
+            data.n_individuals * data.ploidy // HAPLOTYPES_IN_CLASS, *MODELLED_CLASSES
         )
+        chosen = _outside(windowed(data, width, max(ld_range - width, 0), int(n_classes)), excluded)
         choice = replace(choice, n_windows=chosen.genotypes.n_loci, window=width)
     elif ld_range:
         # Of sites in a few short clusters, spacing would leave one in each.

@@ -59,6 +59,14 @@ own."""
 HARDLY_PRESENT = 0.2
 """Share of the other chain's draws that may hold it then."""
 
+SHARED_MEMBERS = 0.5
+"""Share of one chain's population that a population of another must hold for it to be a part of
+that one. A population that is drawn evenly from several is a conflict."""
+STALLED_RHAT = 1.2
+"""R-hat above which a doubling of the run must bring an improvement."""
+MAX_STALLS = 3
+"""Doublings in a row that may bring none, before the run stops."""
+
 # The length of a run
 
 DEFAULT_TUNE = 300

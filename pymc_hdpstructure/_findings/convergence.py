@@ -27,7 +27,7 @@ class Convergence:
     n_draws: int
     populations_in_modes: Sequence[int]
     diagnostics: Sequence[Diagnostic] = ()
-    out_of_budget: bool = False  # the run grew for as long as it could
+    out_of_budget: bool = False  # the run grew for as long as it could, or as that helped
 
     @property
     def assessable(self) -> bool:
@@ -69,7 +69,8 @@ class Convergence:
         advice = "Run longer, with a larger `tune` and `thin`."
         if self.out_of_budget and not self.lacks_only_draws:
             advice = (
-                "They stayed apart however far the run grew, so a longer one is unlikely to help. "
+                "The run stopped because they stayed apart as it grew, so a longer one is unlikely "
+                "to help. "
                 "More chains would show how much the result varies."
             )
         return (

@@ -75,6 +75,33 @@ class SlotsExhausted(Finding):
         )
 
 
+class FurtherSplit(NamedTuple):
+    population: str
+    parts: list[list[str]]  # the samples with most of their share of it in each part
+    support: float
+
+
+@dataclass(frozen=True)
+class FurtherSplits(Finding):
+    key = "further_splits"
+    splits: Sequence[FurtherSplit]
+
+    @property
+    def value(self) -> list[dict[str, Any]]:
+        return [split._asdict() for split in self.splits]
+
+    def __str__(self) -> str:
+        listed = "; ".join(
+            f"{split.support:.0%} of them divide {split.population} into {len(split.parts)}"
+            for split in self.splits
+        )
+        return (
+            f"The chains differ in how finely they divide: {listed}. The result is the finest "
+            "level that they share, and summary.json lists the samples in each further part. More "
+            "chains would measure that support better."
+        )
+
+
 class UniformProportions(Finding):
     key = "uniform_proportions"
 

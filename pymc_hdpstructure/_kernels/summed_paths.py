@@ -7,10 +7,12 @@ may use every population whose anchor comes before them. No such move changes wh
 which is what makes it exact.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.spatial.distance import pdist, squareform
+from scipy.special import betaln, gammaln, log_expit
 
 from pymc_hdpstructure._kernels.dirichlet import MIN_SHAPE, log_gamma_variates
 from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
@@ -18,6 +20,17 @@ from pymc_hdpstructure._kernels.hmm import Hmm, build_hmm, log_likelihoods, tran
 from pymc_hdpstructure._kernels.layout import NEW_SEGMENT, SLOT_BITS, Layout
 from pymc_hdpstructure._kernels.pair_hmm import pair_log_likelihoods
 from pymc_hdpstructure._kernels.simd import LANES
+
+_MAX_LOGIT = 4.0
+_ANY_COLUMN = 0.4
+_ALLELES_COMPARED = 2000
+
+
+def _log_prior_over_proposal(logits: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """But for a constant."""
+    log_prior = a * log_expit(logits) + b * log_expit(-logits) - betaln(a, b)
+    log_uniform = np.where(np.abs(logits) <= _MAX_LOGIT, -np.log(2 * _MAX_LOGIT), -np.inf)
+    return -np.logaddexp(0, log_uniform - log_prior)
 
 
 def _normalised(log_values: np.ndarray) -> np.ndarray:
@@ -47,7 +60,10 @@ class SummedPaths:
         slots: np.ndarray,
         alpha: Any,
         r: Any,
+        least_summed: float = 0.0,
     ) -> None:
+        """Smaller proportions than `least_summed` are left out of the sums, which is not exact."""
+        self.least_summed = least_summed
         self.rng, self.layout, self.haplotypes, self.slots = rng, layout, haplotypes, slots
         self.weights = np.exp(log_weights)
         self.log_q, self.alpha, self.r = log_q, alpha, r
@@ -65,17 +81,50 @@ class SummedPaths:
         self.log_likelihood = self._log_likelihood(self.hmm, log_q)
 
     def refresh_one_proportion(self) -> None:
-        """Propose one q_ik of each individual from its prior; the others keep their ratios."""
-        variates = self._gamma_variates()
-        column = self.rng.integers(len(self.slots), size=len(variates))
-        cells = np.arange(len(variates)), column
-        masses = np.broadcast_to(self._masses(self.alpha), variates.shape)
-        variates[cells] = log_gamma_variates(self.rng, masses[cells])
-        proposal = _normalised(variates)
+        """Propose one q_ik of each individual afresh; the others keep their ratios.
+
+        Its prior is Beta(α q_0k, α (1 - q_0k)), which for a small α is nearly always 0 or 1. So
+        that an individual can cross between pure and admixed, half of the proposals have a uniform
+        logit instead.
+        """
+        rng, n = self.rng, len(self.log_q)
+        partners = self._partners()
+        column = partners[np.arange(n), self.log_q[:, :-1].argmax(axis=1)]
+        chosen = np.arange(self.log_q.shape[1]) == column[:, None]
+        masses = np.maximum(np.broadcast_to(self._masses(self.alpha), chosen.shape), MIN_SHAPE)
+        shapes = masses[chosen], masses.sum(axis=1, where=~chosen)
+        from_prior = log_gamma_variates(rng, shapes[0]) - log_gamma_variates(rng, shapes[1])
+        new = np.where(rng.random(n) < 0.5, from_prior, rng.uniform(-_MAX_LOGIT, _MAX_LOGIT, n))
+        log_rest = np.logaddexp.reduce(self.log_q, axis=1, where=~chosen, initial=-np.inf)
+        proposal = self.log_q - log_rest[:, None] + log_expit(-new)[:, None]
+        proposal[chosen] = log_expit(new)
         proposed = self._log_likelihood(self.hmm, proposal)
-        accepted = proposed - self.log_likelihood > -self.rng.standard_exponential(len(proposed))
+        old = self.log_q[chosen] - log_rest
+        log_ratio = _log_prior_over_proposal(new, *shapes) - _log_prior_over_proposal(old, *shapes)
+        accepted = proposed - self.log_likelihood + log_ratio > -rng.standard_exponential(n)
+        accepted &= partners[np.arange(n), proposal[:, :-1].argmax(axis=1)] == column
         self.log_q = np.where(accepted[:, None], proposal, self.log_q)
         self.log_likelihood = np.where(accepted, proposed, self.log_likelihood)
+
+    def _partners(self) -> np.ndarray:
+        """(individual, main population): the column to propose, drawn without regard to Q.
+
+        It is any column, or more often one near the main population, with which that is most
+        easily mixed. A block shares its draw, as it costs as much as the populations in any lane.
+        """
+        k, n_blocks = len(self.slots), self.layout.n_blocks
+        anywhere = self.rng.integers(k, size=(n_blocks, 1))
+        near = (self.rng.random((n_blocks, 1, 1)) > self._nearness).sum(axis=2).clip(max=k - 1)
+        by_block = np.where(self.rng.random((n_blocks, 1)) < _ANY_COLUMN, anywhere, near)
+        return by_block.repeat(LANES, axis=0)[: len(self.log_q)]
+
+    @cached_property
+    def _nearness(self) -> np.ndarray:
+        """For each population, cumulative chances of the others, by inverse squared drift."""
+        theta = self.hmm.theta[self.slots, :_ALLELES_COMPARED]
+        drift = squareform(pdist(theta, "sqeuclidean")) + 1e-9
+        weights = (1 - np.eye(len(theta))) / drift**2 + 1e-30
+        return weights.cumsum(axis=1) / weights.sum(axis=1, keepdims=True)
 
     def try_move(self, alpha: Any, r: Any, log_prior_ratio: float) -> bool:
         """Accept or reject a symmetric proposal of α and r. Q moves along with α."""
@@ -133,8 +182,9 @@ class SummedPaths:
     def _log_likelihood(self, hmm: Hmm, log_q: np.ndarray) -> np.ndarray:
         proportions = self._allowed_q(log_q)
         summed = pair_log_likelihoods if self.layout.paired else log_likelihoods
-        values = summed(self.layout, hmm, self.haplotypes.calls, proportions)
-        values[~proportions.any(axis=1)] = -np.inf
+        offered = proportions * (proportions >= self.least_summed)
+        values = summed(self.layout, hmm, self.haplotypes.calls, offered)
+        values[~offered.any(axis=1)] = -np.inf
         with np.errstate(divide="ignore"):
             of_anchors = np.log(self._anchor_transitions(hmm, proportions)[1]).sum(axis=(1, 2))
         *_, log_rounding = transitions_of(hmm, self.anchors)

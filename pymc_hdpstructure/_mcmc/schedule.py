@@ -12,7 +12,9 @@ from pymc_hdpstructure._thresholds import (
     CALLS_IN_BUDGET,
     DEFAULT_TUNE,
     MAX_CALLS_TO_CHANGE_MODE,
+    MAX_STALLS,
     MIN_ESS,
+    STALLED_RHAT,
 )
 from pymc_hdpstructure.errors import InputError
 
@@ -57,6 +59,8 @@ class Schedule:
     wanted: int  # draws at which convergence is next assessed
     asked: int | None  # draws that the user gave
     n_disagreements: int = 0  # assessments that found several modes
+    n_stalls: int = 0  # doublings in a row that did not bring the chains closer
+    worst_rhat: float | None = None  # the least so far, of the quantity that is furthest off
 
     @classmethod
     def first(cls, layout: Layout, given: Lengths) -> "Schedule":
@@ -71,11 +75,15 @@ class Schedule:
         layout = chains.sampler.structure.layout
         n_disagreements = self.n_disagreements + (len(convergence.populations_in_modes) > 1)
         stuck = n_disagreements > 1 and layout.n_calls > MAX_CALLS_TO_CHANGE_MODE
+        worst = max((check.rhat for check in convergence.failed), default=1.0)
+        n_stalls = (self.n_stalls + 1) * (worst > max(STALLED_RHAT, self.worst_rhat or np.inf))
+        stuck = stuck or n_stalls >= MAX_STALLS
         sweeps_if_doubled = self.tune + 2.5 * self.draws * self.thin
         affordable = self.wanted < self.draws or sweeps_if_doubled <= sweep_budget(layout)
         if convergence.converged or stuck or not (given.may_grow(len(chains.draws)) and affordable):
             return False
-        self.n_disagreements = n_disagreements
+        self.n_disagreements, self.n_stalls = n_disagreements, n_stalls
+        self.worst_rhat = min(worst, self.worst_rhat or np.inf)
         if self.wanted < self.draws:
             self.wanted = self.draws
         else:

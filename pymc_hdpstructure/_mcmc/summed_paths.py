@@ -15,7 +15,7 @@ from pymc_hdpstructure._model.structure import Structure
 
 _TARGET_ACCEPTANCE = 0.3
 _STEP_SPREAD = 0.33
-_Q_PROPOSALS = 2
+_Q_PROPOSALS = 2, 8  # the more, the smaller α is
 _SMALL_ALPHA = 0.3
 _MIN_ALPHA_MOVE_RATE = 0.15
 
@@ -105,7 +105,7 @@ class SummedPathMoves(StructureStep):
             hierarchy.alpha,
             structure.rate(point),
         )
-        for _ in range(_Q_PROPOSALS):
+        for _ in range(int(np.clip(_SMALL_ALPHA / np.min(hierarchy.alpha), *_Q_PROPOSALS))):
             moves.refresh_one_proportion()
         if self.tune:
             self.n_tuned += 1

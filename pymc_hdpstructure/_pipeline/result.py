@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,12 +10,17 @@ import numpy as np
 
 from pymc_hdpstructure._findings.convergence import Convergence
 from pymc_hdpstructure._findings.departures import Inbred
-from pymc_hdpstructure._findings.records import Finding
+from pymc_hdpstructure._findings.records import Finding, FurtherSplit, FurtherSplits
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.checks import findings_of_sampling
 from pymc_hdpstructure._postprocess.alignment import Alignment, align
+from pymc_hdpstructure._postprocess.common_level import Split, at_common_level
 from pymc_hdpstructure._postprocess.convergence import assess_convergence
-from pymc_hdpstructure._postprocess.inference_data import groups_of_draws, outcome_attributes
+from pymc_hdpstructure._postprocess.inference_data import (
+    groups_of_draws,
+    outcome_attributes,
+    population_names,
+)
 from pymc_hdpstructure._postprocess.users_variables import variables_to_assess
 from pymc_hdpstructure._preprocess.kinship import families
 from pymc_hdpstructure._preprocess.plan import Plan, stretch_of
@@ -31,16 +37,25 @@ class Assessed(NamedTuple):
     draws: list[list[Draw]]
     alignment: Alignment
     convergence: Convergence
+    splits: Sequence[Split] = ()  # that only some chains make
 
 
 def assess(structure: Structure, plan: Plan, draws: list[list[Draw]]) -> Assessed:
     layout = structure.layout
     family = families(plan.fitted_relatives, layout.n_individuals)
     alignment = align(draws, family, layout.n_known, structure.specification.fixed_k)
-    variables = variables_to_assess(structure)
+    variables, splits = variables_to_assess(structure), list[Split]()
+    # Populations that are counted, named or given effects by the user cannot be merged.
+    free = not (structure.specification.fixed_k or layout.n_known or alignment.traits)
+    if free and len(alignment.modes) > 1 and (common := at_common_level(draws, alignment)):
+        coarser = align(common[0], family)
+        if len(coarser.modes) == 1:
+            merged, admixed = coarser.merged + alignment.merged, alignment.in_admixed_clusters
+            alignment = replace(coarser, merged=merged, in_admixed_clusters=admixed)
+            splits = common[1]
     convergence = assess_convergence(draws, alignment, layout.linked, variables)
     _log.debug("%s %s", convergence.message, convergence.diagnostics)
-    return Assessed(draws, alignment, convergence)
+    return Assessed(draws, alignment, convergence, splits)
 
 
 def _as_inferred(finding: Finding, structure: Structure, draws: list[list[Draw]]) -> Finding:
@@ -50,6 +65,17 @@ def _as_inferred(finding: Finding, structure: Structure, draws: list[list[Draw]]
     f = np.mean([draw.values["inbreeding"] for chain in draws for draw in chain], axis=0)
     paired = [(calls.min(axis=0) >= 0).any() for calls in structure.alleles]
     return replace(finding, mean_f=float(np.broadcast_to(f, len(paired))[paired].mean()))
+
+
+def _named(split: Split, structure: Structure, alignment: Alignment) -> FurtherSplit:
+    means, whole = alignment.ancestry.mean(axis=(0, 1)), split.proportions.sum(axis=1)
+    column = np.abs(means - whole[:, None]).sum(axis=0).argmin()
+    part = np.where(whole > whole.max() / 2, split.proportions.argmax(axis=1), -1)
+    parts = [
+        [structure.individuals[row] for row in np.flatnonzero(part == number)]
+        for number in range(split.proportions.shape[1])
+    ]
+    return FurtherSplit(population_names(structure, alignment)[column], parts, split.support)
 
 
 def _listed(plan: Plan) -> Groups:
@@ -78,9 +104,11 @@ def result_groups(
     warn: bool,
 ) -> Groups:
     """It empties `last_paths`, whose memory is needed for the groups."""
-    draws, alignment, convergence = assessed
+    draws, alignment, convergence, splits = assessed
     findings = [_as_inferred(finding, structure, draws) for finding in plan.findings]
     findings += findings_of_sampling(structure, draws, last_paths, alignment, plan)
+    if splits:
+        findings.append(FurtherSplits([_named(split, structure, alignment) for split in splits]))
     last_paths.clear()
     groups = groups_of_draws(structure, draws, alignment)
     groups["cohort"] = cohort_group(plan.data, with_calls=plan.sites.spacing_cm is not None)

@@ -27,10 +27,12 @@ from pymc_hdpstructure._storage.pace import Pace
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import (
     CHECKPOINT,
+    LEVELS,
     POSTERIOR_FILE,
     REPORT_FILE,
     SUMMARY_FILE,
     TABLE_COLUMNS,
+    TREE_FILE,
 )
 from pymc_hdpstructure._storage.whole_files import whole_file
 from pymc_hdpstructure.io.batches import Batches
@@ -98,6 +100,8 @@ def store_results(
             grown = stream.paint(folder / CHECKPOINT, workers, resume, pace, progressbar)
             summary["painted"] = stream.summary()
             grown.move_into(scratch)
+        if summary["levels"]:
+            tables.write_levels(scratch / "admixture.tsv", summary["levels"], scratch / LEVELS)
         tables.write_json(scratch / SUMMARY_FILE, summary)
     if grown is not None:
         grown.remove()
@@ -129,6 +133,9 @@ def _write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) 
         table = stats.inbreeding(run).reset_index()
         table.columns = pd.Index(TABLE_COLUMNS["inbreeding.tsv"])
         tables.write_table(table, folder / "inbreeding.tsv", 4)
+    if len(run.populations) > 1:
+        newick = stats.tree(run).attrs["newick"]
+        (folder / TREE_FILE).write_text(f"{newick}\n", encoding="utf-8", newline="\n")
     _write_report(folder, run)
     return summarise(run)
 

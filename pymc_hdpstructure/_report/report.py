@@ -13,6 +13,7 @@ from pymc_hdpstructure._report.methods import methods
 from pymc_hdpstructure._report.page_data import page_data
 from pymc_hdpstructure._report.summary import about_convergence, about_fit, cluster_noun, summarise
 from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure.plots.bars import LEVEL_HEIGHT
 from pymc_hdpstructure.plots.individuals import compared, draw_residuals
 
 _PAIRS_LISTED = 10
@@ -41,6 +42,8 @@ def _figures(run: Run, summary: dict[str, Any], residuals: pd.DataFrame) -> dict
         name: as_svg(partial(plot, run), width, height) if shown else None
         for name, (shown, plot, width, height) in wanted.items()
     }
+    height = 1.4 + LEVEL_HEIGHT * (k - 1)
+    figures["levels"] = as_svg(partial(plots.levels, run), 10, height, True) if k > 2 else None
     # For viewers that run no scripts.
     bars = (partial(plots.ancestry, run, answer=number + 1) for number in range(len(run.modes)))
     figures["bars"] = [as_svg(plot, 10, 3, flatten=True) for plot in bars]

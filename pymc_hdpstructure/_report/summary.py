@@ -99,6 +99,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "answers": [_mode(run, number + 1) for number in range(len(run.modes))],
         "input": describe(_as_read(run)),
         "findings": run.findings,
+        "levels": [table.attrs["members"] for table in stats.levels(run).values()],
         "settings": settings | lengths,
         "seed": settings.get("seed"),
         **{name: json.loads(attributes[name]) for name in _STORED_AS_JSON},

@@ -27,7 +27,8 @@ from pymc_hdpstructure._search.relabelling import ChromosomeLabels, relabel_with
 _HELD_SWEEPS = 6  # in which the starting proportions teach θ, before θ may move them
 _REGROWTH_SWEEPS = 20
 _NO_NEW_POPULATIONS = 1e-6  # as α0
-_NEGLIGIBLE_SHARE = 1e-7
+_NEGLIGIBLE_SHARE = 1e-3  # a block of individuals costs the square of the populations it is offered
+_LEAST_ALPHA = 0.01
 
 
 def _best_rate(layout: Layout, jumps: np.ndarray, rates: np.ndarray) -> float:
@@ -45,6 +46,12 @@ def _best_concentration(customers: np.ndarray, weights: np.ndarray, values: np.n
     fit = (gammaln(mass + customers) - gammaln(mass)).sum(axis=(1, 2))
     fit -= (gammaln(values[:, None] + totals) - gammaln(values[:, None])).sum(axis=1)
     return float(values[np.argmax(fit)])
+
+
+def _first_alpha(proportions: np.ndarray) -> float:
+    """By the method of moments, but at most 1: a soft fit is more even than the truth."""
+    purity, of_cohort = (proportions**2).sum(axis=1).mean(), (proportions.mean(axis=0) ** 2).sum()
+    return float(np.clip((1 - purity) / (purity - of_cohort + 1e-9), _LEAST_ALPHA, 1))
 
 
 def _first_parents(layout: Layout, proportions: np.ndarray) -> np.ndarray:
@@ -73,7 +80,7 @@ class Candidate:
         self.rng, self.layout, self.max_clades = rng, layout, max_clades
         self.K = proportions.shape[1]
         self.slots = np.arange(self.K)
-        self.alpha = 1.0 if layout.admixed else UNADMIXED_ALPHA
+        self.alpha = _first_alpha(proportions) if layout.admixed else UNADMIXED_ALPHA
         self.gamma = 1.0
         self.r = r or layout.r_limits[1] / 40
         self.theta = np.ones((self.K, layout.total_alleles), np.float32) if theta is None else theta
@@ -85,7 +92,7 @@ class Candidate:
             pooled = layout.normalised(self.counts.alleles.sum(axis=0) + 0.5)
             self.theta = layout.normalised(self.counts.alleles + 4 * pooled).astype(np.float32)
         self.tree = first_tree(layout, self.counts.alleles, max_clades)
-        self.log_parents = _first_parents(layout, proportions + _NEGLIGIBLE_SHARE**2)
+        self.log_parents = _first_parents(layout, proportions + 1e-14)
         self.n_sweeps = 0
 
     @property
@@ -206,7 +213,7 @@ class Candidate:
 
     def _choose_alpha_and_r(self, factors: np.ndarray) -> None:
         """Each at its best value on a grid around the last one, given the paths."""
-        alphas = np.clip(self.alpha * factors, 0.01, 100)
+        alphas = np.clip(self.alpha * factors, _LEAST_ALPHA, 100)
         above = self.hierarchy.above(self.log_parents)
         self.alpha = _best_concentration(self.counts.segments, np.exp(above[:, :-1]), alphas)
         if self.layout.linked:
@@ -226,10 +233,11 @@ class Candidate:
             self.slots,
             self.alpha,
             self.r,
+            _NEGLIGIBLE_SHARE,
         )
         moves.refresh_one_proportion()
         if self.n_sweeps % 4 == 0:
-            smaller_alpha = max(self.alpha * np.exp(-self.rng.exponential(0.3)), 0.01)
+            smaller_alpha = max(self.alpha * np.exp(-self.rng.exponential(0.3)), _LEAST_ALPHA)
             moves.try_move(smaller_alpha, self.r, 0.0)
         elif self.layout.linked:
             r = np.clip(self.r * np.exp(0.25 * self.rng.standard_normal()), *self.layout.r_limits)

@@ -34,6 +34,7 @@ from pymc_hdpstructure._thresholds import ALIKE_ALPHA, MAX_REGROWN_SHARE
 _log = logging.getLogger(__name__)
 
 _EM_STEPS = 15
+_NOISE_OF_EM = 0.12
 _BURN_IN_SWEEPS = 50
 _SCORING_SWEEPS = 30
 _MAX_RELABELLINGS = 8
@@ -149,7 +150,9 @@ class Trials:
         if k == self.layout.n_known:
             return self._burned_in(trial, floored(self.layout.permitted(even)))
         corners = corner_proportions(self._components[1][:, : k - 1])
-        return self._burned_in(trial, fit_admixture(self.dosages, corners, _EM_STEPS)[0])
+        fitted = fit_admixture(self.dosages, corners, _EM_STEPS)[0]
+        clear = fitted > _NOISE_OF_EM * fitted.max(axis=1, keepdims=True)
+        return self._burned_in(trial, floored(fitted * clear))
 
     def along_contrast(self, trial: Any) -> Fitted:
         best = trial.parent

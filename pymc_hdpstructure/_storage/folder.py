@@ -11,19 +11,24 @@ from filelock import FileLock, Timeout
 
 from pymc_hdpstructure._storage.schema import (
     CHECKPOINT,
+    LEVELS,
     PAINTING_FILE,
     POSTERIOR_FILE,
     REPORT_FILE,
     STATE_FILE,
     SUMMARY_FILE,
     TABLE_COLUMNS,
+    TREE_FILE,
 )
 from pymc_hdpstructure._storage.whole_files import flush_to_disk
 from pymc_hdpstructure.errors import InputError, Resumable
 
 _LOCK, _SCRATCH = ".lock", ".unfinished"
 _SECONDS_FOR_LOCK = 3  # in which the workers of a run that was just killed notice, and end
-_RESULTS = SUMMARY_FILE, *TABLE_COLUMNS, "admixture.answer*.tsv", POSTERIOR_FILE, REPORT_FILE
+_RESULTS = (
+    *(SUMMARY_FILE, *TABLE_COLUMNS, "admixture.answer*.tsv", POSTERIOR_FILE, REPORT_FILE),
+    *(f"{LEVELS}/K[0-9]*.tsv", TREE_FILE),
+)
 
 
 def _results_in(folder: Path) -> list[Path]:
@@ -120,7 +125,8 @@ def staged(folder: Path) -> Iterator[Path]:
     scratch.mkdir()
     try:
         yield scratch
-        paths = sorted(scratch.iterdir(), key=lambda path: path.name == SUMMARY_FILE)
+        files = (path for path in scratch.rglob("*") if path.is_file())
+        paths = sorted(files, key=lambda path: path.name == SUMMARY_FILE)
         for path in paths:
             flush_to_disk(path)
     except BaseException:
@@ -129,5 +135,7 @@ def staged(folder: Path) -> Iterator[Path]:
     for earlier in _results_in(folder):
         earlier.unlink()
     for path in paths:
-        os.replace(path, folder / path.name)
-    scratch.rmdir()
+        target = folder / path.relative_to(scratch)
+        target.parent.mkdir(exist_ok=True)
+        os.replace(path, target)
+    shutil.rmtree(scratch)

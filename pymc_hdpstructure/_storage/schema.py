@@ -33,6 +33,7 @@ def _keys(unchanged: str, **renamed: str) -> Keys:
 # A folder of results
 
 POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE = "posterior.nc", "summary.json", "report.html"
+LEVELS, TREE_FILE = "levels", "tree.nwk"  # each level's K2.tsv is like admixture.tsv
 CHECKPOINT, STATE_FILE, PAINTING_FILE = "checkpoint", "state.zip", "painting.zip"
 _TRACTS = "sample", "copy", "chrom", "start", "end", "population", "probability"
 TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may follow
@@ -51,7 +52,7 @@ SUMMARY_KEYS = (
     *("format_version", "n_populations", "converged", "message", "shares", "groups", "admixed"),
     *("r", "r_is_date", "r_caveat", "alpha", "alpha0", "discount", "c", "location_effect"),
     *("drift", "mislabelled", "K", "K95", "K99", "answers", "diagnostics", "warnings", "input"),
-    *("sites", "settings", "seed", "versions", "findings"),
+    *("sites", "settings", "seed", "versions", "findings", "levels"),
 )
 DIAGNOSTIC = _keys("name rhat ess required error passed")
 MISLABEL = _keys("stated fits")
@@ -94,7 +95,7 @@ GROUPS = {
 
 DRAW = _keys("values stats scalars ancestry theta traits", proportions="shares")
 CHAIN = _keys("point step_state")
-SCHEDULE = _keys("warm_up tune draws thin wanted asked n_disagreements")
+SCHEDULE = _keys("warm_up tune draws thin wanted asked n_disagreements n_stalls worst_rhat")
 CANDIDATE = _keys(
     "key theta r alpha gamma scores distances contrast may_grow",
     proportions="shares",
@@ -164,6 +165,8 @@ def _from_format_1(kind: Stored, stored: dict[str, Any]) -> dict[str, Any]:
         return stored
     if kind is Stored.STATE:
         stored["content"]["identity"][Identity.BEGUN_IN] = 1
+        if schedule := stored["content"].get("state", {}).get("plan"):
+            schedule |= {"n_stalls": 0, "worst_rhat": None}
     return stored | {"versions": {}}
 
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_hdpstructure._storage.formulas import as_text
+from pymc_hdpstructure._storage.formulas import as_text, as_written
 from pymc_hdpstructure._storage.schema import TABLE_COLUMNS
 
 DECIMALS = 6
+_ROWS_AT_ONCE = 20_000
 
 
 def write_table(
@@ -43,6 +44,22 @@ def rounded(proportions: np.ndarray) -> np.ndarray:
 def write_admixture(target: Path | IO[str], proportions: pd.DataFrame, header: bool = True) -> None:
     table = pd.DataFrame(rounded(proportions.to_numpy()), proportions.index, list(proportions))
     write_table(table.rename_axis("sample").reset_index(), target, header=header)
+
+
+def write_levels(admixture: Path, members: list[dict[str, list[str]]], folder: Path) -> None:
+    """From the `admixture` table, which may have more samples than memory or the run holds."""
+    folder.mkdir(exist_ok=True)
+    chunks = pd.read_csv(admixture, sep="\t", dtype=str, na_filter=False, chunksize=_ROWS_AT_ONCE)
+    with chunks:
+        for number, chunk in enumerate(chunks):
+            names = [as_written(name) for name in chunk.iloc[:, 0]]
+            shares = chunk.iloc[:, 1:].astype(float).rename(columns=as_written).set_axis(names)
+            for level in members:
+                table = pd.DataFrame({name: shares[of].sum(axis=1) for name, of in level.items()})
+                with (folder / f"K{len(level)}.tsv").open(
+                    "a", encoding="utf-8", newline=""
+                ) as file:
+                    write_admixture(file, table, header=number == 0)
 
 
 def write_tracts(file: IO[str], tracts: pd.DataFrame) -> None:

@@ -3,7 +3,7 @@
 Each draws on ``ax``, or else in a new figure, and returns the Matplotlib axes.
 """
 
-from pymc_hdpstructure.plots.bars import ancestry
+from pymc_hdpstructure.plots.bars import ancestry, levels
 from pymc_hdpstructure.plots.genome import along_genome, painting
 from pymc_hdpstructure.plots.individuals import components, residuals
 from pymc_hdpstructure.plots.markers import frequencies, genotypes, ld
@@ -19,6 +19,7 @@ __all__ = [
     "genotypes",
     "k_posterior",
     "ld",
+    "levels",
     "painting",
     "residuals",
     "tree",

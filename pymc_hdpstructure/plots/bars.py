@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from pymc_hdpstructure import stats
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.plots import style
@@ -12,6 +13,8 @@ from pymc_hdpstructure.plots.order import Group, arrange
 
 _LINE = 0.125  # inches that a line of small text needs
 _LETTER = 0.07
+LEVEL_HEIGHT = 0.5
+_ROW_FILLED = 0.9
 
 
 def ancestry(
@@ -69,6 +72,57 @@ def ancestry(
     mark_groups(ax, groups)
     style.legend(ax, run, list(proportions))
     return ax
+
+
+def levels(idata: InferenceData, *, group: Any = None, ax: Axes | None = None) -> Axes:
+    """The bar plots at K = 2, 3 and so on, stacked, with each individual in one column.
+
+    The rows are those of ``hdp.stats.levels``: summaries of one posterior, not fits at each K.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    group : str, sequence, mapping or False, optional
+        How to group the individuals, as for :func:`ancestry`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> idata = hdp.load("results")
+    >>> [label.get_text() for label in hdp.plots.levels(idata).get_yticklabels()]
+    ['K = 2']
+    """
+    run = Run.of(idata)
+    tables = stats.levels(run) or {1: run.proportions()}
+    # Populations that are merged at some level lie side by side.
+    names = sorted(run.populations, key=lambda name: _lineage(run, tables, name))
+    groups = arrange(run, run.proportions()[names], group, True)
+    order = np.concatenate([rows for _, rows in groups])
+    ax = style.axes(ax, 10, 1.4 + LEVEL_HEIGHT * len(tables))
+    for row, table in enumerate(tables.values()):
+        shown = [name for name in names if name in table]
+        edges = _ROW_FILLED * style.levels_of(table[shown].to_numpy()[order]) - row
+        style.stack(ax, np.arange(len(order) + 1), edges, style.fills(run, shown))
+    ax.set(xlim=(0, len(order)), ylim=(1 - len(tables), _ROW_FILLED), xticks=[])
+    ax.set_yticks(_ROW_FILLED / 2 - np.arange(len(tables)), [f"K = {k}" for k in tables])
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    mark_groups(ax, groups)
+    style.legend(ax, run, names)
+    return ax
+
+
+def _lineage(run: Run, tables: dict[int, Any], name: str) -> list[int]:
+    """The column that holds a population at each level."""
+    members = (table.attrs.get("members", {}) for table in tables.values())
+    return [run.column(head) for level in members for head, of in level.items() if name in of]
 
 
 def mark_groups(ax: Axes, groups: list[Group]) -> bool:

@@ -15,6 +15,7 @@ from pymc_hdpstructure.stats.genome import (
     tracts,
 )
 from pymc_hdpstructure.stats.markers import distinguishing_sites, frequencies, informative_markers
+from pymc_hdpstructure.stats.nesting import levels
 from pymc_hdpstructure.stats.parameters import summary
 from pymc_hdpstructure.stats.proportions import (
     admixed,
@@ -40,6 +41,7 @@ __all__ = [
     "inbreeding",
     "informative_markers",
     "k_posterior",
+    "levels",
     "local_ancestry",
     "populations",
     "principal_components",

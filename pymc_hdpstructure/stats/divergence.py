@@ -29,6 +29,12 @@ def _heterozygosities(run: Run) -> np.ndarray:
     return between
 
 
+def squared_distances(run: Run) -> np.ndarray:
+    """Between each two populations' allele frequencies, summed over the sites."""
+    between = _heterozygosities(run)
+    return (2 * between - np.diag(between)[:, None] - np.diag(between)).clip(0)
+
+
 def fst(idata: InferenceData) -> pd.DataFrame:
     """Hudson's F_ST between each two populations, as a ratio of sums over all input sites.
 

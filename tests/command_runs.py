@@ -15,6 +15,7 @@ from pymc_hdpstructure.genotypes import ABSENT
 
 TABLES = ("admixture.tsv", "tracts.tsv", "frequencies.tsv")
 FILES = {*TABLES, "summary.json", "posterior.nc", "report.html", "checkpoint", ".lock"}
+FILES |= {"levels", "tree.nwk"}
 SHORT = ("--tune", 7, "--draws", 10, "--thin", 3)
 
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._search.holdout import gain_in_errors, outside_best_stretch
-from pymc_hdpstructure._search.trials import Fitted, Trial, Trials
+from pymc_hdpstructure._search.trials import SPLITS_TRIED, Fitted, Trial, Trials
 from pymc_hdpstructure._storage.schema import Start
 from pymc_hdpstructure._thresholds import (
+    ALIKE_ALPHA,
     CLEAR_CONTRAST,
     CLEAR_GAIN,
     EXPLAINED_CONTRAST,
@@ -24,7 +25,7 @@ from pymc_hdpstructure._thresholds import (
     NEEDED_GAIN,
 )
 
-_SPLITS_TRIED = 2
+_REPEATS, _MAX_CONTINUATIONS = 3, 15
 
 Made = dict[str, Fitted | None]  # by their trials' keys
 
@@ -73,7 +74,7 @@ class _Climb:
             best = self._get(Trial(Start.MERGED, best))
         grown = False
         while best.may_grow and (larger := self._larger(best)) is not None:
-            best, grown = larger, True
+            best, grown = self._settled(larger), True
         # After growth an earlier population may have become redundant, so always look down too.
         while max(self.layout.n_known, 1) + grown < best.K:
             smaller = self._get(Trial(Start.MERGED, best))
@@ -82,13 +83,30 @@ class _Climb:
             best = smaller
         return best
 
+    def _settled(self, best: Fitted) -> Fitted:
+        """Where everyone has the same shares, a new population spreads slowly along the genome.
+
+        Until it has, any candidate that starts from it wins merely by its longer burn-in.
+        """
+        last, n_without_gain = best, 0
+        for _ in range(_MAX_CONTINUATIONS if best.alpha > ALIKE_ALPHA and best.K > 2 else 0):
+            last = self._get(Trial(Start.CONTINUED, last))
+            n_without_gain += 1
+            if last.scores.sum() > best.scores.sum() and not last.minor.any():
+                best, n_without_gain = last, 0
+            if n_without_gain == _REPEATS:
+                break
+        return best
+
     def _larger_starts(self, best: Fitted) -> list[Trial]:
         """Along a contrast between locations, from the components afresh, and by splits."""
         has_contrast = (best.contrast or 0) > CLEAR_CONTRAST
         starts = [Trial(Start.ALONG_CONTRAST, best)] if has_contrast else []
         starts.append(Trial(Start.FROM_COMPONENTS, number=best.K + 1))
         if best.K > 1:
-            starts += [Trial(Start.ALONG_RESIDUALS, best, n) for n in range(_SPLITS_TRIED)]
+            # Where everyone has the same shares, a start often fixes on a common haplotype.
+            n_splits = SPLITS_TRIED * (_REPEATS if best.alpha > ALIKE_ALPHA else 1)
+            starts += [Trial(Start.ALONG_RESIDUALS, best, n) for n in range(n_splits)]
         return starts
 
     def _larger(self, best: Fitted) -> Fitted | None:

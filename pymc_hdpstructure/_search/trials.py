@@ -33,6 +33,7 @@ from pymc_hdpstructure._thresholds import ALIKE_ALPHA, MAX_REGROWN_SHARE
 
 _log = logging.getLogger(__name__)
 
+SPLITS_TRIED = 2
 _EM_STEPS = 15
 _NOISE_OF_EM = 0.12
 _BURN_IN_SWEEPS = 50
@@ -106,6 +107,7 @@ class Trials:
             Start.ALONG_CONTRAST: self.along_contrast,
             Start.ALONG_RESIDUALS: self.along_residuals,
             Start.MERGED: self.merged,
+            Start.CONTINUED: self.continued,
             Start.ON_OTHER_FOLD: self.on_other_fold,
         }
         return methods[trial.start](trial)
@@ -162,7 +164,8 @@ class Trials:
     def along_residuals(self, trial: Any) -> Fitted | None:
         best = trial.parent
         splits = split_proportions(self._rng(best.key, "splits"), self.dosages, best.proportions)
-        return self._split(trial, *splits[trial.number]) if trial.number < len(splits) else None
+        rank = trial.number % SPLITS_TRIED
+        return self._split(trial, *splits[rank]) if rank < len(splits) else None
 
     def _split(self, trial: Any, k: int, taken: np.ndarray) -> Fitted:
         """With a new population, which has the part `taken` of each one's ancestry in `k`."""
@@ -183,8 +186,14 @@ class Trials:
         gone, kept = divmod(int(np.where(may_go, cost, np.inf).argmin()), best.K)
         proportions = best.proportions.copy()
         proportions[:, kept] += proportions[:, gone]
-        theta = np.delete(best.theta, gone, 0)
-        return self._burned_in(trial, floored(np.delete(proportions, gone, 1)), theta)
+        # Each of the two may have the population right on a different part of the genome.
+        theta = best.theta.copy()
+        theta[kept] = np.average(theta[[kept, gone]], 0, size[[kept, gone]])
+        proportions, theta = np.delete(proportions, gone, 1), np.delete(theta, gone, 0)
+        return self._burned_in(trial, floored(proportions), theta)
+
+    def continued(self, trial: Any) -> Fitted:
+        return self._burned_in(trial, floored(trial.parent.proportions), trial.parent.theta)
 
     def on_other_fold(self, trial: Any) -> Fitted:
         # Not from its θ, which has seen the calls that are now hidden.

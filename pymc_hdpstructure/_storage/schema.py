@@ -121,6 +121,7 @@ class Start(StrEnum):
     ALONG_CONTRAST = "along_contrast"
     ALONG_RESIDUALS = "along_residuals"
     MERGED = "merged"
+    CONTINUED = "continued"
     ON_OTHER_FOLD = "on_other_fold"
 
 

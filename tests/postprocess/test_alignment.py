@@ -5,6 +5,7 @@ import pytest
 from cohorts import unadmixed
 
 from pymc_hdpstructure._postprocess.alignment import align
+from pymc_hdpstructure._postprocess.common_level import at_common_level
 from pymc_hdpstructure._postprocess.convergence import assess_convergence
 from pymc_hdpstructure._storage.draws import Draw
 
@@ -103,3 +104,28 @@ def test_a_drifting_r_or_a_single_chain_is_not_converged():
     assert not convergence.converged
     assert "r has R-hat" in convergence.message
     assert not assess_convergence(chains[:1], align(chains[:1], UNRELATED), linked=False).converged
+
+
+RELATED = np.vstack([THETA[:2], THETA[1] + 0.1 * THETA[2], THETA[0] + 0.1 * THETA[3]])
+
+
+def test_chains_that_divide_more_finely_converge_on_the_level_that_all_share():
+    merged = np.vstack([RELATED[0], RELATED[1:3].mean(axis=0)])
+    chains = [chain(1, always(30, 30), frequencies=merged)]
+    chains += [chain(seed, always(30, 15, 15), frequencies=RELATED) for seed in (2, 3)]
+    coarser, [split] = at_common_level(chains, align(chains, UNRELATED))
+    aligned = align(coarser, UNRELATED)
+    assert [(len(mode.chains), len(mode.populations)) for mode in aligned.modes] == [(3, 2)]
+    assert (np.diff(aligned.ancestry.argmax(axis=3)) != 0).sum(axis=2).max() == 1
+    for of_chain in aligned.theta.mean(axis=1):
+        np.testing.assert_allclose(np.sort(of_chain, axis=0), np.sort(merged, axis=0), atol=0.01)
+    assert split.support == pytest.approx(2 / 3)
+    assert sorted((split.proportions > 0.5).sum(axis=0)) == [15, 15]
+
+
+def test_chains_that_divide_across_each_other_have_no_common_level():
+    across = unadmixed([15, 30, 15]) @ [[1, 0], [0, 1], [1, 0]]
+    chains = [chain(1, always(30, 30)), chain(2, lambda draw: across, frequencies=THETA[2:])]
+    aligned = align(chains, UNRELATED)
+    assert len(aligned.modes) == 2
+    assert at_common_level(chains, aligned) is None

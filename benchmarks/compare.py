@@ -16,6 +16,7 @@ from pathlib import Path
 import biobank
 import checkpoints
 import large
+import many_populations
 import mixing
 import painting
 import peers
@@ -32,6 +33,8 @@ SECTIONS: dict[str, Callable[[argparse.Namespace], None]] = {
     "mixing": lambda given: mixing.report(given.quick),
     "scaling": lambda given: scaling.report(given.plot, given.quick),
     "peers": lambda given: peers.report(given.quick),
+    "breeds": lambda given: many_populations.report_breeds(given.quick),
+    "unsampled-source": lambda given: many_populations.report_unsampled_source(given.quick),
     "painting": lambda given: painting.report(given.quick, scaled=False),
     "painting-scaling": lambda given: painting.report(given.quick, scaled=True),
     "large": lambda given: large.report(given.large_phased, given.large_options, given.quick),

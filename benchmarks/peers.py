@@ -93,13 +93,14 @@ def print_analyses(
                 found["% of sites wrong"] = 100 * (1 - right)
         return found
 
-    ours = figures(analyses[OURS])
+    first = next(iter(analyses))
+    ours = figures(analyses[first])
     rows = []
     for name, analysis in analyses.items():
-        references = {} if name == OURS else ours
+        references = {} if name == first else ours
         cells = [with_ratio(v, references.get(key)) for key, v in figures(analysis).items()]
         rows.append([name, analysis.n_populations or "", *cells])
-    verdict = "converged" if analyses[OURS].converged else "did not converge"
+    verdict = "converged" if analyses[first].converged else "did not converge"
     caption += (
         f"In brackets are multiples of the first row, which {verdict}: under 1, the peer wins."
     )

@@ -1,14 +1,48 @@
 """The Numba options that every kernel is compiled with."""
 
+import hashlib
+import logging
 import warnings
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from numba import njit, types
+from numba.core import event
 from numba.extending import overload
+
+_PACKAGE = "pymc_hdpstructure"
 
 inlined = njit(inline="always", error_model="numpy")
 unrolled = njit(error_model="numpy")  # for `by_size`; cached with the kernel that calls it
+
+
+class _Announcer(event.Listener):
+    """Says once why nothing seems to happen. Loading from the cache is no such event."""
+
+    said = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.said and compiling.data["dispatcher"].py_func.__module__.startswith(_PACKAGE):
+            self.said = True
+            logging.getLogger(_PACKAGE).info(
+                "Compiling kernels for this machine, which can take two minutes. Later runs "
+                "reuse them."
+            )
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+@cache
+def _digest_of_sources() -> str:
+    folder = Path(__file__).parent
+    paths = *sorted(folder.glob("*.py")), folder.parent / "_thresholds.py"
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -16,7 +50,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     # `parallel=True` would kill forked workers; `nogil` leaves threads possible without it.
     options = {"nogil": True, "error_model": "numpy"}
     try:
-        return njit(cache=True, **options)(function)
+        compiled = njit(cache=True, **options)(function)
     except RuntimeError:
         warnings.warn(
             "No folder can be written to, so every run compiles the kernels again. "
@@ -24,6 +58,10 @@ def kernel(function: Callable[..., Any]) -> Any:
             stacklevel=1,
         )
         return njit(**options)(function)
+    # Numba only watches a kernel's own file, and not those of the functions compiled into it.
+    if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        index._source_stamp = index._source_stamp, _digest_of_sources()
+    return compiled
 
 
 @inlined

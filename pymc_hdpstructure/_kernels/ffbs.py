@@ -24,6 +24,7 @@ from pymc_hdpstructure._kernels.threads import in_parts
 from pymc_hdpstructure._kernels.uniform import lane_seeds
 
 _NEVER = -1.0
+_MOST_IN_UNLINKED_PAIRS = 4
 
 
 class Haplotypes(NamedTuple):
@@ -127,13 +128,15 @@ class _Redrawing:
         self.layout, self.hmm, self.old, self.phased = layout, hmm, old, phased
         self.proportions = usable_q(layout.permitted(proportions))
         self.units = [[copy] for copy in range(layout.ploidy)]
-        if layout.paired and not phased:
+        # Pairs cost the square of the populations, and only linkage makes that worth while.
+        few = np.count_nonzero(proportions.any(axis=0)) <= _MOST_IN_UNLINKED_PAIRS
+        if in_pairs := layout.paired and not phased and (layout.linked or few):
             self.units = [[0, 1]]
         if in_place:
             self.new = old
         elif phased:
             self.new = old._replace(paths=np.empty_like(old.paths))
-        elif layout.paired:
+        elif in_pairs:
             self.new = Haplotypes(*map(np.empty_like, old))
         else:  # each copy must see what became of the others
             self.old = self.new = Haplotypes(*map(np.copy, old))

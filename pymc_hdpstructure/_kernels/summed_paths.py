@@ -65,6 +65,8 @@ class SummedPaths:
         """Smaller proportions than `least_summed` are left out of the sums, which is not exact."""
         self.least_summed = least_summed
         self.rng, self.layout, self.haplotypes, self.slots = rng, layout, haplotypes, slots
+        # Otherwise the arrangement of unphased calls is held, which without linkage loses nothing.
+        self.in_pairs = layout.paired and layout.linked
         self.weights = np.exp(log_weights)
         self.log_q, self.alpha, self.r = log_q, alpha, r
         self.hmm = build_hmm(layout, theta, r)
@@ -146,15 +148,13 @@ class SummedPaths:
         movable = np.ones(self.layout.n_individuals, bool)
         movable[self.anchors] = False
         proportions = self._allowed_q(self.log_q)
-        # Except for pairs the arrangement of unphased calls was held, and must be held here too.
-        phased = not self.layout.paired
         haplotypes = redraw_paths(
             self.rng,
             self.layout,
             self.hmm,
             self.haplotypes,
             proportions,
-            phased=phased,
+            phased=not self.in_pairs,
             movable=movable,
             in_place=in_place,
         )
@@ -181,7 +181,7 @@ class SummedPaths:
 
     def _log_likelihood(self, hmm: Hmm, log_q: np.ndarray) -> np.ndarray:
         proportions = self._allowed_q(log_q)
-        summed = pair_log_likelihoods if self.layout.paired else log_likelihoods
+        summed = pair_log_likelihoods if self.in_pairs else log_likelihoods
         offered = proportions * (proportions >= self.least_summed)
         values = summed(self.layout, hmm, self.haplotypes.calls, offered)
         values[~offered.any(axis=1)] = -np.inf

@@ -1,4 +1,4 @@
-"""The time and memory that a run will take, known before it starts."""
+"""The time and memory that a run will take, as known before it starts and after its warm-up."""
 
 import logging
 import time
@@ -12,7 +12,7 @@ from pymc_hdpstructure._kernels.pair_hmm import pair_log_likelihoods
 from pymc_hdpstructure._kernels.simd import LANES
 from pymc_hdpstructure._kernels.threads import thread_limit
 from pymc_hdpstructure._mcmc.chains import n_processes
-from pymc_hdpstructure._mcmc.schedule import Lengths, first_lengths, sweep_budget
+from pymc_hdpstructure._mcmc.schedule import Lengths, Schedule, first_lengths, sweep_budget
 from pymc_hdpstructure._runtime.memory import check_fits, in_gigabytes
 from pymc_hdpstructure._search.large import searched_loci
 
@@ -76,6 +76,15 @@ def check_memory(layout: Layout, lengths: Lengths, chains: int, cores: int, k: i
     check_fits(expected_bytes(layout, lengths, chains, cores, k), "This run", remedy)
 
 
+def revise(layout: Layout, schedule: Schedule, may_grow: bool, seconds_per_sweep: float) -> None:
+    """From the warm-up, which had the populations that the search found."""
+    first = schedule.wanted * schedule.thin
+    most = sweep_budget(layout) - schedule.tune if may_grow else first
+    least, longest = (_in_words(n * seconds_per_sweep) for n in (first, max(first, most)))
+    span = least if least == longest else f"from {least} to {longest}, as the chains mix"
+    _log.info(f"At the speed of the warm-up, sampling will take {span}.")
+
+
 def announce(layout: Layout, lengths: Lengths, chains: int, cores: int) -> None:
     tune, draws, thin = first_lengths(layout, lengths)
     per_call = _seconds_per_call(layout) * chains / min(cores, chains * layout.n_blocks)
@@ -89,4 +98,5 @@ def announce(layout: Layout, lengths: Lengths, chains: int, cores: int) -> None:
     _log.info(
         f"With {_USUAL_K} populations, expect {usual} and {memory} of memory"
         + (f", or up to {most} if the chains mix slowly." if longer and most != usual else ".")
+        + " Twenty take up to ten times as long."
     )

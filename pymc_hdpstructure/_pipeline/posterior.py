@@ -1,6 +1,7 @@
 """From a model and its plan to aligned draws: start, sample and postprocess."""
 
 import logging
+import time
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, fields, replace
@@ -29,6 +30,7 @@ from pymc_hdpstructure._thresholds import BUDGET_LIMITS
 from pymc_hdpstructure.errors import InputError
 
 _log = logging.getLogger("pymc_hdpstructure")
+_SWEEPS_TO_TIME = 100
 
 
 @dataclass(frozen=True)
@@ -134,8 +136,12 @@ def _run_chains(
     largest_k = max(int(state.point[structure.names.K]) for state in chains.states)
     _check_memory(structure, options, largest_k)
     n_untuned = schedule.warm_up - chains.n_tuned
+    started = time.perf_counter()
     with stage("Warming up", n_untuned, shown) as report:
         chains.advance(n_untuned, None, report)
+    if n_untuned >= _SWEEPS_TO_TIME:
+        grows, seconds = options.lengths.may_grow(options.n_chains), time.perf_counter() - started
+        forecast.revise(structure.layout, schedule, grows, seconds / n_untuned)
 
     while True:
         n_new = schedule.wanted - len(chains.draws[0])

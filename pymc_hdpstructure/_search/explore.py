@@ -25,6 +25,7 @@ from pymc_hdpstructure._thresholds import (
     NEEDED_GAIN,
 )
 
+_MANY = 7  # populations, from which a split is likelier to succeed than a fresh start
 _REPEATS, _MAX_CONTINUATIONS = 3, 15
 
 Made = dict[str, Fitted | None]  # by their trials' keys
@@ -102,12 +103,13 @@ class _Climb:
         """Along a contrast between locations, from the components afresh, and by splits."""
         has_contrast = (best.contrast or 0) > CLEAR_CONTRAST
         starts = [Trial(Start.ALONG_CONTRAST, best)] if has_contrast else []
-        starts.append(Trial(Start.FROM_COMPONENTS, number=best.K + 1))
+        afresh = [Trial(Start.FROM_COMPONENTS, number=best.K + 1)]
+        starts += afresh * (best.K < _MANY)
         if best.K > 1:
             # Where everyone has the same shares, a start often fixes on a common haplotype.
             n_splits = SPLITS_TRIED * (_REPEATS if best.alpha > ALIKE_ALPHA else 1)
             starts += [Trial(Start.ALONG_RESIDUALS, best, n) for n in range(n_splits)]
-        return starts
+        return starts + afresh * (best.K >= _MANY)
 
     def _larger(self, best: Fitted) -> Fitted | None:
         """One more population, if any start earns it."""

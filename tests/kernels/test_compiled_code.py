@@ -61,3 +61,23 @@ def test_a_read_only_install_caches_elsewhere_or_says_why_not(home_is_writable, 
         )
         assert done.stdout.split() == [str(package / "_kernels" / "uniform.py"), str(hits)]
         assert done.stderr.count("Set NUMBA_CACHE_DIR") == (not home_is_writable)
+
+
+@pytest.mark.ci
+def test_kernels_are_compiled_anew_and_say_so_when_any_of_their_sources_changes(tmp_path):
+    package = tmp_path / "pymc_hdpstructure"
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(pymc_hdpstructure.__file__).parent, package, ignore=ignored)
+    script = f"import logging; logging.basicConfig(level='INFO'){USE_A_KERNEL}"
+    for hits, changed in (0, None), (1, None), (0, "_kernels/simd.py"), (0, "_thresholds.py"):
+        if changed:
+            (package / changed).write_bytes((package / changed).read_bytes() + b"# changed\n")
+        done = subprocess.run(
+            [sys.executable, "-c", script],
+            cwd=tmp_path,
+            env=os.environ | {"NUMBA_CACHE_DIR": ""},
+            capture_output=True,
+            text=True,
+        )
+        assert done.stdout.split()[1] == str(hits)
+        assert done.stderr.count("Compiling kernels") == 1 - hits

@@ -20,7 +20,7 @@ from pymc_hdpstructure._model.extension import FrequencyPrior
 from pymc_hdpstructure._model.names import check_choice
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.default_model import Choices, Given, default_model
-from pymc_hdpstructure._pipeline.painting import prepare_painting
+from pymc_hdpstructure._pipeline.painting import paints_from_haplotypes, prepare_painting
 from pymc_hdpstructure._pipeline.posterior import Sampling, sample_posterior
 from pymc_hdpstructure._pipeline.save import WHOLE_COHORT
 from pymc_hdpstructure._pipeline.subset import subset_to_fit
@@ -198,6 +198,8 @@ def fit_groups(
         else:
             never_a_gene = choices.model == "admixture" and Layout.of(data).local
             plan = make_plan(unlinked(data) if never_a_gene else data, labels, prune, overruled)
+    if (choices.r, choices.log_r) == (None, None) and paints_from_haplotypes(plan, choices.model):
+        plan = replace(plan, dated_by_painting=True)
     _log.info(plan.sites.note)
     modelled = plan.loci.genotypes
     # Another release or processor might plan otherwise, and the draws could then not be joined.
@@ -222,8 +224,9 @@ def fit_groups(
     if len(rows := plan.projected):
         fill_in_relatives(projection_rng, groups, take_individuals(modelled, rows), rows)
     with threadpool_limits(1), thread_limit(sampling.workers.n_cores):
-        holds_r = (choices.r, choices.log_r) != (None, None)
-        prepare_painting(painting_rng, groups, plan, structure.prior, sampling, holds_r, overruled)
+        prepare_painting(
+            painting_rng, groups, plan, structure.prior, sampling, choices.model, overruled
+        )
     return groups
 
 

@@ -20,11 +20,12 @@ from pymc_hdpstructure._thresholds import MIN_PHASE_ERRORS, PHASE_ERROR_GAIN
 _log = logging.getLogger("pymc_hdpstructure")
 
 
-def _has_haplotypes(run: Run) -> bool:
-    """Whether the calls are whole enough to be phased, and the model has tracts."""
-    data = run.data
-    whole = data.ploidy == 2 and data.phred is None and PseudoHaploid.key not in run.findings
-    return (data.phased or whole) and bool(np.isfinite(run.rates).all())
+def paints_from_haplotypes(plan: Plan, model: str) -> bool:
+    """Whether that is needed, the calls are whole enough to be phased, and the model has tracts."""
+    data, needed = plan.data, plan.sites.ld_range > 0 or plan.sites.dephased
+    read_once = any(isinstance(finding, PseudoHaploid) for finding in plan.findings)
+    whole = data.phased or (data.ploidy == 2 and data.phred is None and not read_once)
+    return needed and whole and data.linked and model == "linkage"
 
 
 def prepare_painting(
@@ -33,17 +34,17 @@ def prepare_painting(
     plan: Plan,
     prior: FrequencyPrior,
     sampling: Sampling,
-    holds_r: bool,
+    model: str,
     overruled: Collection[str],
 ) -> None:
     """Add the `panel` to the `groups`, or failing that `fine_loci`, if either is needed."""
     run, sites = Run(groups), plan.sites
     if sites.spacing_cm is None or run.is_uniform:
         return
-    if not ((sites.ld_range or sites.dephased) and _has_haplotypes(run)):
+    if not paints_from_haplotypes(plan, model):
         groups["fine_loci"] = fine_loci_group(rng, run, sites.ld_range, prior)
         return
-    trusts_phase = PhaseErrors.key in overruled
+    holds_r, trusts_phase = not plan.dated_by_painting, PhaseErrors.key in overruled
     with stage("Comparing haplotypes", None, sampling.progressbar):
         fitted = fit_panel(
             rng, run, np.sort(plan.fitted), sites.ld_range > 0, holds_r, trusts_phase

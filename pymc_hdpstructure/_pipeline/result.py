@@ -53,7 +53,9 @@ def assess(structure: Structure, plan: Plan, draws: list[list[Draw]]) -> Assesse
             merged, admixed = coarser.merged + alignment.merged, alignment.in_admixed_clusters
             alignment = replace(coarser, merged=merged, in_admixed_clusters=admixed)
             splits = common[1]
-    convergence = assess_convergence(draws, alignment, layout.linked, variables)
+    convergence = assess_convergence(
+        draws, alignment, layout.linked, variables, not plan.dated_by_painting
+    )
     _log.debug("%s %s", convergence.message, convergence.diagnostics)
     return Assessed(draws, alignment, convergence, splits)
 

@@ -56,7 +56,11 @@ def _standardised(values: np.ndarray) -> np.ndarray:
 
 
 def assess_convergence(
-    chains: list[list[Draw]], alignment: Alignment, linked: bool, variables: Sequence[str] = ()
+    chains: list[list[Draw]],
+    alignment: Alignment,
+    linked: bool,
+    variables: Sequence[str] = (),
+    reports_r: bool = True,
 ) -> Convergence:
     """`variables` names those of the user's that must converge too."""
     sizes = [len(mode.populations) for mode in alignment.modes]
@@ -73,7 +77,7 @@ def assess_convergence(
     quantities = [
         ("ancestry", _uncertain(alignment.ancestry[..., :n_reported]), True),
         ("frequencies", _uncertain(alignment.theta[:, :, :n_reported]), True),
-        ("r", series("scalars", "r") * linked, admixed),
+        ("r", series("scalars", "r") * linked, admixed and reports_r),
         # These follow the passing clusters. What they change in the result shows in the above.
         ("alpha", series("scalars", "alpha"), False),
         ("K", series("values", "K"), False),

@@ -36,6 +36,7 @@ class Plan:
     regions: Sequence[Region] = ()
     excluded: np.ndarray | None = None  # (site): whether it is in a region that is left out
     continuum: Continuum = Continuum()  # noqa: RUF009 (it is a tuple)
+    dated_by_painting: bool = False  # so that the posterior's r is not what is reported
 
     @property
     def projected(self) -> np.ndarray:

@@ -56,10 +56,11 @@ def select_sites(
     ld_range, components = background_of(chosen.genotypes) if prune else (0.0, np.zeros(0))
     if ld_range and data.phased:
         width = min(MODELLED_WINDOW, EXCHANGES_IN_WINDOW / max(exchange_rate, 1))
+        gap = min(ld_range, MAX_LD_RANGE - width / 2)  # between their middles it is wider
         n_classes = np.clip(
             data.n_individuals * data.ploidy // HAPLOTYPES_IN_CLASS, *MODELLED_CLASSES
         )
-        chosen = _outside(windowed(data, width, max(ld_range - width, 0), int(n_classes)), excluded)
+        chosen = _outside(windowed(data, width, gap, int(n_classes)), excluded)
         choice = replace(choice, n_windows=chosen.genotypes.n_loci, window=width)
     elif ld_range:
         # Of sites in a few short clusters, spacing would leave one in each.

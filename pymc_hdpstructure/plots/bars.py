@@ -115,7 +115,7 @@ def levels(idata: InferenceData, *, group: Any = None, ax: Axes | None = None) -
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     mark_groups(ax, groups)
-    style.legend(ax, run, names)
+    style.legend(ax, run, run.populations)
     return ax
 
 

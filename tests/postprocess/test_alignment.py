@@ -124,8 +124,8 @@ def test_chains_that_divide_more_finely_converge_on_the_level_that_all_share():
 
 
 def test_chains_that_divide_across_each_other_have_no_common_level():
-    across = unadmixed([15, 30, 15]) @ [[1, 0], [0, 1], [1, 0]]
-    chains = [chain(1, always(30, 30)), chain(2, lambda draw: across, frequencies=THETA[2:])]
+    across = np.eye(3)[np.arange(60) % 3]
+    chains = [chain(1, always(20, 20, 20)), chain(2, lambda draw: across, frequencies=THETA[1:])]
     aligned = align(chains, UNRELATED)
     assert len(aligned.modes) == 2
     assert at_common_level(chains, aligned) is None

@@ -161,7 +161,7 @@ def test_every_figure_saves_as_svg(page, tmp_path):
     where = {"behavior": "allow", "downloadPath": str(tmp_path)}
     page.browser.execute_cdp_cmd("Browser.setDownloadBehavior", where)
     figures = page.all("figure")
-    assert len(figures) == 8
+    assert len(figures) == 9
     for figure in figures:
         figure.find_element(By.CLASS_NAME, "save").click()
         path = tmp_path / f"{figure.get_attribute('id')}.svg"

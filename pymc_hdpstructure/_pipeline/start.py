@@ -12,7 +12,7 @@ from pymc_hdpstructure._storage.archive import shaped_like
 from pymc_hdpstructure._storage.draws import Draw
 from pymc_hdpstructure._storage.schema import CANDIDATE, CHAIN
 
-_START = "start"
+_START, _WINNER = "start", "winner"
 
 
 class SearchingSampler(Sampler):
@@ -64,11 +64,10 @@ class Search:
         seeds = [self.sampler.search_seed(state) for state in chains.states]
         submitted: set[tuple[int, str]] = set()
         while self.unfinished:
-            for chain, seed in enumerate(seeds):
-                for task in self._wanted(chain, seed):
-                    if (chain, task.key) not in submitted:
-                        submitted.add((chain, task.key))
-                        chains.pool.submit(task)
+            for task in self._wanted(seeds):
+                if (task.owner, task.key) not in submitted:
+                    submitted.add((task.owner, task.key))
+                    chains.pool.submit(task)
             for done in chains.pool.finished():
                 chain = done.task.owner
                 if done.task.key == _START:
@@ -78,19 +77,37 @@ class Search:
             chains.pause()
             report(0)
 
-    def _wanted(self, chain: int, seed: int | None) -> list[Task]:
-        made, specification = self._made[chain], self.sampler.structure.specification
-        if made is None:
-            return []
-        move = None
-        if seed is not None:
-            move = next_move(specification.layout, specification.fixed_k, made)
-        if not isinstance(move, list):
-            arguments = self.chains.states[chain], move
-            return [Task(chain, _START, SearchingSampler.start_from, arguments)]
-        # A cluster has workers to spare for the trials that may turn out to be needless.
-        trials = move if self.chains.on_dask else move[:1]
-        return [Task(chain, t.key, SearchingSampler.make_trial, (seed, t)) for t in trials]
+    def _wanted(self, seeds: list[int | None]) -> list[Task]:
+        """Each chain searches alone. Then those that found fewer populations try the most found."""
+        specification = self.sampler.structure.specification
+        unstarted = {chain: made for chain, made in enumerate(self._made) if made is not None}
+        undecided = {
+            c: m for c, m in unstarted.items() if seeds[c] is not None and _WINNER not in m
+        }
+        rival, moves = None, {}
+        for _ in range(2 * bool(undecided)):
+            moves = {
+                chain: next_move(specification.layout, specification.fixed_k, made, rival)
+                for chain, made in undecided.items()
+            }
+            winners = [move for move in moves.values() if isinstance(move, Fitted)]
+            if len(winners) < len(moves):
+                # A cluster has workers to spare for the trials that may turn out to be needless.
+                return [
+                    Task(chain, trial.key, SearchingSampler.make_trial, (seeds[chain], trial))
+                    for chain, move in moves.items()
+                    if isinstance(move, list)
+                    for trial in (move if self.chains.on_dask else move[:1])
+                ]
+            rival = max(winners, key=lambda winner: winner.K)
+        for chain, move in moves.items():
+            assert isinstance(move, Fitted)
+            undecided[chain][_WINNER] = move  # for a resumed run, which may lack the rival
+        states = self.chains.states
+        return [
+            Task(chain, _START, SearchingSampler.start_from, (states[chain], made.get(_WINNER)))
+            for chain, made in unstarted.items()
+        ]
 
     def snapshot(self) -> dict[str, Any]:
         """Of the chains too. One that is still searching is as it began, and is not stored."""

@@ -5,6 +5,7 @@ until it no longer asks for one.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,13 +36,18 @@ class _Unmade(Exception):
     """Its arguments are the trial that is needed next, and some that may be after it."""
 
 
-def next_move(layout: Layout, fixed: bool, made: Made) -> Fitted | list[Trial]:
+def next_move(
+    layout: Layout, fixed: bool, made: Made, rival: Fitted | None = None
+) -> Fitted | list[Trial]:
     """The winner, or else the trial that is needed next and after it some that may be.
 
-    If K is `fixed`, it grows as far as the trials allow, whatever that gains.
+    If K is `fixed`, it grows as far as the trials allow, whatever that gains. A `rival` from
+    another chain wins if it has more populations, and earns them on this chain's hidden calls.
     """
     try:
-        return _Climb(layout, made).run(fixed)
+        climb = _Climb(layout, made)
+        best = climb.run(fixed)
+        return best if rival is None or rival.K <= best.K else climb.against(rival, best)
     except _Unmade as wanted:
         return list(wanted.args)
 
@@ -83,6 +89,11 @@ class _Climb:
                 break
             best = smaller
         return best
+
+    def against(self, rival: Fitted, best: Fitted) -> Fitted:
+        # The rival's key is no other trial's here, though its start may have had the same name.
+        adopted = self._get(Trial(Start.CONTINUED, replace(rival, key=f"rival {rival.key}")))
+        return adopted if self._justified(adopted, best) else best
 
     def _settled(self, best: Fitted) -> Fitted:
         """Where everyone has the same shares, a new population spreads slowly along the genome.

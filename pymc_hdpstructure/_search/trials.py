@@ -196,8 +196,11 @@ class Trials:
         return self._burned_in(trial, floored(trial.parent.proportions), trial.parent.theta)
 
     def on_other_fold(self, trial: Any) -> Fitted:
-        # Not from its θ, which has seen the calls that are now hidden.
-        return self._burned_in(trial, floored(trial.parent.proportions), fold=trial.number)
+        # Its θ has seen the calls that are now hidden, but where everyone has the same shares
+        # nothing else says what the populations are. The longer burn-in there forgets those calls.
+        best = trial.parent
+        theta = best.theta if best.alpha > ALIKE_ALPHA else None
+        return self._burned_in(trial, floored(best.proportions), theta, fold=trial.number)
 
     def _burned_in(
         self, trial: Trial, proportions: np.ndarray, theta: np.ndarray | None = None, fold: int = 0

@@ -9,6 +9,7 @@ from pymc_hdpstructure._kernels.hmm import build_hmm
 from pymc_hdpstructure._kernels.layout import NO_COPY, SLOT_BITS, Layout
 from pymc_hdpstructure._kernels.neighbour_joining import first_tree
 from pymc_hdpstructure._model.simulation import draw_from_model, drifted
+from pymc_hdpstructure._search import explore
 from pymc_hdpstructure._search.candidate import Candidate
 from pymc_hdpstructure._search.explore import best_fit
 from pymc_hdpstructure._search.relabelling import relabel_within
@@ -105,3 +106,20 @@ def test_a_batch_with_fewer_calls_adds_nothing_to_the_first_k():
     data = draw_from_model(rng, unadmixed([24, 24]), star(rng, 2, 3000, 0.1)).genotypes
     data.alleles[::2] = np.where(rng.random((24, 1, 3000)) < 0.7, -1, data.alleles[::2])
     assert Trials(1, *packed(data), 38, 4).make(Trial(Start.FIRST)).K == 2
+
+
+@pytest.mark.parametrize("n_true", [1, 2])
+def test_another_chain_s_populations_are_taken_only_if_they_predict_better(n_true, monkeypatch):
+    rng = np.random.default_rng(1)
+    cohort = draw_from_model(rng, unadmixed([60 // n_true] * n_true), star(rng, n_true, 600, 0.2))
+    layout = Layout.of(cohort.genotypes)
+    ours, theirs = (
+        Trials(seed, layout, layout.pack(cohort.genotypes.alleles, NO_COPY), 8, 4)
+        for seed in (1, 2)
+    )
+    rival, made = theirs.make(Trial(Start.FROM_COMPONENTS, number=2)), {}
+    stopped_early = ours.make(Trial(Start.FROM_COMPONENTS, number=1))
+    monkeypatch.setattr(explore._Climb, "run", lambda *_: stopped_early)
+    while isinstance(move := explore.next_move(layout, False, made, rival), list):
+        made[move[0].key] = ours.make(move[0])
+    assert n_true == move.K

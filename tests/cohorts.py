@@ -78,15 +78,17 @@ def with_background_ld(seed, n_sources, n_each=40, n_mixed=0, phased=True):
 
 
 def spliced(seed, generations, n_mixed=60, n_pure=20):
-    """As `with_background_ld`, with the tracts of one pulse. The mixed individuals come first."""
+    """Three chromosomes as in `with_background_ld`, admixed in one pulse. The mixed come first."""
     rng, n_each = np.random.default_rng(seed), n_mixed + n_pure
-    data = with_background_ld(seed, 2, n_each).genotypes
-    sources = data.alleles.reshape(2, n_each, 2, -1)
-    jumps = rng.random(sources[0].shape) > np.exp(-generations * np.append(0, data.distances))
+    parts = [with_background_ld(seed + n, 2, n_each).genotypes for n in range(3)]
+    sources = np.concatenate([part.alleles for part in parts], axis=2).reshape(2, n_each, 2, -1)
+    gaps = np.concatenate([np.append(np.inf, part.distances) for part in parts])
+    positions = np.concatenate([part.positions + n * 10**8 for n, part in enumerate(parts)])
+    jumps = rng.random(sources[0].shape) > np.exp(-generations * gaps)
     z = np.take_along_axis(rng.integers(2, size=jumps.shape), jumps.cumsum(axis=2), axis=2)
     z = np.concatenate([z[:n_mixed], np.zeros_like(z[n_mixed:]), np.ones_like(z[n_mixed:])])
     alleles = np.concatenate([np.choose(z[:n_mixed], sources[:, :n_mixed]), *sources[:, n_mixed:]])
-    return Simulated(Genotypes(alleles, data.distances, positions=data.positions), z)
+    return Simulated(Genotypes(alleles, gaps[1:], positions=positions), z)
 
 
 def with_phase_errors(rng, cohort, per_cm):

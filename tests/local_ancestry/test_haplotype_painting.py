@@ -9,7 +9,7 @@ import pytest
 from cohorts import admixed, spliced, with_phase_errors
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure._local_ancestry import panel_fit
+from pymc_hdpstructure._local_ancestry import new_samples, panel_fit
 from pymc_hdpstructure._local_ancestry.tracts import TractFinder
 from pymc_hdpstructure._preprocess.phase_errors import first_exchange_rate
 from pymc_hdpstructure.genotypes import take_individuals, with_changes
@@ -68,7 +68,8 @@ def test_tracts_the_date_and_new_samples_are_right(phase, limit, tmp_path):
     mixed = np.arange(N_NEW, N_MIXED)
     for name in "tracts", "rephased_tracts":
         assert share_wrong(table(run, name), phase, mixed) < limit
-    n_true = 2 * len(OLD) + np.count_nonzero(np.diff(cohort("good").ancestry[OLD]))
+    ends = np.isinf(cohort("good").genotypes.distances)
+    n_true = 2 * len(OLD) + np.count_nonzero(np.diff(cohort("good").ancestry[OLD]) | ends)
     assert len(table(run, "rephased_tracts")) == pytest.approx(n_true, rel=0.15)
     assert hdp.stats.tract_lengths(hdp.load(run))["count"].sum() == pytest.approx(n_true, rel=0.15)
     if phase == "poor":
@@ -96,11 +97,15 @@ def test_new_samples_may_be_phased_worse_than_the_run(phase, limit, tmp_path):
 
 
 @CI
-def test_a_pseudo_haploid_newcomer_is_painted_from_frequencies(tmp_path):
+def test_a_pseudo_haploid_newcomer_is_painted_from_frequencies(tmp_path, monkeypatch):
     new = take_individuals(cohort("none").genotypes, np.array([0, 60, 99]))
     new.alleles[1:] = np.random.default_rng(1).permuted(new.alleles[1:], axis=1)[:, :1]
-    hdp.paint(fitted("good"), new, tmp_path, cores=1, progressbar=False)
-    assert sorted(table(tmp_path, "admixture")["pop1"][1:]) == pytest.approx([0, 1], abs=0.15)
+    hdp.paint(fitted("good"), new, tmp_path / "usual", cores=1, progressbar=False)
+    monkeypatch.setattr(new_samples, "_can_be_phased", lambda calls: False)
+    hdp.paint(fitted("good"), new, tmp_path / "sites", cores=1, progressbar=False)
+    usual, by_sites = (table(tmp_path / name, "admixture")["pop1"] for name in ("usual", "sites"))
+    assert (usual == by_sites).tolist() == [False, True, True]
+    assert sorted(usual[1:].round()) == [0, 1]
 
 
 @CI

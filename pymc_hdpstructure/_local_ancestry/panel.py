@@ -160,5 +160,9 @@ class Panel:
             chances = np.where(whole[:, None], ranked, given)
         chances = np.moveaxis(chances, -1, 0)[: len(alleles)]
         if self.switch < 1:
-            chances = chances ** np.float32(STATED_CERTAINTY)
+            # A tract can end inside a window, whose sites lie part of the way to its neighbours.
+            step = np.diff(chances, axis=2) * np.isfinite(self.gaps[1:, None]) / 16
+            chances[:, :, :-1] += step
+            chances[:, :, 1:] -= step
+            chances = chances.clip(0) ** np.float32(STATED_CERTAINTY)
         return chances / chances.sum(axis=3, keepdims=True)

@@ -74,7 +74,7 @@ def _named(split: Split, structure: Structure, alignment: Alignment) -> FurtherS
     column = np.abs(means - whole[:, None]).sum(axis=0).argmin()
     part = np.where(whole > whole.max() / 2, split.proportions.argmax(axis=1), -1)
     parts = [
-        [structure.individuals[row] for row in np.flatnonzero(part == number)]
+        [structure.individuals[row] for row in np.flatnonzero(part == number).tolist()]
         for number in range(split.proportions.shape[1])
     ]
     return FurtherSplit(population_names(structure, alignment)[column], parts, split.support)

@@ -78,5 +78,5 @@ def levels(idata: InferenceData) -> dict[int, pd.DataFrame]:
         if len(groups) == 2:
             return dict(sorted(found.items()))
         neighbours = (pair for pair in combinations(groups, 2) if pair[0] | pair[1] in clades)
-        a, b = min(neighbours, key=lambda pair: _merge_cost(*pair, sizes, squares))
+        a, b = min(neighbours, key=lambda pair: _merge_cost(pair[0], pair[1], sizes, squares))
         groups = [group for group in groups if group not in (a, b)] + [a | b]

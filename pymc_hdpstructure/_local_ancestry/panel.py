@@ -99,7 +99,7 @@ class Panel:
     def donors(self) -> Donors:
         return as_donors(self.haplotypes, self.n_alleles)
 
-    @property
+    @cached_property
     def window_of_site(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.gaps)), np.diff(self.bounds))
 

@@ -48,9 +48,9 @@ def in_turns(proportions: np.ndarray, n: int) -> np.ndarray:
     return np.argsort(turn, kind="stable")[:n]
 
 
-def _by_block(panel: Panel, task: Callable[[slice], Any], start: int = 0, stop: Any = None) -> list:
+def _by_block(panel: Panel, task: Callable[[slice], Any], stop: int | None = None) -> list:
     """`task` of each block of the panel's members, on threads."""
-    blocks = [slice(first, first + LANES) for first in range(0, len(panel.rows), LANES)][start:stop]
+    blocks = [slice(first, first + LANES) for first in range(0, len(panel.rows), LANES)][:stop]
     n_calls = panel.haplotypes.size * LANES
     parts = in_parts(len(blocks), n_calls, lambda a, b: [task(block) for block in blocks[a:b]])
     return [result for part in parts for result in part]
@@ -71,9 +71,9 @@ def _phased(rng: np.random.Generator, panel: Panel) -> Panel:
     return panel
 
 
-def _weights(chances: np.ndarray, present: np.ndarray) -> np.ndarray:
+def _weights(chances: np.ndarray) -> np.ndarray:
     """(individual, copy, window, population) probabilities as (window, population, donor)."""
-    kept = chances * ((chances > LEAST_DONOR_WEIGHT) & present[..., None])
+    kept = chances * (chances > LEAST_DONOR_WEIGHT)
     rows = np.rint(WHOLE_WEIGHT * kept).astype(np.uint8).reshape(-1, *chances.shape[2:])
     return np.moveaxis(rows, 0, -1)
 
@@ -95,7 +95,7 @@ def _first_weights(rng: np.random.Generator, run: Run, panel: Panel) -> np.ndarr
         if not painter.layout.phased:  # either copy may be the one, unless both are
             chances = np.broadcast_to(chances.mean(axis=1, keepdims=True) ** 2, chances.shape)
         present = panel.haplotypes[start : start + LANES, :, panel.bounds[:-1]] != ABSENT
-        weights.append(_weights(chances[:, :, source], present))
+        weights.append(_weights(chances[:, :, source] * present[..., None]))
     return _with_frequencies(weights)
 
 
@@ -133,7 +133,7 @@ class _Round:
     def next_weights(self) -> np.ndarray:
         def weights(block: slice) -> np.ndarray:
             chances = np.moveaxis(self._painted(block), -1, 0)[: len(self.q[block])]
-            return _weights(chances, np.ones(1, bool))
+            return _weights(chances)
 
         return _with_frequencies(_by_block(self.panel, weights))
 

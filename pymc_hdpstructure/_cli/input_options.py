@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from pymc_hdpstructure.io.hints import FORMATS
+from pymc_hdpstructure.io.cohort.hints import FORMATS
 
 _PASSED_ON = (
     *("samples", "keep", "drop", "regions", "drop_regions", "min_maf", "max_missing"),

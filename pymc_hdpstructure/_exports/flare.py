@@ -12,7 +12,7 @@ from pymc_hdpstructure._machine import check_fits
 from pymc_hdpstructure._storage.formulas import as_text
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.genotypes import ABSENT
-from pymc_hdpstructure.io.text import fault
+from pymc_hdpstructure.io.text.files import fault
 
 _FIELDS = (
     ("GT", "1", "String", "Genotype"),

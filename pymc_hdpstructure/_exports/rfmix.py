@@ -9,7 +9,7 @@ import pandas as pd
 from pymc_hdpstructure._exports.saved import Saved
 from pymc_hdpstructure._storage.formulas import as_text
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.io.text import fault
+from pymc_hdpstructure.io.text.files import fault
 
 _LAST_POSITION = 2**31 - 1  # that a VCF may have
 

@@ -12,8 +12,8 @@ from pymc_hdpstructure._storage.netcdf import read_groups
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import POSTERIOR_FILE
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.io.sample_columns import groupings
-from pymc_hdpstructure.io.text import encoding, fault, head
+from pymc_hdpstructure.io.samples.columns import groupings
+from pymc_hdpstructure.io.text.files import encoding, fault, head
 
 _RESTORE = "Restore it, or write the tables anew with hdp.save(hdp.load(DIR), NEW_DIR)."
 _TRACTS = {"sample": str, "copy": int, "chrom": str, "start": int, "end": int, "population": str}

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pymc_hdpstructure._exports.saved import Saved
 from pymc_hdpstructure._storage.formulas import as_text
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
-from pymc_hdpstructure.io.q_files import structure_label
+from pymc_hdpstructure.io.samples.q_files import structure_label
 
 
 def _lines(saved: Saved, numbers: dict[str, int]) -> Iterator[str]:

@@ -10,7 +10,7 @@ from pymc_hdpstructure._model.extension import FrequencyPrior
 from pymc_hdpstructure._model.registration import add_to_model
 from pymc_hdpstructure._pipeline.pymc_hooks import install_hooks
 from pymc_hdpstructure.genotypes import Genotypes, check_genotypes
-from pymc_hdpstructure.io.labels import Labels, labels_for
+from pymc_hdpstructure.io.samples.labels import Labels, labels_for
 
 install_hooks()
 

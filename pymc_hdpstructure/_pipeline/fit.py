@@ -43,7 +43,7 @@ from pymc_hdpstructure._storage.model_identity import of_model
 from pymc_hdpstructure._storage.schema import Identity
 from pymc_hdpstructure.genotypes import Genotypes, check_genotypes, take_individuals, with_changes
 from pymc_hdpstructure.io.batches import Batches
-from pymc_hdpstructure.io.labels import Labels, labels_for, labels_within
+from pymc_hdpstructure.io.samples.labels import Labels, labels_for, labels_within
 
 _log = logging.getLogger("pymc_hdpstructure")
 

@@ -11,10 +11,10 @@ from pymc_hdpstructure._storage.folder import check_folder, claimed
 from pymc_hdpstructure._storage.schema import CHECKPOINT, Identity
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io.batches import Batches
-from pymc_hdpstructure.io.hints import Hints
-from pymc_hdpstructure.io.labels import labels_within
+from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.reading import as_paths, read
-from pymc_hdpstructure.io.text import decoded_as
+from pymc_hdpstructure.io.samples.labels import labels_within
+from pymc_hdpstructure.io.text.files import decoded_as
 
 _log = logging.getLogger("pymc_hdpstructure")
 _READ_OPTIONS = list(inspect.signature(read).parameters)[1:]

@@ -36,9 +36,9 @@ from pymc_hdpstructure._storage.schema import (
 )
 from pymc_hdpstructure._storage.whole_files import whole_file
 from pymc_hdpstructure.io.batches import Batches
-from pymc_hdpstructure.io.hints import Hints
-from pymc_hdpstructure.io.sample_table import join_samples
-from pymc_hdpstructure.io.text import decoded_as
+from pymc_hdpstructure.io.cohort.hints import Hints
+from pymc_hdpstructure.io.samples.table import join_samples
+from pymc_hdpstructure.io.text.files import decoded_as
 
 _log = logging.getLogger("pymc_hdpstructure")
 

@@ -22,7 +22,7 @@ from pymc_hdpstructure._thresholds import FEW_SITES
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io.batches import BATCH_UNIT, Batches
-from pymc_hdpstructure.io.matching import SiteMatch
+from pymc_hdpstructure.io.cohort.matching import SiteMatch
 
 _NAMED = 10
 

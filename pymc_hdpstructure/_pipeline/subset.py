@@ -10,7 +10,7 @@ from pymc_hdpstructure._runtime.progress import stage
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io.batches import Batches
-from pymc_hdpstructure.io.matching import SiteMatch
+from pymc_hdpstructure.io.cohort.matching import SiteMatch
 
 _MAX_PILOT, _MAX_PILOT_CALLS = 5000, 500_000_000
 

@@ -9,7 +9,7 @@ import numpy as np
 from pymc_hdpstructure import stats
 from pymc_hdpstructure._local_ancestry.totals import painted
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure.io.sample_columns import groupings
+from pymc_hdpstructure.io.samples.columns import groupings
 from pymc_hdpstructure.plots.order import arrange
 from pymc_hdpstructure.plots.style import fills
 

@@ -16,7 +16,7 @@ from pymc_hdpstructure._report.summary import about_convergence, about_fit, clus
 from pymc_hdpstructure._report.trust import raw_k_is_settled, trust
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.io.coordinates import has_coordinates
+from pymc_hdpstructure.io.samples.coordinates import has_coordinates
 from pymc_hdpstructure.plots.bars import LEVEL_HEIGHT
 from pymc_hdpstructure.plots.individuals import compared, draw_residuals
 

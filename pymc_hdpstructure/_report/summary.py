@@ -16,7 +16,7 @@ from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import FORMAT_VERSION, SUMMARY_KEYS
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes, with_changes
 from pymc_hdpstructure.io import describe
-from pymc_hdpstructure.io.sample_columns import groupings
+from pymc_hdpstructure.io.samples.columns import groupings
 
 _log = logging.getLogger("pymc_hdpstructure")
 _INTERVAL = 0.9

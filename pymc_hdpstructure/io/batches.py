@@ -9,15 +9,15 @@ import numpy as np
 from pymc_hdpstructure._findings.notes import KeepListNote
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes, take_individuals
-from pymc_hdpstructure.io.companions import required
-from pymc_hdpstructure.io.eigenstrat.reader import eigenstrat_samples
-from pymc_hdpstructure.io.filters import NOT_KEPT, Filters
-from pymc_hdpstructure.io.genomic_formats import main_file, recognise
-from pymc_hdpstructure.io.plink.samples import read_samples
+from pymc_hdpstructure.io.cohort.filters import NOT_KEPT, Filters
+from pymc_hdpstructure.io.formats.eigenstrat.reader import eigenstrat_samples
+from pymc_hdpstructure.io.formats.genomic import main_file, recognise
+from pymc_hdpstructure.io.formats.plink.samples import read_samples
+from pymc_hdpstructure.io.formats.vcf import vcf_samples
 from pymc_hdpstructure.io.reading import as_paths, read
-from pymc_hdpstructure.io.sample_lists import sample_list
-from pymc_hdpstructure.io.text import decoded_as
-from pymc_hdpstructure.io.vcf import vcf_samples
+from pymc_hdpstructure.io.samples.lists import sample_list
+from pymc_hdpstructure.io.text.companions import required
+from pymc_hdpstructure.io.text.files import decoded_as
 
 BATCH_UNIT = 64  # every batch but the last has a multiple of so many
 _FIRST_BATCH, _LARGEST_BATCH = 256, 8192

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pymc_hdpstructure.io.text import fault
+from pymc_hdpstructure.io.text.files import fault
 
 _COLUMNS = "chromosomes", "positions", "centimorgans"
 _NOWHERE = "", ".", "NA", "0", "chr0", "un"  # Stacks puts loci without a genome on "un"

@@ -8,20 +8,20 @@ from typing import Any
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.io.filters import Filters, apply_filters
-from pymc_hdpstructure.io.formats import read_panel
-from pymc_hdpstructure.io.genetic_map import by_chromosome
-from pymc_hdpstructure.io.hints import Hints
-from pymc_hdpstructure.io.joining import join_panels
-from pymc_hdpstructure.io.likelihoods import settle_likelihoods
-from pymc_hdpstructure.io.map_files import read_maps
-from pymc_hdpstructure.io.objects import panel_from_object
+from pymc_hdpstructure.io.cohort.filters import Filters, apply_filters
+from pymc_hdpstructure.io.cohort.hints import Hints
+from pymc_hdpstructure.io.cohort.joining import join_panels
+from pymc_hdpstructure.io.cohort.likelihoods import settle_likelihoods
+from pymc_hdpstructure.io.formats.objects import panel_from_object
+from pymc_hdpstructure.io.formats.recognition import read_panel
+from pymc_hdpstructure.io.maps.files import read_maps
+from pymc_hdpstructure.io.maps.genetic_map import by_chromosome
+from pymc_hdpstructure.io.maps.placement import look_up_sites, name_loci, place
+from pymc_hdpstructure.io.maps.regions import Regions, parse_regions
 from pymc_hdpstructure.io.panel import Panel
-from pymc_hdpstructure.io.placement import look_up_sites, name_loci, place
-from pymc_hdpstructure.io.regions import Regions, parse_regions
-from pymc_hdpstructure.io.sample_lists import Names, sample_list
-from pymc_hdpstructure.io.sample_table import join_samples
-from pymc_hdpstructure.io.text import decoded_as, head
+from pymc_hdpstructure.io.samples.lists import Names, sample_list
+from pymc_hdpstructure.io.samples.table import join_samples
+from pymc_hdpstructure.io.text.files import decoded_as, head
 
 FilePath = str | os.PathLike[str]
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter
 
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure.io.coordinates import coordinates
+from pymc_hdpstructure.io.samples.coordinates import coordinates
 from pymc_hdpstructure.plots import style
 
 _LAND, _WATER = "#ececec", "white"

@@ -8,7 +8,7 @@ import pandas as pd
 from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.io.sample_columns import groupings
+from pymc_hdpstructure.io.samples.columns import groupings
 
 _NO_GROUP = "(none)"
 _MOSTLY = 0.7

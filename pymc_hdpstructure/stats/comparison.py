@@ -11,8 +11,8 @@ from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.io.q_files import read_q
-from pymc_hdpstructure.io.sample_columns import as_numbers, groupings
+from pymc_hdpstructure.io.samples.columns import as_numbers, groupings
+from pymc_hdpstructure.io.samples.q_files import read_q
 from pymc_hdpstructure.stats.components import principal_components
 
 

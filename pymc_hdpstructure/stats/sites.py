@@ -9,7 +9,7 @@ from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure._local_ancestry.tracts import site_positions
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.io.regions import parse_regions, within
+from pymc_hdpstructure.io.maps.regions import parse_regions, within
 
 
 def sites_in(data: Genotypes, region: Any) -> np.ndarray:

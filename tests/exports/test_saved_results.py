@@ -18,7 +18,7 @@ import pymc_hdpstructure as hdp
 from pymc_hdpstructure._storage.formulas import as_text, as_written
 from pymc_hdpstructure._storage.groups import groups_of
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure.io.q_files import read_q
+from pymc_hdpstructure.io.samples.q_files import read_q
 
 NAMES = ["=1+1", "007", "NA", "Ann Lee", "山田", "-5", "@home", '"a",=2']
 RUN = made_up(20, 3, 400, names=NAMES)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pymc_hdpstructure import Genotypes, InputError
-from pymc_hdpstructure.io.matching import SiteMatch
+from pymc_hdpstructure.io.cohort.matching import SiteMatch
 
 
 def sites(*rows, calls=None, names=None):

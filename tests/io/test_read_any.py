@@ -8,7 +8,8 @@ import pytest
 from io_files import refusal, vcf_text, write, write_plink
 
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.io import describe, read, text
+from pymc_hdpstructure.io import describe, read
+from pymc_hdpstructure.io.text import files
 
 SAVED_AS = {
     "bom": lambda plain: plain.encode("utf-8-sig"),
@@ -96,7 +97,7 @@ def test_truncated_archives_are_refused(tmp_path, pack):
 
 
 def test_a_line_over_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "MAX_LINE", 9)
+    monkeypatch.setattr(files, "MAX_LINE", 9)
     assert read(write(tmp_path / "x", "id,L1\nabcde,A/G\nb,A/A\n")).n_individuals == 2
     path = write(tmp_path / "x", "id,L1\nabcdef,A/G\nb,A/A\n")
     assert "line 2: the line is over the 9 characters allowed" in refusal(path)

@@ -9,7 +9,7 @@ import pymc_hdpstructure as hdp
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import take_individuals, with_changes
 from pymc_hdpstructure.io.batches import Batches
-from pymc_hdpstructure.io.matching import SiteMatch
+from pymc_hdpstructure.io.cohort.matching import SiteMatch
 
 HEADER = """##fileformat=VCFv4.2
 ##contig=<ID=1>

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pymc_hdpstructure import InputError
-from pymc_hdpstructure.io.q_files import read_q
+from pymc_hdpstructure.io.samples.q_files import read_q
 
 NAMES = ["007", "Ann Lee", "=x"]
 SHARES = [[0.25, 0.75], [1, 0], [0.5, 0.5]]

@@ -9,7 +9,7 @@ from io_files import convert, noted, refusal, vcf_text, write, write_plink
 
 from pymc_hdpstructure.genotypes import ABSENT
 from pymc_hdpstructure.io import read
-from pymc_hdpstructure.io.text import zstd
+from pymc_hdpstructure.io.text.files import zstd
 
 
 def genome(tmp_path, n_autosomes, with_sex_chromosomes, prefix=""):

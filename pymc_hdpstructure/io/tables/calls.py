@@ -9,11 +9,11 @@ import numpy as np
 
 from pymc_hdpstructure._thresholds import HARD_CALL
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
-from pymc_hdpstructure.io.coding import label_order, mark_padding, number_alleles
-from pymc_hdpstructure.io.hints import MAX_PLOIDY, Hints
+from pymc_hdpstructure.io.cohort.hints import MAX_PLOIDY, Hints
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.tables.cells import IUPAC, Kind, alleles_of, value
 from pymc_hdpstructure.io.tables.sheet import Sheet
+from pymc_hdpstructure.io.text.coding import label_order, mark_padding, number_alleles
 
 _NOT_A_CALL = "is not a call like the others. Correct it, or give --missing if it means missing."
 _REPEAT_PARTS = 0, 0.1, 0.2, 0.3

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pymc_hdpstructure.io import titles
 from pymc_hdpstructure.io.tables.cells import Kind, value
 from pymc_hdpstructure.io.tables.sheet import Sheet
-from pymc_hdpstructure.io.text import fault
+from pymc_hdpstructure.io.text import titles
+from pymc_hdpstructure.io.text.files import fault
 
 _JUDGED = 500  # rows and columns
 

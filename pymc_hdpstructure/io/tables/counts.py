@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from pymc_hdpstructure.genotypes import MAX_ALLELES, MISSING
-from pymc_hdpstructure.io.hints import MAX_PLOIDY
+from pymc_hdpstructure.io.cohort.hints import MAX_PLOIDY
 from pymc_hdpstructure.io.tables.calls import Calls
 from pymc_hdpstructure.io.tables.sheet import Sheet
 

@@ -7,10 +7,10 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
-from pymc_hdpstructure.io.grids import peek
-from pymc_hdpstructure.io.hints import Hints
+from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.tables.sheet import Sheet, load_sheet
-from pymc_hdpstructure.io.text import Row
+from pymc_hdpstructure.io.text.files import Row
+from pymc_hdpstructure.io.text.grids import peek
 
 
 @dataclass

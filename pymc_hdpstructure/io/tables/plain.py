@@ -7,9 +7,14 @@ from itertools import groupby
 
 import numpy as np
 
-from pymc_hdpstructure.io import titles
-from pymc_hdpstructure.io.hints import MAX_PLOIDY, Hints
-from pymc_hdpstructure.io.panel import Panel, Sites, check_unique, with_suffixes, within_groups
+from pymc_hdpstructure.io.cohort.hints import MAX_PLOIDY, Hints
+from pymc_hdpstructure.io.panel import (
+    Panel,
+    Sites,
+    check_unique,
+    with_suffixes,
+    within_groups,
+)
 from pymc_hdpstructure.io.tables.calls import (
     Calls,
     Spelling,
@@ -23,7 +28,8 @@ from pymc_hdpstructure.io.tables.columns import call_columns, name_column, title
 from pymc_hdpstructure.io.tables.counts import read_allele_counts
 from pymc_hdpstructure.io.tables.readings import choose_reading, has_loci_in_rows
 from pymc_hdpstructure.io.tables.sheet import Sheet
-from pymc_hdpstructure.io.text import fault, without_thousands
+from pymc_hdpstructure.io.text import titles
+from pymc_hdpstructure.io.text.files import fault, without_thousands
 
 _ONE_ALLELE = Kind.NUMBER, Kind.LETTER  # kinds of cell that may hold less than a genotype
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.io import titles
-from pymc_hdpstructure.io.hints import Hints
-from pymc_hdpstructure.io.pairing import are_genotypes, columns_per_locus, share_alleles
+from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.tables.cells import IUPAC, Kind, value
+from pymc_hdpstructure.io.tables.pairing import are_genotypes, columns_per_locus, share_alleles
 from pymc_hdpstructure.io.tables.sheet import Sheet
-from pymc_hdpstructure.io.text import fault
+from pymc_hdpstructure.io.text import titles
+from pymc_hdpstructure.io.text.files import fault
 
 _HIGHEST_LIKELY_DOSAGE = 12
 _JUDGED_LOCI = 2000

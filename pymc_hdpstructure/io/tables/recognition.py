@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Iterable
 from itertools import groupby
 
-from pymc_hdpstructure.io import titles
-from pymc_hdpstructure.io.grids import filled
-from pymc_hdpstructure.io.hints import Hints
+from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.tables.cells import Kind, kind_of, value
-from pymc_hdpstructure.io.text import Row
+from pymc_hdpstructure.io.text import titles
+from pymc_hdpstructure.io.text.files import Row
+from pymc_hdpstructure.io.text.grids import filled
 
 _JUDGED_COLUMNS = 200
 _SPELLED = Kind.LETTER, Kind.LETTERS, Kind.SEPARATED

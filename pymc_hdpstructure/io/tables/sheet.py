@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.io import titles
-from pymc_hdpstructure.io.coding import Vocabulary, used_words
-from pymc_hdpstructure.io.grids import filled
 from pymc_hdpstructure.io.tables.cells import Kind, kind_of
-from pymc_hdpstructure.io.text import Row, fault
+from pymc_hdpstructure.io.text import titles
+from pymc_hdpstructure.io.text.coding import Vocabulary, used_words
+from pymc_hdpstructure.io.text.files import Row, fault
+from pymc_hdpstructure.io.text.grids import filled
 
 _JUDGED_CELLS = 200
 

@@ -1,0 +1,161 @@
+"""Joins the panels of one cohort that comes in several files, such as one for each chromosome."""
+
+from collections import Counter
+
+import numpy as np
+
+from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.io.cohort.likelihoods import certain_phred
+from pymc_hdpstructure.io.cohort.site_calls import side_by_side
+from pymc_hdpstructure.io.panel import Panel, Sites
+from pymc_hdpstructure.io.text.files import fault
+
+
+def join_panels(panels: list[Panel]) -> Panel:
+    """One panel with the loci of all. Samples are matched by name, in the largest file's order."""
+    if len(panels) == 1:
+        return panels[0]
+    first, fullest = panels[0], max(panels, key=lambda p: len(p.individuals + p.unread_samples))
+    notes = _notes(panels)
+    sites = _sites(panels, notes)
+    if sites is None:
+        _check_distinct_loci(panels)
+    phased = [panel.phased or panel.alleles.shape[1] == 1 for panel in panels]
+    if any(panel.phased and panel.alleles.shape[1] > 1 for panel in panels) and not all(phased):
+        unphased = panels[phased.index(False)].path.name
+        notes.append(f"{unphased} is not phased, so all calls are treated as unphased.")
+    alleles = side_by_side([_aligned(panel, fullest, notes) for panel in panels])
+    loci = _loci(panels)
+    names = [names for panel in panels for names in panel.allele_names]
+    joined = Panel(first.path, alleles, fullest.individuals, loci, names, all(phased), notes, sites)
+    joined.distances = _distances(panels)
+    if reasons_for_phred := [panel.why_phred for panel in panels if panel.phred is not None]:
+        joined.phred = side_by_side([_aligned_phred(panel, fullest) for panel in panels])
+        joined.why_phred = reasons_for_phred[0]
+    joined.columns = _columns(panels, fullest.individuals)
+    joined.unread_samples = fullest.unread_samples
+    for panel in panels:
+        for what, reasons in panel.set_aside.items():
+            # Each file has its own sites, but all have the same samples.
+            so_far, of_file = Counter(joined.set_aside.get(what)), Counter(reasons)
+            joined.set_aside[what] = dict(so_far + of_file if what == "sites" else so_far | of_file)
+    return joined
+
+
+def _notes(panels: list[Panel]) -> list[str]:
+    """What holds for every file once, and the rest, of the same kind, under its name."""
+    common = [note for note in panels[0].notes if all(note in panel.notes for panel in panels)]
+    notes = list(common)
+    for panel in panels:
+        particular = (note for note in panel.notes if note not in common)
+        notes += [type(note)(f"{panel.path.name}: {note}") for note in particular]
+    return [*notes, f"{len(panels)} files are joined, with samples matched by name."]
+
+
+def _aligned(panel: Panel, fullest: Panel, notes: list[str]) -> np.ndarray:
+    if panel.individuals == fullest.individuals:
+        return panel.alleles
+    row = {name: i for i, name in enumerate(fullest.individuals)}
+    known = {*row, *fullest.unread_samples}
+    if strangers := [name for name in panel.individuals if name not in known]:
+        raise fault(
+            panel.path,
+            f"{len(strangers):,} samples, such as {strangers[0]!r}, are not in {fullest.path}. "
+            "Files are joined by their sites, so give each the same samples under the same names; "
+            "merge cohorts with `bcftools merge` or PLINK.",
+        )
+    alleles = np.full((len(row), *panel.alleles.shape[1:]), MISSING, panel.alleles.dtype)
+    if lacking := len(row.keys() - {*panel.individuals, *panel.unread_samples}):
+        alleles[:, panel.alleles.max(axis=0) == ABSENT] = ABSENT
+        notes.append(f"{panel.path.name} lacks {lacking:,} samples, whose calls there are missing.")
+    for name, calls in zip(panel.individuals, panel.alleles, strict=True):
+        if name in row:
+            alleles[row[name]] = calls
+    return alleles
+
+
+def _aligned_phred(panel: Panel, fullest: Panel) -> np.ndarray:
+    phred = certain_phred(panel.alleles) if panel.phred is None else panel.phred
+    if panel.individuals == fullest.individuals:
+        return phred
+    aligned = np.zeros((len(fullest.individuals), *phred.shape[1:]), phred.dtype)
+    of_sample = dict(zip(panel.individuals, phred, strict=True))
+    for row, name in enumerate(fullest.individuals):
+        aligned[row] = of_sample.get(name, 0)
+    return aligned
+
+
+def _sites(panels: list[Panel], notes: list[str]) -> Sites | None:
+    parts = [panel.sites for panel in panels if panel.sites is not None]
+    if not parts:
+        return None
+    if bare := next((panel for panel in panels if panel.sites is None), None):
+        problem = f"its loci have no positions, unlike those of {parts[0].path}."
+        raise fault(bare.path, f"{problem} Give files of one format.")
+    joined = Sites.joined(parts)
+    owner = np.repeat(np.arange(len(parts)), [part.positions.size for part in parts])
+    _check_distinct_sites(panels, joined, owner, notes)
+    return joined
+
+
+def _check_distinct_sites(
+    panels: list[Panel], sites: Sites, owner: np.ndarray, notes: list[str]
+) -> None:
+    """A site that is read twice would count twice. Another at its position is welcome."""
+    order = np.lexsort((owner, sites.positions, sites.chromosomes))
+    before, after = order[:-1], order[1:]
+    same_chromosome = sites.chromosomes[before] == sites.chromosomes[after]
+    crossing = same_chromosome & (owner[before] != owner[after])
+    if not crossing.any():
+        return
+    loci = _loci(panels) or [""] * owner.size
+    names = [names for panel in panels for names in panel.allele_names]
+    tied = crossing & (sites.positions[before] == sites.positions[after])
+    for j, k in zip(before[tied], after[tied], strict=True):
+        located = sites.placed[j] and sites.positions[j] > 0
+        if set(names[j]) == set(names[k]) and (located or loci[j] == loci[k]):
+            raise fault(
+                panels[owner[k]].path,
+                f"site {sites.chromosomes[k]}:{sites.positions[k]} is also in "
+                f"{panels[owner[j]].path}. Give each site once, and one file of each fileset.",
+            )
+    if all(panel.phased for panel in panels):
+        notes.append(
+            f"Chromosome {sites.chromosomes[after[crossing][0]]} comes in several files. Phase is "
+            "taken to continue between them; if they were phased apart, give --unphased."
+        )
+
+
+def _check_distinct_loci(panels: list[Panel]) -> None:
+    for k, panel in enumerate(panels):
+        for other in panels[:k]:
+            if panel.loci == other.loci and np.array_equal(panel.alleles, other.alleles):
+                raise fault(panel.path, f"it has the same loci as {other.path}. Give each once.")
+
+
+def _loci(panels: list[Panel]) -> list[str] | None:
+    if all(panel.loci is None for panel in panels):
+        return None
+    loci: list[str] = []
+    for panel in panels:
+        loci += panel.loci or [str(len(loci) + j + 1) for j in range(panel.alleles.shape[2])]
+    return loci
+
+
+def _distances(panels: list[Panel]) -> np.ndarray | None:
+    if all(panel.distances is None for panel in panels):
+        return None
+    gaps = [
+        np.full(p.alleles.shape[2], np.inf) if p.distances is None else np.r_[np.inf, p.distances]
+        for p in panels
+    ]
+    return np.concatenate(gaps)[1:]
+
+
+def _columns(panels: list[Panel], individuals: list[str]) -> dict[str, list[str]]:
+    """Each sample's values, from the first file that has them."""
+    known: dict[str, dict[str, str]] = {}
+    for panel in reversed(panels):
+        for key, values in panel.columns.items():
+            known.setdefault(key, {}).update(zip(panel.individuals, values, strict=True))
+    return {key: [values.get(name, "") for name in individuals] for key, values in known.items()}

@@ -1,0 +1,115 @@
+"""Spares a reader the memory of calls that the filters are sure to set aside.
+
+`apply_filters` has the last word, so whatever is in doubt is let through. So is the first site of
+each chromosome, which tells it the chromosomes' names and keeps any file from coming out empty.
+"""
+
+import math
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.genotypes import ABSENT
+from pymc_hdpstructure.io.cohort.filters import INSIDE, OUTSIDE, POOR, RARE
+from pymc_hdpstructure.io.cohort.hints import Hints
+from pymc_hdpstructure.io.maps.genetic_map import NUMBERS_OF_X, SYNONYMS, plain_name
+from pymc_hdpstructure.io.maps.regions import Region
+from pymc_hdpstructure.io.panel import Panel, Sites
+
+
+class _Stretches:
+    """Regions, for asking about one site at a time."""
+
+    def __init__(self, regions: list[Region], *, synonyms: bool) -> None:
+        self._synonyms = synonyms
+        self._given: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        for chromosome, first, last in regions:
+            span = first or 0, math.inf if last is None else last
+            self._given[plain_name(chromosome)].append(span)
+        self._bounds: dict[str, tuple[list[float], list[float]]] = {}
+
+    def hold(self, chromosome: str, position: int) -> bool:
+        if chromosome not in self._bounds:
+            plain = plain_name(chromosome)
+            names = [plain, SYNONYMS.get(plain, "")] if self._synonyms else [plain]
+            spans = sorted([(0, 0), *(span for name in names for span in self._given[name])])
+            firsts, lasts = zip(*spans, strict=True)
+            self._bounds[chromosome] = list(firsts), list(accumulate(lasts, max))
+        starts, furthest = self._bounds[chromosome]
+        return position <= furthest[bisect_right(starts, position) - 1]
+
+
+class Sieve:
+    """For one file, whose samples are `names`. `rows` are those worth reading."""
+
+    def __init__(self, hints: Hints, names: Sequence[str]) -> None:
+        filters = self._filters = hints.filters
+        self._min_maf = filters.min_maf
+        try:
+            kept = filters.wanted(names)
+        except InputError:  # another file may have the samples that this one lacks
+            kept = np.zeros(len(names), bool)
+        if not kept.any():
+            kept[:], self._min_maf = True, None
+        if hints.ploidy == 1:  # the calls have yet to be halved
+            self._min_maf = None
+        self.rows = np.flatnonzero(kept)
+        self._unread = [name for name, read in zip(names, kept, strict=True) if not read]
+        self._regions = filters.regions and _Stretches(filters.regions, synonyms=True)
+        self._dropped = filters.drop_regions and _Stretches(filters.drop_regions, synonyms=False)
+        self._chromosomes: set[str] = set()
+        # Which number stands for X shows only in the lengths of the last few chromosomes.
+        named = {
+            plain_name(r.chromosome) for r in (filters.regions or []) + (filters.drop_regions or [])
+        }
+        last = range(NUMBERS_OF_X[0] - 1, NUMBERS_OF_X[-1] + 4)
+        self._in_doubt = {str(number) for number in last if named & {"x", "y", "mt"}}
+        self._counts = Counter[str]()
+
+    def excluded(self, chromosome: str, position: int) -> str | None:
+        """Why the site's place rules it out, if it does."""
+        if position > 0 and self._regions and not self._regions.hold(chromosome, position):
+            return OUTSIDE
+        if position > 0 and self._dropped and self._dropped.hold(chromosome, position):
+            return INSIDE
+        return None
+
+    def passes(self, chromosome: str, position: int, calls: np.ndarray | None = None) -> bool:
+        """Whether to keep a site; if not, it is counted. `calls` must be as they will stay."""
+        if position <= 0 or (self._in_doubt and plain_name(chromosome) in self._in_doubt):
+            return True
+        if chromosome not in self._chromosomes:
+            self._chromosomes.add(chromosome)
+            return True
+        reason = self.excluded(chromosome, position)
+        if reason is None and calls is not None and self._min_maf:
+            reason = self._too_rare(calls, self._min_maf)
+        if reason:
+            self._counts[reason] += 1
+        return reason is None
+
+    def passing(self, sites: Sites) -> np.ndarray:
+        """The indices of the sites that pass by their places."""
+        if not (self._regions or self._dropped):
+            return np.arange(sites.positions.size)
+        places = zip(sites.chromosomes.tolist(), sites.positions.tolist(), strict=True)
+        return np.flatnonzero([self.passes(*place) for place in places])
+
+    def account(self, panel: Panel) -> Panel:
+        """Tell `panel` what was left unread."""
+        panel.unread_samples = self._unread
+        panel.set_aside.setdefault("sites", {}).update(self._counts)
+        return panel
+
+    def _too_rare(self, calls: np.ndarray, min_maf: float) -> str | None:
+        counts = np.bincount(calls.ravel() - ABSENT, minlength=3)
+        _, lost, *of_alleles = counts.tolist()
+        called, most = sum(of_alleles), self._filters.max_missing
+        if (called - max(of_alleles)) / max(called, 1) >= min_maf:
+            return None
+        poor = most is not None and (lost / (called + lost) if called else 1) > most
+        return POOR if poor else RARE

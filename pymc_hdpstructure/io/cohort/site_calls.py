@@ -1,0 +1,99 @@
+"""Gathers calls that arrive site by site, and infers their ploidy."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pymc_hdpstructure._machine import check_fits
+from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.io.cohort.hints import MAX_PLOIDY
+from pymc_hdpstructure.io.text.files import fault
+
+CALLS_PER_BLOCK = 1 << 20
+
+_FEWER = "Keep fewer sites or samples, as with PLINK or bcftools."
+
+
+def allele_type(n_alleles: int) -> type[np.signedinteger]:
+    return np.int8 if n_alleles <= 128 else np.int16
+
+
+def empty_calls(path: Path, shape: tuple[int, ...], n_alleles: int = 2) -> np.ndarray:
+    """Room for calls shaped (individual, copy, locus), or a refusal if memory has none."""
+    kind = np.dtype(allele_type(n_alleles))
+    check_fits(np.prod(shape, dtype=float) * kind.itemsize, f"{path}: reading it", _FEWER)
+    return np.empty(shape, kind)
+
+
+def check_ploidy(path: Path, ploidy: int, line: int | None = None) -> None:
+    if ploidy > MAX_PLOIDY:
+        problem = f"a call has {ploidy} copies, over the {MAX_PLOIDY} allowed. Remove such samples."
+        raise fault(path, problem, line)
+
+
+class SiteCalls:
+    """The calls of a number of sites that is not known beforehand, packed as they come."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._blocks: list[np.ndarray] = []
+        self._pending: list[np.ndarray] = []
+        self._bytes = 0
+
+    def add(self, calls: np.ndarray, n_alleles: int) -> None:
+        """Take one site's calls, shaped (individual, copy)."""
+        self.add_as_is(calls.astype(allele_type(n_alleles)))
+
+    def add_as_is(self, values: np.ndarray) -> None:
+        """Like `add`, for values that keep their type, such as likelihoods."""
+        self._pending.append(values[:, :, None])
+        if len(self._pending) >= min(CALLS_PER_BLOCK // values.size, 1024):
+            self._blocks.append(side_by_side(self._pending))
+            self._bytes += self._blocks[-1].nbytes
+            if len(self._blocks) % 64 == 0:
+                check_fits(2 * self._bytes, f"{self._path}: reading it", _FEWER)
+
+    def stacked(self) -> np.ndarray:
+        """All calls, shaped (individual, copy, locus). This leaves none behind."""
+        if self._pending:
+            self._blocks.append(side_by_side(self._pending))
+        return side_by_side(self._blocks)
+
+
+def side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
+    """One array from blocks of loci, which are taken off the list so that they can be freed."""
+    end = sum(block.shape[2] for block in blocks)
+    shape = (len(blocks[0]), max(block.shape[1] for block in blocks), end)
+    alleles = np.empty(shape, np.result_type(*{block.dtype for block in blocks}))
+    while blocks:
+        block = blocks.pop()
+        _, ploidy, width = block.shape
+        alleles[:, :ploidy, end - width : end] = block
+        if ploidy < shape[1]:
+            alleles[:, ploidy:, end - width : end] = ABSENT
+        end -= width
+    return alleles
+
+
+def infer_ploidy(alleles: np.ndarray, chromosomes: np.ndarray) -> np.ndarray:
+    """Give each empty call the ploidy of that sample's other calls on the chromosome.
+
+    Programs write an empty call as `.` or `./.` whatever the sample's ploidy.
+    """
+    names, chromosome = np.unique(chromosomes, return_inverse=True)
+    copy, highest, uncalled = np.arange(alleles.shape[1])[:, None], 0, []
+    for individual in alleles:
+        ploidy, empty = (individual != ABSENT).sum(axis=0), (individual < 0).all(axis=0)
+        if empty.all():
+            uncalled.append(individual)
+            continue
+        if empty.any():
+            usual = np.zeros(len(names), ploidy.dtype)
+            np.maximum.at(usual, chromosome[~empty], ploidy[~empty])
+            usual[usual == 0] = usual.max()
+            ploidy[empty] = usual[chromosome[empty]]
+            individual[:, empty] = np.where(copy < ploidy[empty], MISSING, ABSENT)
+        highest = max(highest, ploidy.max())
+    for individual in uncalled:
+        individual[:] = MISSING
+    return np.ascontiguousarray(alleles[:, : highest or None])

@@ -1,0 +1,1 @@
+"""Other programs' genotype files, and objects in memory."""

@@ -1,0 +1,1 @@
+"""Genetic maps, and the places of sites on them."""

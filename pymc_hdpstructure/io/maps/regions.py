@@ -1,0 +1,112 @@
+"""Chromosomes and stretches of them, as users name them."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.io.maps.genetic_map import (
+    SYNONYMS,
+    by_chromosome,
+    match_chromosomes,
+    numbered_sex_chromosomes,
+)
+from pymc_hdpstructure.io.text.files import fault, lines
+
+Regions = str | int | os.PathLike[str] | Iterable[str | int | os.PathLike[str]]
+
+_FORMS = "Give regions such as 7, 1-22 or chr7:1000-2000, or the path of a file of them."
+_BP = r"\d{1,3}(?:,\d{3})+(?![\d:])|\d+"
+_REGION = re.compile(rf"([^,\s]+?)(?::({_BP})(-({_BP})?)?)?(?=[,\s]|$)")
+_MAX_CHROMOSOMES_IN_RANGE = 1000
+
+
+class Region(NamedTuple):
+    chromosome: str
+    first: int | None = None  # bp, counted from 1; None is the chromosome's own end
+    last: int | None = None  # included
+
+
+def parse_regions(given: Regions, option: str) -> list[Region]:
+    """The regions in texts and in files."""
+    regions: list[Region] = []
+    for item in [given] if isinstance(given, str | int | os.PathLike) else given:
+        path = os.path.expanduser(str(item))
+        if isinstance(item, os.PathLike) or os.path.isfile(path):
+            regions += _in_file(Path(path))
+        elif re.search(r"(?i)[/\\]|\.(bed|txt|tsv|csv)(\.gz)?$", path):
+            raise fault(Path(path), f"there is no such file for {option}. Check the path.")
+        else:
+            regions += _in_text(str(item), option)
+    if not regions:
+        raise InputError(f"{option} names no region. {_FORMS}")
+    return regions
+
+
+def within(
+    regions: list[Region], chromosomes: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, dict[str, str | None]]:
+    """Whether each site lies in a region, and what the sites call the regions' chromosomes."""
+    groups = by_chromosome(chromosomes)
+    names = dict.fromkeys(region.chromosome for region in regions)
+    # The user's own X must not become a cow's or a sheep's chromosome 23.
+    synonyms = {number: name for number, name in SYNONYMS.items() if number.isdigit()}
+    synonyms |= numbered_sex_chromosomes(chromosomes, places)
+    matched = match_chromosomes(names, groups, synonyms)
+    inside = np.zeros(places.size, bool)
+    ordered = {}
+    for chromosome, first, last in regions:
+        if chromosome not in matched:
+            continue
+        if chromosome not in ordered:
+            loci = groups[matched[chromosome]]
+            loci = loci[np.argsort(places[loci])]
+            ordered[chromosome] = loci, places[loci]
+        loci, positions = ordered[chromosome]
+        start = None if first is None else np.searchsorted(positions, first)
+        stop = None if last is None else np.searchsorted(positions, last, side="right")
+        inside[loci[start:stop]] = True
+    return inside, {name: matched.get(name) for name in names}
+
+
+def _in_text(text: str, where: str) -> Iterator[Region]:
+    for match in _REGION.finditer(text):
+        chromosome, start, dash, end = match.groups()
+        if start is not None:
+            first = int(start.replace(",", ""))
+            without_end = None if dash else first  # 7:100- is open, and 7:100 is one position
+            last = int(end.replace(",", "")) if end else without_end
+            if last is not None and last < first:
+                raise InputError(f"{where}: {match[0]} ends before it starts. {_FORMS}")
+            yield Region(chromosome, first, last)
+        elif ":" in chromosome:
+            raise InputError(f"{where}: {chromosome!r} is not a region in whole bp. {_FORMS}")
+        elif (run := re.fullmatch(r"(?i)(?:chr)?(\d+)-(?:chr)?(\d+)", chromosome)) and (
+            0 < int(run[2]) - int(run[1]) < _MAX_CHROMOSOMES_IN_RANGE
+        ):
+            yield from (Region(str(k)) for k in range(int(run[1]), int(run[2]) + 1))
+        else:
+            yield Region(chromosome)
+
+
+def _in_file(path: Path) -> Iterator[Region]:
+    """As in bcftools, only the name of a file says that its starts count from 0."""
+    is_bed = ".bed" in (suffix.lower() for suffix in path.suffixes[-2:])
+    for index, (line, text) in enumerate(lines(path, ignore=("#", "track ", "browser "))):
+        chromosome, *rest = re.split(r"[\s,;]+", text.strip(" \t\n,;"))
+        if ":" in chromosome or not rest:
+            yield from _in_text(text.strip(" \t\n,;"), f"{path}, line {line}")
+            continue
+        if all(field.isdecimal() for field in rest[:2]):
+            first = int(rest[0]) + 1 if is_bed else int(rest[0])
+            last = int(rest[1] if len(rest) > 1 else rest[0])
+            if first <= last:
+                yield Region(chromosome, first, last)
+                continue
+        elif index == 0 and not any(map(str.isdigit, "".join(rest))):
+            continue  # a header
+        raise fault(path, "this is not a region. Give chromosome, start and end in bp.", line)

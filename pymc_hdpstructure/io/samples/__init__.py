@@ -1,0 +1,1 @@
+"""What is known of the samples apart from their calls."""

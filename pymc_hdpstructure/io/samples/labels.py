@@ -1,0 +1,78 @@
+"""Labels that the model sees: known populations and sampling locations."""
+
+import logging
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pymc_hdpstructure._findings.phrases import counted, some_quoted
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure.io.samples.table import read_labels
+
+_log = logging.getLogger("pymc_hdpstructure")
+
+Labels = str | os.PathLike[str] | Mapping[str, object] | Iterable[object]
+
+_NO_LABEL = ("", "-", ".", "?", "NA", "nan", "None", "<NA>")
+_COLUMNS_OF_TABLES = ("sample", "locus", "chrom", "position", "allele")
+_HEADINGS = {
+    "known": ("population", "pop", "known", "origin", "group"),
+    "locations": ("location", "locality", "site", "locdata", "population", "pop", "group"),
+}
+
+
+def labels_of(given: Labels, data: Genotypes, option: str) -> list[str]:
+    """Each individual's label or "", from a file, a mapping by name, or one for each individual."""
+    return _labels(given, data.individuals, option)
+
+
+def _labels(given: Labels, names: Sequence[str], option: str) -> list[str]:
+    notes: list[str] = []
+    if isinstance(given, str | os.PathLike):
+        path = Path(os.path.expanduser(given))
+        given = read_labels(path, names, _HEADINGS[option], notes)
+    if hasattr(given, "items"):
+        by_name = {str(name): label for name, label in given.items()}
+        if strangers := sorted(by_name.keys() - set(names)):
+            problem = f"`{option}` names {some_quoted(strangers)}, which the genotypes lack."
+            raise InputError(f"{problem} They have {some_quoted(names)}.")
+        given = [by_name.get(name, "") for name in names]
+    texts = [str(label).strip() for label in given]
+    if len(texts) != len(names):
+        raise InputError(
+            f"`{option}` has {len(texts)} labels. Give one for each of the {len(names)} "
+            "individuals, with None where there is none, or a mapping from their names."
+        )
+    if n_ambiguous := texts.count("NA"):
+        who = counted(n_ambiguous, "sample")
+        notes.append(f"In `{option}`, NA is read as no label, for {who}.")
+    labels = ["" if text in _NO_LABEL else text for text in texts]
+    if not any(labels):
+        raise InputError(f"`{option}` gives no individual a label. Give some, or leave it out.")
+    if option == "known" and (taken := set(labels).intersection(_COLUMNS_OF_TABLES)):
+        raise InputError(f"The tables have a column {taken.pop()!r}. Rename that population.")
+    for note in notes:
+        _log.info(note)
+    return labels
+
+
+def labels_for(data: Genotypes, **given: Labels | None) -> dict[str, list[str]]:
+    """Those of `known` and `locations` that were given."""
+    return {
+        kind: labels_of(source, data, kind) for kind, source in given.items() if source is not None
+    }
+
+
+def labels_within(
+    subset: Genotypes, everyone: Sequence[str], **given: Labels | None
+) -> dict[str, Labels]:
+    """Labels that were given for `everyone`, for a `subset` of them."""
+    rows = np.flatnonzero(np.isin(everyone, subset.individuals))
+    return {
+        kind: np.take(_labels(source, everyone, kind), rows)
+        for kind, source in given.items()
+        if source is not None
+    }

@@ -1,18 +1,21 @@
 """A VCF with each copy's ancestry and its probabilities, in the fields that FLARE writes."""
 
-import re
+import logging
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
+from pymc_hdpstructure._exports import names
 from pymc_hdpstructure._exports.saved import Saved
 from pymc_hdpstructure._local_ancestry.cohort import CohortPainting
 from pymc_hdpstructure._local_ancestry.tracts import TractFinder
 from pymc_hdpstructure._machine import check_fits
-from pymc_hdpstructure._storage.formulas import as_text
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure.genotypes import ABSENT
+from pymc_hdpstructure.genotypes import ABSENT, MISSING, Genotypes
 from pymc_hdpstructure.io.text.files import fault
+
+_log = logging.getLogger(__name__)
 
 _FIELDS = (
     ("GT", "1", "String", "Genotype"),
@@ -44,41 +47,58 @@ def _ancestry_fields(painted: np.ndarray, absent: np.ndarray) -> np.ndarray:
     return ":" + best[:, 0] + ":" + best[:, 1] + ":" + chances[:, 0] + ":" + chances[:, 1]
 
 
-def _header(run: Run) -> Iterator[str]:
+def _header(saved: Saved, contigs: Iterable[str]) -> Iterator[str]:
     yield "##fileformat=VCFv4.2"
     yield "##source=hdpstructure"
+    if saved.caution:
+        yield f"##hdpstructureWarning={saved.caution}"
     for name, number, kind, meaning in _FIELDS:
         yield f'##FORMAT=<ID={name},Number={number},Type={kind},Description="{meaning}">'
-    names = (re.sub(r'[\s,=<>"]', "_", name) for name in run.populations)
-    yield f"##ANCESTRY=<{','.join(f'{name}={k}' for k, name in enumerate(names))}>"
-    yield from (f"##contig=<ID={as_text(name)}>" for name in dict.fromkeys(run.data.chromosomes))
+    keys = names.in_order(saved.run.populations, names.VCF_KEY)
+    yield f"##ANCESTRY=<{','.join(f'{name}={k}' for k, name in enumerate(keys))}>"
+    yield from (f"##contig=<ID={name}>" for name in contigs)
     columns = "#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"
-    yield "\t".join([*columns, *map(as_text, run.data.individuals)])
+    yield "\t".join([*columns, *names.in_order(saved.run.data.individuals)])
 
 
-def _lines(run: Run, positions: np.ndarray) -> Iterator[str]:
-    yield from _header(run)
-    data, painted, keys = run.data, _painting(run), ":".join(field[0] for field in _FIELDS)
+def _sites(data: Genotypes, contigs: dict[str, str]) -> Iterator[str]:
+    """The columns up to ALT."""
+    loci, positions = names.in_order(data.loci, names.VCF_ID), np.asarray(data.positions)
+    spellings = names.spelled(chain.from_iterable(data.allele_names), names.VCF_ALLELE)
+    for site, alleles in enumerate(data.allele_names):
+        reference, *others = [spellings[allele] for allele in alleles] or ["N"]
+        place = f"{contigs[data.chromosomes[site]]}\t{positions[site]}\t{loci[site]}"
+        yield f"{place}\t{reference}\t{','.join(others) or '.'}"
+
+
+def _lines(saved: Saved) -> Iterator[str]:
+    data, keys = saved.run.data, ":".join(field[0] for field in _FIELDS)
+    painted, contigs = (
+        _painting(saved.run),
+        names.spelled(data.chromosomes.tolist(), names.VCF_CONTIG),
+    )
+    yield from _header(saved, contigs.values())
     # The negative codes of missing calls and absent copies count from the end.
     first = np.array([*map(str, range(data.n_alleles.max())), ".", "."], object)
-    second = ("|" if data.phased else "/") + first
-    second[ABSENT], before = "", None
-    for site, names in enumerate(data.allele_names):
+    # Tractor takes a cell's first four parts for two alleles and their populations, so a haploid
+    # call needs a second part too.
+    second, before = "|" + first, None
+    for site, described in enumerate(_sites(data, contigs)):
         calls = data.alleles[:, :, site]
         if (now := (painted[site].tobytes(), (calls == ABSENT).tobytes())) != before:
             ancestry, before = _ancestry_fields(painted[site], calls == ABSENT), now
-        place = as_text(data.chromosomes[site]), positions[site], as_text(data.loci[site])
-        alleles = next(iter(names), "N"), ",".join(names[1:]) or "."
         cells = first[calls[:, 0]] + second[calls[:, 1]] + ancestry
-        yield "\t".join([*map(str, place), *alleles, ".", "PASS", ".", keys, *cells])
+        yield "\t".join([described, ".", "PASS", ".", keys, *cells])
 
 
 def files(saved: Saved) -> dict[str, Iterable[str]]:
-    data = saved.placed("flare")
-    if data.ploidy != 2:
-        problem = "flare gives the ancestry of two copies, and these samples are not diploid."
-        raise fault(saved.folder, f"{problem} Export bed.")
+    data = saved.haplotypes("flare")
     if len(saved.proportions) > data.n_individuals:
         problem = "flare needs every sample's calls, and a run with --fit-on keeps only some."
         raise fault(saved.folder, f"{problem} Export rfmix or bed.")
-    return {"hdpstructure.anc.vcf.gz": _lines(saved.run, np.asarray(data.positions))}
+    if n_uncounted := np.count_nonzero((data.alleles == MISSING) | (data.alleles > 1)):
+        _log.warning(
+            f"Tractor counts only a site's first ALT allele. It will take {n_uncounted:,} missing "
+            "or further alleles for REF, so impute or leave out their sites before testing them."
+        )
+    return {"hdpstructure.anc.vcf.gz": _lines(saved)}

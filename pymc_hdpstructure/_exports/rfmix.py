@@ -6,15 +6,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from pymc_hdpstructure._exports.names import FIRST_CELL, in_order, spelled
 from pymc_hdpstructure._exports.saved import Saved
-from pymc_hdpstructure._storage.formulas import as_text
+from pymc_hdpstructure._storage.formulas import as_text, as_written
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.io.text.files import fault
 
 _LAST_POSITION = 2**31 - 1  # that a VCF may have
 
 
-def _windows(data: Genotypes, tracts: pd.DataFrame, n_samples: int) -> Iterator[str]:
+def _windows(data: Genotypes, chrom: str, tracts: pd.DataFrame, n_samples: int) -> Iterator[str]:
     """Of one chromosome's tracts."""
     positions = np.asarray(data.positions)
     first, stop = int(tracts["first"].min()), int(tracts["stop"].max())
@@ -33,27 +33,26 @@ def _windows(data: Genotypes, tracts: pd.DataFrame, n_samples: int) -> Iterator[
         ends_cm = map_cm[start - first], map_cm[min(end, stop - 1) - first]
         doubled = np.where(codes < 0, codes[:, ::-1], codes)  # as for a haploid male's X
         cells = "\t".join(map(str, doubled.ravel().tolist()))
-        place = f"{as_text(data.chromosomes[first])}\t{positions[start]}\t{until}"
+        place = f"{chrom}\t{positions[start]}\t{until}"
         yield f"{place}\t{ends_cm[0]:.4f}\t{ends_cm[1]:.4f}\t{end - start}\t{cells}"
     # Tractor gives a site beyond the last window the wrong ancestry, without a word. A window of
     # their own keeps the last one's true length.
-    beyond = f"{as_text(data.chromosomes[first])}\t{until}\t{max(_LAST_POSITION, until + 1)}"
+    beyond = f"{chrom}\t{until}\t{max(_LAST_POSITION, until + 1)}"
     yield f"{beyond}\t{ends_cm[1]:.4f}\t{ends_cm[1]:.4f}\t0\t{cells}"
 
 
 def _lines(saved: Saved) -> Iterator[str]:
-    codes = "\t".join(as_text(f"{name}={k}") for k, name in enumerate(saved.run.populations))
+    codes = "\t".join(in_order(f"{name}={k}" for k, name in enumerate(saved.run.populations)))
     yield f"#Subpopulation order/codes: {codes}"
-    haplotypes = (as_text(f"{name}.{copy}") for name in saved.proportions.index for copy in (0, 1))
+    samples = map(as_written, in_order(saved.proportions.index))
+    haplotypes = (as_text(f"{name}.{copy}") for name in samples for copy in (0, 1))
     yield "\t".join(["#chm", "spos", "epos", "sgpos", "egpos", "n snps", *haplotypes])
-    in_order = saved.tracts.sort_values("first", kind="stable")
-    for _, tracts in in_order.groupby("chrom", sort=False):
-        yield from _windows(saved.run.data, tracts, len(saved.proportions))
+    chromosomes = spelled(saved.run.data.chromosomes.tolist(), FIRST_CELL)
+    by_site = saved.tracts.sort_values("first", kind="stable")
+    for chrom, tracts in by_site.groupby("chrom", sort=False):
+        yield from _windows(saved.run.data, chromosomes[chrom], tracts, len(saved.proportions))
 
 
 def files(saved: Saved) -> dict[str, Iterable[str]]:
-    data = saved.placed("rfmix")
-    if data.ploidy != 2 or not data.phased:
-        problem = "rfmix gives the ancestry of two haplotypes, and these are not phased diploids."
-        raise fault(saved.folder, f"{problem} Export bed, or phase the calls and run again.")
+    saved.haplotypes("rfmix")
     return {"hdpstructure.msp.tsv": _lines(saved)}

@@ -1,6 +1,8 @@
 """Saving a run, opening it again, and handing it to other programs."""
 
 import csv
+import gzip
+import re
 import shutil
 import subprocess
 
@@ -25,6 +27,7 @@ RUN = made_up(20, 3, 400, names=NAMES)
 DATA = RUN.cohort.genotypes
 DATA.sample_columns["+note"] = ["-1+1", "-12.5", "", "-"] * 5
 DATA.alleles[19, 1, 300:] = -2
+DATA.alleles[3, :, 7] = -1
 DATA.positions[151] = DATA.positions[150]
 IDATA = again(RUN, populations=["pop1", "=A1", "pop3"])
 BEST = hdp.stats.local_ancestry(IDATA).fillna(-1).values.argmax(axis=3)
@@ -109,8 +112,6 @@ def test_admixtures_p_counts_the_reference_allele(folder, tmp_path):
         np.loadtxt(tmp_path / "hdpstructure.3.P"), 1 - RUN.frequencies.T, atol=1e-6
     )
     assert cells(tmp_path / "hdpstructure.3.sites")[0] == ["snp1", "A"]
-    refused = command("export", folder, "--format", "admixture", "--out", tmp_path)
-    assert "--overwrite" in refused.stderr
 
 
 def test_pong_reads_the_export(folder, tmp_path, program):
@@ -158,7 +159,9 @@ def test_htslib_reads_calls_and_ancestry_from_the_flare_export(folder, tmp_path)
     chances = hdp.stats.local_ancestry(IDATA).values
     for site, record in zip(range(DATA.n_loci), vcf, strict=True):
         assert (DATA.chromosomes[site], DATA.positions[site]) == (record.CHROM, record.POS)
-        np.testing.assert_array_equal(record.genotype.array()[:, :2], DATA.alleles[:, :, site])
+        np.testing.assert_array_equal(
+            record.genotype.array()[:, :2], DATA.alleles[:, :, site].clip(-1)
+        )
         for copy in 0, 1:
             rows = DATA.alleles[:, copy, site] != -2
             best, stated = (record.format(f"{key}{copy + 1}") for key in ("AN", "ANP"))
@@ -166,6 +169,20 @@ def test_htslib_reads_calls_and_ancestry_from_the_flare_export(folder, tmp_path)
             expected = chances[rows, copy, site - (site == 151)]
             np.testing.assert_allclose(stated[rows], expected, atol=0.0051)
             assert (best[~rows] < 0).all()
+
+
+def test_tractor_counts_each_allele_once_in_its_population(folder, tmp_path):
+    """It splits a cell at | and :, and takes the first four parts."""
+    said = command("export", folder, "--format", "flare", "--out", tmp_path).stdout
+    assert "take 2 missing" in said
+    assert "'=A1' as _A1" in said
+    assert "CONVERGED" not in said
+    with gzip.open(tmp_path / "hdpstructure.anc.vcf.gz", "rt", encoding="utf-8") as lines:
+        sites = [line.rstrip().split("\t")[9:] for line in lines if not line.startswith("#")]
+    parts = np.array([[re.split("[|:]", cell)[:4] for cell in site] for site in sites])
+    alleles, populations = np.split(parts.transpose(1, 2, 0), 2, axis=1)
+    np.testing.assert_array_equal(alleles == "1", DATA.alleles == 1)
+    np.testing.assert_array_equal(populations, np.where(DATA.alleles == -2, ".", BEST.astype(str)))
 
 
 def test_bedtools_finds_each_site_in_one_tract_of_each_copy(folder, tmp_path, program):
@@ -184,9 +201,35 @@ def test_bedtools_finds_each_site_in_one_tract_of_each_copy(folder, tmp_path, pr
     assert cells(bed)[0][1] == str(DATA.positions[0] - 1)
 
 
-@pytest.mark.parametrize(("format", "message"), [("rfmix", "phased"), ("bed", "no positions")])
+@pytest.mark.ci
+def test_an_export_from_an_unconverged_run_says_so(tmp_path):
+    hdp.save(again(made_up(6, 2, 20), converged=0), tmp_path, progressbar=False)
+    for format in "admixture", "structure", "rfmix", "flare", "bed":
+        said = command("export", tmp_path, "--format", format, "--out", tmp_path / "out").stdout
+        assert "Warning: NOT CONVERGED" in said
+    assert "NOT CONVERGED" in cyvcf2.VCF(tmp_path / "out" / "hdpstructure.anc.vcf.gz").raw_header
+    lines = (tmp_path / "out" / "hdpstructure_K2_f").read_text().splitlines()
+    assert lines[1].startswith("NOT CONVERGED")
+    assert lines[3].startswith("STRUCTURE by Pritchard")
+
+
+def test_nothing_is_replaced_unasked(folder, tmp_path):
+    (tmp_path / "hdpstructure.3.P").write_text("mine")
+    (tmp_path / "hdpstructure.3.Q").symlink_to(tmp_path / "on another disk")
+    with pytest.raises(hdp.InputError, match=r"3\.Q, hdpstructure\.3\.P.*--overwrite"):
+        hdp.export(folder, "admixture", tmp_path)
+    assert len(list(tmp_path.iterdir())) == 2
+    assert (tmp_path / "hdpstructure.3.P").read_text() == "mine"
+    hdp.export(folder, "admixture", tmp_path, overwrite=True)
+    assert np.loadtxt(tmp_path / "hdpstructure.3.P").shape == (400, 3)
+
+
+@pytest.mark.parametrize(
+    ("format", "message"),
+    [("rfmix", "not phased"), ("flare", "not phased.*phase the calls"), ("bed", "no positions")],
+)
 def test_a_format_that_the_data_cannot_fill_is_refused(format, message, tmp_path):
-    positions = DATA.positions if format == "rfmix" else None
+    positions = DATA.positions if format != "bed" else None
     data = hdp.Genotypes(DATA.alleles, DATA.distances, phased=False, positions=positions)
     hdp.save(again(RUN, data), tmp_path, progressbar=False)
     with pytest.raises(hdp.InputError, match=message):

@@ -15,7 +15,7 @@ from pymc_hdpstructure.genotypes import ABSENT
 
 TABLES = ("admixture.tsv", "tracts.tsv", "frequencies.tsv")
 FILES = {*TABLES, "summary.json", "posterior.nc", "report.html", "checkpoint"}
-FILES |= {"levels", "tree.nwk"}
+FILES |= {"levels", "tree.nwk", "genotypes.nc", "written.json"}
 SHORT = ("--tune", 7, "--draws", 10, "--thin", 3)
 
 
@@ -44,8 +44,8 @@ def command(*arguments, out=None):
 
 
 def files_in(folder):
-    """Without the lock's file, which only some versions of filelock remove."""
-    return {path.name for path in folder.iterdir()} - {".lock"}
+    """Without the lock's file, which only some versions of filelock remove, and a run's mark."""
+    return {path.name for path in folder.iterdir()} - {".lock", ".begun"}
 
 
 def shares_in(folder):

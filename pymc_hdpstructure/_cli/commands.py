@@ -24,7 +24,7 @@ def _analyse(source: Any, arguments: argparse.Namespace, **options: Any) -> None
 def run(arguments: argparse.Namespace) -> None:
     options = read_options(arguments) | model_settings(arguments)
     options |= {"prune": not arguments.no_prune, "fit_on": arguments.fit_on}
-    _analyse(arguments.input, arguments, **options)
+    _analyse(arguments.input, arguments, group_by=arguments.group_by, **options)
 
 
 def demo(arguments: argparse.Namespace) -> None:
@@ -55,7 +55,8 @@ def paint(arguments: argparse.Namespace) -> None:
 
 
 def report(arguments: argparse.Namespace) -> None:
-    page = hdp.report(arguments.results, samples=arguments.samples, encoding=arguments.encoding)
+    options = {name: getattr(arguments, name) for name in ("samples", "encoding", "group_by")}
+    page = hdp.report(arguments.results, **options)
     print(f"Wrote {page}")
 
 

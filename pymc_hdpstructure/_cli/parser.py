@@ -59,6 +59,9 @@ def make_parser() -> argparse.ArgumentParser:
         command.add_argument("results", type=Path, metavar="RESULTS", help="the folder of a run")
     report.add_argument("--samples", type=Path, metavar="FILE", help="groups and other columns")
     report.add_argument("--encoding", metavar="NAME", help="its code page, if it is not Unicode")
+    text = "a sample column for the report to show (default: the groups); may be repeated"
+    for command in run, report:
+        command.add_argument("--group-by", action="append", metavar="COLUMN", help=text)
     export.add_argument("--format", type=str.lower, choices=FORMATS, required=True)
     export.add_argument("--out", type=Path, metavar="FOLDER", required=True)
     export.add_argument("--overwrite", action="store_true", help="replace an earlier export")

@@ -6,6 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -243,13 +244,13 @@ def fit_groups(
 
 
 def _settings(choices: Choices, prune: bool, random_seed: Any, **labels: Any) -> dict[str, Any]:
-    """For the record, what was given: a class by its name, and a file by its path."""
+    """For the record, what was given: a class or a file by its name."""
     settings = {name: value for name, value in vars(choices).items() if value is not None}
     if isinstance(choices.frequencies, FrequencyPrior):
         settings["frequencies"] = type(choices.frequencies).__name__
     for name, given in labels.items():
         if given is not None:
-            settings[name] = str(given) if isinstance(given, str | os.PathLike) else "given"
+            settings[name] = Path(given).name if isinstance(given, str | os.PathLike) else "given"
     settings |= {"prune": prune, "seed": random_seed if isinstance(random_seed, Integral) else None}
     return {name: np.asarray(value).item() for name, value in settings.items()}
 

@@ -1,5 +1,6 @@
 """`hdp.paint`."""
 
+import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,14 @@ from pymc_hdpstructure._machine import check_addresses
 from pymc_hdpstructure._pipeline.stream import Stream
 from pymc_hdpstructure._report.summary import log_outcome
 from pymc_hdpstructure._runtime.workers import Workers, connected
-from pymc_hdpstructure._storage.folder import check_folder, claimed, staged
+from pymc_hdpstructure._storage.folder import claimed, files_among, staged
 from pymc_hdpstructure._storage.groups import InferenceData
-from pymc_hdpstructure._storage.netcdf import read_groups
+from pymc_hdpstructure._storage.netcdf import load
 from pymc_hdpstructure._storage.pace import Pace
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import (
     CHECKPOINT,
+    FILES_OF_PAINTING,
     FORMAT_VERSION,
     POSTERIOR_FILE,
     SUMMARY_FILE,
@@ -23,6 +25,8 @@ from pymc_hdpstructure._storage.schema import (
 from pymc_hdpstructure._storage.tables import write_json
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.batches import Batches
+
+_log = logging.getLogger("pymc_hdpstructure")
 
 
 def paint(
@@ -77,12 +81,14 @@ def paint(
         raise InputError(f"{folder} holds a run, which would be lost. Choose another --out.")
     if given := [name for name in ("min_maf", "max_missing") if read_options.get(name)]:
         raise InputError(f"`{given[0]}` would depend on who is painted together. Leave it out.")
-    tables = [str(read_options["samples"])] if read_options.get("samples") else []
-    check_folder(folder, overwrite, resume, tables)
     check_addresses(cores)
-    run = Run(read_groups(results)) if isinstance(results, str | os.PathLike) else Run.of(results)
-    stream = Stream(run, Batches(source, **read_options))
-    with connected(client) as client, claimed(folder, overwrite, resume, tables):
+    inputs = files_among([source, *read_options.values()])
+    with (
+        claimed(folder, overwrite, resume, names=FILES_OF_PAINTING, inputs=inputs) as claim,
+        connected(client) as client,
+    ):
+        run = Run.of(load(results) if isinstance(results, str | os.PathLike) else results)
+        stream = Stream(run, Batches(source, **read_options))
         grown = stream.paint(folder / CHECKPOINT, Workers(cores, client), resume, pace, progressbar)
         converged = bool(run.attrs["converged"])
         summary = {
@@ -91,9 +97,11 @@ def paint(
             "converged": converged,
             "painted": stream.summary([] if converged else [PaintedFromUnconverged()]),
         }
-        with staged(folder) as scratch:
+        with staged(claim) as scratch:
             write_json(scratch / SUMMARY_FILE, summary)
             grown.move_into(scratch)
         grown.remove()
+    for note in stream.notes:
+        _log.info(note)
     log_outcome(summary)
     return summary

@@ -3,12 +3,13 @@
 import inspect
 import logging
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from pymc_hdpstructure._machine import check_addresses
-from pymc_hdpstructure._storage.folder import check_folder, claimed
-from pymc_hdpstructure._storage.schema import CHECKPOINT, Identity
+from pymc_hdpstructure._storage.folder import claimed, files_among
+from pymc_hdpstructure._storage.schema import CHECKPOINT, FILES_OF_PAINTING, FILES_OF_RUN, Identity
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io.batches import Batches
 from pymc_hdpstructure.io.cohort.hints import Hints
@@ -26,6 +27,7 @@ def run(
     out: str | os.PathLike[str],
     *,
     fit_on: int | None = None,
+    group_by: str | Sequence[str] | None = None,
     overwrite: bool = False,
     resume: bool = False,
     checkpoint_every: float | None = None,
@@ -45,6 +47,8 @@ def run(
     fit_on
         Fit only so many individuals, chosen to cover the cohort's diversity, and then paint all.
         VCF, BCF, bed and pgen files are then never in memory as a whole.
+    group_by
+        The sample columns that the report shows, in place of the one likeliest to hold groups.
     overwrite
         Whether to replace earlier results in `out`.
     resume, checkpoint_every
@@ -69,39 +73,40 @@ def run(
     2
     """
     folder = Path(out).expanduser()
-    given = (options.get(name) for name in ("samples", "known", "locations"))
-    tables = [str(path) for path in given if isinstance(path, str | os.PathLike)]
-    check_folder(folder, overwrite, resume, tables)
     check_addresses(cores)
+    names = FILES_OF_RUN + (() if fit_on is None else FILES_OF_PAINTING)
+    inputs = files_among([source, *options.values()])
+    with claimed(folder, overwrite, resume, names=names, inputs=inputs) as claim:
+        # Only now, so that a mistaken folder is refused without waiting for PyMC to load.
+        from pymc_hdpstructure._pipeline.fit import fit_groups
+        from pymc_hdpstructure._pipeline.save import store_results
+        from pymc_hdpstructure._report.columns import chosen_columns
+        from pymc_hdpstructure._report.summary import log_outcome
+        from pymc_hdpstructure._runtime.workers import Workers, connected
+        from pymc_hdpstructure._storage.checkpoint import Checkpoint
+        from pymc_hdpstructure._storage.run import Run
 
-    # Only now, so that a mistaken folder is refused without waiting for PyMC to load.
-    from pymc_hdpstructure._pipeline.fit import fit_groups
-    from pymc_hdpstructure._pipeline.save import store_results
-    from pymc_hdpstructure._report.summary import log_outcome
-    from pymc_hdpstructure._runtime.workers import Workers, connected
-    from pymc_hdpstructure._storage.checkpoint import Checkpoint
-    from pymc_hdpstructure._storage.run import Run
+        reading = {name: options.pop(name) for name in _READ_OPTIONS if name in options}
+        data, everyone = _read_cohort(source, reading, fit_on, progressbar)
+        for line in f"{data.n_individuals:,} samples and {data.n_loci:,} loci.", *data.notes:
+            _log.info(line)
+        shown = chosen_columns(data.sample_columns, group_by)
+        if everyone:  # a file may name others too, but labels in memory are for exactly this cohort
+            labels = {name: options.get(name) for name in ("known", "locations")}
+            listed = {k: v for k, v in labels.items() if not isinstance(v, str | os.PathLike)}
+            options |= labels_within(data, everyone.names, **listed)
+        recorded = ({"fit_on": fit_on} if everyone else {}) | _input_settings(source, reading)
+        options |= {"cores": cores, "progressbar": progressbar, "compute_convergence_checks": False}
 
-    reading = {name: options.pop(name) for name in _READ_OPTIONS if name in options}
-    data, everyone = _read_cohort(source, reading, fit_on, progressbar)
-    for line in f"{data.n_individuals:,} samples and {data.n_loci:,} loci.", *data.notes:
-        _log.info(line)
-    if everyone:  # a file may name others too, but labels in memory are for exactly this cohort
-        labels = {name: options.get(name) for name in ("known", "locations")}
-        listed = {k: v for k, v in labels.items() if not isinstance(v, str | os.PathLike)}
-        options |= labels_within(data, everyone.names, **listed)
-    recorded = ({"fit_on": fit_on} if everyone else {}) | _input_settings(source, reading)
-    options |= {"cores": cores, "progressbar": progressbar, "compute_convergence_checks": False}
-
-    with connected(client) as client, claimed(folder, overwrite, resume, tables):
-        checkpoint = Checkpoint(folder / CHECKPOINT, resume, checkpoint_every)
-        checkpoint.expect(lambda: {Identity.FIT_ON: fit_on})
-        with decoded_as(Hints(encoding=reading.get("encoding")).encoding):  # for files of labels
-            fitted = Run(fit_groups(data, checkpoint, recorded, client=client, **options))
-        workers = Workers(cores, client)
-        summary = store_results(
-            folder, fitted, workers, progressbar, everyone, resume, checkpoint.pace
-        )
+        with connected(client) as client:
+            checkpoint = Checkpoint(folder / CHECKPOINT, resume, checkpoint_every)
+            checkpoint.expect(lambda: {Identity.FIT_ON: fit_on})
+            with decoded_as(Hints(encoding=reading.get("encoding")).encoding):  # files of labels
+                fitted = Run(fit_groups(data, checkpoint, recorded, client=client, **options))
+            fitted.group_by, workers = shown, Workers(cores, client)
+            summary = store_results(
+                claim, fitted, workers, progressbar, everyone, resume, checkpoint.pace
+            )
     log_outcome(summary)
     return summary
 
@@ -125,10 +130,18 @@ def _read_cohort(
 
 
 def _input_settings(source: Any, options: dict[str, Any]) -> dict[str, Any]:
-    """For the record: the files, each a path or a list of them, and the options that were given."""
-    given = {name: value for name, value in options.items() if value is not None}
+    """For the record: the files by their base names, and the options that were given."""
+    given = {name: _base_names(value) for name, value in options.items() if value is not None}
     files: dict[str, Any] = {}
     for name, paths in ("input", source), ("map", given.pop("genetic_map", None)):
-        names = [str(path) for path in as_paths(paths) or ()]
+        names = [path.name for path in as_paths(paths) or ()]
         files[name] = names if len(names) > 1 else next(iter(names), None)
     return files | given
+
+
+def _base_names(option: Any) -> Any:
+    """Text may also be a sample's name or a region, which stays as it is."""
+    if isinstance(option, list | tuple):
+        return [_base_names(item) for item in option]
+    is_path = isinstance(option, str | os.PathLike) and os.path.exists(os.path.expanduser(option))
+    return Path(option).name if is_path else option

@@ -1,46 +1,46 @@
 """`hdp.save` and `hdp.report`: paint, store and report."""
 
-import logging
 import os
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure import stats
 from pymc_hdpstructure._local_ancestry.totals import paint_cohort
 from pymc_hdpstructure._local_ancestry.tracts import has_rephased_tracts
 from pymc_hdpstructure._pipeline.stream import Stream
-from pymc_hdpstructure._report.report import report_page
+from pymc_hdpstructure._report.columns import chosen_columns
+from pymc_hdpstructure._report.regrouping import FILES_WITH_COLUMNS, regrouped
+from pymc_hdpstructure._report.report import write_report
 from pymc_hdpstructure._report.summary import summarise
 from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._storage import tables
 from pymc_hdpstructure._storage.cohort import cohort_genotypes
-from pymc_hdpstructure._storage.folder import claimed, staged
+from pymc_hdpstructure._storage.folder import Claim, claimed, files_among, staged
 from pymc_hdpstructure._storage.groups import InferenceData
-from pymc_hdpstructure._storage.netcdf import read_groups, write_groups
+from pymc_hdpstructure._storage.lock import locked
+from pymc_hdpstructure._storage.netcdf import check_whole, read_groups, write_groups
 from pymc_hdpstructure._storage.pace import Pace
+from pymc_hdpstructure._storage.record import Record
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import (
     CHECKPOINT,
+    FILES_OF_PAINTING,
+    FILES_OF_RUN,
     LEVELS,
-    POSTERIOR_FILE,
     REPORT_FILE,
     SUMMARY_FILE,
     TABLE_COLUMNS,
     TREE_FILE,
 )
-from pymc_hdpstructure._storage.whole_files import whole_file
+from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.batches import Batches
 from pymc_hdpstructure.io.cohort.hints import Hints
-from pymc_hdpstructure.io.samples.table import join_samples
 from pymc_hdpstructure.io.text.files import decoded_as
-
-_log = logging.getLogger("pymc_hdpstructure")
 
 WHOLE_COHORT = "whole_cohort"  # the group in which `fit_on` hands everyone's calls to `save`
 
@@ -49,6 +49,7 @@ def save(
     idata: InferenceData,
     out: str | os.PathLike[str],
     *,
+    group_by: str | Sequence[str] | None = None,
     overwrite: bool = False,
     cores: int | None = None,
     client: Any = None,
@@ -62,6 +63,8 @@ def save(
         The result of :func:`fit`, :func:`sample` or :func:`load`.
     out
         The folder for the tables, the draws and the report.
+    group_by
+        The sample columns that the report shows, in place of the one likeliest to hold groups.
     overwrite
         Whether to replace earlier results in `out`.
     cores, client
@@ -76,15 +79,18 @@ def save(
     True
     """
     run, folder = Run(Run.of(idata).groups), Path(out).expanduser()
+    run.group_by = chosen_columns(run.data.sample_columns, group_by)
     workers, everyone = Workers(cores, client), None
     if (whole := run.groups.pop(WHOLE_COHORT, None)) is not None:
         everyone = Batches(cohort_genotypes(whole, np.asarray(whole["calls"])))
-    with claimed(folder, overwrite):
-        store_results(folder, run, workers, progressbar, everyone, False, Pace(None))
+    check_whole(run.groups)
+    names = FILES_OF_RUN + (() if everyone is None else FILES_OF_PAINTING)
+    with claimed(folder, overwrite, names=names) as claim:
+        store_results(claim, run, workers, progressbar, everyone, False, Pace(None))
 
 
 def store_results(
-    folder: Path,
+    claim: Claim,
     run: Run,
     workers: Workers,
     progressbar: bool,
@@ -92,12 +98,12 @@ def store_results(
     resume: bool,
     pace: Pace,
 ) -> dict[str, Any]:
-    """Into a claimed `folder`. If the run is of a subset, `everyone` is then projected onto it."""
-    with staged(folder) as scratch:
+    """If the run is of a subset, `everyone` is then projected onto it."""
+    with staged(claim) as scratch:
         summary, grown = _write_results(scratch, run, workers, progressbar), None
         if everyone is not None:
             stream = Stream(run, everyone)
-            grown = stream.paint(folder / CHECKPOINT, workers, resume, pace, progressbar)
+            grown = stream.paint(claim.folder / CHECKPOINT, workers, resume, pace, progressbar)
             summary["painted"] = stream.summary()
             grown.move_into(scratch)
         if summary["levels"]:
@@ -111,14 +117,13 @@ def store_results(
 def _write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) -> dict[str, Any]:
     """All but the summary, which is returned. `run` gains its painting."""
     run.groups.pop("painted", None)
-    write_groups(folder / POSTERIOR_FILE, run.groups)
     with ExitStack() as stack:
         files = {
             name: stack.enter_context((folder / name).open("w", encoding="utf-8", newline=""))
             for name in ("tracts.tsv", "rephased_tracts.tsv")[: 1 + has_rephased_tracts(run)]
         }
         run.groups["painted"] = paint_cohort(run, workers, files, progressbar)
-    write_groups(folder / POSTERIOR_FILE, {"painted": run.groups["painted"]})
+    write_groups(folder, run.groups)
     tables.write_admixture(folder / "admixture.tsv", run.proportions())
     for mode in range(2, len(run.modes) + 1):
         tables.write_admixture(folder / f"admixture.answer{mode}.tsv", run.proportions(mode))
@@ -136,7 +141,7 @@ def _write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) 
     if len(run.populations) > 1:
         newick = stats.tree(run).attrs["newick"]
         (folder / TREE_FILE).write_text(f"{newick}\n", encoding="utf-8", newline="\n")
-    _write_report(folder, run)
+    write_report(folder / REPORT_FILE, run)
     return summarise(run)
 
 
@@ -145,6 +150,7 @@ def report(
     *,
     samples: str | os.PathLike[str] | None = None,
     encoding: str | None = None,
+    group_by: str | Sequence[str] | None = None,
 ) -> Path:
     """Draw a finished run's ``report.html`` again, perhaps with other groups of samples.
 
@@ -153,9 +159,13 @@ def report(
     results
         The folder of the run.
     samples
-        A table of groups and other columns, joined by name. They take the place of the run's own.
+        A table of groups and other columns, joined by name. They become the run's own, for
+        :func:`load` and :func:`export` too. A column that they displace is kept under a heading
+        such as ``"earlier group"``.
     encoding
         That table's code page, if it is not Unicode.
+    group_by
+        The sample columns that the page shows, in place of the one likeliest to hold groups.
 
     Returns
     -------
@@ -167,22 +177,18 @@ def report(
     >>> hdp.report("results", samples="groups.tsv").name
     'report.html'
     """
-    run = Run(read_groups(results))
-    if samples:
-        table = SimpleNamespace(individuals=run.data.individuals, columns={}, notes=[])
-        with decoded_as(Hints(encoding=encoding).encoding):
-            join_samples(table, Path(samples).expanduser(), table.individuals)
-        run.data.sample_columns = table.columns
-        run.data.notes += tuple(table.notes)
-        for note in table.notes:
-            _log.info(note)
-    folder = Path(results).expanduser()
-    return _write_report(folder if folder.is_dir() else folder.parent, run)
-
-
-def _write_report(folder: Path, run: Run) -> Path:
-    with threadpool_limits(1):  # so that the page does not depend on the cores
-        page = report_page(run)
-    with whole_file(folder / REPORT_FILE) as path:
-        path.write_text(page, encoding="utf-8", newline="\n")
-    return folder / REPORT_FILE
+    given = Path(results).expanduser()
+    if not given.exists():
+        raise InputError(f"{given}: there is no such file. Give the folder of a finished run.")
+    claim = Claim(given if given.is_dir() else given.parent, files_among([samples]))
+    with locked(claim.folder):
+        run = Run(read_groups(given))
+        names = [REPORT_FILE, *(FILES_WITH_COLUMNS if samples else ())]
+        claim.check_free(Record.of(claim.folder), names)
+        with staged(claim, amend=True) as scratch:
+            if samples:
+                with decoded_as(Hints(encoding=encoding).encoding):
+                    run = regrouped(run, Path(samples).expanduser(), claim.folder, scratch)
+            run.group_by = chosen_columns(run.data.sample_columns, group_by)
+            write_report(scratch / REPORT_FILE, run)
+    return claim.folder / REPORT_FILE

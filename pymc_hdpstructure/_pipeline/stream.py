@@ -16,6 +16,7 @@ from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._storage.growing_tables import GrowingTables
 from pymc_hdpstructure._storage.identity import digest, digest_of_sites
 from pymc_hdpstructure._storage.pace import Pace
+from pymc_hdpstructure._storage.privacy import without_strangers
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import PAINTED_KEYS, PAINTING_PROGRESS
 from pymc_hdpstructure._thresholds import FEW_SITES
@@ -52,9 +53,9 @@ class Stream:
         self._first, self._match = [first], SiteMatch(run.data, first)
         self._projector = Projector(run, self._match.sites, first.phased)
         self._progress = _Progress(np.zeros(len(run.populations)))
-        self._notes = [note for note in first.notes if not isinstance(note, DistanceNote)]
+        self.notes = [note for note in first.notes if not isinstance(note, DistanceNote)]
         if first.n_individuals < self._n:
-            self._notes.insert(0, f"These notes count the first {first.n_individuals:,} samples.")
+            self.notes.insert(0, f"These notes count the first {first.n_individuals:,} samples.")
 
     def _blocks(self) -> Iterator[Block]:
         batch: Genotypes | None = self._first.pop()
@@ -124,7 +125,7 @@ class Stream:
             "n_flagged": self._progress.n_flagged,
             "matched_by": self._match.by,
             "sites": self._match.counts,
-            "notes": self._notes,
+            "notes": without_strangers(self.notes),
             "warnings": [str(finding) for finding in (*self._findings(), *more)],
         }
         return {key: summary[key] for key in PAINTED_KEYS}

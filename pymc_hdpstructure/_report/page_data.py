@@ -9,8 +9,7 @@ import numpy as np
 from pymc_hdpstructure import stats
 from pymc_hdpstructure._local_ancestry.totals import painted
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure.io.samples.columns import groupings
-from pymc_hdpstructure.plots.order import arrange
+from pymc_hdpstructure.plots.order import arrange, shown_columns
 from pymc_hdpstructure.plots.style import fills
 
 _MAX_PAINTING_BYTES = 4_000_000  # compressed; as text they take a third more
@@ -30,7 +29,7 @@ def _grouping(run: Run, proportions: Any, heading: str | bool) -> dict[str, Any]
 
 def _mode(run: Run, number: int) -> dict[str, Any]:
     proportions, interval = run.proportions(number), stats.ancestry(run, answer=number)
-    headings: list[str | bool] = [*groupings(run.data.sample_columns), False]
+    headings: list[str | bool] = [*shown_columns(run), False]
     return {
         "populations": list(proportions),
         "colours": fills(run, proportions.columns),

@@ -1,11 +1,13 @@
 """report.html: one page that needs no network."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure import _thresholds, plots, stats
 from pymc_hdpstructure._report.figures import as_svg
@@ -106,6 +108,12 @@ def report_page(run: Run) -> str:
         references=cited_in(paragraph),
         thresholds=_thresholds,
     )
+
+
+def write_report(path: Path, run: Run) -> None:
+    with threadpool_limits(1):  # so that the page does not depend on the cores
+        page = report_page(run)
+    path.write_text(page, encoding="utf-8", newline="\n")
 
 
 def _percent(proportion: float, decimals: int = 1) -> str:

@@ -12,6 +12,7 @@ from pymc_hdpstructure import stats
 from pymc_hdpstructure._findings.departures import PseudoHaploid
 from pymc_hdpstructure._findings.phrases import counted
 from pymc_hdpstructure._model.clusters import is_admixed
+from pymc_hdpstructure._storage.privacy import without_strangers
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import FORMAT_VERSION, SUMMARY_KEYS
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes, with_changes
@@ -79,6 +80,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "thin": int(attributes["thin"]),
     }
     settings, date = json.loads(attributes["settings"]), stats.generations(run)
+    read = describe(_as_read(run))
     summary = {
         "format_version": FORMAT_VERSION,
         "n_populations": len(run.populations),
@@ -97,7 +99,7 @@ def summarise(run: Run) -> dict[str, Any]:
             for name, probabilities in stats.k_posterior(run).items()
         },
         "answers": [_mode(run, number + 1) for number in range(len(run.modes))],
-        "input": describe(_as_read(run)),
+        "input": read | {"notes": without_strangers(read["notes"])},
         "findings": run.findings,
         "levels": [table.attrs["members"] for table in stats.levels(run).values()],
         "settings": settings | lengths,
@@ -168,9 +170,8 @@ def log_outcome(summary: dict[str, Any]) -> None:
     painted = summary.get("painted", {})
     for warning in summary.get("warnings", []) + painted.get("warnings", []):
         _log.warning(warning)
+    lines = []
     if "answers" in summary:
         lines = ["", *_about_modes(summary), *about_fit(summary), about_convergence(summary)]
-    else:
-        lines = painted["notes"]
     for line in lines + (_painting_in_words(painted) if painted else []):
         _log.info(line)

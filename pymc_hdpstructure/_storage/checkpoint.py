@@ -14,8 +14,8 @@ import numpy as np
 
 from pymc_hdpstructure._storage.archive import read_archive, write_archive
 from pymc_hdpstructure._storage.draws import Draw
-from pymc_hdpstructure._storage.folder import locked
 from pymc_hdpstructure._storage.identity import differences, digest
+from pymc_hdpstructure._storage.lock import locked
 from pymc_hdpstructure._storage.pace import Pace
 from pymc_hdpstructure._storage.schema import DRAW, FORMAT_VERSION, STATE_FILE, Identity, Stored
 from pymc_hdpstructure._storage.versions import software_versions

@@ -30,12 +30,18 @@ def cohort_group(data: Genotypes, with_calls: bool) -> xr.Dataset:
         group["calls"] = ("individual", "copy", "site"), data.alleles
     if data.phred is not None:
         group["phred"] = ("individual", "genotype", "site"), data.phred
-    if data.sample_columns:
-        group["column"] = ("heading", "individual"), _texts(list(data.sample_columns.values()))
-        group["heading"] = _texts(list(data.sample_columns))
-    return group.assign_attrs(
+    return with_columns(group, data.sample_columns).assign_attrs(
         phased=int(data.phased), notes=json.dumps(data.notes), set_aside=json.dumps(data.set_aside)
     )
+
+
+def with_columns(group: xr.Dataset, columns: dict[str, list[str]]) -> xr.Dataset:
+    """The group with these sample columns, and no others."""
+    group = group.drop_dims("heading", errors="ignore")
+    if columns:
+        group["column"] = ("heading", "individual"), _texts(list(columns.values()))
+        group["heading"] = _texts(list(columns))
+    return group
 
 
 def cohort_genotypes(group: xr.Dataset, observed: np.ndarray) -> Genotypes:

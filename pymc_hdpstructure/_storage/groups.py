@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from pymc_hdpstructure._storage.schema import GENOTYPES_FILE, POSTERIOR_FILE
+from pymc_hdpstructure.errors import InputError
+
 if TYPE_CHECKING or version("arviz").startswith("0."):
     from arviz import InferenceData
 else:
@@ -25,8 +28,18 @@ def groups_of(idata: InferenceData) -> Groups:
     return {name: idata[name] for name in idata}
 
 
+def of_genotypes_file(groups: Groups, name: str) -> xr.Dataset:
+    """A group that is lacking if the draws were passed on alone."""
+    if name not in groups:
+        raise InputError(
+            f"This needs the run's {GENOTYPES_FILE}, which holds its calls and sample columns. "
+            f"Put that file beside {POSTERIOR_FILE}, and load the folder."
+        )
+    return groups[name]
+
+
 def observed_calls(groups: Groups) -> xr.DataArray:
     """The HDPStructure variable, among any others that a user's model observes."""
     individual, locus = groups["posterior"]["Q"].dims[2], groups["posterior"]["theta"].dims[3]
-    observed = groups["observed_data"].data_vars.values()
+    observed = of_genotypes_file(groups, "observed_data").data_vars.values()
     return next(calls for calls in observed if calls.dims[::2] == (individual, locus))

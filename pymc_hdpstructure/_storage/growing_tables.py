@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pymc_hdpstructure._storage.archive import read_archive, write_archive
-from pymc_hdpstructure._storage.schema import PAINTING_FILE, Stored
+from pymc_hdpstructure._storage.schema import GROWING_TABLES, PAINTING_FILE, Stored
 from pymc_hdpstructure._storage.whole_files import flush_to_disk
 
 
@@ -16,7 +16,7 @@ class GrowingTables:
         """What was painted under another `identity`, as from a shorter run, is of no use."""
         self._record, self._tables, self._identity = (
             folder / PAINTING_FILE,
-            folder / "tables",
+            folder / GROWING_TABLES,
             identity,
         )
         self.progress: dict[str, Any] | None = None

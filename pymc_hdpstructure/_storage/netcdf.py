@@ -1,15 +1,22 @@
-"""posterior.nc. It holds only numbers and text, so opening one runs no code."""
+"""posterior.nc and genotypes.nc. They hold only numbers and text, so opening them runs no code."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import h5netcdf
+import numpy as np
 import xarray as xr
 
-from pymc_hdpstructure._storage.groups import InferenceData, join_groups
+from pymc_hdpstructure._storage.groups import Groups, InferenceData, join_groups
+from pymc_hdpstructure._storage.identity import digest
 from pymc_hdpstructure._storage.patient_file import PatientFile
+from pymc_hdpstructure._storage.record import RESTORE, verified
 from pymc_hdpstructure._storage.schema import (
+    CONSTANTS_OF_LOCI,
+    GENOTYPES_FILE,
+    GROUPS_OF_DRAWS,
+    PAIRING,
     POSTERIOR_FILE,
     Stored,
     check_version,
@@ -18,8 +25,11 @@ from pymc_hdpstructure._storage.schema import (
 )
 from pymc_hdpstructure.errors import InputError
 
+_REMEDY = "Give the folder of a finished run."
+_ROUNDING = 0.01  # of a sum of shares, with room to spare
 
-def _write_group(path: Path, name: str, group: xr.Dataset) -> None:
+
+def _write_group(path: Path, name: str | None, group: xr.Dataset) -> None:
     numeric = [key for key, v in group.data_vars.items() if v.dtype.kind in "biuf" and v.ndim]
     if group.sizes.get("allele") == 2 and "theta" in numeric:
         numeric.remove("theta")  # most of the file, and without padding it does not shrink
@@ -32,35 +42,77 @@ def _write_group(path: Path, name: str, group: xr.Dataset) -> None:
         raise file.error
 
 
-def write_groups(path: Path, groups: dict[str, xr.Dataset]) -> None:
-    """Add the groups to the file, which is made if need be."""
+def check_whole(groups: Groups) -> None:
     if faults := departures(groups):
         raise InputError(f"This is not a whole result of hdp.fit or hdp.sample: {faults[0]}.")
+
+
+def write_groups(folder: Path, groups: Groups) -> None:
+    """The draws to one new file, and whatever may tell of calls or sample columns to another."""
+    check_whole(groups)
+    draws = {name: group for name, group in groups.items() if name in GROUPS_OF_DRAWS}
+    others = {name: group for name, group in groups.items() if name not in draws}
+    constants = groups["constant_data"]
+    draws["constant_data"] = constants[[name for name in CONSTANTS_OF_LOCI if name in constants]]
+    root = xr.Dataset(attrs={PAIRING: digest([groups["posterior"]["Q"].values])})
     with ThreadPoolExecutor(1) as aside:  # where Ctrl-C cannot make one of HDF5's writes fail
-        for name, group in groups.items():
-            aside.submit(_write_group, path, name, group).result()
+        for file, content in (POSTERIOR_FILE, draws), (GENOTYPES_FILE, others):
+            for name, group in (None, root), *content.items():
+                aside.submit(_write_group, folder / file, name, group).result()
 
 
-def read_groups(results: str | os.PathLike[str]) -> dict[str, xr.Dataset]:
-    path = Path(results).expanduser()
-    path = path / POSTERIOR_FILE if path.is_dir() else path
-    remedy = "Give the folder of a finished run."
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file. {remedy}")
+def _read_file(path: Path) -> tuple[Groups, str | None]:
+    """Its groups, and what it shares with the other file of its run."""
+    if path.name in (POSTERIOR_FILE, GENOTYPES_FILE):  # under another name it is the user's copy
+        verified(path.parent, path.name)
     try:
         # Given a path, HDF5 would lock the file, which not every file system can.
         with path.open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as tree:
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+            return groups, tree.attrs.get(PAIRING)
     except (OSError, ValueError, KeyError, RuntimeError):
         problem = "this is not a NetCDF file, or it is damaged."
-        raise InputError(f"{path}: {problem} {remedy} If it was copied, copy it again.") from None
+        raise InputError(f"{path}: {problem} {_REMEDY} If it was copied, copy it again.") from None
+
+
+def _wrong_sums(groups: Groups) -> list[str]:
+    """The damage that shows without a checksum, which formats 1 and 2 and a lone file lack."""
+    posterior, found = groups["posterior"], []
+    for name in "Q", "ancestry", "theta":
+        # A population that a draw lacks is NaN throughout.
+        for draw in (draw for chain in posterior[name].values for draw in chain):
+            there = ~np.isnan(draw).all(axis=-1)
+            if (np.abs(np.nansum(draw, axis=-1) - 1)[there] > _ROUNDING).any():
+                found.append(f"a draw of {name} does not sum to 1")
+                break
+    if (
+        "painted" in groups
+        and (abs(groups["painted"]["share"].values.sum(1) - 1) > _ROUNDING).any()
+    ):
+        found.append("the painted shares do not sum to 1")
+    return found
+
+
+def read_groups(results: str | os.PathLike[str]) -> Groups:
+    """Verified, and in the present format. Without genotypes.nc, only those of the draws."""
+    given = Path(results).expanduser()
+    path = given / POSTERIOR_FILE if given.is_dir() else given
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. {_REMEDY}")
+    groups, pairing = _read_file(path)
     found = groups["posterior"].attrs.get("format_version") if "posterior" in groups else None
     if found is None:
-        raise InputError(f"{path}: these are not results of hdpstructure. {remedy}")
+        raise InputError(f"{path}: these are not the draws of hdpstructure. {_REMEDY}")
     check_version(path, found)
+    if pairing and (beside := path.with_name(GENOTYPES_FILE)).exists():
+        others, theirs = _read_file(beside)
+        if theirs == pairing:
+            groups |= others
+        elif path.name == POSTERIOR_FILE:
+            raise InputError(f"{beside}: it is not of the same run as {path.name}. Move it away.")
     groups = migrated(Stored.POSTERIOR, found, groups)
-    if faults := departures(groups):
-        raise InputError(f"{path}: it was changed since it was written: {faults[0]}. {remedy}")
+    if faults := departures(groups) or _wrong_sums(groups):
+        raise InputError(f"{path}: it was changed since it was written: {faults[0]}. {RESTORE}")
     return groups
 
 
@@ -70,12 +122,13 @@ def load(results: str | os.PathLike[str]) -> InferenceData:
     Parameters
     ----------
     results
-        The folder of the run, or its ``posterior.nc``.
+        The folder of the run, or its ``posterior.nc``. Files that were changed are refused.
 
     Returns
     -------
     InferenceData
-        As :func:`fit` returned it, with the totals of the painting.
+        As :func:`fit` returned it, with the totals of the painting. Without ``genotypes.nc`` beside
+        them it has only the draws.
 
     Examples
     --------

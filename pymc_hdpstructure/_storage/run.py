@@ -10,7 +10,12 @@ import xarray as xr
 
 from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure._storage.cohort import cohort_genotypes
-from pymc_hdpstructure._storage.groups import InferenceData, groups_of, observed_calls
+from pymc_hdpstructure._storage.groups import (
+    InferenceData,
+    groups_of,
+    observed_calls,
+    of_genotypes_file,
+)
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes, with_changes, without_sites
 
@@ -19,7 +24,7 @@ class Run:
     """Where chains disagree, everything here is of the first mode unless it says otherwise."""
 
     def __init__(self, groups: dict[str, xr.Dataset]) -> None:
-        if not {"posterior", "observed_data", "cohort"} <= groups.keys():
+        if "posterior" not in groups or "answers" not in groups["posterior"].attrs:
             raise InputError(
                 "This needs the whole result of hdp.fit, hdp.sample or hdp.load. That of a plain "
                 "pm.sample needs hdp.align first."
@@ -38,6 +43,7 @@ class Run:
         ]
         self.populations: list[str] = self.modes[0]["populations"]
         self.unsaved_painting: xr.Dataset | None = None
+        self.group_by: list[str] | None = None  # the sample columns to show, if they were chosen
 
     @classmethod
     def of(cls, idata: "InferenceData | Run") -> "Run":
@@ -59,6 +65,14 @@ class Run:
     def posterior(self) -> xr.Dataset:
         return self.draws_of(1)
 
+    @property
+    def _cohort(self) -> xr.Dataset:
+        return of_genotypes_file(self.groups, "cohort")
+
+    @cached_property
+    def individuals(self) -> list[str]:
+        return [str(name) for name in self.groups.get("cohort", self._draws)["individual"].values]
+
     @cached_property
     def observed(self) -> np.ndarray:
         """The calls at the modelled loci."""
@@ -67,7 +81,7 @@ class Run:
     @cached_property
     def data(self) -> Genotypes:
         """The input, with every site."""
-        return cohort_genotypes(self.groups["cohort"], self.observed)
+        return cohort_genotypes(self._cohort, self.observed)
 
     @cached_property
     def findings(self) -> dict[str, Any]:
@@ -76,7 +90,7 @@ class Run:
     @cached_property
     def excluded(self) -> np.ndarray:
         """The input sites whose calls say nothing of ancestry, as in an inversion."""
-        return np.flatnonzero(self.groups["cohort"].get("excluded", False))
+        return np.flatnonzero(self._cohort.get("excluded", False))
 
     @cached_property
     def paintable(self) -> Genotypes:
@@ -96,12 +110,12 @@ class Run:
     @property
     def dephased(self) -> bool:
         """Whether the model ignored the input's phase, for its errors."""
-        return bool(self.groups["cohort"].attrs.get("dephased"))
+        return bool(self._cohort.attrs.get("dephased"))
 
     @property
     def pruned(self) -> bool:
         """Whether the modelled loci are others than the input sites."""
-        return "calls" in self.groups["cohort"]
+        return "calls" in self._cohort
 
     @property
     def admixed(self) -> bool:
@@ -136,12 +150,12 @@ class Run:
             values = self.groups["painted"]["share"].sel(population=names).values
         else:
             values = draws["ancestry"].values.mean(axis=(0, 1), dtype=np.float64)
-        index = pd.Index(self.data.individuals, name="individual")
+        index = pd.Index(self.individuals, name="individual")
         return pd.DataFrame(values, index, pd.Index(names, name="population"))
 
     def rows(self, individuals: Any) -> np.ndarray:
         """The rows of one individual or of several, by name; of everyone for None."""
-        names = self.data.individuals
+        names = self.individuals
         if individuals is None:
             return np.arange(len(names))
         wanted = [str(name) for name in np.atleast_1d(np.array(individuals, dtype=object))]

@@ -4,14 +4,16 @@ Users' files depend on these strings. Code may rename its own fields freely, sin
 file only through this module. To change anything here, raise `FORMAT_VERSION` and migrate.
 """
 
+import json
 from collections.abc import Callable, Mapping
 from enum import Enum, StrEnum, auto
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from pymc_hdpstructure._storage.privacy import with_base_names
 from pymc_hdpstructure.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Record = TypeVar("Record")
 
@@ -33,8 +35,11 @@ def _keys(unchanged: str, **renamed: str) -> Keys:
 # A folder of results
 
 POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE = "posterior.nc", "summary.json", "report.html"
+GENOTYPES_FILE, RECORD_FILE = "genotypes.nc", "written.json"
 LEVELS, TREE_FILE = "levels", "tree.nwk"  # each level's K2.tsv is like admixture.tsv
 CHECKPOINT, STATE_FILE, PAINTING_FILE = "checkpoint", "state.zip", "painting.zip"
+GROWING_TABLES = "tables"  # in the checkpoint
+LOCK_FILE, BEGUN_FILE, SCRATCH = ".lock", ".begun", ".unfinished"
 _TRACTS = "sample", "copy", "chrom", "start", "end", "population", "probability"
 TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may follow
     "admixture.tsv": ("sample",),
@@ -48,6 +53,14 @@ TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may f
     "intervals.tsv": ("sample", "population", "lower", "upper"),
     "quality.tsv": ("sample", "calls", "misfit", "z", "flagged"),
 }
+# What a command may write, and so must find free before it starts. # is any number.
+_EVERY_RESULT = SUMMARY_FILE, "admixture.tsv", "samples.tsv", "tracts.tsv", "rephased_tracts.tsv"
+FILES_OF_PAINTING = (*_EVERY_RESULT, "intervals.tsv", "quality.tsv")
+FILES_OF_RUN = (
+    *(*_EVERY_RESULT, POSTERIOR_FILE, GENOTYPES_FILE, REPORT_FILE, TREE_FILE),
+    *("frequencies.tsv", "inbreeding.tsv", "relatives.tsv", "regions.tsv"),
+    *("admixture.answer#.tsv", f"{LEVELS}/K#.tsv"),
+)
 SUMMARY_KEYS = (
     *("format_version", "n_populations", "converged", "message", "shares", "groups", "admixed"),
     *("r", "r_is_date", "r_caveat", "alpha", "alpha0", "discount", "c", "location_effect"),
@@ -61,7 +74,7 @@ PAINTED_KEYS = "n_samples", "shares", "n_flagged", "matched_by", "sites", "notes
 
 
 class Group(NamedTuple):
-    """Of posterior.nc: the names that it always has, and those that it may have."""
+    """Of a result: the names that it always has, and those that it may have."""
 
     variables: str
     optional: str | None = None  # None if a user's model may add any
@@ -90,6 +103,11 @@ GROUPS = {
         "share site_share likeliest runner_up percent row left right", "frequency copies", "unit"
     ),
 }
+# posterior.nc has only these, and of constant_data only what describes the loci. Every other
+# group, whoever made it, may tell of calls or sample columns and goes to genotypes.nc.
+GROUPS_OF_DRAWS = "posterior", "sample_stats", "log_likelihood", "painted"
+CONSTANTS_OF_LOCI = "gap", "n_alleles"
+PAIRING = "digest_of_draws"  # an attribute of both files, which shows that they belong together
 
 # A checkpoint
 
@@ -174,7 +192,17 @@ def _from_format_1(kind: Stored, stored: dict[str, Any]) -> dict[str, Any]:
     return stored | {"versions": {}}
 
 
-_MIGRATIONS = {1: _from_format_1}  # each leads to the next version
+def _from_format_2(kind: Stored, stored: dict[str, Any]) -> dict[str, Any]:
+    if kind is Stored.POSTERIOR:
+        attributes = stored["posterior"].attrs
+        settings = with_base_names(json.loads(attributes.get("settings", "{}")))
+        attributes |= {"format_version": 3, "settings": json.dumps(settings)}
+    if kind is Stored.STATE:
+        stored["content"]["identity"].setdefault(Identity.BEGUN_IN, 2)
+    return stored
+
+
+_MIGRATIONS = {1: _from_format_1, 2: _from_format_2}  # each leads to the next version
 
 
 def check_version(path: Path, version: int) -> None:
@@ -193,7 +221,7 @@ def migrated(kind: Stored, version: int, stored: dict[str, Any]) -> dict[str, An
 
 
 def departures(groups: Mapping[str, Any]) -> list[str]:
-    """The names that these groups of posterior.nc lack, or have and should not."""
+    """The names that these groups of a result lack, or have and should not."""
     found = []
     for name in GROUPS.keys() & groups.keys():
         schema, variables = GROUPS[name], set(groups[name].data_vars)

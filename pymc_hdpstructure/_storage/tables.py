@@ -73,13 +73,19 @@ def sample_table(names: list[str], columns: dict[str, list[str]]) -> pd.DataFram
     return table
 
 
+def read_texts(path: Path, headings: list[str] | None = None) -> dict[str, list[str]]:
+    """The columns of a table that `write_table` wrote."""
+    table = pd.read_csv(path, sep="\t", dtype=str, na_filter=False, usecols=headings)
+    return table.rename(columns=as_written).map(as_written).to_dict("list")
+
+
 def write_json(path: Path, content: dict[str, Any]) -> None:
     text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8")
 
 
 def table_group(rows: list[tuple], name: str) -> xr.Dataset:
-    """A table as a group of posterior.nc, with its text as objects."""
+    """A table as a group of a result, with its text as objects."""
     columns = zip(TABLE_COLUMNS[name], zip(*rows, strict=True), strict=True)
     return xr.Dataset(
         {

@@ -19,13 +19,19 @@ class Group(NamedTuple):
     rows: np.ndarray
 
 
+def shown_columns(run: Run) -> list[str]:
+    """Unless others were chosen, only the likeliest, since any other may be private."""
+    if run.group_by is not None:
+        return run.group_by
+    return list(groupings(run.data.sample_columns))[:1] if "cohort" in run.groups else []
+
+
 def _labels(run: Run, proportions: pd.DataFrame, group: Any) -> list[str]:
-    columns = run.data.sample_columns
-    group = next(iter(groupings(columns)), False) if group is None else group
+    group = next(iter(shown_columns(run)), False) if group is None else group
     if group is False:
         return proportions.idxmax(axis=1).tolist()
     if isinstance(group, str):
-        if group not in columns:
+        if group not in (columns := run.data.sample_columns):
             have = f"They are {some_quoted(list(columns))}" if columns else "There are none"
             raise InputError(f"There is no sample column {group!r}. {have}.")
         return columns[group]

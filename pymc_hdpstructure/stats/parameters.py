@@ -37,8 +37,12 @@ def summary(idata: InferenceData, **options: Any) -> pd.DataFrame:
     """
     groups = groups_of(idata)
     posterior = groups["posterior"]
-    n_loci = {calls.shape[2] for calls in groups["observed_data"].values() if calls.ndim == 3}
-    unaligned = set() if "cohort" in groups else {str(dim) for dim in posterior.dims}
+    aligned = "answers" in posterior.attrs
+    if aligned:
+        n_loci = {posterior["theta"].shape[3]}
+    else:
+        n_loci = {calls.shape[2] for calls in groups["observed_data"].values() if calls.ndim == 3}
+    unaligned = set() if aligned else {str(dim) for dim in posterior.dims}
     by_slot = {dim for dim in unaligned if dim.endswith("population")}
     names = [
         name

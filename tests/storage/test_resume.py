@@ -13,7 +13,7 @@ import pymc_hdpstructure as hdp
 from pymc_hdpstructure._mcmc import schedule
 from pymc_hdpstructure._mcmc.sampler import Sampler
 from pymc_hdpstructure._storage.checkpoint import Checkpoint
-from pymc_hdpstructure._storage.folder import locked
+from pymc_hdpstructure._storage.lock import locked
 
 DATA = two_way_cohort(20, 120).genotypes
 

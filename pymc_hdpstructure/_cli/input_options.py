@@ -61,7 +61,7 @@ def add_input_options(command: argparse.ArgumentParser, site_filters: bool = Tru
     add("--ploidy", type=int, metavar="N", help="copies of each locus in an individual")
     add("--rows", choices=("samples", "loci"), help="what the rows of a table are")
     add("--label-columns", metavar="TITLES", help="columns that hold no calls, by title or number")
-    add("--missing", metavar="MARK", help="what stands for a missing call")
+    add("--missing", action="append", metavar="MARK", help="a missing call's mark; may be repeated")
     add("--encoding", metavar="NAME", help="the code page of text that is not Unicode, e.g. cp1252")
     add = group.add_mutually_exclusive_group().add_argument
     add("--phased", action="store_const", const=True, help="each copy is one haplotype")

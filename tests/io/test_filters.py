@@ -63,7 +63,7 @@ def test_samples_are_kept_or_dropped_by_name(vcf, tmp_path):
     data = read(vcf, keep=write(tmp_path / "keep", "7\nc d\na\n"), drop="a")
     assert (data.individuals, data.alleles.min()) == (["c d"], 1)
     assert data.set_aside["samples"] == {"not in --keep": 1, "in --drop": 1}
-    assert noted(data, "the genotypes lack: '7'")
+    assert noted(data, "1 sample that the genotypes lack.")
 
 
 @seeded

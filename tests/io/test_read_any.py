@@ -100,7 +100,7 @@ def test_a_line_over_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(files, "MAX_LINE", 9)
     assert read(write(tmp_path / "x", "id,L1\nabcde,A/G\nb,A/A\n")).n_individuals == 2
     path = write(tmp_path / "x", "id,L1\nabcdef,A/G\nb,A/A\n")
-    assert "line 2: the line is over the 9 characters allowed" in refusal(path)
+    assert "line 2: the line is over the limit of 9 characters" in refusal(path)
 
 
 @pytest.mark.parametrize(

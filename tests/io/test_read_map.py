@@ -135,7 +135,10 @@ def test_loci_without_positions_are_found_by_name_or_by_row(tmp_path):
     assert [names[0] for names in data.allele_names] == list("3751")
     assert read(write(tmp_path / "x.str", rows), genetic_map).loci == list("abcd")
     unknown = write(tmp_path / "x.str", "d a c z\n" + rows)
-    assert "0 rows for locus 'z'" in refusal(unknown, genetic_map)
+    data = read(unknown, genetic_map)
+    assert (data.loci[-1], data.distances[-1]) == ("z", np.inf)
+    assert noted(data, "The map lacks 1 of the loci: 'z'")
+    assert "no locus of" in refusal(write(tmp_path / "y.str", "w x y z\n" + rows), genetic_map)
     nameless = write(tmp_path / "m", "7 1000 0.5\n7 2000 0.7\n")
     assert "names no markers" in refusal(unknown, nameless)
 

@@ -52,9 +52,11 @@ def test_names_and_values_stay_as_they_are(tmp_path_factory, order, mark, headed
 def test_what_did_not_match_is_named(tmp_path):
     data = joined(tmp_path, "zed N\n7 S\nb N\n", names=("007", "b"))
     assert data.sample_columns == {"group": ["", "N"]}
-    assert noted(data, "2 samples that the genotypes lack: 'zed', '7'")
+    assert noted(data, "2 samples that the genotypes lack.")
+    assert not noted(data, "zed")
+    assert not noted(data, "'7'")
     assert noted(data, "no row for 1 sample, whose columns are left empty: '007'")
-    assert noted(data, "it has '7' for '007'")
+    assert noted(data, "it spells '007' in another way")
 
 
 def test_a_column_of_group_numbers_is_not_taken_for_the_names(tmp_path):

@@ -1,6 +1,7 @@
 """The options with which a user declares what a file leaves ambiguous."""
 
 import codecs
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 
@@ -28,7 +29,7 @@ class Hints:
     ploidy: int | None = None
     phased: bool | None = None
     likelihoods: bool | None = None
-    missing: str | int | None = None  # the mark of a missing call
+    missing: str | int | Sequence[str | int] | None = None  # the marks of a missing call
     encoding: str | None = None
     rows: str | None = None  # "samples" or "loci"
     label_columns: tuple[str, ...] = ()  # titles, or numbers from 1
@@ -39,6 +40,8 @@ class Hints:
             object.__setattr__(self, "format", str(self.format).lower())
             if self.format not in FORMATS:
                 raise InputError(f"--format cannot be {self.format!r}. Give {', '.join(FORMATS)}.")
+        if len(marks := self.missing_words) < 2:
+            object.__setattr__(self, "missing", marks[0] if marks else None)
         if self.rows not in (None, "samples", "loci"):
             raise InputError(f"--rows cannot be {self.rows!r}. Give samples or loci.")
         if self.ploidy is not None and not (
@@ -66,9 +69,10 @@ class Hints:
                 ) from None
 
     @property
-    def missing_word(self) -> str | None:
+    def missing_words(self) -> tuple[str, ...]:
         """`missing` as a file would write it."""
-        return None if self.missing is None else str(self.missing).strip()
+        marks = self.missing if isinstance(self.missing, list | tuple | set) else [self.missing]
+        return tuple(str(mark).strip() for mark in marks if mark is not None)
 
 
 def follow_hints(panel: Panel, hints: Hints) -> Panel:

@@ -110,7 +110,7 @@ def _values(
     values = np.full((len(words), 2), MISSING, np.int16)
     digits = np.zeros(len(words), np.uint8)  # 0 for a missing call, whose width is free
     for code, word in enumerate(words):
-        if word == hints.missing_word or word == "0":
+        if word in (*hints.missing_words, "0"):
             continue
         if not re.fullmatch(r"[0-9]{2,4}|[0-9]{6}", word):
             row, locus = np.argwhere(codes == code)[0]

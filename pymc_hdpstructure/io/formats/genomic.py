@@ -12,7 +12,7 @@ from pymc_hdpstructure.io.formats.eigenstrat import reader as eigenstrat
 from pymc_hdpstructure.io.formats.plink import bed, ped, pgen
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.text import companions
-from pymc_hdpstructure.io.text.files import head, preview
+from pymc_hdpstructure.io.text.files import COMMENTS, head, loose_fields, preview, separators
 
 READERS: dict[str, Callable[[Path, Hints], Panel]] = {
     "vcf": vcf.read_vcf,
@@ -83,6 +83,6 @@ def _first_row(text: str) -> list[str]:
     found = re.search(r"(?m)^(?!#|sep=).*[^\s,;].*(\n?)", text)
     if found is None:
         return []
-    line = found[0].replace('"', "").strip(" \t\n,;")
-    fields = re.split(r" *\t *" if line.count("\t") > line.count(" ") else r"[\s,;]+", line)
+    whole = (line for line in text.splitlines() if line.strip() and not line.startswith(COMMENTS))
+    fields = loose_fields(found[0].replace('"', ""), separators(whole)[0])
     return fields if found[1] or len(fields) < 100 else fields[:-1]

@@ -46,7 +46,7 @@ def read_haps(path: Path, hints: Hints) -> Panel:
     sample_path = required(path, *SAMPLE_SUFFIXES)
     samples, haploid = _read_samples(sample_path)
     n = len(samples.names)
-    codes = _CALLS if hints.missing is None else _CALLS | {str(hints.missing): MISSING}
+    codes = _CALLS | dict.fromkeys(hints.missing_words, MISSING)
     codes = codes | {f"{label}*": code for label, code in codes.items()}
     calls, phase, found = SiteCalls(path), PhaseEvidence(n), []
     ploidy = 0

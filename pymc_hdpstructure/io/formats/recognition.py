@@ -7,24 +7,17 @@ from pathlib import Path
 from pymc_hdpstructure.io.cohort.hints import TABLES, Hints, follow_hints
 from pymc_hdpstructure.io.formats import genepop, genomic, ms
 from pymc_hdpstructure.io.formats.dialects import DIALECTS
-from pymc_hdpstructure.io.formats.structure.mainparams import has_mainparams
+from pymc_hdpstructure.io.formats.structure.mainparams import find_mainparams
 from pymc_hdpstructure.io.formats.structure.reader import read_structure
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.tables.grid import Grid
 from pymc_hdpstructure.io.tables.plain import read_table
 from pymc_hdpstructure.io.tables.recognition import is_table
 from pymc_hdpstructure.io.tables.sheet import find_header
-from pymc_hdpstructure.io.text.files import (
-    COPY_AGAIN,
-    Row,
-    decoded_as,
-    fault,
-    head,
-    lines,
-    preview,
-    rows,
-)
-from pymc_hdpstructure.io.text.grids import ZIP_MAGIC, filled, text_rows, workbook_rows
+from pymc_hdpstructure.io.text import files
+from pymc_hdpstructure.io.text.files import COPY_AGAIN, ZIP_MAGIC, Row, fault
+from pymc_hdpstructure.io.text.grids import filled, text_rows, workbook_rows
+from pymc_hdpstructure.io.text.limits import check_size
 
 _CONVERT = "Convert it to VCF or to a table."
 # Files that people will try, and that must not fall through to STRUCTURE's loose format.
@@ -45,11 +38,13 @@ _MARKED = {"genepop": genepop.read_genepop, "ms": ms.read_ms}
 
 def read_panel(path: Path, hints: Hints) -> Panel:
     """The calls in a file, in its own order."""
-    with decoded_as(hints.encoding):
+    with files.decoded_as(hints.encoding):
         main = genomic.main_file(path, hints.format)
         if hints.format is None or hints.format in genomic.READERS:
             kind = genomic.recognise(main)
             if chosen := hints.format or kind:
+                if chosen == "ped" and len(hints.missing_words) > 1:
+                    raise fault(path, "a .ped has one mark for missing calls. Give --missing once.")
                 return genomic.READERS[chosen](main if chosen == kind else path, hints)
         elif hints.format not in DIALECTS:
             main = path
@@ -57,15 +52,16 @@ def read_panel(path: Path, hints: Hints) -> Panel:
 
 
 def _read_other(path: Path, hints: Hints) -> Panel:
-    start = head(path)
+    start = files.head(path)
     if not start:
         raise fault(path, f"the file is empty. {COPY_AGAIN}")
+    check_size(path, "table")
     if start.startswith(ZIP_MAGIC):
         notes: list[str] = []
         panel = _read_grid(Grid(path, lambda: workbook_rows(path, notes), hints, workbook=True))
         panel.notes += notes
         return panel
-    text = preview(start).lstrip()
+    text = files.preview(start).lstrip()
     others = [what for mark, what in _OTHER_BYTES.items() if re.match(mark, start)]
     others += [what for mark, what in _OTHER_TEXT.items() if re.match(mark, text, re.I)]
     if others:
@@ -78,7 +74,7 @@ def _read_other(path: Path, hints: Hints) -> Panel:
 def _marked_format(path: Path) -> str | None:
     """The formats that have a line of their own, which any number of other lines may precede."""
     after_pop = False
-    for _, text in lines(path, titled=True):
+    for _, text in files.lines(path, titled=True):
         if after_pop and genepop.SAMPLE.match(text):
             return "genepop"
         if ms.SEGSITES.match(text):
@@ -99,11 +95,11 @@ def _read_grid(grid: Grid) -> Panel:
         return DIALECTS[kind][1](grid)
     header = find_header(grid.first)
     if kind is None and (
-        laid_out or (not has_mainparams(path) and is_table(grid.first, header, hints))
+        laid_out or (not find_mainparams(path).binding and is_table(grid.first, header, hints))
     ):
         kind = "table"
     if kind not in TABLES:
-        cells = (lambda: _trimmed(grid.rows())) if grid.workbook else lambda: rows(path)
+        cells = (lambda: _trimmed(grid.rows())) if grid.workbook else lambda: files.rows(path)
         return read_structure(path, hints, cells)
     panel = read_table(grid.sheet(header), hints)
     if header:

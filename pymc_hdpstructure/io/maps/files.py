@@ -12,6 +12,7 @@ from pymc_hdpstructure.io.maps.columns import Roles, column_of, find_roles, gene
 from pymc_hdpstructure.io.maps.genetic_map import by_chromosome, plain_name
 from pymc_hdpstructure.io.panel import Sites
 from pymc_hdpstructure.io.text.files import Row, fault, rows, without_thousands
+from pymc_hdpstructure.io.text.limits import check_size
 
 _ROWS_PER_BLOCK = 5000
 _CHROMOSOME_IN_NAME = re.compile(
@@ -43,6 +44,7 @@ def read_maps(paths: Sequence[Path], chromosomes: Sequence[str]) -> list[Genetic
 
 
 def _read_map(path: Path, chromosomes: Sequence[str], alone: bool) -> GeneticMap:
+    check_size(path, "map")
     stream = rows(path)
     roles, first_rows = find_roles(path, _next_block(stream))
     of_chromosome, of_id = column_of(roles, "chr"), column_of(roles, "id")

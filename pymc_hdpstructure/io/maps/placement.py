@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from pymc_hdpstructure._findings.notes import DistanceNote
-from pymc_hdpstructure._findings.phrases import counted, some
+from pymc_hdpstructure._findings.phrases import counted, some, some_quoted
 from pymc_hdpstructure.genotypes import Genotypes, with_changes
 from pymc_hdpstructure.io.maps.checks import Coverage, check_build, check_unit
 from pymc_hdpstructure.io.maps.files import GeneticMap
@@ -55,14 +55,18 @@ def look_up_sites(panel: Panel, maps: Sequence[GeneticMap]) -> None:
         )
     else:
         times, row = Counter(ids), {name: j for j, name in enumerate(ids)}
-        for name in panel.loci:
-            if times[name] != 1:
-                raise fault(
-                    path,
-                    f"the map has {times[name]} rows for locus {name!r} of {panel.path.name}. "
-                    "Give one row for each locus, on chromosome 0 if its place is unknown.",
-                )
-        found = [row[name] for name in panel.loci]
+        if twice := [name for name in panel.loci if times[name] > 1]:
+            problem = f"the map has several rows for {some_quoted(twice)} of {panel.path.name}."
+            raise fault(path, f"{problem} Give each locus one row at most.")
+        if len(lacking := [name for name in panel.loci if name not in row]) == n_loci:
+            problem = f"the map has no locus of {panel.path.name}, such as {some_quoted(lacking)}."
+            raise fault(path, f"{problem} It has {some_quoted(ids)}. Spell them the same.")
+        if lacking:
+            note = f"The map lacks {len(lacking):,} of the loci: {some_quoted(lacking)}."
+            panel.notes.append(DistanceNote(note))
+        nowhere = Sites(path, np.array(["0"]), np.zeros(1, np.int64), np.zeros(1))
+        markers = Sites.joined([markers, nowhere])
+        found = [row.get(name, n_markers) for name in panel.loci]
     if panel.distances is not None:
         panel.notes.append(DistanceNote("The map replaces the file's own distances."))
     panel.sites = markers.take(np.array(found))

@@ -16,6 +16,7 @@ from pymc_hdpstructure.io.maps.genetic_map import (
     numbered_sex_chromosomes,
 )
 from pymc_hdpstructure.io.text.files import fault, lines
+from pymc_hdpstructure.io.text.limits import check_size
 
 Regions = str | int | os.PathLike[str] | Iterable[str | int | os.PathLike[str]]
 
@@ -95,6 +96,7 @@ def _in_text(text: str, where: str) -> Iterator[Region]:
 
 def _in_file(path: Path) -> Iterator[Region]:
     """As in bcftools, only the name of a file says that its starts count from 0."""
+    check_size(path, "sheet or list")
     is_bed = ".bed" in (suffix.lower() for suffix in path.suffixes[-2:])
     for index, (line, text) in enumerate(lines(path, ignore=("#", "track ", "browser "))):
         chromosome, *rest = re.split(r"[\s,;]+", text.strip(" \t\n,;"))

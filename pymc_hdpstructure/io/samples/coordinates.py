@@ -10,10 +10,12 @@ from pymc_hdpstructure.io.samples.columns import NO_NUMBER
 
 # Each axis's titles, its letters for positive and negative degrees, and its limits.
 _AXES = (r"lon|long|lng|longitude", "EW", (-180, 360)), (r"lat|latitude", "NS", (-90, 90))
-_TITLE = r"(decimal[ _.]?)?({})([ _.]*\(?(dd|deg|degrees|dec|decimal|wgs84|°[NE]?)\)?)?"
+_UNIT = r"dd|deg|degrees|dec|decimal|wgs84|°?[NE]|°"
+_TITLE = rf"(decimal[ _.]?|gps[ _.]?)?({{}})([ _.]*[(\[]?({_UNIT})[)\]]?)*\.?"
+_PART = r"(\d+(?:[.,]\d*)?)"
 _DEGREES = re.compile(
-    r"""([-+−]?)(\d+(?:[.,]\d*)?)\s*(?:[°º]\s*(?:([\d.,]+)\s*['′’]\s*(?:([\d.,]+)\s*["″”])?)?)?"""
-    r"\s*([NSEW]?)",
+    rf"([NSEW]?)\s*([-+−]?)(\d+(?:[.,]\d*)?(?:E[-+]?\d+)?)"
+    rf"(?:[°º˚:\s]+{_PART}(?:['′’:\s]+{_PART})?)?[°º˚'′’\"″”\s]*([NSEW]?)",
     re.I,
 )
 
@@ -31,13 +33,15 @@ def _degrees(cell: str, letters: str) -> float:
     """Infinite for what is none."""
     if cell in NO_NUMBER:
         return np.nan
-    if not (match := _DEGREES.fullmatch(cell)) or match[5].upper() not in letters:
+    if not (match := _DEGREES.fullmatch(cell)):
         return np.inf
-    try:
-        parts = [float((part or "0").replace(",", ".")) for part in match.groups()[1:4]]
-    except ValueError:
+    side = (match[1] + match[6]).upper()
+    parts = [float((part or "0").replace(",", ".")) for part in match.groups()[2:5]]
+    # 54°30" is not 54°30', and in 54.5 30 the second number is not minutes.
+    skipped = match[4] and ((not match[5] and re.search('["″”]', cell)) or parts[0] % 1)
+    if side not in ("", *letters) or max(parts[1:]) > 60 or skipped:
         return np.inf
-    negative = match[1] in ("-", "−") or match[5].upper() == letters[1]
+    negative = match[2] in ("-", "−") or side == letters[1]
     return (parts[0] + parts[1] / 60 + parts[2] / 3600) * (-1 if negative else 1)
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 
 from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure._storage.formulas import as_written
-from pymc_hdpstructure.io.text.files import Row, fault, head, lines
-from pymc_hdpstructure.io.text.grids import ZIP_MAGIC, text_rows, trimmed, workbook_rows
+from pymc_hdpstructure.io.text.files import ZIP_MAGIC, Row, fault, head, lines
+from pymc_hdpstructure.io.text.grids import text_rows, trimmed, workbook_rows
+from pymc_hdpstructure.io.text.limits import check_size
 
 _STRUCTURE_ROW = re.compile(r"\s*\d+\s+(?:(\S+)\s+)?\(\s*\d+\)[\s\d-]*:([\d.\s]+)")
 _STRUCTURE_LABEL = 11  # characters that it keeps of a name
@@ -23,6 +24,7 @@ def read_q(path: Path, individuals: Sequence[str]) -> pd.DataFrame:
 
     The file is a bare matrix in that order, a table with names, or STRUCTURE's output.
     """
+    check_size(path, "sheet or list")
     if head(path).startswith(ZIP_MAGIC):
         rows = trimmed(workbook_rows(path, []))
     else:

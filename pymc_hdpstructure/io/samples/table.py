@@ -2,16 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 from pymc_hdpstructure._findings.phrases import counted, some_quoted
 from pymc_hdpstructure._storage.formulas import as_text
-from pymc_hdpstructure.io.text.files import Row, fault, head, records, split
-from pymc_hdpstructure.io.text.grids import ZIP_MAGIC, trimmed, workbook_rows
+from pymc_hdpstructure.io.text.files import ZIP_MAGIC, Row, fault, head, records, separators, split
+from pymc_hdpstructure.io.text.grids import filled, workbook_rows
+from pymc_hdpstructure.io.text.limits import check_size
 
+MAX_CELLS = 10_000_000
 _MAX_TITLE_ROWS = 10
 _HEADING_OF_NAMES = re.compile(
     r"(?i)#?\s*(i?id|names?|label|(sample|indiv(idual)?|indv?|specimen|subject|accession)s?"
@@ -28,7 +30,7 @@ class Samples(Protocol):
 @dataclass
 class SampleTable:
     path: Path
-    separator: str
+    separator: str | None
     header: list[str] | None
     key: int  # the column of names
     rows: list[Row]
@@ -109,33 +111,38 @@ def note_strangers(table: SampleTable, individuals: Sequence[str], notes: list[s
     """The names that are no sample's. They are no error, as one table serves many cohorts."""
     known = set(individuals)
     if strangers := [name for name in dict.fromkeys(table.names) if name not in known]:
-        notes.append(
-            f"{table.path.name} names {counted(len(strangers), 'sample')} that the genotypes "
-            f"lack: {some_quoted(strangers)}."
-        )
+        # Notes end up in the report, which must not name people who are not in the study.
+        count = counted(len(strangers), "sample")
+        notes.append(f"{table.path.name} names {count} that the genotypes lack.")
     return strangers
 
 
-def _splittings(path: Path) -> Iterator[tuple[str, list[Row]]]:
+def _splittings(path: Path) -> Iterator[tuple[str | None, list[Row]]]:
     """The rows under each separator that the file may have."""
+    check_size(path, "sheet or list")
     if head(path).startswith(ZIP_MAGIC):
-        yield "\t", trimmed(workbook_rows(path, []))
+        yield "\t", _within_limit(path, workbook_rows(path, []))
         return
     text = [(number, line.strip("\n")) for number, line in records(path, ignore=("##", "sep="))]
-    for mark in "\t;,":
-        if 2 * sum(mark in line for _, line in text) >= len(text):
-            yield mark, _split(text, mark)
     bare = [(number, line.strip().rstrip(",;")) for number, line in text]
+    for mark in filter(None, separators(line for _, line in text)):
+        yield mark, _within_limit(path, ((number, split(line, mark)) for number, line in text))
     if any(" " in line for _, line in bare):
-        yield " ", _split(bare, None)
+        yield None, _within_limit(path, ((number, split(line, None)) for number, line in bare))
         # Names with spaces in them, and a group as the last word.
-        yield " ", [(number, line.rsplit(maxsplit=1)) for number, line in bare]
-    yield "\t", _split(bare, "\t")
+        yield None, [(number, line.rsplit(maxsplit=1)) for number, line in bare]
+    yield "\t", _within_limit(path, ((number, split(line, "\t")) for number, line in bare))
 
 
-def _split(text: list[tuple[int, str]], separator: str | None) -> list[Row]:
-    rows = trimmed((number, split(line, separator)) for number, line in text)
-    return [(number, cells) for number, cells in rows if cells]
+def _within_limit(path: Path, rows: Iterable[Row]) -> list[Row]:
+    kept, width = list[Row](), 0
+    for line, cells in rows:
+        if end := filled(cells):
+            kept.append((line, cells[:end]))
+        if len(kept) * (width := max(width, end)) > MAX_CELLS:
+            problem = f"the sheet is over the limit of {MAX_CELLS:,} cells."
+            raise fault(path, f"{problem} Keep only the rows and columns that you need.", line)
+    return kept
 
 
 def _name(cells: list[str], key: int, known: set[str]) -> str:
@@ -207,7 +214,7 @@ def _headings(table: SampleTable) -> dict[int, str]:
         header = ["", *header]  # as R writes row names
     # Between spaces, a longer row may hold a name such as New Guinea, and not another column.
     usual = min((n for n in widths if n > table.key + 1), default=max(widths))
-    width = len(header) or (usual if table.separator == " " else max(widths))
+    width = len(header) or (usual if table.separator is None else max(widths))
     for line, cells in table.rows:
         if len(cells) > width:
             problem = f"the row has {len(cells)} fields, but the table has {width} columns."
@@ -249,8 +256,8 @@ def _near_miss(lacking: list[str], strangers: list[str]) -> str:
     def loosely(name: str) -> str:
         return re.sub(r"[\W_]", "", name).casefold().lstrip("0")
 
-    spelled = {loosely(name): name for name in strangers}
+    spelled = {loosely(name) for name in strangers}
     for name in lacking:
         if loosely(name) in spelled:
-            return f" Names must agree exactly: it has {spelled[loosely(name)]!r} for {name!r}."
+            return f" Names must agree exactly: it spells {name!r} in another way."
     return ""

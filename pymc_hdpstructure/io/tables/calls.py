@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,12 @@ from pymc_hdpstructure.io.tables.sheet import Sheet
 from pymc_hdpstructure.io.text.coding import label_order, mark_padding, number_alleles
 
 _NOT_A_CALL = "is not a call like the others. Correct it, or give --missing if it means missing."
+_KNOWN_CAUSES = {
+    r"\d\d?[-/.]\d\d?[-/.]20\d\d|\d{4}-\d\d-\d\d.*|\d\d?-[A-Z][a-z]{2}|[A-Z][a-z]{2}-\d\d": (
+        "is a date, as a spreadsheet makes of calls like 8/10. Import the calls again as text."
+    ),
+    r"INF-\*?\d+|LNF|NIPH(EM)?": "is chewBBACA's. Give the table that its ExtractCgMLST writes.",
+}
 _REPEAT_PARTS = 0, 0.1, 0.2, 0.3
 _ALLOWED = {
     Kind.SEPARATED: [Kind.SEPARATED, Kind.NUMBER, Kind.LETTER],
@@ -53,7 +59,7 @@ def read_spelled(
     if wrong := [code for code, alleles in spelled.items() if alleles is None]:
         raise sheet.refuse(wrong, _NOT_A_CALL)
     listed: Listed = {code: alleles for code, alleles in spelled.items() if alleles}
-    return _from_alleles(sheet, listed, loci, rows, 1, style, "")
+    return _from_alleles(sheet, listed, loci, rows, 1, style, ("",))
 
 
 def run_together(sheet: Sheet, digits: int, loci: list[str] | None) -> Calls:
@@ -74,10 +80,13 @@ def read_calls(
     words, single = {code: sheet.words[code] for code in sheet.called()}, rows * columns == 1
     if kind in (Kind.LETTER, Kind.LETTERS):  # 0 and -9 among letters
         words = {code: word for code, word in words.items() if not re.fullmatch(r"0+|-\d+", word)}
+    for pattern, cause in _KNOWN_CAUSES.items():
+        if wrong := [code for code, word in words.items() if re.fullmatch(pattern, word)]:
+            raise sheet.refuse(wrong, cause)
     wrong = [code for code in words if sheet.kinds[code] not in _ALLOWED.get(kind, [kind])]
     # A repeat count may end in part of a repeat, as 9.3 does.
     numbers = {code: value(w) for code, w in words.items() if sheet.kinds[code] == Kind.NUMBER}
-    if wrong := wrong or [c for c, x in numbers.items() if round(x % 1, 6) not in _REPEAT_PARTS]:
+    if wrong := wrong + [c for c, x in numbers.items() if round(x % 1, 6) not in _REPEAT_PARTS]:
         raise sheet.refuse(wrong, _NOT_A_CALL)
 
     inbred = kind == Kind.LETTER and (hints.ploidy == 2 or hints.format == "genotypes")
@@ -89,7 +98,14 @@ def read_calls(
         style = "a genotype in each cell"
     else:
         style = "one allele in each cell"
-    calls = _from_alleles(sheet, listed, loci, rows, columns, style, hints.missing_word)
+    if columns == 2:
+        one, two = sheet.codes[:, ::2], sheet.codes[:, 1::2]
+        called = np.isin(one, list(words))
+        if (lone := called & (two == 0)).any() and not (called & (one == two)).any():
+            sheet = replace(sheet, codes=sheet.codes.copy())
+            sheet.codes[:, 1::2][lone] = one[lone]
+            style += " (as no call has one allele twice, a single allele is a homozygote)"
+    calls = _from_alleles(sheet, listed, loci, rows, columns, style, hints.missing_words)
     if kind == Kind.LETTER and single and not coded and hints.ploidy is None:
         calls.notes.append("The samples are taken to be haploid. For inbred lines give --ploidy 2.")
     mixed = [words[code] for code, alleles in listed.items() if len(set(alleles)) > 1]
@@ -97,21 +113,27 @@ def read_calls(
     return calls
 
 
-def read_dosages(sheet: Sheet, hints: Hints) -> Calls:
+def read_dosages(sheet: Sheet, hints: Hints, any_scale: bool = False) -> Calls:
+    """With `any_scale`, the three genotypes may be -1, 0 and 1, or 0, 0.5 and 1."""
     ploidy, notes, codes = hints.ploidy or 2, [], sheet.called()
-    if words := [code for code in codes if sheet.kinds[code] != Kind.NUMBER]:
-        raise sheet.refuse(
-            words, "is not a dosage. Correct it, or give --missing or --format table."
-        )
     numbers = np.full(len(sheet.words), np.nan)
-    numbers[codes] = [value(sheet.words[code]) for code in codes]
+    numbers[codes] = [
+        value(sheet.words[c]) if sheet.kinds[c] == Kind.NUMBER else np.inf for c in codes
+    ]
+    seen = sorted(set(numbers[codes].tolist()) - {-9, 9})
+    if any_scale and ploidy == 2 and seen in ([-1, 0, 1], [0, 0.5, 1]):
+        numbers = np.where(np.isin(numbers, seen), np.searchsorted(seen, numbers), numbers)
+        notes.append(
+            f"The only values are {seen[0]:g}, {seen[1]:g} and 1, so {seen[1]:g} is read as the "
+            "heterozygote. If one of them means missing, give it to --missing."
+        )
     marks = (numbers == -1) | (numbers == -9) | ((numbers == 9) & (ploidy < 8))
-    if hints.missing_word is None and marks.any():
+    if not hints.missing_words and marks.any():
         notes.append(f"Read as missing: {', '.join(f'{x:g}' for x in np.unique(numbers[marks]))}.")
         numbers = np.where(marks, np.nan, numbers)
     if (wrong := (numbers < 0) | (numbers > ploidy)).any():
-        problem = f"is not a dosage from 0 to {ploidy}. Correct it, or give --ploidy or --missing."
-        raise sheet.refuse(np.flatnonzero(wrong), problem)
+        remedy = "Correct it, or give --ploidy or --missing, or --format table if it is a call."
+        raise sheet.refuse(np.flatnonzero(wrong), f"is not a dosage from 0 to {ploidy}. {remedy}")
     whole = np.rint(numbers)
     unsure = np.abs(numbers - whole) > HARD_CALL + 1e-9
     if (np.abs(numbers - whole) > 0).any():
@@ -136,7 +158,7 @@ def _from_alleles(
     rows: int,
     columns: int,
     style: str,
-    missing: str | None,
+    missing: tuple[str, ...],
 ) -> Calls:
     """Unless the mark of a `missing` call is given, it may be 0."""
     notes = []
@@ -148,13 +170,13 @@ def _from_alleles(
         )
     if (sizes > MAX_PLOIDY).any():
         raise sheet.refuse([int(sizes.argmax())], f"is over the ploidy of {MAX_PLOIDY} allowed.")
-    found = {allele for alleles in listed.values() for allele in alleles if allele} - {missing}
+    found = {allele for alleles in listed.values() for allele in alleles if allele} - {*missing}
     n = len(sheet.codes) // rows
     if rows > 1:
         cells = sheet.codes.reshape(n, rows, -1)
     else:
         cells = sheet.codes.reshape(n, -1, columns).transpose(0, 2, 1)
-    if "0" in found and missing is None:
+    if "0" in found and not missing:
         zero_is_missing = _zero_is_missing(cells, listed, found, len(sheet.words))
         notes.append(
             "0 is read as missing. If it is an allele, give --missing NA."

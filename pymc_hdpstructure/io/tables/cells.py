@@ -4,7 +4,7 @@ import re
 from enum import IntEnum
 
 _MISSING = {"", ".", "?", "-", "--", "??", "NA", "N/A", "#N/A", "NAN", "<NA>", "NULL", "NONE"}
-_MISSING |= {"N", "NN", "NC", "NOCALL", "NO CALL", "---"}
+_MISSING |= {"N", "NN", "NC", "NOCALL", "NO CALL", "---", "UNCALLABLE", "BAD", "MISSING"}
 _NUMBER = re.compile(r"[-+−]?([0-9]{1,9}([.,][0-9]*)?|\.[0-9]+)([eE]-[0-9]{1,3}|[eE]\+0[0-5])?")
 _ALLELE = r"(?:-?[0-9]{1,9}(?:\.[0-4])?|[A-Z]+|[-.?*])"
 _SEPARATED = re.compile(
@@ -22,13 +22,13 @@ class Kind(IntEnum):
     TEXT = 5
 
 
-def kind_of(word: str, missing: str | None = None) -> Kind:
+def kind_of(word: str, missing: tuple[str, ...] = ()) -> Kind:
     upper = word.upper()
-    if upper in _MISSING or word == missing:
+    if upper in _MISSING or word in missing:
         return Kind.MISSING
     if _NUMBER.fullmatch(word):
-        declared = missing is not None and _NUMBER.fullmatch(missing)
-        return Kind.MISSING if declared and value(word) == value(declared[0]) else Kind.NUMBER
+        declared = (value(mark) for mark in missing if _NUMBER.fullmatch(mark))
+        return Kind.MISSING if missing and value(word) in declared else Kind.NUMBER
     if _SEPARATED.fullmatch(upper):
         return Kind.SEPARATED
     if re.fullmatch("[ACGTBRYSWKMH]", upper):

@@ -1,5 +1,7 @@
 """What each column of a table is: the names, a measurement, a locus, or one copy of a locus."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from pymc_hdpstructure.io.tables.cells import Kind, value
@@ -92,6 +94,14 @@ def _sets(names: list[str], size: int) -> dict[int, str]:
         j += size if stem else 1
     # SNP_1, SNP_2 and so on are loci, not the copies of one.
     return found if len(found) > 1 or len({*names[-size:]} - {""}) == 1 else {}
+
+
+def coordinate_columns(names: list[str]) -> list[int]:
+    """X and Y, if loci of two columns follow them."""
+    for j, pair in enumerate(pairwise(names[:_JUDGED])):
+        if {*map(str.upper, pair)} == {"X", "Y"} and _sets(names[j + 2 : _JUDGED], 2):
+            return [j, j + 1]
+    return []
 
 
 def titled_sets(sheet: Sheet, ploidy: int | None) -> tuple[slice, list[str]] | None:

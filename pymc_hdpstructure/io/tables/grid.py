@@ -39,4 +39,4 @@ class Grid:
         """`header` may be the index of one of the first rows. The usual `body` is what follows."""
         body = body or self.below(header if isinstance(header, int) else -1)
         titles = self.first[header] if isinstance(header, int) else header
-        return load_sheet(self.path, titles, body, self.hints.missing_word, ragged=self.workbook)
+        return load_sheet(self.path, titles, body, self.hints.missing_words, ragged=self.workbook)

@@ -24,7 +24,12 @@ from pymc_hdpstructure.io.tables.calls import (
     run_together,
 )
 from pymc_hdpstructure.io.tables.cells import Kind, kind_of, value
-from pymc_hdpstructure.io.tables.columns import call_columns, name_column, titled_sets
+from pymc_hdpstructure.io.tables.columns import (
+    call_columns,
+    coordinate_columns,
+    name_column,
+    titled_sets,
+)
 from pymc_hdpstructure.io.tables.counts import read_allele_counts
 from pymc_hdpstructure.io.tables.readings import choose_reading, has_loci_in_rows
 from pymc_hdpstructure.io.tables.sheet import Sheet
@@ -41,7 +46,7 @@ def read_table(sheet: Sheet, hints: Hints) -> Panel:
     stated = [_stated_column(sheet, name) for name in hints.label_columns]
     if not has_loci_in_rows(sheet, hints):
         about = (j for j, title in enumerate(sheet.titles) if titles.ABOUT_SAMPLES.fullmatch(title))
-        return read_by_sample(sheet, hints, [*stated, *about])
+        return read_by_sample(sheet, hints, [*stated, *about, *coordinate_columns(sheet.titles)])
     place = [sheet.find(p) for p in (titles.CHROMOSOME, titles.POSITION, titles.CENTIMORGANS)]
     named = sheet.find(titles.LOCUS, titles.NAME)
     if named is None and 0 not in place:
@@ -77,10 +82,16 @@ def _single_cells(
     sheet = sheet.take(range(len(sheet.titles))[reading.kept]) if reading.columns > 1 else sheet
     loci = loci and sheet.titles[:: reading.columns]
     if reading.cell == "dosage":
-        return reading.kept, loci, read_dosages(sheet, hints)
+        return reading.kept, loci, read_dosages(sheet, hints, any_scale=True)
+    if reading.cell == "digits":
+        return reading.kept, loci, read_spelled(sheet, _digits, loci, "one digit for each copy")
     if reading.digits:
         return reading.kept, loci, run_together(sheet, reading.digits, loci)
     return reading.kept, loci, read_calls(sheet, kind, loci, 1, reading.columns, hints)
+
+
+def _digits(word: str) -> list[str] | None:
+    return list(word) if word.isdigit() and int(word) else [] if word in ("0", "-9") else None
 
 
 def read_by_sample(sheet: Sheet, hints: Hints, labels: Iterable[int]) -> Panel:

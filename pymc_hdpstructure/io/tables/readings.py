@@ -21,7 +21,7 @@ _STRAYS = 2  # untitled columns at either end that may be no locus
 
 
 class Reading(NamedTuple):
-    cell: str  # what one holds, as --format names it: "dosage", "genotypes" or "alleles"
+    cell: str  # what one holds: "dosage", "genotypes", "alleles", or "digits" for each copy
     words: str
     options: str
     digits: int = 0  # for each allele of a genotype
@@ -50,6 +50,8 @@ def choose_reading(sheet: Sheet, kind: Kind, hints: Hints, may_pair: bool) -> Re
         return dosages
     if ploidy == 1 or (stated == "alleles" and len(sheet.titles) % (ploidy or 1) == 0):
         return Reading("alleles", "", "", columns=ploidy or 1)
+    if kind == Kind.NUMBER and stated != "alleles" and _has_mixed_ploidy(cells):
+        return Reading("digits", "", "")
     if kind == Kind.LETTER:
         whole = stated == "genotypes" or ploidy or not IUPAC.keys().isdisjoint(cells.words)
         found = [Reading("genotypes", "a genotype in each cell", "--format genotypes")] * bool(
@@ -78,6 +80,16 @@ def choose_reading(sheet: Sheet, kind: Kind, hints: Hints, may_pair: bool) -> Re
         )
         raise fault(sheet.path, f"{problem} {remedy}")
     return found[0] if found else dosages  # whose refusal names the cell
+
+
+def _has_mixed_ploidy(cells: _Cells) -> bool:
+    """As when one sample's calls are all like 12, and another's all like 1122."""
+    digits = {digit for word in cells.words if value(word) > 0 for digit in word}
+    if len(digits) > 4 or not digits.isdisjoint("0.,") or cells.values.shape[1] < 4:
+        return False
+    sizes = {frozenset(np.log10(row[row > 0]).astype(int) + 1) for row in cells.values}
+    sizes.discard(frozenset())
+    return len(sizes) > 1 and all(len(size) == 1 and 1 not in size for size in sizes)
 
 
 def _dosages(cells: _Cells, hints: Hints) -> Iterator[Reading]:

@@ -55,6 +55,6 @@ def _count_cells(rows: Iterable[list[str]], hints: Hints) -> Counter[tuple[Kind,
     """How many cells there are of each kind and, among numbers, of each value."""
     counts: Counter[tuple[Kind, float]] = Counter()
     for word, times in Counter(w for cells in rows for w in cells[-_JUDGED_COLUMNS:]).items():
-        kind = kind_of(word, hints.missing_word)
+        kind = kind_of(word, hints.missing_words)
         counts[kind, value(word) if kind == Kind.NUMBER else 0] += times
     return counts

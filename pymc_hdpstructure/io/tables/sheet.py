@@ -4,10 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
+from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.tables.cells import Kind, kind_of
 from pymc_hdpstructure.io.text import titles
@@ -75,8 +77,12 @@ class Sheet:
         row = next(k for k, codes in enumerate(self.codes) if marked[codes].any())
         cell = row, int(marked[self.codes[row]].argmax())
         what = f"{self.words[self.codes[cell]][:40]!r} in column {self.columns[cell]} {problem}"
-        if not self.columns.strides[0] and marked[self.codes[:, cell[1]]].mean() > 0.1:
-            what += f" If that column is no locus, give --label-columns {self.title(cell[1])}."
+        if len(others := [w[:40] for w in compress(self.words, marked)]) > 1:
+            what += f" The words in doubt are {some_quoted(others)}."
+        shares = sum(marked[codes].astype(int) for codes in self.codes) / len(self.codes)
+        if not self.columns.strides[0] and (doubted := np.flatnonzero(shares > 0.1)).size:
+            listed = ",".join(map(self.title, doubted[:_JUDGED_CELLS]))
+            what += f" For columns that are no loci, give --label-columns {listed}."
         return fault(self.path, what, int(self.lines[cell]))
 
 
@@ -118,7 +124,7 @@ def _is_header(cells: list[str], calls: list[bool], below: list[bool]) -> bool:
 
 
 def load_sheet(
-    path: Path, header: Row | None, body: Iterable[Row], missing: str | None, *, ragged: bool
+    path: Path, header: Row | None, body: Iterable[Row], missing: tuple[str, ...], *, ragged: bool
 ) -> Sheet:
     """`ragged` allows rows that end early, as a workbook's do when their last cells are empty."""
     vocabulary = Vocabulary({"": 0})

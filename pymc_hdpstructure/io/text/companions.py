@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from pymc_hdpstructure.io.text.files import fault
+from pymc_hdpstructure.io.text.limits import check_size
 
 _COMPRESSED = (".gz", ".bgz", ".bz2", ".xz", ".zst")
 
@@ -27,6 +28,8 @@ def with_prefix(prefix: Path, *suffixes: str) -> Path | None:
 def required(path: Path, *suffixes: str) -> Path:
     """Like `beside`, for a file without which `path` cannot be read."""
     if found := beside(path, *suffixes):
+        if suffix(found) in (".fam", ".tfam", ".psam", ".ind", ".sample", ".samples"):
+            check_size(found, "sheet or list")
         return found
     name = _uncompressed(path).stem + suffixes[0]
     raise fault(path, f"{name} is missing. Put it in the same folder, under that name.")

@@ -9,7 +9,7 @@ import lzma
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import chain, islice
@@ -25,6 +25,7 @@ else:
 
 COPY_AGAIN = "Download or copy the file again."
 MAX_LINE = 100_000_000  # characters; ten million diploid SNPs in one row take 40 million
+ZIP_MAGIC = b"PK\x03\x04"
 COMMENTS = ("# ", "##", "#\n", "sep=")  # the last is Excel's
 
 Row = tuple[int, list[str]]
@@ -40,6 +41,8 @@ _DECLARED: ContextVar[str | None] = ContextVar("encoding", default=None)
 _OPEN_QUOTE = re.compile(r'(?:^|[\t,;])"(?:[^"]|"")*+\Z')
 _LINES_IN_CELL = 20
 _THOUSANDS = re.compile(r"\d{1,3}([,.' \xa0\u202f])\d{3}(\1\d{3})*")
+_SNIFFED_LINES = 60
+_NUMBER_WITH_COMMAS = re.compile(r"(?<!\S)-?\d+(,\d+([eE][-+]?\d+)?|(,\d{3})+)(?!\S)")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -123,7 +126,7 @@ def lines(
         try:
             for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
                 if len(line) > MAX_LINE and not line.endswith("\n"):
-                    problem = f"the line is over the {MAX_LINE:,} characters allowed."
+                    problem = f"the line is over the limit of {MAX_LINE:,} characters."
                     raise fault(path, f"{problem} Check the file, or convert it to BCF.", number)
                 line = line.lstrip("\ufeff")  # files joined with cat keep their marks
                 if not line.strip(" \t\n,;\x1a\xa0") or line.startswith(ignore):
@@ -191,31 +194,56 @@ def _undecodable(line: str, codec: str) -> str:
     )
 
 
+def separators(texts: Iterable[str]) -> list[str | None]:
+    """What may separate the fields of these lines, the likeliest first. None is white space.
+
+    One serves a whole file, so that names and decimal commas may hold any of the others.
+    """
+    first = [
+        re.sub(r'"[^"]*"', "x", text[:10_000]).rstrip(" \t\n,;")
+        for text in islice(texts, _SNIFFED_LINES)
+        if not re.match(r"\[\w+\][\s,;]*$", text)  # Illumina's sections
+    ]
+
+    def separates(mark: str, text: str) -> bool:
+        if mark == "\t" or " " not in text:
+            return mark in text
+        text = _NUMBER_WITH_COMMAS.sub("0", text)
+        return 2 * text.count(mark) >= max(len(re.findall(rf"[^ {mark}] +(?![ {mark}])", text)), 1)
+
+    marks = [mark for mark in "\t;," if 2 * sum(mark in text for text in first) >= len(first)]
+    likely = [mark for mark in marks if 2 * sum(separates(mark, t) for t in first) > len(first)]
+    return list(dict.fromkeys([*likely, None, *marks]))
+
+
+def separator_of(path: Path) -> str | None:
+    return separators(text for _, text in records(path, ignore=COMMENTS))[0]
+
+
 def rows(path: Path) -> Iterator[Row]:
     """Numbered rows of fields, without comment lines or empty fields at either end."""
+    separator = separator_of(path)
     for number, line in lines(path, ignore=COMMENTS):
-        if fields := _split(line.strip()):
+        if fields := loose_fields(line, separator):
             yield number, fields
 
 
 def named_rows(path: Path) -> Iterator[Row]:
     """Like `rows`, but in a line that has tabs between all columns, any field may hold spaces."""
+    separator = separator_of(path)
     for number, line in lines(path, ignore=COMMENTS):
         tabbed = split(line.strip(), "\t")
-        yield number, tabbed if len(tabbed) > 2 and all(tabbed) else _split(line.strip())
+        yield number, tabbed if len(tabbed) > 2 and all(tabbed) else loose_fields(line, separator)
 
 
-def _split(line: str) -> list[str]:
-    # The commonest separator wins, which lets a name hold any of the others.
-    counts = {mark: line.count(mark) for mark in "\t;,"}
-    mark = max(counts, key=counts.__getitem__)
-    if counts["\t"] > 1 and " " not in line.rpartition("\t")[2]:
-        mark = "\t"  # however many spaces or commas a name has
-    elif not counts[mark] or line.count(" ") - line.count(f"{mark} ") >= counts[mark]:
-        return split(line.rstrip(",;"), None)
-    fields = split(line.strip(mark), mark) or [""]
-    # Some programs put tabs between the labels and spaces between the alleles.
-    return line.split() if mark == "\t" and " " in fields[-1] else fields
+def loose_fields(line: str, separator: str | None) -> list[str]:
+    """For formats whose own programs split at any white space, and whose writers mix it."""
+    line = line.strip().rstrip(",;")
+    # Some put tabs between the labels and spaces between the alleles.
+    mixed = separator == "\t" and (line.count("\t") < 2 or " " in line.rpartition("\t")[2])
+    if separator is None or mixed or separator not in line:
+        return split(line, None)
+    return split(line.strip(separator), separator)
 
 
 def split(line: str, separator: str | None) -> list[str]:

@@ -1,17 +1,18 @@
 """Yields the rows of delimited text or of a workbook, with empty cells kept in their places."""
 
-import re
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from pymc_hdpstructure.io.text.files import COMMENTS, COPY_AGAIN, Row, fault, records, split
+from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.io.text import files
+from pymc_hdpstructure.io.text.files import COMMENTS, COPY_AGAIN, Row, fault, split
 
-ZIP_MAGIC = b"PK\x03\x04"
+MAX_CELL = 32_767  # characters, as in Excel
+MAX_EMPTY_CELLS = 20_000_000
 
 _PEEKED_ROWS = 60
 _PEEKED_SIZE = 2_000_000
@@ -22,8 +23,8 @@ def _is_comment(text: str) -> bool:
 
 
 def text_rows(path: Path) -> Iterator[Row]:
-    separator = _separator(path)
-    for line, text in records(path):
+    separator = files.separator_of(path)
+    for line, text in files.records(path):
         if _is_comment(text):
             continue
         cells = split(text.rstrip("\n" if separator else "\n,;"), separator)
@@ -53,17 +54,6 @@ def peek(rows: Iterator[Row]) -> list[Row]:
     return first
 
 
-def _separator(path: Path) -> str | None:
-    """One for the whole file, so that names and decimal commas may hold any of the others."""
-    first = islice(records(path, ignore=COMMENTS), _PEEKED_ROWS)
-    texts = [re.sub(r'"[^"]*"', "x", text[:10_000]).rstrip(" \t\n,;") for _, text in first]
-    texts = [text for text in texts if not re.fullmatch(r"\[\w+\]", text)]  # Illumina's sections
-    for mark in "\t;,":
-        if sum(mark in text for text in texts) > 0.6 * len(texts):
-            return mark
-    return None
-
-
 def workbook_rows(path: Path, notes: list[str]) -> Iterator[Row]:
     """The rows of the first visible sheet that holds a table."""
     import openpyxl
@@ -77,14 +67,17 @@ def workbook_rows(path: Path, notes: list[str]) -> Iterator[Row]:
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             for sheet in sheets:
                 sheet.reset_dimensions()  # some writers state them wrongly
-                if sum(sum(map(bool, cells)) > 1 for _, cells in peek(_sheet_rows(sheet))) > 1:
+                first = peek(_sheet_rows(path, sheet))
+                if sum(sum(map(bool, cells)) > 1 for _, cells in first) > 1:
                     if len(sheets) > 1:
                         notes[:] = [
                             f"Sheet {sheet.title!r} is read, of {len(sheets)}. To read another, "
                             "move it to the front."
                         ]
-                    yield from _sheet_rows(sheet)
+                    yield from _sheet_rows(path, sheet)
                     return
+    except InputError:  # which is a ValueError
+        raise
     except (zipfile.BadZipFile, zlib.error, EOFError, SyntaxError):
         raise fault(path, f"the workbook or zip archive is truncated. {COPY_AGAIN}") from None
     except (KeyError, OSError, ValueError, TypeError):
@@ -93,17 +86,22 @@ def workbook_rows(path: Path, notes: list[str]) -> Iterator[Row]:
     raise fault(path, "no sheet holds a table. Give a workbook of genotypes.")
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
+def _sheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
+    width, n_filled = 20, 0  # even a row without cells takes time
     for line, row in enumerate(sheet.iter_rows(), 1):
-        cells = [_shown(cell) for cell in row]
+        cells = ["" if cell.value is None else _shown(cell) for cell in row]
+        width, n_filled = max(width, len(cells)), n_filled + len(cells) - cells.count("")
+        if line * width > max(MAX_EMPTY_CELLS, 20 * n_filled):
+            problem = f"the sheet is mostly empty, past the limit of {MAX_EMPTY_CELLS:,} cells."
+            raise fault(path, f"{problem} Copy the table alone to a new workbook.", line)
+        if len(max(cells, key=len, default="")) > MAX_CELL:
+            raise fault(path, f"a cell is over the limit of {MAX_CELL:,} characters. Cut it.", line)
         if any(cells) and not _is_comment(cells[0]):
             yield line, cells
 
 
 def _shown(cell: Any) -> str:
     value = cell.value
-    if value is None:
-        return ""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, int) and not cell.number_format.strip("0"):  # 7 shown as 007

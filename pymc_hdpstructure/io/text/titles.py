@@ -18,6 +18,7 @@ ABOUT_SAMPLES = _titles(
     f"{_SAMPLE}|{_GROUP}|id|name|label|fid|family|pat|mat|sire|dam|father|mother|sex|gender|age"
     "|popflag|flag|locdata|location|locality|site|region|country|species|phenotype|pheno|status"
     "|lat|latitude|lon|long|longitude|elevation|altitude|year|date|batch|plate|ploidy|note|comment"
+    r"|st|sequence[ _.]type|clonal[ _.]complex"
     r"|weight|mass|length|height|depth|coverage|\w+[ _.][(]?(?:mm|cm|kg)[)]?"
 )
 SUMMARY = _titles("total|sum|mean|average|median|count|frequency|maf")

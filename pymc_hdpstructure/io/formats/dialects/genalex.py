@@ -49,7 +49,7 @@ def read_genalex(grid: Grid) -> Panel:
     second, third = ([*top[start + k][1], "", ""][2] for k in (1, 2))
     untitled = bool(second) and kind_of(third) != Kind.TEXT
     header = start + (1 if untitled else 2)
-    sheet = load_sheet(path, top[header], chain(top[header + 1 :], rows), None, ragged=ragged)
+    sheet = load_sheet(path, top[header], chain(top[header + 1 :], rows), (), ragged=ragged)
     if len(sheet.codes) != n:
         problem = f"this row gives {n} samples, but there are {len(sheet.codes)}."
         raise fault(path, f"{problem} Correct the count, or copy a truncated file again.", line)
@@ -66,8 +66,8 @@ def read_genalex(grid: Grid) -> Panel:
             "one column of 0 and 1 for each locus is GenAlEx's binary data. The model cannot take "
             "dominant markers; if the samples are haploid, give --ploidy 1.",
         )
-    marks = ["-1" if binary else "0", hints.missing_word]
-    lost = [any(kind_of(word, mark) == Kind.MISSING for mark in marks) for word in cells.words]
+    marks = ("-1" if binary else "0", *hints.missing_words)
+    lost = [kind_of(word, marks) == Kind.MISSING for word in cells.words]
     cells.kinds = np.where(lost, Kind.MISSING, cells.kinds)
     letters = np.sum(cells.kinds[cells.codes[:100]] == Kind.LETTER) > cells.codes[:100].size / 10
     declared = replace(hints, ploidy=columns, missing=marks[0])

@@ -8,9 +8,8 @@ import numpy as np
 from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.panel import Panel
-from pymc_hdpstructure.io.tables.cells import Kind
 from pymc_hdpstructure.io.tables.grid import Grid
-from pymc_hdpstructure.io.tables.plain import read_by_sample
+from pymc_hdpstructure.io.tables.plain import read_by_sample, sites_of
 from pymc_hdpstructure.io.tables.sheet import Sheet, find_header
 from pymc_hdpstructure.io.text import titles
 from pymc_hdpstructure.io.text.files import fault
@@ -54,10 +53,6 @@ def read_long_sheet(sheet: Sheet, hints: Hints) -> Panel:
     columns, notes = _call_columns(sheet), []
     (samples, row), (loci, column) = (_numbered(sheet.codes[:, j]) for j in (sample, locus))
     calls = sheet.codes[:, columns]
-    called = sheet.kinds[calls] != Kind.MISSING
-    if len(columns) == 2 and not (called[:, 0] & (calls[:, 0] == calls[:, 1])).any():
-        calls[:, 1] = np.where(calls[:, 1], calls[:, 1], calls[:, 0])
-        notes.append("No row has one allele twice, so a single allele is read as a homozygote.")
     source = np.full((len(samples), len(loci)), -1)
     source[row, column] = np.arange(len(row))
     n_rows = (source >= 0).sum(axis=1)
@@ -84,5 +79,12 @@ def read_long_sheet(sheet: Sheet, hints: Hints) -> Panel:
         columns=np.broadcast_to(np.array(about + columns * len(loci)) + 1, codes.shape),
     )
     panel = read_by_sample(wide, hints, range(len(about)))
-    panel.notes[:1] = [f"Read as a long table, with ploidy {panel.alleles.shape[1]}.", *notes]
+    style = panel.notes[0].partition(": ")[2].partition(", ploidy")[0]
+    read = " and ".join(repr(sheet.titles[j]) for j in columns)
+    how = f"Read as a long table, with ploidy {panel.alleles.shape[1]}, from {read}: {style}."
+    panel.notes[:1] = [how, *notes]
+    place = [sheet.find(p) for p in (titles.CHROMOSOME, titles.POSITION, titles.CENTIMORGANS)]
+    if panel.alleles.shape[2] == len(loci):
+        of_loci = replace(sheet, codes=sheet.codes[loci], lines=sheet.lines[loci])
+        panel.sites = sites_of(of_loci, *place)
     return panel

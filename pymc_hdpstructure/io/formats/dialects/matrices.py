@@ -58,7 +58,7 @@ def read_012(grid: Grid) -> Panel:
     panel = _read(grid, sheet.take(range(1, len(sheet.titles))), "VCFtools' 012", False)
 
     def listed(path: Path, n: int) -> Sheet:
-        found = load_sheet(path, None, text_rows(path), None, ragged=True)
+        found = load_sheet(path, None, text_rows(path), (), ragged=True)
         if len(found.codes) != n:
             problem = f"there are {len(found.codes):,} rows, but {grid.path.name} needs {n:,}."
             raise fault(path, f"{problem} Use three files from one run, or copy them again.")
@@ -77,13 +77,13 @@ def read_012(grid: Grid) -> Panel:
 
 
 def is_angsd(grid: Grid) -> bool:
-    cells = grid.first[0][1]
-    placed = len(cells) > 3 and cells[1].isdecimal() and int(cells[1]) > 9
+    placed = any(len(row) > 3 and row[1].isdecimal() and int(row[1]) > 9 for _, row in grid.first)
     return placed and companions.suffix(grid.path) == ".geno"
 
 
 def read_angsd(grid: Grid) -> Panel:
     """Chromosome, position, perhaps the two alleles, and then a call for each sample."""
+    grid = replace(grid, hints=replace(grid.hints, missing=-1))
     sheet = grid.sheet(None)
     first = 4 if sheet.kinds[sheet.codes[0, 2]] == Kind.LETTER else 2
     calls = {sheet.words[code] for code in sheet.codes[:, first:][:100].flat}

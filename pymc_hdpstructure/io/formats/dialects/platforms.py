@@ -1,5 +1,6 @@
 """The reports of genotyping services: DArT's and Illumina's."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,10 +8,12 @@ from pymc_hdpstructure.io.formats.dialects.long_tables import is_long, read_long
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.tables.grid import Grid
 from pymc_hdpstructure.io.tables.plain import read_by_locus, sites_of
+from pymc_hdpstructure.io.text import titles
 from pymc_hdpstructure.io.text.files import Row, fault
 from pymc_hdpstructure.io.text.grids import filled
 
 _DART_NAMES, _DART_LAST_METRIC = "alleleid|cloneid|markername", "repavg|reproducibility|rdepth"
+_GTYPE = r".+\.gtype"
 _DART_CALLS = {"0": "00", "1": "11", "2": "01", "1/0": "00", "0/1": "11", "1/1": "01"}
 _DART_CALLS |= dict.fromkeys(("0/0", "-/-", "-/0", "0/-", "-/1", "1/-"), "")
 
@@ -26,9 +29,11 @@ def read_dart(grid: Grid) -> Panel:
 
     In two, the first has the presence of the reference allele, and the second that of the other.
     """
-    header, stars = grid.find(_DART_NAMES) or 0, grid.find(r"\*")
-    last_metrics = grid.columns(header, _DART_LAST_METRIC)
-    first = grid.first[stars][1].count("*") if stars is not None else max([0, *last_metrics]) + 1
+    header, starred = grid.find(_DART_NAMES) or 0, grid.find(r"\*")
+    stars = [] if starred is None else grid.columns(starred, r"\*")
+    first = max(grid.columns(header, _DART_LAST_METRIC) or stars or [0]) + 1
+    while first in stars:  # some reports have more metrics after RepAvg
+        first += 1
     body = [cells for _, cells in grid.first[header + 1 :]]
     snp = next(iter(grid.columns(header, "snp")), None)
     if snp is None and not any("2" in cells[first:] for cells in body):
@@ -57,11 +62,27 @@ def read_dart(grid: Grid) -> Panel:
 
 
 def is_illumina(grid: Grid) -> bool:
-    return grid.find(r"\[header\]") is not None and grid.find(r"\[data\]") is not None
+    report = grid.find(r"\[header\]") is not None and grid.find(r"\[data\]") is not None
+    return report or bool(grid.columns(0, _GTYPE))
+
+
+def _read_full_table(grid: Grid) -> Panel:
+    """GenomeStudio's Full Data Table. Its scores and intensities are never loaded."""
+    labels = grid.columns(0, "name|chr|position")
+    kept = labels + grid.columns(0, _GTYPE)
+    rows = ((at, [row[j] for j in kept if j < len(row)]) for at, row in grid.rows())
+    line, names = next(rows)
+    sheet = grid.sheet((line, [re.sub(r"(?i)\.gtype$", "", name) for name in names]), rows)
+    name, on, at = (sheet.find(p) for p in (titles.NAME, titles.CHROMOSOME, titles.POSITION))
+    calls = range(len(labels), len(kept))
+    panel = read_by_locus(sheet, calls, name, grid.hints, "Illumina's GType", replicates=True)
+    return replace(panel, sites=sites_of(sheet, on, at, None))
 
 
 def read_illumina(grid: Grid) -> Panel:
     """GenomeStudio's final report: a long table, or a matrix whose calls may end in `|score`."""
+    if grid.columns(0, _GTYPE):
+        return _read_full_table(grid)
     header = (grid.find(r"\[data\]") or 0) + 1
     below = replace(grid, rows=lambda: grid.below(header - 1))
     if is_long(below):
@@ -75,7 +96,12 @@ def read_illumina(grid: Grid) -> Panel:
         sheet = below.sheet((line, names), calls)
         columns = range(1, len(sheet.titles))
         panel = read_by_locus(sheet, columns, 0, grid.hints, "Illumina's matrix", replicates=True)
-    for key, found in ("Num Samples", len(panel.alleles)), ("Num SNPs", panel.alleles.shape[2]):
+    counts = {"Num Samples": len(panel.alleles), "Num SNPs": panel.alleles.shape[2]}
+    for _, cells in grid.first[:header]:
+        if part := re.fullmatch(r"File +(\d+ of (?!1 )\d+) +", " ".join(cells) + " "):
+            counts.pop("Num Samples", None)
+            panel.notes.append(f"This is file {part[1]}. For all samples, export a single report.")
+    for key, found in counts.items():
         for line, cells in grid.first[:header]:
             if cells[0] == key and str(found) not in cells:
                 problem = f"{key} differs from the {found:,} that the table has."

@@ -94,8 +94,8 @@ def read_tped(grid: Grid) -> Panel:
         raise fault(grid.path, f"{problem} Use two files from one PLINK run.")
     loci, sites, _ = read_tped_sites(grid.path)
     cells = sheet.take(range(4, width)).transposed(loci)
-    missing = grid.hints.missing_word or "0"
-    calls = read_spelled(cells, lambda word: [word] * (word != missing), loci, "", rows=2)
+    missing = grid.hints.missing_words or ("0",)
+    calls = read_spelled(cells, lambda word: [word] * (word not in missing), loci, "", rows=2)
     panel = calls.panel(grid.path, samples.names, loci, [f"Read as PLINK tped, with {fam.name}."])
     return samples.annotate(without_excluded(replace(panel, sites=sites)), grid.hints.ploidy)
 

@@ -71,7 +71,7 @@ def _from_alleles(values: np.ndarray, hints: Hints) -> _Calls:
         )
     check_ploidy(_SOURCE, ploidy)
     if values.dtype.kind not in "biuf":
-        missing = _MISSING_WORDS if hints.missing is None else ("", str(hints.missing))
+        missing = _MISSING_WORDS if hints.missing is None else ("", *hints.missing_words)
         calls = LabelledCalls(_SOURCE, missing, [str(ABSENT)])
         for individual in values:
             calls.add(np.ma.filled(individual.astype(str), "").tolist())
@@ -91,12 +91,12 @@ def _from_alleles(values: np.ndarray, hints: Hints) -> _Calls:
 def _numbers(values: np.ndarray, hints: Hints) -> Iterator[np.ndarray]:
     """Each individual's values as whole numbers, with MISSING for every mark of no call."""
     try:
-        mark = float(hints.missing or "nan")
+        marks = [float(mark) for mark in hints.missing_words]
     except ValueError:
         raise fault(_SOURCE, f"it holds numbers, so missing cannot be {hints.missing!r}.") from None
     for i, individual in enumerate(values):
         row = np.ma.filled(individual.astype(float), np.nan)
-        row[np.isnan(row) | (row == mark) | ((row < 0) & (row != ABSENT))] = MISSING
+        row[np.isnan(row) | np.isin(row, marks) | ((row < 0) & (row != ABSENT))] = MISSING
         if (odd := (row != row.round()) | (row > 2**53)).any():
             locus = np.argwhere(odd)[0, -1]
             problem = f"individual {i} has {row[odd][0]} at locus {locus}."

@@ -35,7 +35,7 @@ def panel_from_frame(frame: Any, hints: Hints) -> Panel:
             labels = [*index] if levels > 1 else [index] * levels
             yield line, ["" if _is_missing(cell, pd) else _text(cell) for cell in labels + cells]
 
-    sheet = load_sheet(_PLACE, (1, header), rows(), hints.missing_word, ragged=True)
+    sheet = load_sheet(_PLACE, (1, header), rows(), hints.missing_words, ragged=True)
     long = None not in (sheet.find(titles.SAMPLE), sheet.find(titles.LOCUS))
     return follow_hints((read_long_sheet if long else read_table)(sheet, hints), hints)
 

@@ -19,17 +19,16 @@ class MainParams:
     path: Path | None = None
     values: dict[str, int] = field(default_factory=dict)
     binding: bool = False  # False if it may have been written for another file in the folder
-    blank: str | None = None  # a word that marks a missing allele
+    blanks: tuple[str, ...] = ()  # the user's marks of a missing allele
 
     def overridden(self, hints: Hints) -> "MainParams":
         """These settings, with the user's options in place of any that they contradict."""
         values = dict(self.values)
         if hints.ploidy:
             values["PLOIDY"] = hints.ploidy
-        if hints.missing_word is not None:
-            numeric = re.fullmatch(r"-?\d{1,9}", hints.missing_word)
-            values["MISSING"] = int(hints.missing_word) if numeric else -9
-        return replace(self, values=values, blank=hints.missing_word)
+        if marks := hints.missing_words:
+            values["MISSING"] = next((int(m) for m in marks if re.fullmatch(r"-?\d{1,9}", m)), -9)
+        return replace(self, values=values, blanks=marks)
 
     def get(self, key: str) -> int | None:
         return self.values.get(key)
@@ -40,11 +39,6 @@ class MainParams:
         if not self.values.keys() & set(_LEADING[1:]):
             return None
         return sum(self.values.get(key, int(key == "LABEL")) for key in _LEADING)
-
-
-def has_mainparams(data: Path) -> bool:
-    """Whether settings were written for this very file."""
-    return find_mainparams(data).binding
 
 
 def find_mainparams(data: Path) -> MainParams:

@@ -12,7 +12,7 @@ from pymc_hdpstructure.io.formats.structure.header import read_header
 from pymc_hdpstructure.io.formats.structure.labels import sample_columns
 from pymc_hdpstructure.io.formats.structure.layout import DECLARE_IT, Layout, detect_layout
 from pymc_hdpstructure.io.formats.structure.mainparams import MainParams, find_mainparams
-from pymc_hdpstructure.io.formats.structure.table import BLANK, TEXT, Table, load_table
+from pymc_hdpstructure.io.formats.structure.table import BLANK, TEXT, Table, load_table, number
 from pymc_hdpstructure.io.panel import Panel, check_unique, within_groups
 from pymc_hdpstructure.io.text.coding import mark_padding, number_alleles, used_words
 from pymc_hdpstructure.io.text.files import Row, fault
@@ -108,7 +108,7 @@ def _missing_words(
     numbers = table.numbers
     missing = numbers < 0
     if (declared := params.get("MISSING")) is not None:
-        missing |= numbers == declared
+        missing |= np.isin(numbers, [declared, *map(number, params.blanks)])
     elif (used & (numbers == 0)).any():
         if _zero_is_missing(numbers, calls, numbers[used]):
             missing |= numbers == 0

@@ -54,8 +54,7 @@ def load_table(path: Path, rows: Iterable[Row], params: MainParams) -> Table:
         coded.append(vocabulary.encode(fields))
     words = list(vocabulary)
     numbers = np.array([number(word) for word in words], np.int32)
-    if params.blank and params.blank in vocabulary and number(params.blank) == TEXT:
-        numbers[vocabulary[params.blank]] = BLANK
+    numbers[[vocabulary[w] for w in params.blanks if w in vocabulary and number(w) == TEXT]] = BLANK
 
     # An empty field between tabs is an empty cell, unless the tabs only line the columns up.
     if "" in vocabulary:

@@ -31,9 +31,13 @@ def connected(address: Any) -> Iterator[Any]:
         raise InputError(f"--scheduler needs Dask, which is not installed. {remedy}") from None
     try:
         client = Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        remedy = "Give the address that `dask scheduler` prints, such as tcp://node1:8786."
-        raise InputError(f"There is no Dask scheduler at {address} ({error}). {remedy}") from None
+    # Dask raises TypeError for TLS without a certificate, and RuntimeError where it requires TLS.
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"There is no Dask scheduler at {address} that accepts this client ({error}). Give the "
+            "address that `dask scheduler` prints, such as tls://node1:8786, and set DASK_CONFIG "
+            "to the file that names its certificate and key."
+        ) from None
     with client:
         yield client
 

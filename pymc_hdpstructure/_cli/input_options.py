@@ -82,4 +82,6 @@ def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
         arguments.input = [arguments.map.pop()]
     if not arguments.input:
         arguments.usage_error("the following arguments are required: INPUT")
+    if len(arguments.missing or ()) == 1:  # which a run records as one word
+        arguments.missing = arguments.missing[0]
     return {"genetic_map": arguments.map} | {name: given.get(name) for name in _PASSED_ON}

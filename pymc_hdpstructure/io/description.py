@@ -18,28 +18,9 @@ def describe(genotypes: Genotypes) -> dict[str, Any]:
     Returns
     -------
     dict
-        ``n_samples``, ``n_loci``
-            How many the source has, with those that were set aside. All other figures are of what
-            is kept.
-        ``n_samples_kept``, ``n_loci_kept``
-            How many are kept.
-        ``set_aside``
-            How many "sites" and "samples" were left out, for each reason.
-        ``ploidy``, ``missing``, ``phased``, ``linked``
-            The attributes of `Genotypes` with these names.
-        ``likelihoods``
-            Whether genotype likelihoods are used in place of calls.
-        ``n_chromosomes``
-            None if the loci are unlinked and have no positions.
-        ``length_morgans``
-            The sum of the distances within chromosomes.
-        ``max_alleles``, ``n_monomorphic``
-            The most alleles at one site, and the number of sites with fewer than two. They count
-            the alleles that are called, not those that the file lists.
-        ``sample_columns``
-            The headings of what is known of the samples.
-        ``notes``
-            Sentences on how the data were read and what was assumed.
+        What ``hdpstructure inspect --json`` prints, whose keys the manual's page on input lists.
+        ``n_samples`` and ``n_loci`` include what was set aside; all other figures are of what is
+        kept.
 
     Examples
     --------

@@ -134,3 +134,26 @@ def test_coordinates_as_people_write_them(title, cell, degrees):
 def test_doubtful_coordinates_are_refused(cell):
     with pytest.raises(ValueError, match="The lat of a is"):
         coordinates({"lat": [cell], "lon": ["1"]}, ["a"])
+
+
+def test_copies_may_be_titled_in_falling_order(table):
+    data = read(table("sample,L1_2,L1_1,L2_2,L2_1\na,,140,152,150\nb,142,140,,152\n"))
+    assert spelled(data)[0] == [["140", "152"], ["140", "150"]]
+
+
+def test_a_column_that_pandas_wrote_as_floats_has_the_same_alleles(table):
+    header = ",".join(f"L{j}_{k}" for j in range(3) for k in (1, 2))
+    rows = "".join(f"s{i},140.0,{'140' if i else ''},140,142,142,140\n" for i in range(9))
+    data = read(table(f"sample,{header}\n{rows}"))
+    assert spelled(data)[0] == [["140", "140", "142"], ["?", "142", "140"]]
+
+
+def test_structures_groups_may_end_in_a_point_zero(table):
+    text = "L1 L2\na 1.0 101 105\na 1.0 103 105\nb 2.0 101 107\nb 2.0 101 105\n"
+    assert read(table(text)).sample_columns == {"group": ["1.0", "2.0"]}
+
+
+def test_a_hard_space_makes_no_other_group(table):
+    sheet = table("sample,pop\na,New Guinea\nb,New\xa0Guinea\n", "sheet.csv")
+    data = read(table("sample,m1,m2\na,A/G,C/C\nb,A/A,C/T\n"), samples=sheet)
+    assert data.sample_columns["pop"] == ["New Guinea"] * 2

@@ -10,8 +10,6 @@ from pymc_hdpstructure.io.text.files import Row, fault
 
 Roles = tuple[str | None, ...]  # what each column holds
 
-NAME_THEM = "Start the file with a header that names its columns chr, id, bp, rate or cM."
-
 _MAX_TITLE_ROWS = 10
 _MAX_CM = 10_000  # no chromosome is so long
 # The first match counts, so that "COMBINED_rate(cM/Mb)" is a rate and "Position(cM)" is in cM.
@@ -24,7 +22,7 @@ _NAMES = {
     "chr": r"^chr|^lg$|linkage|contig|scaffold",
     "id": r"id$|^rs|snp|marker|locus|name|variant",
 }
-_GENETIC = ("cM", "Morgans", "genetic")
+GENETIC = ("cM", "Morgans", "genetic")
 # Where values fit several of these equally, the roles of bp and cM must agree, and the first wins.
 _LAYOUTS: list[Roles] = [
     ("chr", "id", "genetic", "bp"),  # PLINK, Beagle
@@ -57,12 +55,12 @@ def find_roles(path: Path, first_rows: list[Row]) -> tuple[Roles, list[Row]]:
     named, body = _split_header(path, first_rows)
     line, fields = body[0]
     table = [row for _, row in body if len(row) == len(fields)]
-    if named and "rate" in named and not set(named) & set(_GENETIC):
+    if named and "rate" in named and not set(named) & set(GENETIC):
         problem = "the map has rates but no genetic positions. Add their running sum, headed cM."
         raise fault(path, problem)
     if named is None or len(named) != len(fields):
         named = (None,) * len(fields)
-    complete = set(named) & set(_GENETIC) and set(named) & {"bp", "id"}
+    complete = set(named) & set(GENETIC) and set(named) & {"bp", "id"}
     if complete and ("chr" in named or None not in named):
         return named, body
 
@@ -79,18 +77,15 @@ def find_roles(path: Path, first_rows: list[Row]) -> tuple[Roles, list[Row]]:
         fitting = [roles for roles in fitting if _is_plausible(roles, columns, values)]
     if not fitting and complete:
         return named, body
-    if len({(column_of(roles, "bp"), column_of(roles, *_GENETIC)) for roles in fitting}) != 1:
+    if len({(column_of(roles, "bp"), column_of(roles, *GENETIC)) for roles in fitting}) != 1:
         shown = " ".join(fields)[:60]
-        raise fault(path, f"cannot tell the columns of a map in {shown!r}. {NAME_THEM}", line)
+        remedy = "Start the file with a header that names its columns chr, id, bp, rate or cM."
+        raise fault(path, f"cannot tell the columns of a map in {shown!r}. {remedy}", line)
     return fitting[0], body
 
 
 def column_of(roles: Roles, *wanted: str) -> int | None:
     return next((column for column, role in enumerate(roles) if role in wanted), None)
-
-
-def genetic_column(roles: Roles) -> int | None:
-    return column_of(roles, *_GENETIC)
 
 
 def _split_header(path: Path, first_rows: list[Row]) -> tuple[Roles | None, list[Row]]:
@@ -113,21 +108,21 @@ def _name_columns(path: Path, line: int, fields: list[str]) -> Roles:
     # Splitting at spaces parts "Position (bp)".
     names = re.sub(r"\t(?=[(\[])", "", "\t".join(fields)).lower().lstrip("#").split("\t")
     roles = [next((r for r, mark in _NAMES.items() if re.search(mark, n)), None) for n in names]
-    for kinds in ("bp",), _GENETIC:
+    for kinds in ("bp",), GENETIC:
         rivals = [column for column, role in enumerate(roles) if role in kinds]
         if len(rivals) < 2:
             continue
         averaged = [column for column in rivals if re.search("av|mean|comb", names[column])]
         if len(averaged) == 1:  # beside a male and a female map
             roles = [None if c in rivals and c not in averaged else r for c, r in enumerate(roles)]
-        elif set(roles) & set(_GENETIC) and set(roles) & {"bp", "id"}:
+        elif set(roles) & set(GENETIC) and set(roles) & {"bp", "id"}:
             both = " and ".join(repr(names[column]) for column in rivals)
             raise fault(path, f"{both} could each be the position. Keep one of them.", line)
     return tuple(roles)
 
 
 def _agree(name: str | None, role: str | None) -> bool:
-    return name in (None, role) or (role == "genetic" and name in _GENETIC)
+    return name in (None, role) or (role == "genetic" and name in GENETIC)
 
 
 def _holds(role: str | None, fields: tuple[str, ...], values: np.ndarray) -> bool:
@@ -146,7 +141,7 @@ def _holds(role: str | None, fields: tuple[str, ...], values: np.ndarray) -> boo
 def _is_plausible(roles: Roles, columns: list[tuple[str, ...]], values: np.ndarray) -> bool:
     """Positions in bp are the largest numbers of a map, and its chromosomes repeat."""
     finite = [column[np.isfinite(column)] for column in values]
-    bp, cm = column_of(roles, "bp"), genetic_column(roles)
+    bp, cm = column_of(roles, "bp"), column_of(roles, *GENETIC)
     if cm is not None and finite[cm].max() > _MAX_CM:
         return False
     if "id" not in roles and "chr" in roles:
@@ -158,5 +153,5 @@ def _is_plausible(roles: Roles, columns: list[tuple[str, ...]], values: np.ndarr
         return False
     if bp is None or cm is None:
         return bp is None or bool(finite[bp].max() > _MAX_CM)
-    others = [column for column, role in enumerate(roles) if role in ("chr", "rate", *_GENETIC)]
+    others = [column for column, role in enumerate(roles) if role in ("chr", "rate", *GENETIC)]
     return all(finite[bp].max() > finite[column].max(initial=0) for column in others)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pymc_hdpstructure.io.maps.columns import Roles, column_of, find_roles, genetic_column, number
+from pymc_hdpstructure.io.maps.columns import GENETIC, Roles, column_of, find_roles, number
 from pymc_hdpstructure.io.maps.genetic_map import by_chromosome, plain_name
 from pymc_hdpstructure.io.panel import Sites
 from pymc_hdpstructure.io.text.files import Row, fault, rows, without_thousands
@@ -48,7 +48,7 @@ def _read_map(path: Path, chromosomes: Sequence[str], alone: bool) -> GeneticMap
     stream = rows(path)
     roles, first_rows = find_roles(path, _next_block(stream))
     of_chromosome, of_id = column_of(roles, "chr"), column_of(roles, "id")
-    of_bp, of_cm = column_of(roles, "bp"), genetic_column(roles)
+    of_bp, of_cm = column_of(roles, "bp"), column_of(roles, *GENETIC)
     names, positions, centimorgans, ids = [], [], [], []
     for block in _blocks(path, roles, chain(first_rows, stream)):
         positions.append(_numbers(path, block, of_bp, whole=True).astype(np.int64))
@@ -89,16 +89,7 @@ def _blocks(path: Path, roles: Roles, stream: Iterator[Row]) -> Iterator[list[Ro
                 problem = f"the row has {len(fields)} fields, but the map has {len(roles)} columns."
                 raise fault(path, f"{problem} Complete or remove it.", line)
         # Maps of single chromosomes are often joined with their headers still in them.
-        column = column_of(roles, "bp") or 0
-        yield [
-            (line, fields)
-            for line, fields in block
-            if fields[column][:1].isdigit() or not _is_header(fields)
-        ]
-
-
-def _is_header(fields: list[str]) -> bool:
-    return not any(character.isdigit() for field in fields for character in field)
+        yield [row for row in block if re.search(r"\d", "".join(row[1]))]
 
 
 def _numbers(path: Path, block: list[Row], column: int | None, whole: bool) -> np.ndarray:

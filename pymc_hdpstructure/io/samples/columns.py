@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 _USUAL = ("group", "pop", "population")
-NO_NUMBER = ("", "NA", "N/A", "nan", "NaN", ".", "-", "?")
+NO_NUMBER = ("", "NA", "N/A", "n/a", "nan", "NaN", ".", "-", "?")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 

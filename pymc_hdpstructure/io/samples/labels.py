@@ -24,12 +24,8 @@ _HEADINGS = {
 }
 
 
-def labels_of(given: Labels, data: Genotypes, option: str) -> list[str]:
-    """Each individual's label or "", from a file, a mapping by name, or one for each individual."""
-    return _labels(given, data.individuals, option)
-
-
 def _labels(given: Labels, names: Sequence[str], option: str) -> list[str]:
+    """Each individual's label or "", from a file, a mapping by name, or one for each individual."""
     notes: list[str] = []
     if isinstance(given, str | os.PathLike):
         path = Path(os.path.expanduser(given))
@@ -61,9 +57,8 @@ def _labels(given: Labels, names: Sequence[str], option: str) -> list[str]:
 
 def labels_for(data: Genotypes, **given: Labels | None) -> dict[str, list[str]]:
     """Those of `known` and `locations` that were given."""
-    return {
-        kind: labels_of(source, data, kind) for kind, source in given.items() if source is not None
-    }
+    stated = {kind: source for kind, source in given.items() if source is not None}
+    return {kind: _labels(source, data.individuals, kind) for kind, source in stated.items()}
 
 
 def labels_within(

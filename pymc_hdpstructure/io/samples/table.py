@@ -12,13 +12,10 @@ from pymc_hdpstructure._storage.formulas import as_text
 from pymc_hdpstructure.io.text.files import ZIP_MAGIC, Row, fault, head, records, separators, split
 from pymc_hdpstructure.io.text.grids import filled, workbook_rows
 from pymc_hdpstructure.io.text.limits import check_size
+from pymc_hdpstructure.io.text.titles import OF_NAMES
 
 MAX_CELLS = 10_000_000
 _MAX_TITLE_ROWS = 10
-_HEADING_OF_NAMES = re.compile(
-    r"(?i)#?\s*(i?id|names?|label|(sample|indiv(idual)?|indv?|specimen|subject|accession)s?"
-    r"[ ._-]?(id|name|code)?)"
-)
 
 
 class Samples(Protocol):
@@ -48,7 +45,7 @@ def read_sample_table(path: Path, individuals: Sequence[str]) -> SampleTable:
         for key in range(max((len(cells) for _, cells in rows), default=0)):
             names = [_name(cells, key, known) for _, cells in rows]
             names = [n if n in known else composed.get(_composed(n), n) for n in names]
-            headed = any(map(_HEADING_OF_NAMES.fullmatch, names[:_MAX_TITLE_ROWS]))
+            headed = any(map(OF_NAMES.fullmatch, names[:_MAX_TITLE_ROWS]))
             # PLINK's family ID often repeats the individual's, which comes second.
             doubled = key == 1 and all(cells[:1] == cells[1:2] for _, cells in rows)
             merit = len(known.intersection(names)), headed, doubled
@@ -84,7 +81,8 @@ def join_samples(panel: Samples, path: Path, everyone: Sequence[str]) -> None:
     for column, heading in headings.items():
         if heading in panel.columns:
             panel.notes.append(f"{path.name} replaces the genotype file's own {heading!r}.")
-        panel.columns[heading] = [_cell(found.get(name, []), column) for name in panel.individuals]
+        cells = (_cell(found.get(name, []), column) for name in panel.individuals)
+        panel.columns[heading] = [cell.replace("\xa0", " ") for cell in cells]
     how = "with a header" if table.header else "without a header"
     panel.notes.append(
         f"{path.name}, read {how}, gives {some_quoted(list(headings.values()))} for "
@@ -104,7 +102,7 @@ def read_labels(
         problem = f"there are {len(columns)} columns beside the names."
         raise fault(path, f"{problem} Head the one to use {wanted[0]!r}, or remove the others.")
     found = _rows_by_name(table)
-    return {name: _cell(found[name], chosen[0]) for name in individuals if name in found}
+    return {n: _cell(found[n], chosen[0]).replace("\xa0", " ") for n in individuals if n in found}
 
 
 def note_strangers(table: SampleTable, individuals: Sequence[str], notes: list[str]) -> list[str]:
@@ -172,7 +170,7 @@ def _take_header(table: SampleTable, known: set[str]) -> None:
     """Remove titles and the header, but not the first samples if the genotypes lack them."""
     first = next(index for index, name in enumerate(table.names) if name in known)
     above, (_, usual) = range(min(first, _MAX_TITLE_ROWS)), table.rows[first]
-    header = next((i for i in above if _HEADING_OF_NAMES.fullmatch(table.names[i])), None)
+    header = next((i for i in above if OF_NAMES.fullmatch(table.names[i])), None)
     start = next((i for i in above if len(table.rows[i][1]) >= len(usual)), len(above))
     if header is None and start < first and _looks_like_header(table, start):
         header = start
@@ -210,7 +208,7 @@ def _headings(table: SampleTable) -> dict[int, str]:
     if not header and table.key == 1 and widths == {6} and _is_fam(table):
         header = ["group", "sample", "father", "mother", "sex", "trait"]
     above_names = _cell(header, table.key)
-    if widths == {len(header) + 1} and header and not _HEADING_OF_NAMES.fullmatch(above_names):
+    if widths == {len(header) + 1} and header and not OF_NAMES.fullmatch(above_names):
         header = ["", *header]  # as R writes row names
     # Between spaces, a longer row may hold a name such as New Guinea, and not another column.
     usual = min((n for n in widths if n > table.key + 1), default=max(widths))

@@ -44,9 +44,8 @@ class Calls:
         self, path: Path, ids: list[str] | None, loci: list[str] | None, notes: list[str]
     ) -> Panel:
         """These calls for the samples called `ids`, with their notes after the given ones."""
-        notes = (
-            notes + self.notes + ["Nothing names the samples, so they are numbered."] * (not ids)
-        )
+        notes = notes + self.notes
+        notes += [] if ids else ["Nothing names the samples, so they are numbered."]
         ids = ids or [str(k + 1) for k in range(len(self.alleles))]
         return Panel(path, self.alleles, ids, loci, self.allele_names, self.phased, notes)
 
@@ -99,11 +98,13 @@ def read_calls(
     else:
         style = "one allele in each cell"
     if columns == 2:
+        spelled = np.array([str(listed.get(code, "")) for code in range(len(sheet.words))])
+        same = np.unique(spelled, return_inverse=True)[1].astype(sheet.codes.dtype)  # 14 and 14.0
         one, two = sheet.codes[:, ::2], sheet.codes[:, 1::2]
-        called = np.isin(one, list(words))
-        if (lone := called & (two == 0)).any() and not (called & (one == two)).any():
-            sheet = replace(sheet, codes=sheet.codes.copy())
-            sheet.codes[:, 1::2][lone] = one[lone]
+        lone = ((one == 0) & (same[two] > 0)) | ((two == 0) & (same[one] > 0))
+        if lone.any() and not ((same[one] > 0) & (same[one] == same[two])).any():
+            both = np.where(lone.repeat(2, axis=1), (one + two).repeat(2, axis=1), sheet.codes)
+            sheet = replace(sheet, codes=both)
             style += " (as no call has one allele twice, a single allele is a homozygote)"
     calls = _from_alleles(sheet, listed, loci, rows, columns, style, hints.missing_words)
     if kind == Kind.LETTER and single and not coded and hints.ploidy is None:

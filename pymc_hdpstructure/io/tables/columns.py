@@ -56,10 +56,10 @@ def call_columns(sheet: Sheet, labels: set[int | None]) -> tuple[Kind, list[int]
             codes = codes[[sheet.words[code] not in ("0", "00", "-9") for code in codes]]
         fits = sheet.kinds[codes] == kind
         if kind == Kind.NUMBER:
-            numbers, distinct = _values(sheet, codes), np.unique(codes)
+            numbers = _values(sheet, codes)
             others = judged[:, [j != column for j in judged_columns]]
             # A measurement has more values than all loci together, or none of the few they share.
-            alphabet = np.unique(others)
+            distinct, alphabet = np.unique(numbers), np.unique(_values(sheet, np.unique(others)))
             if others.shape[1] > 3 and len(codes) > 7 and np.mean(typical % 1 == 0) > 0.9:
                 apart = len(alphabet) < 8 and not np.isin(distinct, alphabet).any()
                 if apart or len(distinct) > max(0.8 * len(codes), 2 * len(alphabet)):

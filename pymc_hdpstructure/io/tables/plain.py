@@ -47,7 +47,7 @@ def read_table(sheet: Sheet, hints: Hints) -> Panel:
     if not has_loci_in_rows(sheet, hints):
         about = (j for j, title in enumerate(sheet.titles) if titles.ABOUT_SAMPLES.fullmatch(title))
         return read_by_sample(sheet, hints, [*stated, *about, *coordinate_columns(sheet.titles)])
-    place = [sheet.find(p) for p in (titles.CHROMOSOME, titles.POSITION, titles.CENTIMORGANS)]
+    place = [*map(sheet.find, titles.PLACES)]
     named = sheet.find(titles.LOCUS, titles.NAME)
     if named is None and 0 not in place:
         named = 0 if any(sheet.titles) else name_column(sheet, stated)

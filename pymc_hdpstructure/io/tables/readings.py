@@ -54,9 +54,8 @@ def choose_reading(sheet: Sheet, kind: Kind, hints: Hints, may_pair: bool) -> Re
         return Reading("digits", "", "")
     if kind == Kind.LETTER:
         whole = stated == "genotypes" or ploidy or not IUPAC.keys().isdisjoint(cells.words)
-        found = [Reading("genotypes", "a genotype in each cell", "--format genotypes")] * bool(
-            whole
-        )
+        genotypes = Reading("genotypes", "a genotype in each cell", "--format genotypes")
+        found = [genotypes] if whole else []
     else:
         found = [*_genotypes(cells, hints), *_dosages(cells, hints)]
     if stated == "genotypes" and found:
@@ -144,9 +143,8 @@ def _columns_of_alleles(cells: _Cells, ploidy: int, favoured: bool) -> list[Read
         if all(map(share_alleles, ends)):
             values = alleles[sheet.codes[:, left:stop][:, :_JUDGED_LOCI]].astype(np.int64)
             strays = ",".join(sheet.title(j) for j in (*range(left), *range(stop, width)))
-            options = f"--format alleles --ploidy {ploidy}" + f" --label-columns {strays}" * bool(
-                strays
-            )
+            options = f"--format alleles --ploidy {ploidy}"
+            options += f" --label-columns {strays}" if strays else ""
             words = f"alleles in {ploidy} columns for each locus"
             reading = Reading("alleles", words, options, 0, ploidy, slice(left, stop))
             lined_up[left % ploidy] = reading, columns_per_locus(values) if ploidy == 2 else None
@@ -176,10 +174,8 @@ def has_loci_in_rows(sheet: Sheet, hints: Hints) -> bool:
     )
     if max(down, across) > 0.5:
         return bool(across < 0.2)
-    codes, called = (
-        sheet.codes[:200, 1:][:, -200:],
-        ~np.isin(sheet.kinds, [Kind.MISSING, Kind.TEXT]),
-    )
+    codes = sheet.codes[:200, 1:][:, -200:]
+    called = ~np.isin(sheet.kinds, [Kind.MISSING, Kind.TEXT])
     in_rows, in_columns = _agreement(codes, called), _agreement(codes.T, called)
     if min(len(in_rows), len(in_columns)) < 8:
         return False

@@ -95,8 +95,9 @@ def find_header(first: list[Row]) -> int | None:
     for k, (_, cells) in enumerate(first[:-1]):
         calls = _calls(cells)
         if found is not None:
-            retitled = _titles_labels(cells[0]) and not _titles_labels(first[found][1][0])
-            if not retitled and (any(calls) or not calls or _titles_labels(first[found][1][0])):
+            if titles.OF_ROWS.fullmatch(first[found][1][0]):
+                break
+            if not titles.OF_ROWS.fullmatch(cells[0]) and (any(calls) or not calls):
                 break
         if not calls or 2 * filled(cells) < width:
             continue
@@ -117,7 +118,7 @@ def _is_header(cells: list[str], calls: list[bool], below: list[bool]) -> bool:
     corner = cells[0]
     if not corner or titles.ABOUT_SAMPLES.fullmatch(corner) or titles.CHROMOSOME.fullmatch(corner):
         return True
-    if any(map(_titles_labels, cells[:2])):
+    if any(map(titles.OF_ROWS.fullmatch, cells[:2])):
         return True
     # A title may look like a call, as A or 12 do, and a sample's row may be mostly labels.
     return 2 * sum(calls) < len(calls) and (not calls[-1] or sum(below) > 2 * sum(calls))
@@ -141,7 +142,11 @@ def load_sheet(
         width = max(*ends, filled(names))
     else:
         width = max(end for end, row in zip(ends, coded, strict=True) if row.size == size)
-        if 0 < len(names) == size - 1 and all(names[: width - 1]) and not _titles_labels(names[0]):
+        if (
+            0 < len(names) == size - 1
+            and all(names[: width - 1])
+            and not titles.OF_ROWS.fullmatch(names[0])
+        ):
             names.insert(0, "")  # R gives the column of row names no title
         width = max(width, min(filled(names), size))
         for line, end, row in zip(lines, ends, coded, strict=True):
@@ -167,7 +172,3 @@ def load_sheet(
         np.broadcast_to(np.array(lines)[:, None], codes.shape),
         np.broadcast_to(np.arange(1, width + 1), codes.shape),
     )
-
-
-def _titles_labels(title: str) -> bool:
-    return any(pattern.fullmatch(title) for pattern in (titles.SAMPLE, titles.NAME, titles.LOCUS))

@@ -150,9 +150,7 @@ def records(path: Path, ignore: tuple[str, ...] = ()) -> Iterator[tuple[int, str
             for following in islice(stream, _LINES_IN_CELL):
                 ahead.append(following)
                 if following[1].count('"') % 2:
-                    text = " ".join(
-                        [text[:-1], *(part[:-1] for _, part in ahead[:-1]), following[1]]
-                    )
+                    text = "".join([text, *(part for _, part in ahead)]).replace("\n", " ")
                     break
             else:  # a stray quote
                 stream = chain(ahead, stream)
@@ -171,12 +169,10 @@ def _codec(path: Path) -> str:
     detected, declared = encoding(head(path)), _DECLARED.get()
     if declared is None or detected != "utf-8-sig":
         return detected
-    decoder = codecs.getincrementaldecoder(detected)()
     try:
-        with opened(path) as stream:
-            while block := stream.read(1 << 20):
-                decoder.decode(block)
-        decoder.decode(b"", final=True)
+        with opened(path) as stream, io.TextIOWrapper(stream, detected) as text:
+            while text.read(1 << 20):
+                pass
     except UnicodeError:
         return declared
     return detected

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 
 def _titles(words: str) -> re.Pattern[str]:
-    return re.compile(rf"#?(?:{words})s?(?:[ _.-]?(?:id|name|code|no|number|label))?", re.I)
+    return re.compile(rf"(?:#\s*)?(?:{words})s?(?:[ _.-]?(?:id|name|code|no|number|label))?", re.I)
 
 
-_SAMPLE = "iid|ind|indiv|individual|sample|specimen|accession|isolate|taxa|taxon|animal|subject"
+_SAMPLE = "iid|indv?|indiv|individual|sample|specimen|accession|isolate|taxa|taxon|animal|subject"
 _GROUP = "pop|population|popdata|group|breed|subpop|cluster"
 
 SAMPLE = _titles(_SAMPLE)
 NAME = _titles("id|name|label")  # of samples or of loci
+OF_NAMES = _titles(f"{_SAMPLE}|id|name|label")
 GROUP = _titles(_GROUP)
 ABOUT_SAMPLES = _titles(
     f"{_SAMPLE}|{_GROUP}|id|name|label|fid|family|pat|mat|sire|dam|father|mother|sex|gender|age"
@@ -23,9 +24,10 @@ ABOUT_SAMPLES = _titles(
 )
 SUMMARY = _titles("total|sum|mean|average|median|count|frequency|maf")
 LOCUS = _titles("snp|locus|loci|marker|variant|rs#?|probe|probeset")
+OF_ROWS = re.compile(f"{OF_NAMES.pattern}|{LOCUS.pattern}", re.I)  # whichever the rows are
 CHROMOSOME = _titles("chr|chrom|chromosome|contig|scaffold")
 POSITION = _titles("pos|position|bp")
-CENTIMORGANS = _titles(r"cm|\(c\)m")
+PLACES = CHROMOSOME, POSITION, _titles(r"cm|\(c\)m")
 ABOUT_LOCI = _titles(
     "id|name|ref|alt|counted|allele|a1|a2|allele[ _.]?[12ab]|strand|qual|filter|info|maf|gene"
     "|assembly#|center|protlsid|assaylsid|panellsid|panel|qccode"
@@ -48,6 +50,7 @@ _COPY_MARKS = [
     ["", *(f".{k}" for k in range(1, 8))],
     ["", *(f"_{k}" for k in range(2, 9))],
     ["", *"bcdefgh"],
+    *([f"{joint}2", f"{joint}1"] for joint in "_.- "),
 ]
 
 

@@ -83,8 +83,7 @@ def read_long_sheet(sheet: Sheet, hints: Hints) -> Panel:
     read = " and ".join(repr(sheet.titles[j]) for j in columns)
     how = f"Read as a long table, with ploidy {panel.alleles.shape[1]}, from {read}: {style}."
     panel.notes[:1] = [how, *notes]
-    place = [sheet.find(p) for p in (titles.CHROMOSOME, titles.POSITION, titles.CENTIMORGANS)]
     if panel.alleles.shape[2] == len(loci):
         of_loci = replace(sheet, codes=sheet.codes[loci], lines=sheet.lines[loci])
-        panel.sites = sites_of(of_loci, *place)
+        panel.sites = sites_of(of_loci, *map(sheet.find, titles.PLACES))
     return panel

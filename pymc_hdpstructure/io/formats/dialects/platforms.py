@@ -52,10 +52,8 @@ def read_dart(grid: Grid) -> Panel:
 
     rows = grid.below(header)
     sheet = grid.sheet(header, joined(rows) if two_rows else rows)
-    name, samples = (
-        f"DArT in {'two rows' if two_rows else 'one row'}",
-        range(first, len(sheet.titles)),
-    )
+    name = f"DArT in {'two rows' if two_rows else 'one row'}"
+    samples = range(first, len(sheet.titles))
     panel = read_by_locus(sheet, samples, 0, grid.hints, name, _DART_CALLS.get, replicates=True)
     on, at = grid.columns(header, "chrom_.*"), grid.columns(header, "chrompos(snp|tag)?_.*")
     return replace(panel, sites=sites_of(sheet, on[0], at[0], None) if on and at else None)
@@ -73,10 +71,9 @@ def _read_full_table(grid: Grid) -> Panel:
     rows = ((at, [row[j] for j in kept if j < len(row)]) for at, row in grid.rows())
     line, names = next(rows)
     sheet = grid.sheet((line, [re.sub(r"(?i)\.gtype$", "", name) for name in names]), rows)
-    name, on, at = (sheet.find(p) for p in (titles.NAME, titles.CHROMOSOME, titles.POSITION))
-    calls = range(len(labels), len(kept))
+    name, calls = sheet.find(titles.NAME), range(len(labels), len(kept))
     panel = read_by_locus(sheet, calls, name, grid.hints, "Illumina's GType", replicates=True)
-    return replace(panel, sites=sites_of(sheet, on, at, None))
+    return replace(panel, sites=sites_of(sheet, *map(sheet.find, titles.PLACES)))
 
 
 def read_illumina(grid: Grid) -> Panel:

@@ -23,7 +23,7 @@ def panel_from_frame(frame: Any, hints: Hints) -> Panel:
     # Under two levels of columns, such as (locus, copy), the first names the locus.
     header = [str(title) for title in frame.columns.get_level_values(0)]
     numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
-    named = any(p.fullmatch(t) for t in header for p in (titles.SAMPLE, titles.NAME, titles.LOCUS))
+    named = any(map(titles.OF_ROWS.fullmatch, header))
     words = [str(cell) for cell in frame.iloc[:, 0]] if header else []
     worded = len(set(words)) == len(words) and any(kind_of(word) == Kind.TEXT for word in words)
     indexed = not (numbered and (named or worded))
@@ -33,15 +33,11 @@ def panel_from_frame(frame: Any, hints: Hints) -> Panel:
     def rows() -> Iterator[Row]:
         for line, (index, *cells) in enumerate(frame.itertuples(name=None), 2):
             labels = [*index] if levels > 1 else [index] * levels
-            yield line, ["" if _is_missing(cell, pd) else _text(cell) for cell in labels + cells]
+            yield line, ["" if pd.isna(cell) is True else _text(cell) for cell in labels + cells]
 
     sheet = load_sheet(_PLACE, (1, header), rows(), hints.missing_words, ragged=True)
     long = None not in (sheet.find(titles.SAMPLE), sheet.find(titles.LOCUS))
     return follow_hints((read_long_sheet if long else read_table)(sheet, hints), hints)
-
-
-def _is_missing(cell: Any, pd: Any) -> bool:
-    return cell is None or cell is pd.NA or (isinstance(cell, float) and cell != cell)
 
 
 def _text(cell: Any) -> str:

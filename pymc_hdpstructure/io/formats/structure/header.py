@@ -10,12 +10,7 @@ from pymc_hdpstructure.io.formats.structure.mainparams import MainParams
 from pymc_hdpstructure.io.formats.structure.table import TEXT, Table, number
 from pymc_hdpstructure.io.maps.genetic_map import CM_PER_BP
 from pymc_hdpstructure.io.text.files import fault
-
-_COLUMN_TITLE = re.compile(
-    r"#?(id|ind|indiv|individual|sample|label|name|pop|population|group|popdata|popflag|flag"
-    r"|locdata|location|phenotype)s?[ _.]?(id|name)?",
-    re.I,
-)
+from pymc_hdpstructure.io.text.titles import ABOUT_SAMPLES
 
 
 @dataclass
@@ -33,15 +28,16 @@ def read_header(table: Table, params: MainParams) -> Header:
     header = Header()
     missing = params.values.get("MISSING", -9)
     no_recessive = missing, -9, params.values.get("NOTAMBIGUOUS", -999)
+    declared = table.header[-2 if params.get("MAPDISTANCES") else -1 :]
     for line, fields in table.header:
         numbers = _floats(fields)
         unnamed = header.line is None and params.get("MARKERNAMES") != 0
         # The declared rows come in a fixed order, which tells a recessive allele from a name.
-        recessive = params.get("RECESSIVEALLELES") and line == _recessive_line(table, params)
+        recessive = params.get("RECESSIVEALLELES") and line == declared[0][0]
         if numbers is None:
             if header.names is not None:
                 header.notes.append(f"Line {header.line} is taken for a title and skipped.")
-            while len(fields) > 1 and _COLUMN_TITLE.fullmatch(fields[0]):
+            while len(fields) > 1 and ABOUT_SAMPLES.fullmatch(fields[0]):
                 fields = fields[1:]
             header.line, header.names, header.n_loci = line, fields, None
         elif np.isin(numbers, no_recessive).all() and not (unnamed and params.get("MARKERNAMES")):
@@ -77,10 +73,6 @@ def read_header(table: Table, params: MainParams) -> Header:
             )
         header.line, header.n_loci = header.line or line, len(fields)
     return header
-
-
-def _recessive_line(table: Table, params: MainParams) -> int:
-    return table.header[-2 if params.get("MAPDISTANCES") else -1][0]
 
 
 def _floats(fields: list[str]) -> np.ndarray | None:

@@ -1,5 +1,6 @@
 """Turns a STRUCTURE file of known layout into numbered alleles."""
 
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -9,13 +10,15 @@ from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import MISSING
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.formats.structure.header import read_header
-from pymc_hdpstructure.io.formats.structure.labels import sample_columns
 from pymc_hdpstructure.io.formats.structure.layout import DECLARE_IT, Layout, detect_layout
 from pymc_hdpstructure.io.formats.structure.mainparams import MainParams, find_mainparams
 from pymc_hdpstructure.io.formats.structure.table import BLANK, TEXT, Table, load_table, number
 from pymc_hdpstructure.io.panel import Panel, check_unique, within_groups
+from pymc_hdpstructure.io.text import titles
 from pymc_hdpstructure.io.text.coding import mark_padding, number_alleles, used_words
 from pymc_hdpstructure.io.text.files import Row, fault
+
+_FEW_GROUPS = 10
 
 
 def read_structure(path: Path, hints: Hints, rows: Callable[[], Iterable[Row]]) -> Panel:
@@ -67,7 +70,7 @@ def _read(path: Path, rows: Iterable[Row], params: MainParams) -> Panel:
     remedy = f"Remove it or, if it is a column of labels, {DECLARE_IT}."
     alleles, allele_names = number_alleles(path, calls, values, layout.loci, remedy=remedy)
     notes += mark_padding(alleles)
-    columns = sample_columns(table, layout, params, notes)
+    columns = _sample_columns(table, layout, params, notes)
     names = within_groups(layout.individuals, columns.get("group", layout.individuals), notes)
     check_unique(path, zip(table.lines[:: layout.rows], names, strict=True))
     if params.get("PHASEINFO"):
@@ -92,6 +95,29 @@ def _describe(layout: Layout, ploidy: int) -> list[str]:
         remedy = f"give --ploidy, or {DECLARE_IT}" if layout.rows == 1 else DECLARE_IT
         notes.append(f"The {what} inferred from the values. If that is wrong, {remedy}.")
     return notes
+
+
+def _sample_columns(
+    table: Table, layout: Layout, params: MainParams, notes: list[str]
+) -> dict[str, list[str]]:
+    first = int(params.get("LABEL") != 0)
+    columns = {j: table.text(j)[:: layout.rows] for j in range(first, layout.leading)}
+    header = next((fields for _, fields in table.header), [])
+    titled = [j for j in columns if j < len(header) and titles.GROUP.fullmatch(header[j])]
+    if params.get("POPDATA") is not None:
+        group = first if params.get("POPDATA") else None
+    else:
+        group = next(iter(titled or [j for j in columns if _are_groups(columns[j])]), None)
+    if group in columns and len(columns) > 1:
+        notes.append(f"Column {group + 1} is taken for the samples' groups.")
+    return {"group" if j == group else f"column {j + 1}": cells for j, cells in columns.items()}
+
+
+def _are_groups(cells: list[str]) -> bool:
+    """Not a second identifier, nor a measurement."""
+    distinct = set(cells)
+    measured = any(re.fullmatch(r"-?\d*\.\d*[1-9]\d*", cell) for cell in distinct)
+    return not measured and len(distinct) <= max(len(cells) // 2, _FEW_GROUPS)
 
 
 def _check_declared(path: Path, params: MainParams, shape: tuple[int, ...]) -> None:

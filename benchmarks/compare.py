@@ -20,6 +20,7 @@ import many_populations
 import mixing
 import painting
 import peers
+import reading
 import real_file
 import scaling
 import sweep
@@ -30,6 +31,7 @@ import pymc_hdpstructure as hdp
 SECTIONS: dict[str, Callable[[argparse.Namespace], None]] = {
     "sweep": lambda given: sweep.report(given.quick),
     "file": lambda given: real_file.report(given.file, given.map, given.quick),
+    "reading": lambda given: reading.report(given.quick),
     "mixing": lambda given: mixing.report(given.quick),
     "scaling": lambda given: scaling.report(given.plot, given.quick),
     "peers": lambda given: peers.report(given.quick),

@@ -22,6 +22,7 @@ DATASET_SOURCE = "pymc-hdpstructure"  # the `source` attribute of `to_sgkit`'s d
 
 _USUAL_PLOIDY = 8
 _TINY_COHORT = 20
+_COPIES_AT_ONCE = 1 << 18  # so that a second look finds them in the cache
 _SAMPLES_SHOWN, _LOCI_SHOWN = 5, 8
 
 
@@ -154,7 +155,9 @@ class Genotypes:
         seen = self.alleles.max(axis=(0, 1)).astype(np.int64) + 1
         if allele_names is None:
             allele_names = [[str(a) for a in range(max(n, 2))] for n in seen]
-        self.allele_names = [tuple(map(str, names)) for names in allele_names]
+        listed = list(map(tuple, allele_names))
+        as_text = {names: tuple(map(str, names)) for names in set(listed)}  # most loci share theirs
+        self.allele_names = [as_text[names] for names in listed]
         named = self._per_locus(np.array([len(n) for n in self.allele_names]), "allele_names")
         if (seen > named).any():
             locus = int(np.argmax(seen > named))
@@ -179,9 +182,12 @@ class Genotypes:
     @property
     def missing(self) -> float:
         """The fraction of allele copies without a call."""
-        lost = sum(np.count_nonzero(row == MISSING) for row in self.alleles)
-        present = sum(np.count_nonzero(row != ABSENT) for row in self.alleles)
-        return float(lost / max(present, 1))
+        lost, present = 0, self.alleles.size
+        n_parts = min(self.alleles.size // _COPIES_AT_ONCE + 1, self.n_individuals)
+        for part in np.array_split(self.alleles, n_parts):
+            lost += int(np.count_nonzero(part == MISSING))
+            present -= int(np.count_nonzero(part == ABSENT))
+        return lost / max(present, 1)
 
     def __repr__(self) -> str:
         return (
@@ -458,8 +464,8 @@ def _checked_names(names: Sequence[str] | None, count: int, what: str) -> list[s
     listed = [str(name) for name in (range(count) if names is None else names)]
     if len(listed) != count:
         raise InputError(f"`{what}` has {len(listed)} names. Give {count}, one for each.")
-    name, times = Counter(listed).most_common(1)[0]
-    if times > 1:
+    if len(set(listed)) < count:
+        name, times = Counter(listed).most_common(1)[0]
         raise InputError(f"`{what}` has the name {name!r} {times} times. Make the names unique.")
     return listed
 

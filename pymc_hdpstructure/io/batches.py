@@ -9,7 +9,7 @@ import numpy as np
 from pymc_hdpstructure._findings.notes import KeepListNote
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes, take_individuals
-from pymc_hdpstructure.io.cohort.filters import NOT_KEPT, Filters
+from pymc_hdpstructure.io.cohort.filters import NOT_KEPT, Batch, Filters
 from pymc_hdpstructure.io.formats.eigenstrat.reader import eigenstrat_samples
 from pymc_hdpstructure.io.formats.genomic import main_file, recognise
 from pymc_hdpstructure.io.formats.plink.samples import read_samples
@@ -65,7 +65,8 @@ class Batches:
 
     def take(self, rows: Any, **filters: Any) -> Genotypes:
         """The individuals in these rising `rows`, with any further options of `read`."""
-        keep = [self.names[row] for row in rows]
+        keep = Batch(self.names[row] for row in rows)
+        keep.cohort = self.names
         if self._whole is not None and not any(filters.values()):
             return take_individuals(self._whole, np.asarray(rows))
         options: dict[str, Any] = self._options | filters | {"keep": keep, "drop": None}

@@ -31,11 +31,7 @@ def describe(genotypes: Genotypes) -> dict[str, Any]:
     (200, 2, True)
     """
     aside = genotypes.set_aside
-    offsets = np.concatenate([[0], np.cumsum(genotypes.n_alleles)])
-    seen = np.zeros(offsets[-1], bool)
-    for individual in genotypes.alleles:
-        seen[(offsets[:-1] + individual)[individual >= 0]] = True
-    n_alleles = np.add.reduceat(seen, offsets[:-1], dtype=np.int64)
+    n_alleles = _n_called_alleles(genotypes.alleles)
     distances = genotypes.distances
     mapped = genotypes.linked or genotypes.positions is not None
     return {
@@ -56,3 +52,12 @@ def describe(genotypes: Genotypes) -> dict[str, Any]:
         "sample_columns": list(genotypes.sample_columns),
         "notes": list(genotypes.notes),
     }
+
+
+def _n_called_alleles(alleles: np.ndarray) -> np.ndarray:
+    # Without their sign, the marks of no call lie above every allele.
+    lowest, highest = alleles.view(f"u{alleles.itemsize}").min((0, 1)), alleles.max((0, 1))
+    counts: np.ndarray = (highest >= 0).astype(int) + (highest > lowest)
+    for locus in np.flatnonzero(highest - 1 > lowest):
+        counts[locus] = np.count_nonzero(np.unique(alleles[..., locus]) >= 0)
+    return counts

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -22,6 +22,7 @@ class Sites:
     chromosomes: np.ndarray
     positions: np.ndarray  # bp; 0 or less when unknown
     centimorgans: np.ndarray  # 0 when unknown
+    failed: np.ndarray | None = None  # FILTER, until a `Sieve` has seen to it
 
     @cached_property
     def placed(self) -> np.ndarray:
@@ -40,7 +41,7 @@ class Sites:
         return cls(parts[0].path, *columns)
 
     def take(self, loci: np.ndarray) -> "Sites":
-        return replace(self, **{name: getattr(self, name)[loci] for name in _COLUMNS})
+        return Sites(self.path, *(getattr(self, name)[loci] for name in _COLUMNS))
 
 
 @dataclass
@@ -98,6 +99,8 @@ def within_groups(names: list[str], groups: Sequence[str], notes: list[str]) -> 
 def with_suffixes(names: list[str], what: str, notes: list[str]) -> list[str]:
     """Unique names, for a format that lets them repeat."""
     taken, times, unique = set(names), Counter[str](), []
+    if len(taken) == len(names):
+        return names
     for name in names:
         times[name] += 1
         if times[name] > 1:
@@ -106,6 +109,7 @@ def with_suffixes(names: list[str], what: str, notes: list[str]) -> list[str]:
             name = f"{name}_{times[name]}"
             taken.add(name)
         unique.append(name)
-    if repeats := len(names) - len(times):
-        notes.append(f"{repeats:,} repeated {what} names were given a suffix such as _2.")
+    notes.append(
+        f"{len(names) - len(times):,} repeated {what} names were given a suffix such as _2."
+    )
     return unique

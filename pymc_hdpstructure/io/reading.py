@@ -8,10 +8,17 @@ from typing import Any
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.io.cohort.filters import Filters, apply_filters
+from pymc_hdpstructure.io.cohort.filters import (
+    FAILED,
+    AllFailedError,
+    Batch,
+    Filters,
+    apply_filters,
+)
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.cohort.joining import join_panels
 from pymc_hdpstructure.io.cohort.likelihoods import settle_likelihoods
+from pymc_hdpstructure.io.cohort.site_calls import without_non_alleles
 from pymc_hdpstructure.io.formats.objects import panel_from_object
 from pymc_hdpstructure.io.formats.recognition import read_panel
 from pymc_hdpstructure.io.maps.files import read_maps
@@ -37,6 +44,7 @@ def read(
     drop_regions: Regions | None = None,
     min_maf: float | None = None,
     max_missing: float | None = None,
+    keep_failed: bool = False,
     format: str | None = None,
     ploidy: int | None = None,
     phased: bool | None = None,
@@ -79,6 +87,8 @@ def read(
     max_missing : float, optional
         Set aside sites where more than this fraction of the allele copies has no call, among the
         samples that are kept. From 0 to 1.
+    keep_failed : bool, default False
+        Keep the sites that failed FILTER in a VCF, a BCF, a .pvar or a dataset.
     format : str, optional
         The name of a format, such as "vcf", "structure" or "dart", for a file whose content leaves
         that ambiguous. For a plain table it is "table", or what a cell holds: "dosage", "alleles"
@@ -91,7 +101,7 @@ def read(
         array is read as unphased, whereas ``Genotypes(array)`` takes it as phased.
     likelihoods : bool, optional
         Whether to use genotype likelihoods in place of calls. By default a Beagle file's are used,
-        and a VCF's PL or GL if some sample's depth is low and the calls are not phased.
+        and a VCF's PL or GL if some kept sample's depth is low and the calls are not phased.
     missing : str or int, optional
         The file's mark for a missing call, if it is not one of its format's usual marks.
     encoding : str, optional
@@ -162,6 +172,8 @@ def read(
             None if drop_regions is None else parse_regions(drop_regions, "--drop-regions"),
             max_missing,
             min_maf,
+            bool(keep_failed),
+            keep.cohort if isinstance(keep, Batch) else None,
         )
         panel = _panel(source, replace(hints, filters=filters))
         sites, everyone = panel.sites, panel.individuals + panel.unread_samples
@@ -190,7 +202,17 @@ def as_paths(given: Any) -> list[Path] | None:
 def _panel(source: Any, hints: Hints) -> Panel:
     paths = as_paths(source)
     if paths is None:
-        return panel_from_object(source, hints)
+        return without_non_alleles(panel_from_object(source, hints))
     if not paths:
         raise InputError("The list of genotype files is empty. Check the pattern that made it.")
-    return join_panels([read_panel(path, hints) for path in paths])
+    panels, emptied = [], []
+    for path in paths:
+        try:
+            panels.append(without_non_alleles(read_panel(path, hints)))
+        except AllFailedError as error:
+            emptied.append(error)
+    if not panels:
+        raise emptied[0]
+    counts = panels[0].set_aside.setdefault("sites", {})
+    counts[FAILED] = counts.get(FAILED, 0) + sum(error.n_sites for error in emptied)
+    return join_panels(panels)

@@ -3,10 +3,10 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from genomic_files import as_bed, as_pgen, as_vcf, random_cohort
+from genomic_files import as_bed, as_dataset, as_ped, as_pgen, as_vcf, random_cohort
 from hypothesis import given
 from hypothesis import strategies as st
-from io_files import noted, seeded, vcf_text, write, write_plink
+from io_files import noted, refusal, seeded, vcf_text, write, write_plink
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io import describe, read, reading
@@ -202,3 +202,30 @@ def test_a_file_may_have_none_of_the_kept_samples(tmp_path):
     data = read([first, second], keep="a")
     assert data.alleles.tolist() == [[[0, -1], [1, -1]]]
     assert data.set_aside["samples"] == {"not in --keep": 2}
+
+
+def test_sites_that_failed_filter_in_a_pvar_or_a_dataset(tmp_path):
+    cohort = random_cohort(0, n_loci=4)
+    pvar = as_pgen(tmp_path / "x.pgen", cohort).with_suffix(".pvar")
+    text = pvar.read_text().replace("INFO", "FILTER").replace("A;B;C;D;E;F;G;H", "PASS")
+    write(pvar, text.replace("PASS", "q10", 1))
+    flags = np.array([[0, 1], [1, 0], [0, 0], [1, 0]], bool)
+    dataset = as_dataset(cohort).assign(
+        variant_filter=(("variants", "filters"), flags), filter_id=("filters", ["PASS", "q10"])
+    )
+    for source in pvar, dataset:
+        data = read(source)
+        assert data.set_aside["sites"] == {"that failed FILTER": 1}
+        assert np.array_equal(data.alleles, cohort.alleles[..., 1:])
+        assert read(source, keep_failed=True).n_loci == 4
+    assert "every site failed FILTER" in refusal(write(pvar, text.replace("PASS", "q10")))
+
+
+def test_a_dropped_sample_decides_neither_phase_nor_ploidy(tmp_path):
+    cohort = random_cohort(0, missing=0)
+    cohort.alleles[1:, 1] = cohort.alleles[1:, 0]
+    dataset = as_dataset(cohort)
+    for source in dataset, as_ped(tmp_path / "x.ped", cohort):
+        assert read(source, drop="007", ploidy=1).ploidy == 1
+    dataset["call_genotype_phased"][:, 0] = False
+    assert (read(dataset).phased, read(dataset, drop="007").phased) == (False, True)

@@ -125,3 +125,12 @@ def test_a_missing_file_is_named(tmp_path, lost):
     for path in tmp_path.iterdir():
         with pytest.raises(InputError, match=f"{lost} is missing"):
             hdp.read(path)
+
+
+def test_short_rows_of_a_tgeno_need_no_padding(tmp_path):
+    geno = fileset(tmp_path, COUNTS[:30], "TGENO")
+    padded, whole = hdp.read(geno), geno.read_bytes()
+    tight = whole[:48] + b"".join(whole[k : k + 8] for k in range(48, len(whole), 48))
+    geno.write_bytes(tight)
+    assert np.array_equal(hdp.read(geno).alleles, padded.alleles)
+    assert np.array_equal(padded.alleles, hdp.read(fileset(tmp_path, COUNTS[:30])).alleles)

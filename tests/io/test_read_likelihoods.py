@@ -187,3 +187,24 @@ def test_a_faulty_beagle_file_is_refused(tmp_path, text, message):
     (path := tmp_path / "x.beagle").write_text(text)
     with pytest.raises(InputError, match=message):
         hdp.read(path, format="beagle")
+
+
+@pytest.mark.parametrize("convert", [lambda path: path, as_bcf])
+def test_likelihoods_survive_a_symbol_for_other_alleles(tmp_path, convert):
+    records = (
+        "1 C,<*> PL 20,3,0,0,9,9 0,3,30,3,30,30",
+        "2 <NON_REF>,C GT:PL 0/2:9,9,9,0,9,7 2/2:.",
+        "3 <*> PL 0,3,30 0,0,0",
+    )
+    data = hdp.read(convert(vcf(tmp_path / "x.vcf", *records)), likelihoods=True)
+    assert data.allele_names == [("A", "C"), ("A", "C"), ("A",)]
+    assert scores(data)[:2] == [[[20, 3, 0], [0, 3, 30]], [[9, 0, 7], [255, 255, 0]]]
+    assert data.alleles.sum(axis=1).tolist() == [[2, 1, 0], [0, 2, -2]]
+
+
+def test_depth_is_judged_on_the_cohort_without_the_dropped(tmp_path):
+    path = vcf(tmp_path / "x.vcf", "1 C GT:PL 0/1:99,0,99 ./.:0,9,99 0/0:0,3,30", samples="abc")
+    assert hdp.read(path, drop="c").phred is None
+    assert hdp.read(path, keep="a,b").phred is None
+    assert Batches(path, drop="c").take([0]).phred is None
+    assert Batches(path).take([0]).phred is not None

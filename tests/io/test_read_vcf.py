@@ -63,11 +63,6 @@ def test_sites_at_one_position_are_kept_under_unique_names(path):
     assert data.distances.tolist() == [0]
 
 
-def test_sites_that_fail_a_filter_are_counted(path):
-    text = vcf_text("1 5 0/1 0/0").replace("C\t.\t.", "C\t.\tLowQual")
-    assert noted(read(write(path, text)), "1 sites that did not pass FILTER are kept")
-
-
 @pytest.mark.parametrize("mode", [None, "wb"])
 @pytest.mark.parametrize(
     ("sites", "phased"),
@@ -131,6 +126,7 @@ GOOD = "1 1 0/1 0/0"
         (vcf_text("1 2 0/0 0/2"), "line 7: sample 'b' has an allele that REF and ALT do not list"),
         (vcf_text("1 2.5 0/0 0/0"), "line 7: POS is '2.5'"),
         (vcf_text("1 2 3 4", keys="DP"), "no site has a GT field"),
+        (vcf_text("1 2 0.1 1.9", keys="DS"), "dosage=DS"),
         (vcf_text(GOOD, alt=",".join("C" * 300)), "has 301 alleles"),
         (vcf_text("1 2 0 " + "/".join("0" * 65)), "line 7: a call has 65 copies"),
         (vcf_text(GOOD, samples="aa"), "line 6: the sample name 'a' appears twice"),
@@ -181,3 +177,74 @@ def test_undeclared_fields_and_contigs_are_read_in_silence(path, capfd):
     data = read(write(path, vcf_text("scaffold_9 1 0/1:3:x ./.", keys="GT:DP:ZZ")))
     assert data.chromosomes.tolist() == ["scaffold_9"]
     assert capfd.readouterr() == ("", "")
+
+
+def with_filters(text, *filters):
+    for mark in filters:
+        text = text.replace("\t.\t.\t.\tGT", f"\t9\t{mark}\t.\tGT", 1)
+    return text.replace("#CHROM", '##FILTER=<ID=q10,Description="">\n#CHROM')
+
+
+@pytest.mark.parametrize("mode", [None, "wb"])
+def test_sites_that_failed_filter_are_set_aside(path, mode):
+    text = vcf_text("1 5 0/1 0/0", "1 6 0|1 0|0", "1 7 1|1 0|0")
+    write(path, with_filters(text, "q10", "PASS", "."))
+    path = convert(path, "x.bcf", mode) if mode else path
+    data = read(path)
+    assert (data.loci, data.phased) == (["1:6", "1:7"], True)
+    assert data.set_aside["sites"] == {"that failed FILTER": 1}
+    assert noted(data, "1 site that failed FILTER. --keep-failed")
+    assert read(path, keep_failed=True).n_loci == 3
+
+
+def test_a_file_in_which_all_failed_is_refused_only_if_alone(path):
+    write(path, with_filters(vcf_text("2 5 0/1 0/0", "2 6 0/1 0/0"), "q10", "q10;s50"))
+    assert "every site failed FILTER. Give --keep-failed" in refusal(path)
+    other = write(path.with_name("y.vcf"), with_filters(vcf_text(GOOD, GOOD), "q10"))
+    assert read([path, other]).set_aside["sites"] == {"that failed FILTER": 3}
+
+
+@pytest.mark.parametrize("symbol", ["<*>", "<NON_REF>"])
+def test_a_symbol_for_any_other_allele_is_none(path, symbol):
+    data = read(write(path, vcf_text("1 1 0/2 1/2", alt=f"{symbol},T")))
+    assert data.allele_names == [("A", "T")]
+    assert data.alleles[..., 0].tolist() == [[0, 1], [-1, 1]]
+    assert noted(data, f"{symbol} is no allele: 1 call")
+
+
+@pytest.mark.parametrize("mode", [None, "wb"])
+def test_reference_blocks_get_a_note(path, mode):
+    text = vcf_text("1 1 0/0 0/0", "1 90 0/0 0/0", alt="<NON_REF>").replace(
+        ".\tGT", "END=89\tGT", 1
+    )
+    end = '##INFO=<ID=END,Number=1,Type=Integer,Description="">\n#CHROM'
+    write(path, text.replace("#CHROM", end))
+    assert noted(read(convert(path, "x.bcf", mode) if mode else path), "with 1 reference block.")
+
+
+def test_a_haploids_star_is_missing_before_the_filters(path):
+    write(path, vcf_text("1 1 0 1 0 1 0", "1 2 0 1 2 2 2", samples="abcde", alt="C,*"))
+    data = read(path, min_maf=0.5)
+    assert data.alleles.ravel().tolist() == [0, 1, -1, -1, -1]
+    assert data.allele_names == [("A", "C")]
+
+
+def test_merged_lists_of_variants_are_refused(path):
+    write(path, vcf_text(*(f"1 {j} 0/1 ./. 0/0" for j in range(1, 20)), samples="abc"))
+    assert read(path).n_loci == read(path, drop="c", missing=".").n_loci == 19
+    assert "no call is 0/0 and 19 are missing" in refusal(path, drop="c")
+
+
+def test_records_of_mixed_layouts_keep_their_order_over_many_blocks(path):
+    alleles = np.random.default_rng(0).integers(0, 2, (2, 2, 700))
+    rows = []
+    for j, (a, b) in enumerate(alleles.transpose(2, 0, 1), 1):
+        keys, rest = ("GT:DP", ":7") if j % 3 else ("GT", "")
+        rows.append(f"1\t{j}\t.\tA\tC\t.\t.\t.\t{keys}\t{a[0]}|{a[1]}{rest}\t{b[0]}|{b[1]}\n")
+    data = read(write(path, vcf_text() + "".join(rows)))
+    assert data.phased
+    np.testing.assert_array_equal(data.alleles, alleles)
+    late = "1\t701\t.\tA\tC\t.\t.\t.\tGT:PS\t0|1:5\t0|0\n"
+    assert not read(write(path, vcf_text() + "".join(rows) + late)).phased
+    rows[600] = rows[600].replace("|", "|x")
+    assert "line 607: a call is malformed" in refusal(write(path, vcf_text() + "".join(rows)))

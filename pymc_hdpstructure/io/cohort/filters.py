@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
@@ -18,6 +19,25 @@ from pymc_hdpstructure.io.text.files import fault
 
 NOT_KEPT, OUTSIDE, INSIDE = "not in --keep", "outside --regions", "in --drop-regions"
 POOR, RARE = "above --max-missing", "below --min-maf"
+FAILED = "that failed FILTER"
+
+
+class AllFailedError(InputError):
+    """No site of a file passed FILTER, which is no fault if another file has some."""
+
+    n_sites = 0
+
+
+class Batch(list[str]):
+    """Samples to keep for now, out of a `cohort` on which all batches must agree."""
+
+    cohort: Sequence[str]
+
+
+@lru_cache
+def fails_filter(text: str) -> bool:
+    """Whether this FILTER column names a filter. Early VCF has 0 for PASS, and R writes NA."""
+    return not set(text.upper().split(";")) <= {"PASS", ".", "", "0", "NA"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +50,8 @@ class Filters:
     drop_regions: list[Region] | None = None
     max_missing: float | None = None
     min_maf: float | None = None
+    keep_failed: bool = False  # readers see to FILTER, before all else
+    cohort: Sequence[str] | None = None  # if `keep` is one batch of it
 
     def __post_init__(self) -> None:
         limits = ("--max-missing", self.max_missing, 1), ("--min-maf", self.min_maf, 0.5)
@@ -50,6 +72,9 @@ class Filters:
 def apply_filters(panel: Panel, filters: Filters) -> None:
     everyone = panel.individuals + panel.unread_samples
     samples, sites = np.ones(len(everyone), bool), np.ones(panel.alleles.shape[2], bool)
+    if n_failed := panel.set_aside.get("sites", {}).get(FAILED):
+        note = f"Set aside: {counted(n_failed, 'site')} {FAILED}. --keep-failed keeps such sites."
+        panel.notes.append(note)
     if filters.keep is not None:
         unlisted = ~filters.keep.among(everyone, panel.notes)
         _set_aside(panel, "sample", samples, unlisted, NOT_KEPT, KeepListNote)

@@ -38,11 +38,11 @@ def likeliest_calls(scores: np.ndarray, n_alleles: int) -> np.ndarray:
 
 
 class DepthGauge:
-    """Measures how often each sample's calls are wrong, on a share of a file's first records."""
+    """Measures how often the calls in `rows` are wrong, on a share of a file's first records."""
 
-    def __init__(self, n_samples: int) -> None:
-        self._errors, self._n_calls = np.zeros(n_samples), np.zeros(n_samples)
-        self._n_records = 0
+    def __init__(self, rows: np.ndarray) -> None:
+        self._errors, self._n_calls = np.zeros(rows.size), np.zeros(rows.size)
+        self._rows, self._n_records = rows, 0
 
     @property
     def done(self) -> bool:
@@ -55,10 +55,12 @@ class DepthGauge:
     def wants_next(self) -> bool:
         """Count a record that has likelihoods, and say whether to `add` it."""
         self._n_records += 1
-        return self._n_records <= _FIRST_RECORDS or self._n_records % _STRIDE == 0
+        n = self._n_records
+        return n <= _FIRST_RECORDS or (n <= _LAST_RECORD and n % _STRIDE == 0)
 
     def add(self, calls: np.ndarray, scores: np.ndarray) -> None:
         """Take a site's (individual, copy) calls and their phred scores, NaN where unknown."""
+        calls, scores = calls[self._rows], scores[self._rows]
         judged = ((calls >= 0).sum(axis=1) == 2) & ~np.isnan(scores[:, 0])
         chances = 10 ** (packed_phred(scores[judged]) / -10)
         genotypes = (calls[judged] == 1).sum(axis=1)

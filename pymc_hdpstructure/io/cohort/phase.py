@@ -1,16 +1,19 @@
 """Decides whether calls are phased along whole chromosomes."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from functools import reduce
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from pymc_hdpstructure.genotypes import ABSENT
 
-PhaseSets = Callable[[], Sequence[Hashable] | None]
+PhaseSets = Iterable[Sequence[Hashable] | None]
 
 
 class PhaseEvidence:
-    """Counts, site by site, the heterozygous calls that break a chromosome's phase."""
+    """Counts the heterozygous calls that break a chromosome's phase."""
 
     def __init__(self, n_samples: int) -> None:
         self.n_samples = n_samples
@@ -18,8 +21,8 @@ class PhaseEvidence:
         self.heterozygous = 0
         self.unphased = 0
         self.several_sets = False
-        # By chromosome, the set of each sample's first heterozygous call; -1 until there is one.
-        self._first_sets: dict[str, np.ndarray] = {}
+        # By chromosome, the highest set among each sample's heterozygous calls, or -1.
+        self._sets: dict[str, np.ndarray] = {}
         self._set_numbers: dict[Hashable, int] = {".": 0}
 
     @property
@@ -27,22 +30,22 @@ class PhaseEvidence:
         return self.any_phased and not self.unphased and not self.several_sets
 
     def add(
-        self, chromosome: str, calls: np.ndarray, marked: np.ndarray, sets: PhaseSets | None = None
+        self, chromosomes: Any, calls: np.ndarray, marked: np.ndarray, sets: PhaseSets | None = None
     ) -> None:
-        """Take one site's calls, shaped (individual, copy), and which are marked as phased.
+        """Take calls shaped ([site,] individual, copy), and which are marked as phased.
 
-        `sets` gives each call's phase set. That is slow, so it is asked only while it matters.
+        `sets` yields each site's phase sets. That is slow, so it is asked only while it matters.
         """
-        if calls.shape[1] < 2:
+        if calls.shape[-1] < 2:
             return
-        copies = calls.T
+        copies = np.moveaxis(calls, -1, 0)
         self.any_phased = self.any_phased or bool((marked & (copies[1] != ABSENT)).any())
-        highest = np.maximum.reduce(list(copies))
-        heterozygous = np.logical_or.reduce([(c >= 0) & (c != highest) for c in copies])
+        highest = reduce(np.maximum, copies)
+        heterozygous = reduce(np.logical_or, ((c >= 0) & (c != highest) for c in copies))
         self.heterozygous += int(np.count_nonzero(heterozygous))
         self.unphased += int(np.count_nonzero(heterozygous & ~marked))
-        if sets and self.phased:
-            self._follow_sets(chromosome, heterozygous, sets())
+        if sets is not None and self.phased:
+            self._follow_sets(chromosomes, heterozygous, sets)
 
     def decide(self, declared: bool | None) -> tuple[bool, list[str]]:
         """Whether the calls count as phased, and notes on why if the file suggests otherwise."""
@@ -56,16 +59,16 @@ class PhaseEvidence:
             return True, [f"{why}, but --phased takes all calls in the order written."]
         return False, [f"{why}, so all calls are treated as unphased."]
 
-    def _follow_sets(
-        self, chromosome: str, heterozygous: np.ndarray, names: Sequence[Hashable] | None
-    ) -> None:
+    def _follow_sets(self, chromosomes: Any, heterozygous: np.ndarray, sets: PhaseSets) -> None:
         # VCF's specification puts all phased calls without a PS in one set, here number 0.
-        sets = np.zeros(self.n_samples, np.int32)
-        if names is not None:
-            numbers = self._set_numbers
-            sets[:] = [numbers.setdefault(name, len(numbers)) for name in names]
-        if chromosome not in self._first_sets:
-            self._first_sets[chromosome] = np.full(self.n_samples, -1, np.int32)
-        first = self._first_sets[chromosome]
-        np.copyto(first, sets, where=heterozygous & (first < 0))
-        self.several_sets = bool((heterozygous & (first != sets)).any())
+        numbers, known, start = np.zeros(heterozygous.shape, np.int32), self._set_numbers, 0
+        for site, names in enumerate(sets):
+            if names is not None:
+                numbers[site] = [known.setdefault(name, len(known)) for name in names]
+        numbers[~heterozygous] = -1
+        for chromosome, run in groupby(chromosomes):
+            stop = start + len(list(run))
+            before = self._sets.get(chromosome, np.full(self.n_samples, -1, np.int32))
+            found, start = np.vstack([before, numbers[start:stop]]), stop
+            highest = self._sets[chromosome] = found.max(axis=0)
+            self.several_sets |= bool(((found >= 0) & (found != highest)).any())

@@ -9,13 +9,16 @@ from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import accumulate
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT
-from pymc_hdpstructure.io.cohort.filters import INSIDE, OUTSIDE, POOR, RARE
+from pymc_hdpstructure.io.cohort.filters import FAILED, INSIDE, OUTSIDE, POOR, RARE, AllFailedError
 from pymc_hdpstructure.io.cohort.hints import Hints
+from pymc_hdpstructure.io.cohort.site_calls import GAPS
 from pymc_hdpstructure.io.maps.genetic_map import NUMBERS_OF_X, SYNONYMS, plain_name
 from pymc_hdpstructure.io.maps.regions import Region
 from pymc_hdpstructure.io.panel import Panel, Sites
@@ -44,7 +47,10 @@ class _Stretches:
 
 
 class Sieve:
-    """For one file, whose samples are `names`. `rows` are those worth reading."""
+    """For one file, whose samples are `names`. `rows` are those worth reading.
+
+    Whatever is decided about the cohort goes by the rows in `cohort`, which none was dropped from.
+    """
 
     def __init__(self, hints: Hints, names: Sequence[str]) -> None:
         filters = self._filters = hints.filters
@@ -53,6 +59,8 @@ class Sieve:
             kept = filters.wanted(names)
         except InputError:  # another file may have the samples that this one lacks
             kept = np.zeros(len(names), bool)
+        whole = kept if filters.cohort is None else np.isin(names, filters.cohort)
+        self.cohort = np.flatnonzero(whole)
         if not kept.any():
             kept[:], self._min_maf = True, None
         if hints.ploidy == 1:  # the calls have yet to be halved
@@ -69,6 +77,20 @@ class Sieve:
         last = range(NUMBERS_OF_X[0] - 1, NUMBERS_OF_X[-1] + 4)
         self._in_doubt = {str(number) for number in last if named & {"x", "y", "mt"}}
         self._counts = Counter[str]()
+        self.active = bool(self._regions or self._dropped or self._min_maf)
+
+    def rejects_failed(self, n_sites: int = 1) -> bool:
+        """Whether sites that failed FILTER are left out; if so, they are counted."""
+        if not self._filters.keep_failed:
+            self._counts[FAILED] += n_sites
+        return not self._filters.keep_failed
+
+    def check_any_passed(self, path: Path, n_sites: int) -> None:
+        if not n_sites and self._counts[FAILED]:
+            remedy = "Give --keep-failed to use them anyway, or filter the file more loosely."
+            error = AllFailedError(f"{path}: every site failed FILTER. {remedy}")
+            error.n_sites = self._counts[FAILED]
+            raise error
 
     def excluded(self, chromosome: str, position: int) -> str | None:
         """Why the site's place rules it out, if it does."""
@@ -78,7 +100,9 @@ class Sieve:
             return INSIDE
         return None
 
-    def passes(self, chromosome: str, position: int, calls: np.ndarray | None = None) -> bool:
+    def passes(
+        self, chromosome: str, position: int, calls: Any = None, alleles: Sequence[str] = ()
+    ) -> bool:
         """Whether to keep a site; if not, it is counted. `calls` must be as they will stay."""
         if position <= 0 or (self._in_doubt and plain_name(chromosome) in self._in_doubt):
             return True
@@ -87,29 +111,34 @@ class Sieve:
             return True
         reason = self.excluded(chromosome, position)
         if reason is None and calls is not None and self._min_maf:
-            reason = self._too_rare(calls, self._min_maf)
+            reason = self._too_rare(calls, alleles, self._min_maf)
         if reason:
             self._counts[reason] += 1
         return reason is None
 
     def passing(self, sites: Sites) -> np.ndarray:
-        """The indices of the sites that pass by their places."""
+        """The indices of the sites that pass by their FILTER and their places."""
+        kept = np.arange(sites.positions.size)
+        if sites.failed is not None and self.rejects_failed(int(sites.failed.sum())):
+            kept = kept[~sites.failed]
+        self.check_any_passed(sites.path, kept.size)
         if not (self._regions or self._dropped):
-            return np.arange(sites.positions.size)
-        places = zip(sites.chromosomes.tolist(), sites.positions.tolist(), strict=True)
-        return np.flatnonzero([self.passes(*place) for place in places])
+            return kept
+        places = zip(sites.chromosomes[kept].tolist(), sites.positions[kept].tolist(), strict=True)
+        return kept[[self.passes(*place) for place in places]]
 
     def account(self, panel: Panel) -> Panel:
         """Tell `panel` what was left unread."""
         panel.unread_samples = self._unread
-        panel.set_aside.setdefault("sites", {}).update(self._counts)
+        panel.set_aside.setdefault("sites", {}).update(+self._counts)
         return panel
 
-    def _too_rare(self, calls: np.ndarray, min_maf: float) -> str | None:
+    def _too_rare(self, calls: np.ndarray, alleles: Sequence[str], min_maf: float) -> str | None:
         counts = np.bincount(calls.ravel() - ABSENT, minlength=3)
         _, lost, *of_alleles = counts.tolist()
         called, most = sum(of_alleles), self._filters.max_missing
-        if (called - max(of_alleles)) / max(called, 1) >= min_maf:
+        in_doubt = not GAPS.isdisjoint(alleles[: len(of_alleles)])  # they may yet become missing
+        if in_doubt or (called - max(of_alleles)) / max(called, 1) >= min_maf:
             return None
         poor = most is not None and (lost / (called + lost) if called else 1) > most
         return POOR if poor else RARE

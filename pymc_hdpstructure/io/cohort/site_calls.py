@@ -1,15 +1,20 @@
-"""Gathers calls that arrive site by site, and infers their ploidy."""
+"""Gathers calls that arrive site by site, and settles their ploidy and alleles."""
 
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
+from pymc_hdpstructure._findings.phrases import counted
 from pymc_hdpstructure._machine import check_fits
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
 from pymc_hdpstructure.io.cohort.hints import MAX_PLOIDY
+from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.text.files import fault
 
 CALLS_PER_BLOCK = 1 << 20
+SYMBOLIC = frozenset({"<*>", "<NON_REF>", "<X>"})  # they stand for any allele that is not listed
+GAPS = SYMBOLIC | {"*"}  # in haploids, as snp-sites writes a gap or an N
 
 _FEWER = "Keep fewer sites or samples, as with PLINK or bcftools."
 
@@ -38,18 +43,19 @@ class SiteCalls:
         self._path = path
         self._blocks: list[np.ndarray] = []
         self._pending: list[np.ndarray] = []
-        self._bytes = 0
+        self._n_pending = self._bytes = 0
 
     def add(self, calls: np.ndarray, n_alleles: int) -> None:
-        """Take one site's calls, shaped (individual, copy)."""
+        """Take one site's calls, shaped (individual, copy), or several with the sites last."""
         self.add_as_is(calls.astype(allele_type(n_alleles)))
 
     def add_as_is(self, values: np.ndarray) -> None:
         """Like `add`, for values that keep their type, such as likelihoods."""
-        self._pending.append(values[:, :, None])
-        if len(self._pending) >= min(CALLS_PER_BLOCK // values.size, 1024):
+        self._pending.append(np.atleast_3d(values))
+        self._n_pending += values.size
+        if self._n_pending >= CALLS_PER_BLOCK or len(self._pending) >= 1024:
             self._blocks.append(side_by_side(self._pending))
-            self._bytes += self._blocks[-1].nbytes
+            self._n_pending, self._bytes = 0, self._bytes + self._blocks[-1].nbytes
             if len(self._blocks) % 64 == 0:
                 check_fits(2 * self._bytes, f"{self._path}: reading it", _FEWER)
 
@@ -75,6 +81,27 @@ def side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
     return alleles
 
 
+def without_non_alleles(panel: Panel) -> Panel:
+    """Take the symbols that name no allele off the lists. A call of one is missing."""
+    unwanted = GAPS if panel.alleles.shape[1] == 1 else SYMBOLIC
+    alike, n_lost = defaultdict(list), 0
+    for j, listed in enumerate(panel.allele_names):
+        if not unwanted.isdisjoint(listed):
+            alike[tuple(listed)].append(j)
+    for names, loci in alike.items():
+        real = [name for name in names if name not in unwanted]
+        numbers = [*(real.index(n) if n in real else MISSING for n in names), ABSENT, MISSING]
+        before = panel.alleles[..., loci]
+        after = panel.alleles[..., loci] = np.array(numbers, before.dtype)[before]
+        n_lost += int(np.count_nonzero(after < 0) - np.count_nonzero(before < 0))
+        for j in loci:
+            panel.allele_names[j] = real
+    if n_lost:
+        symbols = " or ".join(sorted(unwanted & set().union(*alike)))
+        panel.notes.append(f"Missing, as {symbols} is no allele: {counted(n_lost, 'call')}.")
+    return panel
+
+
 def infer_ploidy(alleles: np.ndarray, chromosomes: np.ndarray) -> np.ndarray:
     """Give each empty call the ploidy of that sample's other calls on the chromosome.
 
@@ -83,7 +110,8 @@ def infer_ploidy(alleles: np.ndarray, chromosomes: np.ndarray) -> np.ndarray:
     names, chromosome = np.unique(chromosomes, return_inverse=True)
     copy, highest, uncalled = np.arange(alleles.shape[1])[:, None], 0, []
     for individual in alleles:
-        ploidy, empty = (individual != ABSENT).sum(axis=0), (individual < 0).all(axis=0)
+        ploidy = (individual != ABSENT).sum(axis=0, dtype=np.uint8)
+        empty = (individual < 0).all(axis=0)
         if empty.all():
             uncalled.append(individual)
             continue

@@ -2,28 +2,35 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import closing, suppress
-from functools import partial
+from functools import cache, lru_cache
+from itertools import compress, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymc_hdpstructure._findings.phrases import counted
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.io.cohort.filters import fails_filter
 from pymc_hdpstructure.io.cohort.haploids import apply_ploidy
-from pymc_hdpstructure.io.cohort.hints import Hints
+from pymc_hdpstructure.io.cohort.hints import MAX_PLOIDY, Hints
 from pymc_hdpstructure.io.cohort.likelihoods import LOW_DEPTH, DepthGauge
 from pymc_hdpstructure.io.cohort.phase import PhaseEvidence
 from pymc_hdpstructure.io.cohort.sieve import Sieve
-from pymc_hdpstructure.io.cohort.site_calls import SiteCalls, check_ploidy, infer_ploidy
+from pymc_hdpstructure.io.cohort.site_calls import SYMBOLIC, SiteCalls, check_ploidy, infer_ploidy
 from pymc_hdpstructure.io.formats.vcf_likelihoods import (
     DECLARATIONS,
     has_likelihoods,
     implied_calls,
-    phred_scores,
+    is_snp,
     site_phred,
+    snp_calls,
+    snp_scores,
     without_reads,
 )
 from pymc_hdpstructure.io.panel import Panel, Sites, check_unique
@@ -34,6 +41,8 @@ BCF_MAGIC = b"BCF\x02"
 
 _FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 _NO_SAMPLES = "there are no samples. Give a VCF with a FORMAT column and one column for each."
+_CALLS_AT_ONCE, _RECORDS_AT_ONCE = 1 << 12, 256
+_TELLING = 10  # so many calls, and missing ones, without any 0/0 are no accident
 
 
 class _Record(NamedTuple):
@@ -42,11 +51,14 @@ class _Record(NamedTuple):
     position: int
     name: str
     alleles: tuple[str, ...]
-    filtered: bool
-    variant: Any  # cyvcf2.Variant, for its calls only
-    numeric: Callable[[], Any]  # the variant with PL and GL as numbers, or None if they are none
-    text: Callable[[], str]  # the columns from FORMAT on
-    unterminated: bool = False
+    failed: bool
+    has_end: bool
+    keys: tuple[str, ...]  # of FORMAT
+    source: Any  # the text of the samples' columns, or a BCF's cyvcf2.Variant
+
+    def text(self) -> str:
+        source = self.source
+        return source if isinstance(source, str) else str(source).rstrip("\n").split("\t", 9)[9]
 
 
 class _LowDepthError(Exception):
@@ -61,62 +73,65 @@ def read_vcf(path: Path, hints: Hints) -> Panel:
 
 
 def _read(path: Path, hints: Hints, with_phred: bool) -> Panel:
-    binary = head(path).startswith(BCF_MAGIC)
-    samples, records = _open_bcf(path) if binary else _open_text(path)
-    sieve = Sieve(hints, samples)
+    kind, samples, records = _open(path)
+    sieve, parser = Sieve(hints, samples), _Parser(path, samples)
     rows = sieve.rows if len(sieve.rows) < len(samples) else slice(None)
-    phase, kept = PhaseEvidence(len(sieve.rows)), SiteCalls(path)
-    sites, filtered, last_call, n_unread, any_calls = [], 0, None, 0, False
-    shared: dict[object, Any] = {}  # one copy of each chromosome's name and each list of alleles
-    phred, any_scores = SiteCalls(path), False
-    # Depth is judged before any filter, so that all batches of a file come to one verdict.
-    gauge, judging = DepthGauge(len(samples)), hints.likelihoods is None and not with_phred
-    for record in records:
-        calls = _calls(path, record, samples)
-        any_calls = any_calls or "GT" in record.variant.FORMAT or has_likelihoods(record.variant)
-        if hints.missing is None and (unread := without_reads(record.variant, record.text)):
-            calls[unread, :-1] = np.minimum(calls[unread, :-1], MISSING)
-            n_unread += len(unread)
-        if judging and not gauge.done and _has_scores(record) and gauge.wants_next():
-            gauge.add(calls[:, :-1], phred_scores(record.numeric(), len(samples), 3))
-            if gauge.done and gauge.low and not phase.decide(hints.phased)[0]:
-                raise _LowDepthError
-        if record.unterminated and last_call is not None:
-            _check_last_call(path, record.line, last_call, calls[-1, :-1])
-        last_call = calls[-1, :-1].copy()
-        calls = calls[rows]
-        if not sieve.excluded(record.chromosome, record.position):
-            _follow_phase(phase, record, calls, rows)
-        if not sieve.passes(record.chromosome, record.position, calls[:, :-1]):
+    phase, kept, phred = PhaseEvidence(len(sieve.rows)), SiteCalls(path), SiteCalls(path)
+    gauge, judging = DepthGauge(sieve.cohort), hints.likelihoods is None and not with_phred
+    columns: tuple[list[Any], ...] = [], [], [], []
+    counts, keys, any_scores = Counter[str](), set[str](), False
+    usable = (record for record in records if not (record.failed and sieve.rejects_failed()))
+    while block := list(islice(usable, parser.block_size)):
+        calls, marked = parser.calls(block)
+        keys.update(*{record.keys for record in block})
+        if hints.missing is None and keys != {"GT"}:
+            counts["unread"] += _mask_unread(block, calls, rows)
+        if hints.missing is None and len(sieve.cohort) > 1 and not counts["reference"]:
+            highest = calls[:, sieve.cohort].max(axis=2)
+            counts.update(reference=(highest == 0).sum(), other=(highest > 0).sum())
+            counts.update(missing=(highest < 0).sum())
+        for record, site in (
+            zip(block, calls, strict=True) if judging and has_likelihoods(keys) else ()
+        ):
+            if has_likelihoods(record.keys) and is_snp(record.alleles) and gauge.wants_next():
+                gauge.add(snp_calls(site, record.alleles), parser.scores(record, strict=False))
+        _follow_phase(phase, sieve, block, calls[:, rows], marked[:, rows], rows)
+        if gauge.done and gauge.low and not phase.decide(hints.phased)[0]:
+            raise _LowDepthError
+        judging, calls = judging and not gauge.done, calls[:, rows]
+        if sieve.active:
+            pairs = zip(block, calls, strict=True)
+            passing = [sieve.passes(r.chromosome, r.position, site, r.alleles) for r, site in pairs]
+            block, calls = list(compress(block, passing)), calls[passing]
+        if not block:
             continue
-        kept.add(calls[:, :-1], len(record.alleles))
-        if with_phred:
-            scores = _scores(path, record, len(samples), strict=bool(hints.likelihoods))
-            any_scores |= scores is not None
-            phred.add_as_is(site_phred(calls[:, :-1], None if scores is None else scores[rows]))
-        chromosome, alleles = (shared.setdefault(v, v) for v in (record.chromosome, record.alleles))
-        name = f"{chromosome}:{record.position}" if record.name in (".", "") else record.name
-        sites.append((chromosome, record.position, name, alleles))
-        filtered += record.filtered
-    if not sites:
-        raise fault(path, "there are no sites after the header. Check the step that made the file.")
-    if not any_calls:
-        raise fault(path, "no site has a GT field. Call genotypes first, as with `bcftools call`.")
-
+        kept.add(calls.transpose(1, 2, 0), calls.max() + 1)
+        for record, site in zip(block, calls, strict=True) if with_phred else ():
+            scores = parser.scores(record, strict=bool(hints.likelihoods))
+            any_scores = any_scores or not np.isnan(scores[sieve.cohort]).all()
+            phred.add_as_is(site_phred(snp_calls(site, record.alleles), scores[rows]))
+        for column, values in zip(columns, islice(zip(*block, strict=True), 1, 5), strict=True):
+            column += values
+        counts["blocks"] += sum(SYMBOLIC.issuperset(r.alleles[1:]) for r in block if r.has_end)
+    names, positions, loci, allele_names = columns
+    sieve.check_any_passed(path, len(loci))
+    _check_content(path, len(loci), keys, counts)
     phased, phase_notes = phase.decide(hints.phased)
     if gauge.low and not phased:
         raise _LowDepthError
 
-    names, positions, loci, allele_names = map(list, zip(*sites, strict=True))
     chromosomes = np.array(names)
     stacked = infer_ploidy(kept.stacked(), chromosomes)
-    notes = [f"Read as {'BCF' if binary else 'VCF'}.", *phase_notes]
-    if n_unread:
+    notes = [f"Read as {kind}.", *phase_notes]
+    if n := counts["unread"]:
         notes.append(
-            f"{n_unread:,} calls of 0/0 have no reads, and are missing. `--missing .` keeps them."
+            f"{n:,} calls of 0/0 have no reads, and are missing. `--missing .` keeps them."
         )
-    if filtered:
-        notes.append(f"{filtered:,} sites that did not pass FILTER are kept.")
+    if n := counts["blocks"]:
+        notes.append(
+            f"This is a gVCF, with {counted(n, 'reference block')}. Only a block's first base is "
+            "read, so the sites inside it are absent and not 0/0. Genotype the file first."
+        )
     where = Sites(path, chromosomes, np.array(positions), np.zeros(len(loci)))
     samples = [samples[row] for row in sieve.rows]
     panel = Panel(path, stacked, samples, loci, allele_names, phased, notes, where)
@@ -125,9 +140,30 @@ def _read(path: Path, hints: Hints, with_phred: bool) -> Panel:
     return apply_ploidy(sieve.account(panel), hints.ploidy)
 
 
+def _check_content(path: Path, n_sites: int, keys: set[str], counts: Counter[str]) -> None:
+    if not n_sites:
+        raise fault(path, "there are no sites after the header. Check the step that made the file.")
+    if not ("GT" in keys or has_likelihoods(keys)):
+        remedy = "Call genotypes first, as with `bcftools call`."
+        if "DS" in keys:
+            remedy = "Turn its dosages (DS) into calls: `plink2 --vcf FILE dosage=DS --make-pgen`."
+        raise fault(path, f"no site has a GT field. {remedy}")
+    if not counts["reference"] and min(counts["missing"], counts["other"]) >= _TELLING:
+        raise fault(
+            path,
+            f"no call is 0/0 and {counts['missing']:,} are missing, as after merging VCFs that "
+            "list only each sample's variants. Call the samples jointly, or use `bcftools merge "
+            "--missing-to-ref`. If those calls really are missing, give `--missing .`.",
+        )
+
+
 def vcf_samples(path: Path) -> list[str]:
-    samples, _ = _open_bcf(path) if head(path).startswith(BCF_MAGIC) else _open_text(path)
-    return samples
+    return _open(path)[1]
+
+
+def _open(path: Path) -> tuple[str, list[str], Iterator[_Record]]:
+    binary = head(path).startswith(BCF_MAGIC)
+    return ("BCF", *_open_bcf(path)) if binary else ("VCF", *_open_text(path))
 
 
 def _quiet_cyvcf2() -> Any:
@@ -159,7 +195,10 @@ def _open_bcf(path: Path) -> tuple[list[str], Iterator[_Record]]:
         with closing(reader):
             try:
                 for v in reader:
-                    yield _bcf_record(v)
+                    site = sys.intern(v.CHROM), v.POS, v.ID or f"{v.CHROM}:{v.POS}"
+                    alleles, failed = _alleles(v.REF, ",".join(v.ALT)), fails_filter(v.FILTER or "")
+                    has_end = v.INFO.get("END") is not None
+                    yield _Record(None, *site, alleles, failed, has_end, tuple(v.FORMAT), v)
                     done += 1
             except Exception:
                 problem = f"record {done + 1:,} is truncated or damaged. {COPY_AGAIN}"
@@ -168,16 +207,8 @@ def _open_bcf(path: Path) -> tuple[list[str], Iterator[_Record]]:
     return samples, records()
 
 
-def _bcf_record(v: Any) -> _Record:
-    def text() -> str:
-        return str(v).rstrip("\n").split("\t", 8)[8]
-
-    alleles = (v.REF, *v.ALT)
-    return _Record(None, v.CHROM, v.POS, v.ID or ".", alleles, bool(v.FILTER), v, lambda: v, text)
-
-
 def _open_text(path: Path) -> tuple[list[str], Iterator[_Record]]:
-    """htslib is handed decoded lines one by one, so that each fault has its line number."""
+    """Lines are decoded and split here, so that each fault has its line number."""
     numbered = lines(path, ignore=("##", '"##'))
     line, text = _column_line(numbered)
     separator = "\t" if "\t" in text else None
@@ -191,25 +222,7 @@ def _open_text(path: Path) -> tuple[list[str], Iterator[_Record]]:
         raise fault(path, f"sample {samples.index('') + 1} has no name. Give it one.", line)
     check_unique(path, ((line, name) for name in samples))
 
-    def records() -> Iterator[_Record]:
-        # Only the second reads PL and GL as numbers, which is slower and can fail.
-        parsers = _parser(len(samples)), _parser(len(samples), DECLARATIONS)
-        with closing(parsers[0]), closing(parsers[1]):
-            for line, text in numbered:
-                yield _parse(path, line, text, separator, len(header), *parsers)
-
-    return samples, records()
-
-
-def _parser(n_samples: int, declarations: str = "") -> Any:
-    """It has a header of our own, so that one with flaws or undeclared fields is no obstacle."""
-    return _quiet_cyvcf2().Writer.from_string(
-        os.devnull,
-        "##fileformat=VCFv4.4\n##contig=<ID=c>\n"
-        '##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'
-        + declarations
-        + "\t".join([*_FIXED, *map(str, range(n_samples))]),
-    )
+    return samples, _text_records(path, numbered, separator, len(header))
 
 
 def _column_line(numbered: Iterator[tuple[int, str]]) -> tuple[int | None, str]:
@@ -224,108 +237,177 @@ def _column_line(numbered: Iterator[tuple[int, str]]) -> tuple[int | None, str]:
     return first
 
 
-def _parse(
-    path: Path,
-    line: int,
-    text: str,
-    separator: str | None,
-    width: int,
-    parser: Any,
-    numeric_parser: Any,
-) -> _Record:
-    row = text.replace('"', "").strip() if separator else "\t".join(text.split())
-    if " " in row:
-        row = "\t".join(field.strip() for field in row.split("\t"))
-    if row.startswith("#CHROM"):
-        raise fault(path, "a second header begins here. Join VCFs with `bcftools concat`.", line)
-    if (found := row.count("\t") + 1) != width:
-        remedy = "Correct the line." if text[-1] == "\n" else f"It looks truncated. {COPY_AGAIN}"
-        raise fault(path, f"there are {found} columns, but the header has {width}. {remedy}", line)
-    chromosome, position, name, ref, alt, _, filters, _, calls = row.split("\t", 8)
-    if "\t|" in calls or "\t/" in calls:  # VCF 4.4 may mark the phase of the first allele too
-        calls = re.sub(r"\t[|/]", "\t", calls)
-    if not (position.isdecimal() and len(position) < 16):
-        raise fault(path, f"POS is {position!r}. Give a whole number of base pairs.", line)
-    if (variant := _variant(parser, calls)) is None:
-        problem = "a call is malformed. Write calls like 0/1, 0|1 or ./., with the FORMAT's fields."
-        raise fault(path, problem, line)
-    alleles = (ref,) if alt == "." else (ref, *alt.split(","))
-    filtered = filters not in ("PASS", ".")
-    unterminated = not text.endswith("\n")
-    numeric = partial(_variant, numeric_parser, calls)
-    site = line, chromosome, int(position), name, alleles, filtered
-    return _Record(*site, variant, numeric, lambda: calls, unterminated)
-
-
-def _variant(parser: Any, calls: str) -> Any:
-    """None if htslib refuses these columns, which start at FORMAT."""
-    try:
-        return parser.variant_from_string(f"c\t1\t.\tN\t.\t.\t.\t.\t{calls}")
-    except Exception:  # cyvcf2 raises the base class
-        return None
-
-
-def _has_scores(record: _Record) -> bool:
-    return len(record.alleles) == 2 and has_likelihoods(record.variant)
-
-
-def _numeric(path: Path, record: _Record) -> Any:
-    if (variant := record.numeric()) is None:
-        problem = "a PL or GL is malformed. Write numbers between commas, like 0,3,30, or a dot."
-        raise fault(path, problem, record.line)
-    return variant
-
-
-def _scores(path: Path, record: _Record, n_samples: int, strict: bool) -> np.ndarray | None:
-    """None if no sample has any. Unless `strict`, malformed ones count as none."""
-    if not _has_scores(record):
-        return None
-    scores = phred_scores(_numeric(path, record) if strict else record.numeric(), n_samples, 3)
-    return None if np.isnan(scores).all() else scores
-
-
-def _calls(path: Path, record: _Record, samples: list[str]) -> np.ndarray:
-    """One row for each sample: its alleles, padded with ABSENT, and then 1 if they are phased."""
-    site, n_alleles = f"{record.chromosome}:{record.position}", len(record.alleles)
-    called = "GT" in record.variant.FORMAT
-    if not (called or has_likelihoods(record.variant)):
-        return np.tile([MISSING, 0], (len(samples), 1))
-    check_alleles(path, f"site {site}", n_alleles, "Remove it.", record.line)
-    if not called:
-        implied = implied_calls(_numeric(path, record), len(samples), n_alleles)
-        return np.pad(implied, ((0, 0), (0, 1)))
-    calls: np.ndarray = record.variant.genotype.array()
-    alleles = calls[:, :-1]
-    check_ploidy(path, alleles.shape[1], record.line)
-    if alleles.max() >= n_alleles or alleles.min() < ABSENT:
-        sample = samples[np.argmax(((alleles >= n_alleles) | (alleles < ABSENT)).any(axis=1))]
-        raise fault(
-            path,
-            f"sample {sample!r} has an allele that REF and ALT do not list at {site}. Correct "
-            "the call or the ALT column.",
-            record.line,
+def _text_records(
+    path: Path, numbered: Iterator[tuple[int, str]], separator: str | None, width: int
+) -> Iterator[_Record]:
+    before = ""
+    for line, text in numbered:
+        row = text.replace('"', "").strip() if separator else "\t".join(text.split())
+        if " " in row:
+            row = "\t".join(field.strip() for field in row.split("\t"))
+        if row.startswith("#CHROM"):
+            problem = "a second header begins here. Join VCFs with `bcftools concat`."
+            raise fault(path, problem, line)
+        if (found := row.count("\t") + 1) != width:
+            cut = text[-1] != "\n"
+            remedy = f"It looks truncated. {COPY_AGAIN}" if cut else "Correct the line."
+            problem = f"there are {found} columns, but the header has {width}."
+            raise fault(path, f"{problem} {remedy}", line)
+        chromosome, bp, name, ref, alt, _, filters, info, keys, calls = row.split("\t", 9)
+        if not (bp.isdecimal() and len(bp) < 16):
+            raise fault(path, f"POS is {bp!r}. Give a whole number of base pairs.", line)
+        if text[-1] != "\n" and keys.startswith("GT"):
+            _check_last_call(path, line, before, calls)
+        before, chromosome, position = calls, sys.intern(chromosome), int(bp)
+        name = f"{chromosome}:{position}" if name in (".", "") else name
+        alleles, failed, has_end = _alleles(ref, alt), fails_filter(filters), "END=" in info
+        yield _Record(
+            line, chromosome, position, name, alleles, failed, has_end, _keys(keys), calls
         )
-    return calls
 
 
-def _check_last_call(path: Path, line: int | None, before: np.ndarray, last: np.ndarray) -> None:
+@lru_cache(4096)
+def _alleles(ref: str, alt: str) -> tuple[str, ...]:
+    return (ref,) if alt in (".", "") else (ref, *alt.split(","))
+
+
+@lru_cache
+def _keys(text: str) -> tuple[str, ...]:
+    return tuple(text.split(":"))
+
+
+def _check_last_call(path: Path, line: int, *rows: str) -> None:
     """A file cut inside its final 0/1 ends with a valid haploid call."""
-    if np.sum(last != ABSENT) < np.sum(before != ABSENT) and last[0] != MISSING:
+    before, last = (re.findall(r"\d+|\.", row.split("\t")[-1].split(":")[0]) for row in rows)
+    if len(last) < len(before) and last != ["."]:
         problem = f"the last call looks truncated. {COPY_AGAIN} If it is whole, add a newline."
         raise fault(path, problem, line)
 
 
-def _follow_phase(phase: PhaseEvidence, record: _Record, calls: np.ndarray, rows: Any) -> None:
-    variant, marked = record.variant, calls[:, -1] == 1
-    if calls.shape[1] > 3 and marked.any():  # cyvcf2 reports only the first separator
-        marked = np.array(["/" not in call for call in _field(variant, "GT", rows)])
+class _Parser:
+    """Hands htslib many records as one wide one, since a call into it costs more than a record."""
+
+    def __init__(self, path: Path, samples: list[str]) -> None:
+        self._path, self._samples, self._htslib = path, samples, cache(_htslib_parser)
+        self.block_size = min(1 << (_CALLS_AT_ONCE // len(samples)).bit_length(), _RECORDS_AT_ONCE)
+
+    def calls(self, block: list[_Record]) -> tuple[np.ndarray, np.ndarray]:
+        """The calls, shaped (site, sample, copy) and padded with ABSENT, and which are phased."""
+        listed = np.array([len(record.alleles) for record in block])
+        most = block[listed.argmax()]
+        where = f"site {most.chromosome}:{most.position}"
+        check_alleles(self._path, where, len(most.alleles), "Remove it.", most.line)
+        alike: dict[object, list[int]] = defaultdict(list)
+        for k, record in enumerate(block):
+            alike[record.keys if record.line and "GT" in record.keys else k].append(k)
+        parts = [part for at in alike.values() for part in self._parts(block, at)]
+        shape = len(block), len(self._samples)
+        calls = np.full((*shape, max(part.shape[2] for _, part in parts) - 1), ABSENT, np.int16)
+        marked = np.empty(shape, bool)
+        for at, part in parts:
+            marked[at] = part[..., -1]
+            for copy in range(part.shape[2] - 1):
+                calls[at, :, copy] = part[..., copy]
+        if (wrong := (calls >= listed.astype(np.int16)[:, None, None]) | (calls < ABSENT)).any():
+            k, row, _ = np.argwhere(wrong)[0]
+            raise fault(
+                self._path,
+                f"sample {self._samples[row]!r} has an allele that REF and ALT do not list at "
+                f"{block[k].chromosome}:{block[k].position}. Correct the call or the ALT column.",
+                block[k].line,
+            )
+        return calls, marked
+
+    def scores(self, record: _Record, strict: bool) -> np.ndarray:
+        """Phred scores of three genotypes, NaN where there are none or, unless `strict`, faulty."""
+        if not (has_likelihoods(record.keys) and is_snp(record.alleles)):
+            return np.full((len(self._samples), 3), np.nan)
+        return snp_scores(self._numeric(record, strict), len(self._samples), record.alleles)
+
+    def _parts(self, block: list[_Record], at: list[int]) -> Iterator[tuple[list[int], np.ndarray]]:
+        """Some of the records `at`, with each sample's alleles and then 1 if they are phased."""
+        first, n = block[at[0]], len(self._samples)
+        if "GT" not in first.keys:
+            implied = implied_calls(self._numeric(first, strict=True), n, first.alleles)
+            yield at, np.pad(implied, ((0, 0), (0, 1)))[None]
+            return
+        variant = self._variant([block[k] for k in at])
+        calls = None if variant is None else variant.genotype.array()
+        if len(at) > 1 and (calls is None or calls.shape[1] > MAX_PLOIDY + 1):
+            for k in at:  # to find the line at fault
+                yield from self._parts(block, [k])
+        elif calls is None:
+            remedy = "Write calls like 0/1, 0|1 or ./., with the FORMAT's fields."
+            raise fault(self._path, f"a call is malformed. {remedy}", first.line)
+        else:
+            check_ploidy(self._path, calls.shape[1] - 1, first.line)
+            yield at, calls[: len(at) * n].reshape(len(at), n, -1)
+
+    def _numeric(self, record: _Record, strict: bool) -> Any:
+        """The variant with PL and GL as numbers, which is slower to parse and can fail."""
+        if not has_likelihoods(record.keys):
+            return None
+        if (variant := self._variant([record], DECLARATIONS)) is None and strict:
+            remedy = "Write numbers between commas, like 0,3,30, or a dot."
+            raise fault(self._path, f"a PL or GL is malformed. {remedy}", record.line)
+        return variant
+
+    def _variant(self, records: list[_Record], declarations: str = "") -> Any:
+        """The samples of all these `records` side by side, or None if htslib refuses them."""
+        if not records[0].line:
+            return records[0].source
+        n, size = len(self._samples), 1 << (len(records) - 1).bit_length()  # few sizes recur
+        text = "\t".join([":".join(records[0].keys), *[record.source for record in records]])
+        text = re.sub(r"\t[|/]", "\t", text)  # VCF 4.4 may mark the phase of the first allele too
+        parser, padding = self._htslib(size * n, declarations), "\t." * n * (size - len(records))
+        try:
+            return parser.variant_from_string(f"c\t1\t.\tN\t.\t.\t.\t.\t{text}{padding}")
+        except Exception:  # cyvcf2 raises the base class
+            return None
+
+
+def _htslib_parser(n_samples: int, declarations: str) -> Any:
+    """It has a header of our own, so that one with flaws or undeclared fields is no obstacle."""
+    return _quiet_cyvcf2().Writer.from_string(
+        os.devnull,
+        "##fileformat=VCFv4.4\n##contig=<ID=c>\n"
+        '##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'
+        + declarations
+        + "\t".join([*_FIXED, *map(str, range(n_samples))]),
+    )
+
+
+def _mask_unread(block: list[_Record], calls: np.ndarray, rows: Any) -> int:
+    """Make 0/0 on no reads missing, and count such calls in `rows`."""
+    unread = np.zeros(calls.shape[:2], bool)
+    for k, record in enumerate(block):
+        if found := without_reads(record.keys, record.text):
+            unread[k, found] = True
+    calls[unread] = np.minimum(calls[unread], MISSING)
+    return int(np.count_nonzero(unread[:, rows]))
+
+
+def _follow_phase(
+    phase: PhaseEvidence,
+    sieve: Sieve,
+    block: list[_Record],
+    calls: np.ndarray,
+    marked: np.ndarray,
+    rows: Any,
+) -> None:
+    def field(record: _Record, *keys: str) -> list[str] | None:
+        """The text of the first of these FORMAT `keys` that the record has."""
+        if (k := next((record.keys.index(key) for key in keys if key in record.keys), -1)) < 0:
+            return None
+        cells = np.array(record.text().split("\t"), object)[rows]
+        return [(cell.split(":")[k:] or ["."])[0] for cell in cells]
+
+    if sieve.active:
+        inside = [not sieve.excluded(record.chromosome, record.position) for record in block]
+        block, calls, marked = list(compress(block, inside)), calls[inside], marked[inside]
+    if calls.shape[2] > 2:  # cyvcf2 reports only the first separator
+        for k in np.flatnonzero(marked.any(axis=1)):
+            marked[k] = ["/" not in call[1:] for call in field(block[k], "GT") or ()]
     # GATK's older versions name the sets in PID alone.
-    key = next((key for key in ("PS", "PSL", "PID") if key in variant.FORMAT), None)
-    sets = partial(_field, variant, key, rows) if key else lambda: None
-    phase.add(record.chromosome, calls[:, :-1], marked, sets)
-
-
-def _field(variant: Any, key: str, rows: Any) -> list[str]:
-    """One FORMAT field of the samples in `rows`, as text whatever type the header gives it."""
-    k, samples = variant.FORMAT.index(key), str(variant).rstrip("\n").split("\t")[9:]
-    return [sample.split(":")[k] for sample in np.array(samples, object)[rows]]
+    sets = (field(r, "PS", "PSL", "PID") if len(r.keys) > 1 else None for r in block)
+    phase.add([record.chromosome for record in block], calls, marked, sets)

@@ -36,13 +36,15 @@ def read_calls(
         )
     alleles = empty_calls(path, (len(rows), 2, len(columns)))
     if header and header[1]:
-        samples = _packed_records(path, *shape, _SHORTEST_RECORD, "sample")
+        size = _sample_bytes(path, *shape)
+        samples = _packed_records(path, shape[0], size, _SHORTEST_RECORD, "sample")
         for k, codes in enumerate(_chosen(samples, rows)):
             alleles[k] = _CALLS[:, codes[columns]]
         return alleles
     n_samples, n_sites = shape
     if header:
-        sites = _packed_records(path, n_sites, n_samples, _record_bytes(n_samples), "site")
+        size = max((n_samples + 3) // 4, _SHORTEST_RECORD)
+        sites = _packed_records(path, n_sites, size, size, "site")
     else:
         sites = _text_records(path, n_sites, n_samples)
     block = []
@@ -83,14 +85,16 @@ def _chosen(records: Iterator[np.ndarray], indices: np.ndarray) -> Iterator[np.n
     return (codes for k, codes in enumerate(records) if k in wanted)
 
 
-def _record_bytes(n_codes: int) -> int:
-    return max((n_codes + 3) // 4, _SHORTEST_RECORD)
+def _sample_bytes(path: Path, n_samples: int, n_sites: int) -> int:
+    """AdmixTools does not pad a TGENO's short rows as it does a GENO's, but a converter may."""
+    size, padded = (n_sites + 3) // 4, _SHORTEST_RECORD * (n_samples + 1)
+    with opened(path) as stream:
+        return max(size, _SHORTEST_RECORD) if len(stream.read(padded + 1)) == padded else size
 
 
 def _packed_records(
-    path: Path, n_records: int, n_codes: int, header_bytes: int, noun: str
+    path: Path, n_records: int, size: int, header_bytes: int, noun: str
 ) -> Iterator[np.ndarray]:
-    size = _record_bytes(n_codes)
     with opened(path) as stream:
         stream.read(header_bytes)
         for k in range(n_records):

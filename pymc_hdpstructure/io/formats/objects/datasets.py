@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from pymc_hdpstructure.genotypes import ABSENT, DATASET_SOURCE, MISSING
+from pymc_hdpstructure.io.cohort.filters import fails_filter
 from pymc_hdpstructure.io.cohort.haploids import apply_ploidy
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.cohort.phase import PhaseEvidence
+from pymc_hdpstructure.io.cohort.sieve import Sieve
 from pymc_hdpstructure.io.cohort.site_calls import (
     CALLS_PER_BLOCK,
     check_ploidy,
@@ -30,10 +32,17 @@ def panel_from_dataset(dataset: Any, hints: Hints) -> Panel:
     if genotypes is None or set(genotypes.dims) != set(_DIMENSIONS) or not genotypes.size:
         problem = f"it has no calls. Give call_genotype, with dimensions {', '.join(_DIMENSIONS)}."
         raise fault(_SOURCE, problem)
-    n_loci, n, ploidy = (dataset.sizes[name] for name in _DIMENSIONS)
-    check_ploidy(_SOURCE, ploidy)
     individuals = _text(dataset["sample_id"] if "sample_id" in dataset else dataset["samples"])
     check_unique(_SOURCE, ((None, name) for name in individuals))
+    sieve, failed = Sieve(hints, individuals), _failed(dataset)
+    if failed.any() and sieve.rejects_failed(int(failed.sum())):
+        dataset = dataset.isel(variants=~failed)
+    if sieve.rows.size < len(individuals):
+        dataset = dataset.isel(samples=sieve.rows)
+        individuals = [individuals[row] for row in sieve.rows]
+    n_loci, n, ploidy = (dataset.sizes[name] for name in _DIMENSIONS)
+    sieve.check_any_passed(_SOURCE, n_loci)
+    check_ploidy(_SOURCE, ploidy)
     sites = _sites(dataset, n_loci)
     chromosomes = sites.chromosomes if sites else np.full(n_loci, "")
     names = _allele_names(dataset)
@@ -48,7 +57,10 @@ def panel_from_dataset(dataset: Any, hints: Hints) -> Panel:
             problem = f"variant {loci.start + wrong.argmax()} has a call of an unlisted allele."
             raise fault(_SOURCE, f"{problem} List it in variant_allele; -1 is a missing call.")
         alleles[:, :, loci] = calls.transpose(1, 2, 0)
-        _follow_phase(phase, chromosomes[loci], calls, block)
+        marked = np.nan_to_num(block.get("call_genotype_phased", 0)).astype(bool)
+        sets = np.nan_to_num(block["call_PS"], nan=MISSING) if "call_PS" in block else None
+        if "call_genotype_phased" in block:
+            phase.add(chromosomes[loci], calls, marked, sets)
 
     phased, phase_notes = phase.decide(hints.phased)
     names = names or [tuple(map(str, range(max(k + 1, 2)))) for k in alleles.max((0, 1)).tolist()]
@@ -61,7 +73,7 @@ def panel_from_dataset(dataset: Any, hints: Hints) -> Panel:
         cohorts = dict(enumerate(_text(dataset["cohorts"]))) if "cohorts" in dataset.coords else {}
         numbers = dataset["sample_cohort"].values.tolist()
         panel.columns["group"] = [cohorts.get(k, str(k)) if k >= 0 else "" for k in numbers]
-    return apply_ploidy(panel, hints.ploidy)
+    return apply_ploidy(sieve.account(panel), hints.ploidy)
 
 
 def _blocks(dataset: Any) -> Iterator[tuple[slice, dict[str, np.ndarray]]]:
@@ -76,15 +88,14 @@ def _blocks(dataset: Any) -> Iterator[tuple[slice, dict[str, np.ndarray]]]:
         yield loci, {key: calls[key].isel(variants=loci).values for key in keys}
 
 
-def _follow_phase(
-    phase: PhaseEvidence, chromosomes: np.ndarray, calls: np.ndarray, block: dict[str, np.ndarray]
-) -> None:
-    if "call_genotype_phased" not in block:
-        return
-    marked = np.nan_to_num(block["call_genotype_phased"]).astype(bool)
-    sets = np.nan_to_num(block["call_PS"], nan=MISSING) if "call_PS" in block else None
-    for j, site in enumerate(calls):
-        phase.add(chromosomes[j], site, marked[j], None if sets is None else sets[j].tolist)
+def _failed(dataset: Any) -> np.ndarray:
+    """Which sites failed FILTER. If the filters have no names, PASS is the first."""
+    if "variant_filter" not in dataset:
+        return np.zeros(dataset.sizes["variants"], bool)
+    flags = np.nan_to_num(dataset["variant_filter"].transpose("variants", ...).values)
+    names = _text(dataset.get("filter_id", dataset.attrs.get("filters", [])))
+    failing = [fails_filter(name) for name in names] if names else slice(1, None)
+    return np.asarray(flags.reshape(len(flags), -1)[:, failing].any(axis=1))
 
 
 def _sites(dataset: Any, n_loci: int) -> Sites | None:

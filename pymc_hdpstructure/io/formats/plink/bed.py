@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pymc_hdpstructure.genotypes import MISSING
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.cohort.sieve import Sieve
 from pymc_hdpstructure.io.cohort.site_calls import CALLS_PER_BLOCK, empty_calls
@@ -16,12 +15,11 @@ from pymc_hdpstructure.io.text.files import fault, head
 
 MAGIC = (b"\x6c\x1b\x00", b"\x6c\x1b\x01")
 ONE_RUN = "Use three files from one PLINK run, uncompressed, or copy them again."
+_CALLS_IN_CACHE = 1 << 17
 
 
 def read_bed(bed: Path, hints: Hints) -> Panel:
     """Read a PLINK fileset. Allele 0 is the .bim's A2, which PLINK keeps for the reference."""
-    from bed_reader import open_bed
-
     if not head(bed).startswith(MAGIC):
         raise fault(bed, "this is not a PLINK .bed. Rewrite it with `plink --make-bed`.")
     if hints.phased:
@@ -34,15 +32,7 @@ def read_bed(bed: Path, hints: Hints) -> Panel:
     rows, columns = sieve.rows, sieve.passing(variants.sites)
     samples, (loci, sites, allele_names) = samples.take(rows), variants.take(columns)
 
-    alleles = empty_calls(bed, (len(rows), 2, len(columns)))
-    step = max(4 * CALLS_PER_BLOCK // len(rows), 1)
-    # Given both counts, bed-reader leaves the .bim and .fam alone.
-    with open_bed(bed, iid_count=n, sid_count=n_loci, count_A1=True, num_threads=1) as reader:
-        for start in range(0, len(columns), step):
-            block = slice(start, start + step)
-            dosage = reader.read((rows, columns[block]), dtype="int8", order="C")
-            for copy in (0, 1):
-                alleles[:, copy, block] = np.where(dosage < 0, np.int8(MISSING), dosage >= 2 - copy)
+    alleles = _read_calls(bed, (n_loci, (n + 3) // 4), rows, columns)
     notes = ["Read as PLINK bed, which holds unphased calls."]
     if n % 4 != 1 and rows[-1] == n - 1 and len(loci) > 20 and (alleles[-1] == 1).all():
         notes.append(
@@ -51,6 +41,28 @@ def read_bed(bed: Path, hints: Hints) -> Panel:
         )
     panel = Panel(bed, alleles, samples.names, loci, allele_names, False, notes, sites)
     return samples.annotate(sieve.account(without_excluded(panel)), hints.ploidy)
+
+
+def _read_calls(
+    bed: Path, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """Sites become the last axis while four calls still share a byte, which is the quick way."""
+    alleles = empty_calls(bed, (len(rows), 2, len(columns)))
+    low_bits = (1 << 2 * (rows % 4)).astype(np.uint8)[:, None]
+    width = max(4 * CALLS_PER_BLOCK // shape[1], 64)
+    height = max(_CALLS_IN_CACHE // min(width, len(columns)), 1)
+    for start in range(0, len(columns), width):
+        sites = slice(start, start + width)
+        packed = np.memmap(bed, np.uint8, "r", 3, shape)[columns[sites]].T
+        for part in (slice(top, top + height) for top in range(0, len(rows), height)):
+            wanted, byte_of_row = np.unique(rows[part] // 4, return_inverse=True)
+            codes, bit = np.ascontiguousarray(packed[wanted])[byte_of_row], low_bits[part]
+            # 00 is A1/A1, 01 is missing, 10 is a heterozygote and 11 is A2/A2.
+            low, high = (codes & bit) != 0, (codes & bit << 1) != 0
+            missing = (low > high).view(np.int8)
+            np.subtract((~(low | high)).view(np.int8), missing, out=alleles[part, 0, sites])
+            np.subtract((~low).view(np.int8), missing, out=alleles[part, 1, sites])
+    return alleles
 
 
 def _check_size(bed: Path, n: int, n_loci: int) -> None:

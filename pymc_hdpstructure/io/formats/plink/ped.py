@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pymc_hdpstructure.io.cohort.hints import Hints
+from pymc_hdpstructure.io.cohort.sieve import Sieve
 from pymc_hdpstructure.io.formats.pedigree import Member, pedigree_of
 from pymc_hdpstructure.io.formats.plink.variants import read_ped_map, without_excluded
 from pymc_hdpstructure.io.panel import Panel
@@ -60,13 +61,15 @@ def read_ped(ped: Path, hints: Hints) -> Panel:
         members.append(Member(line, fields[0], fields[1], fields[4]))
     samples = pedigree_of(ped, members)
     alleles, allele_names = calls.numbered(variants.loci if variants else None)
+    if (sieve := Sieve(hints, samples.names)).rows.size < len(members):
+        samples, alleles = samples.take(sieve.rows), alleles[sieve.rows]
     if hints.missing is None:
         _check_zero_is_missing(ped, alleles)
     notes = [f"Read as PLINK ped, {f'with {map_path.name}' if map_path else 'without a .map'}."]
     panel = Panel(ped, alleles, samples.names, None, allele_names, bool(hints.phased), notes)
     if variants:
         panel.loci, panel.sites = variants.loci, variants.sites
-    return samples.annotate(without_excluded(panel), hints.ploidy)
+    return samples.annotate(sieve.account(without_excluded(panel)), hints.ploidy)
 
 
 def _is_compound(labels: list[str], n_loci: int) -> bool:

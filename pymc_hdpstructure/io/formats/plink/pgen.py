@@ -66,19 +66,21 @@ def _read_calls(
     counts, rows = np.array([len(names) for names in variants.allele_names]), sieve.rows
     alleles = empty_calls(pgen, (len(rows), 2, len(columns)), counts.max())
     offsets = np.concatenate([[0], counts.cumsum()]).astype(np.uintp)
-    step = min(max(CALLS_PER_BLOCK // (8 * len(rows)), 1), len(columns))
-    block, marked = np.empty((step, len(rows), 2), np.int32), np.empty(len(rows), bool)
+    step = min(max(CALLS_PER_BLOCK // (8 * len(rows)), 1), len(columns), 64)
+    block, marked = np.empty((step, len(rows), 2), np.int32), np.empty((step, len(rows)), bool)
     subset = rows.astype(np.uint32) if len(rows) < n else None
     with PgenReader(
         os.fsencode(pgen), n, counts.size, sample_subset=subset, allele_idx_offsets=offsets
     ) as reader:
-        any_phase = reader.hardcall_phase_present()
+        any_phase, sites = reader.hardcall_phase_present(), variants.sites
         for start in range(0, len(columns), step):
-            calls = block[: len(columns) - start]
-            for j, site in zip(columns[start : start + step], calls, strict=True):
-                reader.read_alleles_and_phasepresent(j, site.reshape(-1), marked)
-                place = variants.sites.chromosomes[j], variants.sites.positions[j]
-                if any_phase and not sieve.excluded(*place):
-                    phase.add(place[0], site, marked)
+            loci = columns[start : start + step]
+            calls = block[: loci.size]
+            for k, j in enumerate(loci):
+                reader.read_alleles_and_phasepresent(j, calls[k].reshape(-1), marked[k])
+            if any_phase:
+                places = zip(sites.chromosomes[loci], sites.positions[loci], strict=True)
+                inside = np.flatnonzero([not sieve.excluded(*place) for place in places])
+                phase.add((), calls[inside], marked[inside])
             alleles[:, :, start : start + step] = calls.clip(MISSING, out=calls).transpose(1, 2, 0)
     return alleles

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_hdpstructure.io.cohort.filters import fails_filter
 from pymc_hdpstructure.io.panel import Panel, Sites
 from pymc_hdpstructure.io.text.coding import check_alleles
 from pymc_hdpstructure.io.text.files import COPY_AGAIN, fault, lines, rows
@@ -24,6 +25,8 @@ class Variants(NamedTuple):
     allele_names: list[Sequence[str]]
 
     def take(self, kept: np.ndarray) -> "Variants":
+        if kept.size == len(self.loci):
+            return self
         loci, names = [self.loci[j] for j in kept], [self.allele_names[j] for j in kept]
         return Variants(loci, self.sites.take(kept), names)
 
@@ -83,9 +86,9 @@ def _headed_rows(path: Path) -> Iterator[_Row]:
 
 
 def _collect(path: Path, found: Iterable[_Row], remedy: str) -> Variants:
-    loci, chromosomes, positions, centimorgans = [], [], [], []
+    loci, chromosomes, positions, centimorgans, failed = [], [], [], [], []
     allele_names: list[Sequence[str]] = []
-    shared: dict[tuple[str, ...], tuple[str, ...]] = {}
+    shared: dict[object, tuple[str, ...]] = {(None, None): ()}
     for line, row in found:
         try:
             # Through float, because R writes 100000 as 1e+05.
@@ -94,15 +97,17 @@ def _collect(path: Path, found: Iterable[_Row], remedy: str) -> Variants:
             bp = cm = math.nan
         if not (math.isfinite(cm) and bp.is_integer() and abs(bp) < 2**53):
             raise fault(path, f"this is not a row of {remedy}.", line)
-        alleles = (row["REF"], *row["ALT"].split(",")) if "REF" in row else ()
-        check_alleles(path, "a site", len(alleles), "Remove it with PLINK's --max-alleles.", line)
-        unnamed = row.get("ID", ".") in (".", "")
-        loci.append(f"{row['CHROM']}:{int(bp)}" if unnamed else row["ID"])
+        if (pair := (row.get("REF"), row.get("ALT"))) not in shared:
+            new = shared[pair] = (row["REF"], *row["ALT"].split(","))
+            check_alleles(path, "a site", len(new), "Remove it with PLINK's --max-alleles.", line)
+        name = row.get("ID", ".")
+        loci.append(f"{row['CHROM']}:{int(bp)}" if name in (".", "") else name)
         chromosomes.append(row["CHROM"])
         positions.append(int(bp))
         centimorgans.append(cm)
-        allele_names.append(shared.setdefault(alleles, alleles))
+        failed.append("FILTER" in row and fails_filter(row["FILTER"]))
+        allele_names.append(shared[pair])
     if not loci:
         raise fault(path, f"there are no sites. {COPY_AGAIN}")
-    sites = Sites(path, np.array(chromosomes), np.array(positions), np.array(centimorgans))
+    sites = Sites(path, *map(np.array, (chromosomes, positions, centimorgans, failed)))
     return Variants(loci, sites, allele_names)

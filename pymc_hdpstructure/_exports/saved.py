@@ -10,6 +10,7 @@ from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure._local_ancestry.tracts import TractFinder, tract_sites
 from pymc_hdpstructure._storage.formulas import as_written
 from pymc_hdpstructure._storage.netcdf import read_groups
+from pymc_hdpstructure._storage.record import Record, verified
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import POSTERIOR_FILE
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes
@@ -25,11 +26,12 @@ class Saved:
     def __init__(self, folder: Path) -> None:
         self.run = Run(read_groups(folder))
         self.folder = folder.parent if folder.is_file() else folder
+        self.record = Record.of(self.folder)
         self.caution = "" if self.run.attrs["converged"] else _NOT_CONVERGED
 
     def _table(self, name: str, kinds: dict[str, type] | None) -> pd.DataFrame:
         """With `kinds` None, all columns as text."""
-        path = self.folder / name
+        path = verified(self.folder, name)
         codec = encoding(head(path))
         try:
             table = pd.read_csv(path, sep="\t", dtype=str, na_filter=False, encoding=codec)
@@ -60,7 +62,8 @@ class Saved:
     @cached_property
     def groups(self) -> list[str] | None:
         """Each sample's group, in the column that the bar plot uses."""
-        if not (self.folder / "samples.tsv").exists():
+        written = "samples.tsv" in self.record.checksums  # or else it is the user's own
+        if not written or not (self.folder / "samples.tsv").exists():
             return None
         table = self._table("samples.tsv", None).drop_duplicates("sample").set_index("sample")
         columns = table.reindex(self.proportions.index, fill_value="").to_dict("list")
@@ -98,7 +101,8 @@ class Saved:
         if not known.all():
             problem = "the run has no such sample, copy, population or site."
             raise fault(path, f"{problem} {_RESTORE}", int(known.argmin()) + 2)
-        if uncovered := self._not_covered_once(table):
+        has_checksum = self.record.checksums.get("tracts.tsv")  # formats 1 and 2 have none
+        if not has_checksum and (uncovered := self._not_covered_once(table)):
             problem = f"the tracts of {some_quoted(uncovered)} do not cover each site once"
             raise fault(path, f"{problem}, as if it had been filtered or cut. {_RESTORE}")
         return table

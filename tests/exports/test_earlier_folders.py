@@ -26,3 +26,11 @@ def test_tracts_must_cover_each_site_once(name, tmp_path):
         with pytest.raises(hdp.InputError, match=r"tracts\.tsv.*do not cover each site once"):
             hdp.export(folder, "bed", tmp_path / change)
         assert not list(tmp_path.glob(f"{change}/*"))
+
+
+def test_a_users_own_sample_table_is_not_taken_for_the_runs(tmp_path):
+    folder = shutil.copytree(STORED / "format_2" / "dense", tmp_path / "run")
+    before = [path.name for path in hdp.export(folder, "structure", tmp_path / "before")]
+    assert not (folder / "samples.tsv").exists()
+    (folder / "samples.tsv").write_text("id,diagnosis\n")
+    assert [path.name for path in hdp.export(folder, "structure", tmp_path / "after")] == before

@@ -213,6 +213,17 @@ def test_an_export_from_an_unconverged_run_says_so(tmp_path):
     assert lines[3].startswith("STRUCTURE by Pritchard")
 
 
+@pytest.mark.ci
+def test_exports_follow_the_groups_that_report_was_given(copy, tmp_path):
+    valleys = {name: f"Valley {i % 2}" for i, name in enumerate(DATA.individuals[8:])}
+    (tmp_path / "valleys.tsv").write_text("".join(f"{n}\t{v}\n" for n, v in valleys.items()))
+    assert command("report", copy, "--samples", tmp_path / "valleys.tsv").status == 0
+    groups = (exported(copy, "admixture", tmp_path) / "hdpstructure.3.ind2pop").read_text()
+    assert groups.split()[8:] == ["Valley_0", "Valley_1"] * 6
+    labels = exported(copy, "structure", tmp_path) / "hdpstructure_K3.labels"
+    assert "Valley_1" in labels.read_text()
+
+
 def test_nothing_is_replaced_unasked(folder, tmp_path):
     (tmp_path / "hdpstructure.3.P").write_text("mine")
     (tmp_path / "hdpstructure.3.Q").symlink_to(tmp_path / "on another disk")
@@ -236,10 +247,13 @@ def test_a_format_that_the_data_cannot_fill_is_refused(format, message, tmp_path
         hdp.export(tmp_path, format, tmp_path / "out")
 
 
-@pytest.mark.parametrize("table", ["admixture.tsv", "tracts.tsv"])
-def test_a_table_that_was_cut_short_is_not_exported(table, copy, tmp_path):
+@pytest.mark.parametrize(
+    ("table", "format"),
+    [("admixture.tsv", "bed"), ("tracts.tsv", "rfmix"), ("samples.tsv", "structure")],
+)
+def test_a_table_that_was_cut_short_is_not_exported(table, format, copy, tmp_path):
     lines = (copy / table).read_bytes().splitlines(keepends=True)
-    (copy / table).write_bytes(b"".join(lines[:15]))
+    (copy / table).write_bytes(b"".join(lines[:-1]))
     with pytest.raises(hdp.InputError, match=table):
-        hdp.export(copy, "bed", tmp_path / "out")
+        hdp.export(copy, format, tmp_path / "out")
     assert not list(tmp_path.glob("out/*"))

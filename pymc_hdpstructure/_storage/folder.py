@@ -53,7 +53,7 @@ class Claim:
             else:
                 continue
             raise InputError(
-                f"The results could replace your own {path}, {why}. Move or rename it, or write "
+                f"The results would replace your own {path}, {why}. Move or rename it, or write "
                 "to another folder."
             )
 

@@ -11,7 +11,7 @@ import xarray as xr
 from pymc_hdpstructure._storage.groups import Groups, InferenceData, join_groups
 from pymc_hdpstructure._storage.identity import digest
 from pymc_hdpstructure._storage.patient_file import PatientFile
-from pymc_hdpstructure._storage.record import RESTORE, verified
+from pymc_hdpstructure._storage.record import RESTORE, Record, verified
 from pymc_hdpstructure._storage.schema import (
     CONSTANTS_OF_LOCI,
     GENOTYPES_FILE,
@@ -85,10 +85,8 @@ def _wrong_sums(groups: Groups) -> list[str]:
             if (np.abs(np.nansum(draw, axis=-1) - 1)[there] > _ROUNDING).any():
                 found.append(f"a draw of {name} does not sum to 1")
                 break
-    if (
-        "painted" in groups
-        and (abs(groups["painted"]["share"].values.sum(1) - 1) > _ROUNDING).any()
-    ):
+    painted = groups.get("painted")
+    if painted is not None and (abs(painted["share"].sum("population") - 1) > _ROUNDING).any():
         found.append("the painted shares do not sum to 1")
     return found
 
@@ -111,7 +109,8 @@ def read_groups(results: str | os.PathLike[str]) -> Groups:
         elif path.name == POSTERIOR_FILE:
             raise InputError(f"{beside}: it is not of the same run as {path.name}. Move it away.")
     groups = migrated(Stored.POSTERIOR, found, groups)
-    if faults := departures(groups) or _wrong_sums(groups):
+    has_checksum = path.name == POSTERIOR_FILE and Record.of(path.parent).checksums.get(path.name)
+    if faults := departures(groups) or ([] if has_checksum else _wrong_sums(groups)):
         raise InputError(f"{path}: it was changed since it was written: {faults[0]}. {RESTORE}")
     return groups
 

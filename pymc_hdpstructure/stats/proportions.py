@@ -193,7 +193,7 @@ def inbreeding(idata: InferenceData, *, probability: float = 0.9) -> pd.DataFram
         raise InputError("This run did not model inbreeding. Fit with `inbreeding=True`.")
     draws = run.posterior["inbreeding"].values
     draws = np.broadcast_to(np.atleast_3d(draws), (*draws.shape[:2], run.data.n_individuals))
-    index = pd.Index(run.data.individuals, name="individual")
+    index = pd.Index(run.individuals, name="individual")
     table = pd.DataFrame(_interval(draws, probability), index)
     table[[calls.min(axis=0).max() < 0 for calls in run.observed]] = np.nan
     return table
@@ -272,7 +272,7 @@ def _mean_rates(run: Run) -> np.ndarray:
 
 def _painted_log_r(run: Run) -> tuple[float, float] | None:
     """The estimate of a painting from haplotypes, and its standard error."""
-    panel = run.groups.get("panel")
+    panel = run.groups.get("panel") if run.pruned else None
     if panel is None or "error_of_log_r" not in panel.attrs:
         return None
     return np.log(panel.attrs["r"]), panel.attrs["error_of_log_r"]

@@ -81,8 +81,9 @@ def test_the_protection_can_be_undone(text):
     assert not as_text(text).lstrip().startswith(("=", "@"))
 
 
-def test_the_report_is_redrawn_from_the_draws_alone(folder, tmp_path):
-    shutil.copy(folder / "posterior.nc", tmp_path)
+def test_the_report_is_redrawn_without_the_tables(folder, tmp_path):
+    for name in "posterior.nc", "genotypes.nc", "summary.json":
+        shutil.copy(folder / name, tmp_path)
     assert command("report", tmp_path).status == 0
     assert (tmp_path / "report.html").read_bytes() == (folder / "report.html").read_bytes()
     rows = (f"{as_text(name)}\tValley {i % 2}\n" for i, name in enumerate(DATA.individuals[:7]))
@@ -95,6 +96,7 @@ def test_the_report_is_redrawn_from_the_draws_alone(folder, tmp_path):
 def test_what_is_no_result_of_this_release_is_refused(copy, tmp_path):
     with pytest.raises(hdp.InputError, match="no such file"):
         hdp.load(tmp_path)
+    (copy / "written.json").unlink()
     with h5netcdf.File(copy / "posterior.nc", "a") as file:
         file["posterior"].attrs["format_version"] = 99
     with pytest.raises(hdp.InputError, match=r"version 99.*Upgrade"):

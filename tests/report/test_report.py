@@ -68,15 +68,15 @@ class Page:
         self.wait(lambda: self.texts("#painting text")[0] == name)
 
 
-def saved(idata, folder):
-    hdp.save(idata, folder, cores=1, progressbar=False)
+def saved(idata, folder, **options):
+    hdp.save(idata, folder, cores=1, progressbar=False, **options)
     return folder
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     idata = again(RUN, populations=POPULATIONS, warnings=["<mark>Twins</mark>"])
-    return saved(idata, tmp_path_factory.mktemp("report"))
+    return saved(idata, tmp_path_factory.mktemp("report"), group_by=["group", "<em>sex</em>"])
 
 
 @pytest.fixture

@@ -27,9 +27,11 @@ if TYPE_CHECKING:
     from pymc_hdpstructure._model.simulation import simulate
     from pymc_hdpstructure._pipeline.align import align
     from pymc_hdpstructure._pipeline.distribution import HDPStructure
-    from pymc_hdpstructure._pipeline.fit import fit
+    from pymc_hdpstructure._pipeline.fit import fit, model
     from pymc_hdpstructure._pipeline.geweke import geweke_test
     from pymc_hdpstructure._pipeline.paint import paint
+    from pymc_hdpstructure._pipeline.prepare import prepare
+    from pymc_hdpstructure._pipeline.quick import estimate
     from pymc_hdpstructure._pipeline.run import run
     from pymc_hdpstructure._pipeline.sample import sample
     from pymc_hdpstructure._pipeline.save import report, save
@@ -48,11 +50,14 @@ _MODULES = {
     "TableCounts": "_mcmc.table_counts",
     "align": "_pipeline.align",
     "ancestry": "_model.ancestry",
+    "estimate": "_pipeline.quick",
     "export": "_exports",
     "fit": "_pipeline.fit",
     "geweke_test": "_pipeline.geweke",
     "load": "_storage.netcdf",
+    "model": "_pipeline.fit",
     "paint": "_pipeline.paint",
+    "prepare": "_pipeline.prepare",
     "report": "_pipeline.save",
     "run": "_pipeline.run",
     "sample": "_pipeline.sample",

@@ -3,7 +3,34 @@
 Numbers that only trade time against memory, or guard against rounding, stay beside their code.
 """
 
-# What counts as a population
+# The number of populations
+
+MOST_POPULATIONS = 45
+"""The most populations that are looked for."""
+SURVEY_PANEL = 2000
+"""Individuals who are compared pair by pair. A fixed number keeps time linear in the cohort, and
+half of them are chosen to cover its rare kinds."""
+SHORTEST_STRETCH = 0.4
+"""Morgans in a stretch of genome that is left out. LD and shared haplotypes seldom cross so far."""
+REPLICATED = 0.4
+"""Share of an axis's strength that the stretches left out must show again. Noise shows none."""
+DETAIL = 0.1
+"""Strength, as a share of the first axis's, under which an axis is a detail. Distant cousins and
+uneven admixture make such axes, which replicate in part."""
+REPLICATED_DETAIL = 0.75
+"""The share that such an axis must show again."""
+REPLICATION_ERRORS = 7
+"""Standard errors of chance that the strength seen again must also reach."""
+WEAKEST_AXIS = 0.1
+"""The least strength of an axis, in units of one individual's noise. One pair of cousins has it."""
+FEW_LOCI = 25
+"""Loci under which individuals are left out, and not stretches."""
+ADMIXTURE_LD_ERRORS = 3
+"""Standard errors of admixture LD from which a cohort without axes is searched for tracts."""
+CALLS_FOR_FREE_K = 3000
+"""Modelled calls up to which chains cross between values of K often enough to weigh them."""
+
+# Clusters of the unbounded sampler
 
 MAJOR_SHARE_OF_COHORT = 0.03
 """Share of the cohort's genome that makes a cluster major. A Dirichlet process always makes a few
@@ -59,9 +86,6 @@ own."""
 HARDLY_PRESENT = 0.2
 """Share of the other chain's draws that may hold it then."""
 
-SHARED_MEMBERS = 0.5
-"""Share of one chain's population that a population of another must hold for it to be a part of
-that one. A population that is drawn evenly from several is a conflict."""
 STALLED_RHAT = 1.2
 """R-hat above which a doubling of the run must bring an improvement."""
 MAX_STALLS = 3
@@ -70,48 +94,27 @@ MAX_STALLS = 3
 # The length of a run
 
 DEFAULT_TUNE = 300
-"""Sweeps of warm-up after the search, in which the steps' sizes are tuned."""
+"""Sweeps of warm-up, in which the steps' sizes are tuned."""
 CALLS_IN_BUDGET = 5e10
 """Modelled calls times sweeps that a chain may use. A limit on time would let one seed give several
 results."""
 BUDGET_LIMITS = (3_000, 60_000)
 """The fewest and the most sweeps in that budget."""
-MANY_POPULATIONS = 7
-"""Populations beyond which one more is a detail. A split must then give a population with
-unadmixed members, it is judged on the individuals whom it concerns, and a run does not wait long
-for it to converge."""
-FINEST_LEVEL_BUDGET = 0.7
-"""Share of the budget, divided by the number of populations, after which such a run reports the
-finest level that has converged."""
 MAX_CALLS_TO_CHANGE_MODE = 100_000
 """Modelled calls beyond which chains in different modes stay there, so that running on would not
 help."""
 
-# The search
+# Tests that stand in for replication
 
-N_FOLDS = 10
-"""Folds into which the calls are divided. One at a time is hidden to score a candidate."""
 HIDDEN_STRETCH = 0.03
 """Morgans hidden together. A call whose neighbours are seen would reward local haplotypes."""
 NEEDED_GAIN = 2.5
-"""Standard errors by which one more population must predict the hidden calls better."""
-HOPELESS_GAIN = 0.6
-"""Standard errors of gain under which no further fold is tried, unless another chain has found the
-population."""
-CLEAR_GAIN = 3.5
-"""Standard errors of gain above which no further fold is needed."""
-MIN_LOCI_IN_GENOME = 500
-"""Linked loci from which a population must also gain outside the eighth of the genome in which it
-gains most."""
-MAX_FOLDS_TRIED = 5
-"""Folds on which a close call is tried."""
+"""Standard errors by which one more population must predict what was left out better."""
 MIN_GAIN_IN_ONE_GENE = 0.05
 """Share of the log loss that one more cluster must save in a short region, where every further
 haplotype predicts better."""
 CLEAR_CONTRAST = 4.5
 """Standard deviations, over shuffled locations, at which a contrast between locations is real."""
-EXPLAINED_CONTRAST = 3.0
-"""Standard deviations by which one more population must lower it."""
 CONFUSABLE_OVERLAP = 0.4
 """Share of the smaller of two populations held by individuals who carry both. With less, their
 labels cannot be mistaken for each other."""
@@ -119,18 +122,11 @@ SAFE_LABEL_MARGIN = 8.0
 """Nats by which the labels on a chromosome must fit better than exchanged ones."""
 MIN_RELABELLING_GAIN = 1
 """Nats that exchanging two labels on part of a chromosome must gain. Less is noise in θ."""
-MAX_REGROWN_SHARE = 0.25
-"""Share of the cohort's genome under which a population may have fixed on common haplotypes, and is
-regrown. A larger one has enough members to anchor it."""
-MAX_SEARCHED_CALLS = 30_000_000
-"""Calls above which the search uses an even selection of the loci, to bound its time."""
-MIN_SEARCHED_LOCI = 5_000
-"""The fewest loci in that selection."""
-SPARE_SLOTS = 0.2
-"""Share of the slots that the search leaves free for the sampler's passing clusters."""
 
 # The choice of sites
 
+CLOSE_POPULATIONS = 0.012
+"""F_ST under which tracts cannot be seen, so that many more sites are modelled, as unlinked."""
 SHORT_REGION = 0.1
 """Morgans under which the loci are one region, too short for tracts to end inside it."""
 STRONG_LD = 0.008
@@ -148,8 +144,6 @@ MAX_LD_RANGE = 0.01
 FEW_CLUSTERS = 500
 """Contigs or clusters of sites, each shorter than that, under which one site from each is too
 little. Sites are then chosen by their correlation."""
-PRUNED_R2 = 0.1
-"""r² within populations that may then remain between neighbours, as is usual before ADMIXTURE."""
 MODELLED_WINDOW = 0.01
 """Morgans in a window of phased sites. Across it, ancestry is what haplotypes differ in most, and
 it seldom changes within."""
@@ -161,9 +155,6 @@ HAPLOTYPES_IN_CLASS = 40
 EXCHANGES_IN_WINDOW = 0.5
 """Errors of phase expected in a window, above which it is made shorter. Haplotypes that are half of
 one population and half of another would pass for a third."""
-MOSTLY_DIPLOID = 0.8
-"""Share of the sites that must be diploid in everyone for the others to be painted but not
-modelled."""
 PAINTED_WINDOW = 0.001
 """Morgans in a window that is painted, which sets the resolution of tracts."""
 PAINTED_SPACING = 0.25
@@ -227,9 +218,6 @@ INBRED_SHARE = 0.01
 """Share of such individuals above which inbreeding is modelled, whatever the mean."""
 INBREEDING_ERRORS = 5
 """Standard errors that either F must also reach."""
-SEARCHED_AS_HAPLOID = 0.1
-"""F from which the search sees one allele of an individual at each site. Its runs of homozygosity
-would otherwise pass for tracts."""
 MAX_DATED_INBREEDING = 0.5
 """Mean F above which r is no date, since crossovers between identical copies leave no trace."""
 MISSED_HETEROZYGOTES = 100
@@ -300,7 +288,8 @@ MIN_MISFIT = 0.02
 MIN_MISFIT_ERRORS = 4.0
 """Standard errors that this excess must also reach."""
 MOST_SITES = 0.8
-"""Share of a pruned run's sites that new samples need in order to be painted on its own loci."""
+"""Share of the sites that stands for all. With fewer that vary the others are not modelled, and new
+samples with fewer are not painted on a pruned run's own loci."""
 MIN_PROJECTED_FREQUENCY = 1e-4
 """Floor on allele frequencies, so that one wrong call cannot rule a population out."""
 FEW_SITES = 0.5

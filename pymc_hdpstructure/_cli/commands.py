@@ -23,7 +23,8 @@ def _analyse(source: Any, arguments: argparse.Namespace, **options: Any) -> None
 
 def run(arguments: argparse.Namespace) -> None:
     options = read_options(arguments) | model_settings(arguments)
-    options |= {"prune": not arguments.no_prune, "fit_on": arguments.fit_on}
+    options |= {"quick": arguments.quick, "fit_on": arguments.fit_on}
+    options |= {"prune": False} if arguments.no_prune else {}
     _analyse(arguments.input, arguments, group_by=arguments.group_by, **options)
 
 

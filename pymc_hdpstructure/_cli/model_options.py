@@ -10,7 +10,7 @@ from pymc_hdpstructure.errors import InputError
 
 _PRIORS = {
     "alpha": "how admixed individuals are (default: Exponential(0.5))",
-    "alpha0": "how many populations to expect (default: Exponential(1); near 0 on dense SNPs)",
+    "alpha0": "how many populations to expect (implies --free-k; default: Exponential(1))",
     "r": "jumps per Morgan, roughly the generations since admixture",
     "log_r": "its logarithm (default: uniform, for r from 1 to 500)",
     "c": "how alike independent frequencies are (default: from one uniform drift)",
@@ -20,6 +20,7 @@ _NAMES = (
     "model",
     "frequencies",
     "k",
+    "free_k",
     "known",
     "locations",
     "mu",
@@ -44,7 +45,14 @@ def add_model_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the model").add_argument
     add("--model", type=str.lower, choices=MODELS, help="(default: linkage)")
     add("--frequencies", type=str.lower, choices=FREQUENCIES, help="their prior (default: tree)")
-    add("--k", type=int, metavar="N", help="a fixed number of populations (default: inferred)")
+    add(
+        "--k",
+        type=int,
+        metavar="N",
+        help="a fixed number of populations (default: by the evidence)",
+    )
+    text = "let the unbounded sampler infer that number"
+    add("--free-k", action="store_const", const=True, help=text)
     add("--known", metavar="FILE", help="samples of known origin, and their populations")
     add(
         "--locations",

@@ -76,6 +76,8 @@ def make_parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--out", type=Path, metavar="DIR", required=True, help="folder for the results"
         )
+    text = "stop at the estimate: the number of populations and the shares, in seconds"
+    run.add_argument("--quick", action="store_true", help=text)
     text = "fit N samples that cover the cohort's diversity, and paint all"
     run.add_argument("--fit-on", type=_at_least(2), metavar="N", help=text)
     demo.add_argument(

@@ -7,7 +7,7 @@ import numpy as np
 from pymc_hdpstructure._exports.names import WORD, in_order
 from pymc_hdpstructure._exports.saved import Saved
 from pymc_hdpstructure._local_ancestry.frequencies import site_frequencies
-from pymc_hdpstructure.stats import levels
+from pymc_hdpstructure.stats.nesting import fitted_levels
 
 
 def _matrix(values: np.ndarray) -> Iterator[str]:
@@ -27,11 +27,10 @@ def files(saved: Saved) -> dict[str, Iterable[str]]:
         f"{stem}.sites": map("\t".join, sites),
         f"{stem}.populations": in_order(saved.run.populations),
     }
-    coarser = {n: table.attrs["members"] for n, table in levels(saved.run).items() if n < k}
-    for n, members in coarser.items():
-        columns = [saved.proportions[names].sum(axis=1) for names in members.values()]
-        found[f"hdpstructure.{n}.Q"] = _matrix(np.column_stack(columns))
-        found[f"hdpstructure.{n}.populations"] = in_order(members)
+    coarser = {len(level.members): level for level in fitted_levels(saved.run)[:-1]}
+    for n, level in coarser.items():
+        found[f"hdpstructure.{n}.Q"] = _matrix(level.of(saved.proportions).to_numpy())
+        found[f"hdpstructure.{n}.populations"] = in_order(level.members)
     runs = [(f"hdpstructure_K{n}", n) for n in coarser] + [("hdpstructure", k)]
     found[f"{stem}.filemap"] = [f"{name}\t{n}\thdpstructure.{n}.Q" for name, n in runs]
     if saved.groups:

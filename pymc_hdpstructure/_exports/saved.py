@@ -27,7 +27,7 @@ class Saved:
         self.run = Run(read_groups(folder))
         self.folder = folder.parent if folder.is_file() else folder
         self.record = Record.of(self.folder)
-        self.caution = "" if self.run.attrs["converged"] else _NOT_CONVERGED
+        self.caution = "" if self.run.attrs.get("converged", True) else _NOT_CONVERGED
 
     def _table(self, name: str, kinds: dict[str, type] | None) -> pd.DataFrame:
         """With `kinds` None, all columns as text."""
@@ -91,6 +91,7 @@ class Saved:
     @cached_property
     def tracts(self) -> pd.DataFrame:
         """With each one's `row` among the samples, `column` among the populations, and sites."""
+        self.run.check_sampled()
         table = self._table("tracts.tsv", _TRACTS | {"probability": float})
         table["row"] = self.proportions.index.get_indexer(table["sample"])
         table["column"] = self.proportions.columns.get_indexer(table["population"])

@@ -16,6 +16,7 @@ class Dating(Enum):
         "Without admixture, each sample's shares are its probabilities of assignment."
     )
     UNLINKED_LOCI = "The loci are unlinked, so admixture cannot be dated."
+    NOT_SAMPLED = "Only a full run dates admixture."
     LINKAGE_IGNORED = "The model ignores linkage, so admixture is not dated."
     SHORT_REGION = (
         "In so short a region, r is a rate of switches between haplotypes and not a date."

@@ -9,6 +9,14 @@ from pymc_hdpstructure._findings.phrases import counted, some
 _LABELS_NAMED = 10
 
 
+class Noted(NamedTuple):
+    """A finding as it is stored."""
+
+    key: str
+    value: Any
+    text: str
+
+
 class Finding:
     """Something that a run noticed. In summary.json it is `value` under `key`."""
 
@@ -17,6 +25,33 @@ class Finding:
     @property
     def value(self) -> Any:
         return vars(self) or True
+
+    @property
+    def noted(self) -> Noted:
+        return Noted(self.key, self.value, str(self))
+
+
+@dataclass(frozen=True)
+class UnsupportedK(Finding):
+    key = "unsupported_k"
+    given: int
+    supported: int
+
+    def __str__(self) -> str:
+        return (
+            f"You asked for {self.given} populations, and the evidence supports {self.supported}. "
+            "The others may be noise, however firm their shares look."
+        )
+
+
+class OnlyInTracts(Finding):
+    key = "only_in_tracts"
+
+    def __str__(self) -> str:
+        return (
+            "Everyone has about the same shares, but linkage disequilibrium says that the cohort is "
+            "admixed. Only tracts can show its sources, so a full run is needed."
+        )
 
 
 class Mislabel(NamedTuple):
@@ -72,34 +107,6 @@ class SlotsExhausted(Finding):
             f"New populations found no free slot {counted(self.n_refused, 'time')}, so K is cut "
             f"off at {self.n_slots}. Use a prior that makes alpha0 smaller, or in your own model "
             "raise HDPStructure's `slots`."
-        )
-
-
-class FurtherSplit(NamedTuple):
-    population: str
-    parts: list[list[str]]  # the samples with most of their share of it in each part
-    support: float
-
-
-@dataclass(frozen=True)
-class FurtherSplits(Finding):
-    key = "further_splits"
-    splits: Sequence[FurtherSplit]
-
-    @property
-    def value(self) -> list[dict[str, Any]]:
-        return [split._asdict() for split in self.splits]
-
-    def __str__(self) -> str:
-        listed = "; ".join(
-            f"{split.population} into {len(split.parts)} ({split.support:.0%} of the chains)"
-            for split in self.splits
-        )
-        return (
-            f"There is finer structure on which the chains do not agree. They divide {listed}, "
-            "but either not all of them do, or they give the parts different shares. The result is "
-            "the finest level on which they agree, and summary.json lists the samples in each "
-            "further part."
         )
 
 

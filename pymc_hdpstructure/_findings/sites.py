@@ -11,8 +11,9 @@ class SiteChoice:
     n_windows: int = 0
     n_haploid: int = 0  # sites that are only painted, because some samples are haploid there
     short_region_length: float | None = None  # Morgans
-    n_in_regions: int = 0
-    uncorrelated: bool = False  # chosen by their r², and not by `ld_range`
+    n_excluded: int = 0
+    n_invariant: int = 0
+    uncorrelated: bool = False  # as many as are nearly independent, and taken as unlinked
     window: float = 0.0  # Morgans
     dephased: bool = False  # the input's phase is too poor to be modelled
 
@@ -23,25 +24,25 @@ class SiteChoice:
     @property
     def spacing_cm(self) -> float | None:
         """None if every site is modelled as it was read."""
-        as_given = not (self.ld_range or self.n_haploid or self.n_in_regions or self.dephased)
+        as_given = not (self.ld_range or self.dephased) and self.n_modelled == self.n_input
         return None if as_given else 100 * self.ld_range
 
     @property
     def note(self) -> str:
-        inferred = f"K and Q are inferred on {self.n_modelled:,} of the {self.n_input:,} sites"
+        inferred = f"the posterior is sampled on {self.n_modelled:,} of the {self.n_input:,} sites"
         note = (
-            f"{inferred}."
+            f"T{inferred[1:]}."
             if self.n_modelled < self.n_input
             else f"All {self.n_input:,} sites are modelled."
         )
         if self.uncorrelated:
             note = (
-                f"The sites lie in short clusters, so {inferred}, which are nearly uncorrelated "
-                "and taken as unlinked. Every site is painted."
+                f"No tracts can be seen, as the populations are close or the sites lie in short "
+                f"clusters. So {inferred}, which are nearly uncorrelated and taken as unlinked."
             )
         elif self.n_windows:
             note = (
-                f"Neighbouring sites are in LD within populations, so K and Q are inferred on "
+                f"Neighbouring sites are in LD within populations, so the posterior is sampled on "
                 f"classes of haplotypes in {self.n_windows:,} windows of {100 * self.window:.2g} "
                 f"cM, which hold {self.n_modelled:,} of the {self.n_input:,} sites. Every site is "
                 "painted."
@@ -51,6 +52,8 @@ class SiteChoice:
                 f"Neighbouring sites are in LD within populations, so {inferred}, at least "
                 f"{100 * self.ld_range:g} cM apart. Every site is painted."
             )
+        if self.n_invariant:
+            note += f" The {self.n_invariant:,} sites that do not vary are left out."
         if self.n_haploid:
             note += (
                 f" The {self.n_haploid:,} sites at which some samples are haploid are only painted."

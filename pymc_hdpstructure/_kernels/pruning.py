@@ -116,19 +116,22 @@ def window_bounds(data: Genotypes, width: float, gap: float) -> Iterator[tuple[i
 
 def windowed(data: Genotypes, width: float, gap: float, n_classes: int) -> Reduced:
     """Windows `width` Morgans wide and `gap` apart, whose alleles are classes of haplotypes."""
-    line = places(data)
-    columns, centres, loci, n_sites = [], [], [], 0
-    bounds = list(window_bounds(data, width, gap))
+    line, columns, centres = places(data), [], []
+    bounds = np.array(list(window_bounds(data, width, gap)))
     for first, end in bounds:
         calls = data.alleles[:, :, first:end].reshape(-1, end - first)
         known = 2 * (calls >= 0).sum(axis=1) > (calls >= 0).any(axis=0).sum()
         classes = np.where((calls == ABSENT).all(axis=1), ABSENT, MISSING).astype(np.int8)
         classes[known] = haplotype_classes(_by_descent(calls[known]), n_classes)
         columns.append(classes.reshape(data.n_individuals, data.ploidy))
-        middle = np.abs(line[first:end] - (line[first] + line[end - 1]) / 2).argmin()
-        centres.append(first + int(middle))
-        loci.append(f"{data.loci[first]}..{data.loci[end - 1]}")
-        n_sites += end - first
-    sites = np.array(centres)
-    classified = _at(data, sites, np.stack(columns, axis=2), loci, None)
-    return Reduced(classified, sites, n_sites, np.array(bounds))
+        centres.append(first + np.abs(line[first:end] - (line[first] + line[end - 1]) / 2).argmin())
+    return of_classes(data, np.array(centres), bounds, np.stack(columns, axis=2))
+
+
+def of_classes(
+    data: Genotypes, centres: np.ndarray, bounds: np.ndarray, classes: np.ndarray
+) -> Reduced:
+    loci = [f"{data.loci[first]}..{data.loci[end - 1]}" for first, end in bounds]
+    return Reduced(
+        _at(data, centres, classes, loci, None), centres, int(np.diff(bounds).sum()), bounds
+    )

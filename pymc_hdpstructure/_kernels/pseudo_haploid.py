@@ -8,7 +8,7 @@ from pymc_hdpstructure._thresholds import (
     NEARLY_HOMOZYGOUS,
     SHARE_OF_NEARLY_HOMOZYGOUS,
 )
-from pymc_hdpstructure.genotypes import MISSING
+from pymc_hdpstructure.genotypes import MISSING, Genotypes
 
 
 def find_pseudo_haploid(alleles: np.ndarray, heterozygosity: np.ndarray) -> np.ndarray:
@@ -27,6 +27,15 @@ def find_pseudo_haploid(alleles: np.ndarray, heterozygosity: np.ndarray) -> np.n
     if nearly.any() and nearly.sum() >= SHARE_OF_NEARLY_HOMOZYGOUS * homozygous.sum():
         return homozygous & (missing > np.median(missing[nearly]) + EXTRA_MISSING)
     return homozygous
+
+
+def pseudo_haploid_rows(data: Genotypes) -> np.ndarray:
+    if data.ploidy != 2 or data.phased or data.phred is not None:
+        return np.zeros(0, np.int64)
+    first, second = data.alleles[..., :: 1 + data.n_loci // 500].transpose(1, 0, 2)
+    if ((first != second) & (first >= 0) & (second >= 0)).any(axis=1).all():
+        return np.zeros(0, np.int64)
+    return np.flatnonzero(find_pseudo_haploid(data.alleles, site_heterozygosity(data.alleles)))
 
 
 def counted_once(alleles: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ class CohortPainting:
     """Each block of 16 has its own seed, so a few individuals come out as they do among all."""
 
     def __init__(self, run: Run) -> None:
+        run.check_sampled()
         self.data, self.populations = run.data, run.populations
         self.seed = int(run.attrs["painting_seed"])
         self.n_blocks = Layout.of(run.data).n_blocks

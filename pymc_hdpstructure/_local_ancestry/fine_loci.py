@@ -1,12 +1,13 @@
 """The `fine_loci` group: single sites to paint on where haplotypes cannot be had, with θ there."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
-from pymc_hdpstructure._kernels.hmm import MIN_FREQUENCY, build_hmm, emission_table
+from pymc_hdpstructure._kernels.drift_sampler import DriftSampler
+from pymc_hdpstructure._kernels.gibbs import Paths
+from pymc_hdpstructure._kernels.hmm import build_hmm
 from pymc_hdpstructure._kernels.latent_calls import Observations
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.pruning import (
@@ -17,14 +18,10 @@ from pymc_hdpstructure._kernels.pruning import (
     only,
 )
 from pymc_hdpstructure._kernels.simd import LANES
-from pymc_hdpstructure._kernels.sufficient_statistics import sufficient_statistics
 from pymc_hdpstructure._local_ancestry.painter import MIN_SHARE, modelled_painter, spaced_draws
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._thresholds import PAINTED_SPACING
 from pymc_hdpstructure.genotypes import Genotypes
-
-if TYPE_CHECKING:  # painting a stored run does not load PyMC
-    from pymc_hdpstructure._model.extension import FrequencyPrior
 
 _DRAWS_HELD = 80
 _BURN_IN_SWEEPS = 40
@@ -47,15 +44,15 @@ class FineLoci(NamedTuple):
         return cls(classes, centres, group["start"].values, theta)
 
 
-def fine_loci_group(
-    rng: np.random.Generator, run: Run, spacing: float, prior: "FrequencyPrior"
-) -> xr.Dataset:
+def fine_loci_group(rng: np.random.Generator, run: Run, spacing: float, clades: int) -> xr.Dataset:
     """For a run whose modelled loci are `spacing` Morgans apart."""
     data = run.paintable
-    fine = only(data, np.arange(data.n_loci))
+    varies = data.alleles.max(axis=(0, 1)) > data.alleles.view(np.uint8).min(axis=(0, 1))
+    fine = only(data, np.flatnonzero(varies | (data.phred is not None) | (not varies.any())))
     if spacing:
-        fine = ld_pruned(data, PAINTED_SPACING * spacing, np.zeros((data.n_individuals, 0)))
-    theta = _draw_theta(rng, run, fine.genotypes, _expected_counts(rng, run, fine), prior)
+        spaced = ld_pruned(fine.genotypes, PAINTED_SPACING * spacing, np.zeros(0))
+        fine = spaced._replace(centres=fine.centres[spaced.centres])
+    theta = _draw_theta(rng, run, fine.genotypes, _expected_counts(rng, run, fine), clades)
     variables = {
         "centre": ("fine_locus", fine.centres),
         "theta": (("sweep", "population", "fine_allele"), theta),
@@ -81,26 +78,18 @@ def _expected_counts(rng: np.random.Generator, run: Run, fine: Reduced) -> np.nd
 
 
 def _draw_theta(
-    rng: np.random.Generator, run: Run, fine: Genotypes, counts: np.ndarray, prior: "FrequencyPrior"
+    rng: np.random.Generator, run: Run, fine: Genotypes, counts: np.ndarray, clades: int
 ) -> np.ndarray:
     """By Gibbs sampling. Q and r are held at posterior draws, so LD cannot bend them."""
     layout = Layout.of(fine)
-    slots = np.arange(len(counts))
     at = spaced_draws(run, _DRAWS_HELD)
     held, rates = np.maximum(run.posterior["Q"].values[at], MIN_SHARE), run.rates[at]
-    observations = Observations(layout, fine.alleles, fine.phred)
-    haplotypes = Haplotypes.start(layout, observations.calls)
-    draw_log_theta = prior._frequency_sampler(layout, counts)
-    kept = []
-    theta = layout.normalised(counts + 0.5 + MIN_FREQUENCY).astype(np.float32)
+    paths = Paths(rng, Observations(layout, fine.alleles, fine.phred))
+    frequencies, kept = DriftSampler(layout, counts, clades), []
     for sweep in range(-_BURN_IN_SWEEPS, _SWEEPS_KEPT):
         turn = rng.integers(len(rates))
-        hmm = build_hmm(layout, theta, rates[turn])
-        if fine.phred is not None and sweep > -_BURN_IN_SWEEPS:
-            haplotypes.calls[:] = observations.draw(rng, haplotypes.paths, theta).calls
-        redraw_paths(rng, layout, hmm, haplotypes, held[turn], phased=layout.phased, in_place=True)
-        statistics = sufficient_statistics(layout, haplotypes.paths, haplotypes.calls, len(slots))
-        theta = emission_table(draw_log_theta(rng, statistics.alleles), slots)
+        drawn = paths.draw(build_hmm(layout, frequencies.theta, rates[turn]), held[turn])
+        theta = frequencies.draw(rng, drawn.alleles)
         if sweep >= 0 and sweep % _THIN:
             kept.append(theta)
     return np.array(kept)

@@ -15,13 +15,15 @@ def named_alleles(run: Run) -> np.ndarray:
 def site_frequencies(run: Run) -> np.ndarray:
     """Mean (site, allele, population) frequencies of the input's alleles."""
     named = named_alleles(run)
-    if run.pruned:
+    if not run.sampled:
+        theta = run.posterior["frequency"].values.astype(np.float64)
+    elif run.pruned:
         theta = painted(run)["frequency"].values.astype(np.float64)
     else:
-        chains = run.posterior["theta"].values
+        chains = run.posterior["theta"].variable
         theta = np.zeros(chains.shape[2:])
         for at in np.ndindex(chains.shape[:2]):  # one at a time, as they can take gigabytes
-            theta += np.nan_to_num(chains[at])
+            theta += np.nan_to_num(chains[at].values)
         theta = np.moveaxis(theta, 0, 2)[:, : named.shape[1]]
     theta = theta * named[..., None]
     return theta / np.maximum(theta.sum(axis=1, keepdims=True), 1e-300)

@@ -70,7 +70,7 @@ def _known_haplotypes(run: Run) -> tuple[np.ndarray, ...]:
 def _as_modelled(run: Run) -> Loci:
     data, n_alleles = run.data, run.groups["constant_data"]["n_alleles"].values
     centres = run.posterior["site"].values if run.pruned else np.arange(data.n_loci)
-    tables = np.concatenate(mean_tables(run.posterior["theta"].values))
+    tables = np.concatenate(mean_tables(run.posterior["theta"].variable))
     loci = _loci(data, centres, n_alleles, _flat(tables, n_alleles))
     if (bounds := run.groups["cohort"].get("modelled_window")) is None:
         return loci

@@ -33,7 +33,12 @@ from pymc_hdpstructure._local_ancestry.tracts import (
     mean_proportions,
 )
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure._storage.tables import sample_table, write_admixture, write_table
+from pymc_hdpstructure._storage.tables import (
+    interval_table,
+    sample_table,
+    write_admixture,
+    write_table,
+)
 from pymc_hdpstructure.genotypes import ABSENT, take_individuals, without_sites
 
 _DRAWS = 40
@@ -172,11 +177,9 @@ class Projector:
         quality.insert(0, "sample", block.names)
         flagged = is_flagged(quality["misfit"].to_numpy(), quality["z"].to_numpy())
         lower, upper = self._intervals(ancestry, np.array(proportions))
-        pairs = pd.MultiIndex.from_product([block.names, self.populations])
-        intervals = pairs.to_frame(False, ["sample", "population"]).assign(lower=lower, upper=upper)
         tables = {
             "tracts.tsv": pd.concat(tracts),
-            "intervals.tsv": intervals,
+            "intervals.tsv": interval_table(block.names, self.populations, lower, upper),
             "quality.tsv": quality.assign(flagged=np.where(flagged, "yes", "no")),
         }
         if self.rephases:

@@ -84,7 +84,7 @@ def at_sites(chances: np.ndarray, locus_of_site: np.ndarray | None) -> np.ndarra
 
 def spaced_draws(run: Run, n: int) -> tuple[np.ndarray, ...]:
     """(chain, draw) indices of at most `n` even draws, among those that have every population."""
-    n_lacking = np.isnan(run.posterior["theta"].values[..., 0, 0]).sum(axis=2)
+    n_lacking = np.isnan(run.posterior["theta"][..., 0, 0].values).sum(axis=2)
     whole = np.argwhere(n_lacking == n_lacking.min())
     return tuple(whole[:: -(-len(whole) // n)].T)
 
@@ -92,5 +92,5 @@ def spaced_draws(run: Run, n: int) -> tuple[np.ndarray, ...]:
 def modelled_painter(run: Run, at: tuple[np.ndarray, ...]) -> Painter:
     """For the modelled loci, in the draws `at`."""
     layout = Layout.of(run.modelled)
-    theta = run.posterior["theta"].values[at][..., layout.locus_of_allele, layout.allele_in_locus]
+    theta = run.theta_at(at)[..., layout.locus_of_allele, layout.allele_in_locus]
     return Painter(layout, np.nan_to_num(theta), run.rates[at])

@@ -1,25 +1,26 @@
 """Projection: the ancestry of individuals whose calls do not feed back into θ."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from pymc_hdpstructure._kernels.dirichlet import log_dirichlet, log_gamma_variates
-from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
+from pymc_hdpstructure._kernels.gibbs import Paths
 from pymc_hdpstructure._kernels.hmm import Hmm, build_hmm, log_likelihoods
 from pymc_hdpstructure._kernels.latent_calls import Observations
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.pair_hmm import pair_log_likelihoods
-from pymc_hdpstructure._kernels.sufficient_statistics import sufficient_statistics
+from pymc_hdpstructure._kernels.simplex import nearest_mixtures
 
 _FITTING_STEPS = 200
 _LEAST_START = 0.002
 _DRAWS_PER_TABLE, _MAX_TABLES = 10, 40
 
 
-def mean_tables(chains: np.ndarray) -> np.ndarray:
+def mean_tables(chains: Any) -> np.ndarray:
     """(chain, table, population, locus, allele): means of θ over short runs of its draws.
 
     A projected call has the mean frequency as its chance. Single draws are noisier, most of all in
@@ -27,8 +28,8 @@ def mean_tables(chains: np.ndarray) -> np.ndarray:
     out a population lies, still differs between the tables.
     """
     n_runs = np.clip(chains.shape[1] // _DRAWS_PER_TABLE, 1, max(_MAX_TABLES // len(chains), 1))
-    runs = (np.array_split(chain, n_runs) for chain in chains)
-    sums = np.array([[np.nansum(run, axis=0) for run in of_chain] for of_chain in runs])
+    runs = list(pairwise(np.arange(n_runs + 1) * chains.shape[1] // n_runs))
+    sums = np.array([[np.nansum(chain[a:b].values, axis=0) for a, b in runs] for chain in chains])
     sums += 1e-3 * sums.mean(axis=(0, 1))  # for a population that a whole run of draws lacks
     return sums / sums.sum(axis=4, keepdims=True)
 
@@ -42,17 +43,8 @@ def least_squares_q(layout: Layout, theta: np.ndarray, alleles: np.ndarray) -> n
         counts = np.bincount((layout.offsets[:-1] + calls)[calls >= 0], minlength=len(called))
         products[row] = (centred * called) @ centred.T
         fits[row] = centred @ (counts - called * theta.mean(axis=0))
-    step = 1 / (np.linalg.eigvalsh(products)[:, -1:] + 1e-9)
-    proportions = ahead = np.full(fits.shape, 1 / k)
-    for n in range(_FITTING_STEPS):  # Nesterov's projected gradient
-        moved = _on_simplex(ahead + step * (fits - np.einsum("ikj,ij->ik", products, ahead)))
-        proportions, ahead = moved, moved + n / (n + 3) * (moved - proportions)
+    proportions = nearest_mixtures(products, fits, _FITTING_STEPS)
     return (proportions + _LEAST_START) / (1 + k * _LEAST_START)
-
-
-def _on_simplex(values: np.ndarray) -> np.ndarray:
-    levels = (np.sort(values)[:, ::-1].cumsum(axis=1) - 1) / np.arange(1, values.shape[1] + 1)
-    return np.maximum(values - levels.max(axis=1, keepdims=True), 0)
 
 
 def _refreshed(
@@ -107,29 +99,20 @@ def project(
 
     Relatives who were left out of a fit and new samples both get their ancestry here.
     """
-    observations = Observations(layout, alleles, phred)
-    state = Haplotypes.start(layout, observations.calls.copy())
-    q, f, draws, has_paths = start, np.full(len(start), 0.5 * inbred), [], False
+    paths, q, draws = Paths(rng, Observations(layout, alleles, phred), inbred), start, []
     for index, (theta, mass, r) in enumerate(posterior):
         hmm = build_hmm(layout, theta, r)
         n_sweeps = thin if index else burn_in
         for n_left in reversed(range(n_sweeps if layout.admixed else 1)):
-            phased = layout.phased
-            if has_paths and inbred:
-                latent, f = observations.draw_with_inbreeding(rng, state.paths, hmm.theta, f)
-                state.calls[:] = latent.calls
-            elif has_paths and phred is not None:
-                state.calls[:] = observations.draw(rng, state.paths, hmm.theta).calls
-            if not layout.admixed:
+            if summed := layout.admixed and n_left == 0:
+                paths.draw_calls(hmm.theta)
+                q = _refreshed(rng, layout, hmm, paths.haplotypes.calls, mass, q)
+            elif not layout.admixed:
                 q = np.broadcast_to(mass / mass.sum(), start.shape)
-            elif n_left == 0:
-                q = _refreshed(rng, layout, hmm, state.calls, mass, q)
-                phased = not layout.paired  # that move held the arrangement of unphased calls
-            redraw_paths(rng, layout, hmm, state, q, phased=phased, in_place=True)
-            has_paths = True
-            counts = sufficient_statistics(layout, state.paths, state.calls, len(mass))
+            counts = paths.draw(hmm, q, holds_calls=summed)
             q = np.exp(log_dirichlet(rng, (mass + counts.segments) * (mass > 0)))
-        draws.append((q if layout.admixed else counts.segments.astype(float), counts.ancestry, f))
+        shares = q if layout.admixed else counts.segments.astype(float)
+        draws.append((shares, counts.ancestry, paths.inbreeding))
     return Projection(*map(np.array, zip(*draws, strict=True)))
 
 

@@ -36,7 +36,7 @@ def fill_in_relatives(
     layout = replace(Layout.of(relatives), admixed=bool(posterior.attrs["admixture"]))
     k = posterior.sizes["population"]
     start = np.full((relatives.n_individuals, k), 1 / k)
-    for chain, tables in enumerate(mean_tables(posterior["theta"].values)):
+    for chain, tables in enumerate(mean_tables(posterior["theta"].variable)):
         draws = _populations(layout, groups, chain, tables)
         sweeps, inbred = (_BURN_IN_SWEEPS, _SWEEPS_PER_DRAW), "inbreeding" in posterior
         drawn = project(

@@ -153,6 +153,6 @@ def painted(run: Run) -> xr.Dataset:
     """The group as it was saved, or else made now."""
     if "painted" in run.groups:
         return run.groups["painted"]
-    if run.unsaved_painting is None:
-        run.unsaved_painting = paint_cohort(run, Workers())
-    return run.unsaved_painting
+    if "painted" not in run.remembered:
+        run.remembered["painted"] = paint_cohort(run, Workers())
+    return run.remembered["painted"]

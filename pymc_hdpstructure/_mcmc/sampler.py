@@ -10,6 +10,7 @@ from pymc.sampling import mcmc
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import CompoundStep, flatten_steps
 
+from pymc_hdpstructure._mcmc.base import StructureStep
 from pymc_hdpstructure._mcmc.recorder import Recorder
 from pymc_hdpstructure._model.point_function import Point
 from pymc_hdpstructure._model.structure import Structure
@@ -23,7 +24,7 @@ class ChainState:
     """All that is needed to go on exactly, in any process."""
 
     point: Point
-    step_state: Any
+    steps: dict[str, Any]  # their states, by their names
 
 
 class Sampler:
@@ -48,6 +49,12 @@ class Sampler:
         )
         steps = flatten_steps(CompoundStep(steps if isinstance(steps, list) else [steps]))
         self.step = CompoundStep(self.arranged(steps, step_options))
+        self.steps: dict[str, Any] = {}
+        for method in self.step.methods:
+            name = getattr(method, "name", "")
+            if not isinstance(method, StructureStep):
+                name = " ".join([name, *(value.name for value in method.vars)])
+            self.steps[name + " again" * sum(key.startswith(name) for key in self.steps)] = method
         self.recorder = Recorder(self.structure, var_names)
         self.starts = [self._start(point, rng) for point, rng in zip(points, rngs, strict=True)]
 
@@ -60,11 +67,15 @@ class Sampler:
             self.step.setup_chain(rng, 0, 0)
         else:  # PyMC 5
             self.step.set_rng(rng)
-        return ChainState(point, self.step.sampling_state)
+        return self._state(point)
+
+    def _state(self, point: Point) -> ChainState:
+        return ChainState(point, {name: step.sampling_state for name, step in self.steps.items()})
 
     def advance(self, state: ChainState, n: int, thin: int | None) -> tuple[ChainState, list[Draw]]:
         """Make `n` kept draws, `thin` sweeps apart, or without `thin` tune for `n` sweeps."""
-        self.step.sampling_state = state.step_state
+        for name, step in self.steps.items():
+            step.sampling_state = state.steps[name]
         if thin is not None:
             self.step.stop_tuning()
         point, draws = state.point, []
@@ -76,7 +87,7 @@ class Sampler:
                     counted[name] += sum(of_step.get(name, 0) for of_step in stats)
             if thin is not None:
                 draws.append(self.recorder.record(point, _merged(stats) | counted))
-        return ChainState(point, self.step.sampling_state), draws
+        return self._state(point), draws
 
 
 def _merged(stats: Sequence[dict[str, Any]]) -> dict[str, Any]:

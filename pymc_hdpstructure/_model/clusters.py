@@ -43,6 +43,13 @@ def is_mostly_pure(proportions: np.ndarray) -> np.ndarray:
     return in_unadmixed >= 0.5 * proportions.sum(axis=0)
 
 
+def lies_between(distances: np.ndarray, sources: np.ndarray | bool = True) -> np.ndarray:
+    """For each population, how clearly it is a mixture of two `sources` (f3 is negative), or 0."""
+    f3 = (distances[:, :, None] + distances[:, None, :] - distances) / 2
+    between = (f3 < -CLEARLY_BETWEEN * distances) & np.outer(sources, sources)
+    return np.where(between, -f3 / (distances + 1e-12), 0).max(axis=(1, 2))
+
+
 def is_admixed_cluster(
     proportions: np.ndarray, distances: np.ndarray, sources: np.ndarray
 ) -> np.ndarray:
@@ -52,10 +59,8 @@ def is_admixed_cluster(
     fit. A population also lies between the passing clusters that split from it, so those do
     not count.
     """
-    f3 = (distances[:, :, None] + distances[:, None, :] - distances) / 2
     not_largest = np.arange(len(distances)) != proportions.sum(axis=0).argmax()
-    between = (f3 < -CLEARLY_BETWEEN * distances) & sources & sources[:, None]
-    return not_largest & ~is_mostly_pure(proportions) & between.any(axis=(1, 2))
+    return not_largest & ~is_mostly_pure(proportions) & (lies_between(distances, sources) > 0)
 
 
 def is_admixed(proportions: np.ndarray) -> bool:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from pymc_hdpstructure._kernels.drift_sampler import DriftSampler, FrequencySampler
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._model.arguments import shape_of
 from pymc_hdpstructure._model.nonconjugate import REFERENCE, NonConjugatePrior
@@ -205,14 +204,6 @@ class FrequencyPrior(ABC):
         [2, 2, 2, 2]
         """
         return data.n_alleles
-
-    def _frequency_sampler(self, layout: Layout, counts: np.ndarray) -> FrequencySampler:
-        """For loci that are painted but not modelled, starting from expected allele `counts`.
-
-        A prior's parameters belong to the modelled loci. What carries over by default is that the
-        populations are independent given their mean.
-        """
-        return DriftSampler(layout, counts, max_clades=0)
 
     @abstractmethod
     def build(self, populations: Populations) -> BaseMeasure:

@@ -10,7 +10,6 @@ import pytensor.tensor as pt
 from pymc.pytensorf import floatX
 
 from pymc_hdpstructure._kernels.drift import MIN_MEAN, Tree, draw_nodes, min_drift
-from pymc_hdpstructure._kernels.drift_sampler import DriftSampler, FrequencySampler
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._model.arguments import positive, shape_of
 from pymc_hdpstructure._model.density import log_dirichlet_density
@@ -147,9 +146,6 @@ class SharedDrift(FrequencyPrior):
     def names(self, name: str) -> Tree:
         """The model's names for the tree of the HDPStructure variable called `name`."""
         return Tree(*(f"{name}_{TREE_VARIABLES[field]}" for field in Tree._fields))  # type: ignore[arg-type]
-
-    def _frequency_sampler(self, layout: Layout, counts: np.ndarray) -> FrequencySampler:
-        return DriftSampler(layout, counts, self.clades)
 
     def least_drift(self, layout: Layout) -> float:
         """The lower bound of each drift's prior."""

@@ -84,13 +84,6 @@ class Structure:
         self._haplotypes: Haplotypes | None = None
         self._statistics: SufficientStatistics | None = None
 
-    def trust_calls(self) -> Genotypes:
-        """Drop the genotype likelihoods, for a run that began before they were read."""
-        data = with_changes(self.specification.data, phred=None)
-        object.__setattr__(self.specification, "data", data)
-        self.observe(self.alleles)
-        return self.data
-
     @contextmanager
     def overwriting(self) -> Iterator[None]:
         """Let the steps write new paths over a point's old ones, which halves their memory.

@@ -12,9 +12,10 @@ from pymc_hdpstructure._local_ancestry.untraced import Untraced
 from pymc_hdpstructure._mcmc.recorder import BySlot, make_draw, users_variables
 from pymc_hdpstructure._model.operators import parts_of
 from pymc_hdpstructure._model.structure import Structure
-from pymc_hdpstructure._pipeline.result import assess, result_groups
+from pymc_hdpstructure._pipeline.prepare import plan_of
+from pymc_hdpstructure._pipeline.result import assess, log_warnings, result_groups
+from pymc_hdpstructure._pipeline.sample import for_everyone
 from pymc_hdpstructure._postprocess.from_trace import evaluate
-from pymc_hdpstructure._preprocess.plan import plan_as_given
 from pymc_hdpstructure._storage.groups import InferenceData, groups_of, join_groups
 from pymc_hdpstructure.errors import InputError
 
@@ -77,7 +78,7 @@ def align(
     rng, draws, last_paths = get_random_generator(random_seed), [], []
     with threadpool_limits(1):
         for chain in range(posterior.sizes["chain"]):
-            untraced, of_chain = Untraced(rng, structure.layout, structure.observations.calls), []
+            untraced, of_chain = Untraced(rng, structure.observations), []
             for at in ((chain, draw) for draw in range(posterior.sizes["draw"])):
                 given = {role: array[at] for role, array in traced.items()}
                 sites, log_theta = untraced.draw(given, rates[at])
@@ -85,13 +86,19 @@ def align(
                 of_draw = ({name: array[at] for name, array in d.items()} for d in (values, stats))
                 of_chain.append(make_draw(structure, state, *of_draw))
             draws.append(of_chain)
-            last_paths.append(untraced.haplotypes.paths)
+            last_paths.append(untraced.paths.haplotypes.paths)
 
-        plan = plan_as_given(structure.data, structure.specification.inbred)
-        attributes = {"tuning_steps": int(posterior.attrs.get("tuning_steps", 0)), "thin": 1}
+        plan = plan_of(structure)
+        attributes: dict[str, Any] = {
+            "tuning_steps": int(posterior.attrs.get("tuning_steps", 0)),
+            "thin": 1,
+        }
         attributes["painting_seed"] = int(rng.integers(2**31))
         assessed = assess(structure, plan, draws)
-        return join_groups(**result_groups(structure, plan, assessed, last_paths, attributes, True))
+        groups = result_groups(structure, plan, assessed, last_paths, attributes)
+        groups = for_everyone(rng, groups, structure, plan, False)
+    log_warnings(groups)
+    return join_groups(**groups)
 
 
 def _arrays(group: xr.Dataset) -> dict[str, np.ndarray]:

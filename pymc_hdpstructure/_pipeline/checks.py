@@ -1,59 +1,48 @@
 """Reasons to doubt a run that R-hat cannot see, because every chain shares them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pymc_hdpstructure._findings import records
-from pymc_hdpstructure._findings.departures import FollowsQuality, Gradient
-from pymc_hdpstructure._kernels.dosages import Dosages
+from pymc_hdpstructure._findings.departures import Gradient
 from pymc_hdpstructure._kernels.sufficient_statistics import sufficient_statistics
 from pymc_hdpstructure._model.structure import Structure
+from pymc_hdpstructure._plan.plan import Plan
 from pymc_hdpstructure._postprocess.alignment import Alignment
-from pymc_hdpstructure._postprocess.inference_data import population_names
-from pymc_hdpstructure._preprocess.mislabelled import misfits
-from pymc_hdpstructure._preprocess.plan import Plan
 from pymc_hdpstructure._search.relabelling import ChromosomeLabels
 from pymc_hdpstructure._storage.draws import Draw
 from pymc_hdpstructure._thresholds import (
     ALIKE_ALPHA,
-    FOLLOWS_QUALITY,
     MAJOR_SHARE_OF_COHORT,
-    MIN_CONTINUUM,
-    QUALITY_SPREAD,
     SAFE_LABEL_MARGIN,
     SHORTEST_TRACTS,
 )
-from pymc_hdpstructure.genotypes import MISSING
 
 
 def findings_of_sampling(
     structure: Structure,
     chains: list[list[Draw]],
-    last_paths: list[np.ndarray],
+    last_paths: Sequence[np.ndarray],
     alignment: Alignment,
     plan: Plan,
 ) -> Iterator[records.Finding]:
     draws = [draw for chain in chains for draw in chain]
     if gradient := find_gradient(structure, plan, alignment, chains):
         yield gradient
-    if follows := _follows_quality(structure, alignment):
-        yield follows
     if alignment.in_admixed_clusters >= MAJOR_SHARE_OF_COHORT / 3:
         yield records.AdmixedCluster(alignment.in_admixed_clusters)
     if n_refused := sum(draw.stats.get("slots_exhausted", 0) for draw in draws):
         yield records.SlotsExhausted(n_refused, structure.n_slots)
-    alike = shares_are_alike(chains)
+    alike = _shares_are_alike(chains)
     if alike and structure.layout.locations is None and len(alignment.modes[0].populations) > 1:
         yield records.UniformProportions()
     last = zip(last_paths, (chain[-1].scalars["r"] for chain in chains), strict=True)
     if any(_labels_are_weakly_matched(structure, paths, r) for paths, r in last):
         yield records.ExchangeableLabels()
-    if wrong := _mislabelled(structure, alignment):
-        yield records.Mislabelled(wrong, labels_used=True)
 
 
-def shares_are_alike(chains: list[list[Draw]]) -> bool:
+def _shares_are_alike(chains: list[list[Draw]]) -> bool:
     alphas = [draw.scalars["alpha"] for chain in chains for draw in chain]
     return bool(np.median(alphas) > ALIKE_ALPHA)
 
@@ -71,23 +60,6 @@ def find_gradient(
     return Gradient(wave, r) if r > SHORTEST_TRACTS / (2 if wave else 1) else None
 
 
-def _follows_quality(structure: Structure, alignment: Alignment) -> FollowsQuality | None:
-    chains, reported = alignment.modes[0]
-    phred = structure.specification.data.phred
-    doubtful = np.array([np.mean(calls.max(axis=0) == MISSING) for calls in structure.alleles])
-    if phred is not None:  # the second likeliest genotype is a tenth as likely, or more
-        doubtful = np.array([np.mean(np.median(scores, axis=0) <= 10) for scores in phred])
-    if len(reported) < 2 or len(doubtful) < MIN_CONTINUUM or doubtful.std() < QUALITY_SPREAD:
-        return None
-    proportions = alignment.ancestry[chains].mean(axis=(0, 1))[:, : len(reported)]
-    with np.errstate(invalid="ignore"):
-        correlations = np.nan_to_num(np.corrcoef(doubtful, proportions.T)[0, 1:])
-    if correlations.max() < FOLLOWS_QUALITY:
-        return None
-    name = population_names(structure, alignment)[correlations.argmax()]
-    return FollowsQuality(name, float(correlations.max()))
-
-
 def _labels_are_weakly_matched(structure: Structure, paths: np.ndarray, r: float) -> bool:
     counts = sufficient_statistics(
         structure.layout, paths, structure.observations.calls, structure.n_slots
@@ -99,19 +71,3 @@ def _labels_are_weakly_matched(structure: Structure, paths: np.ndarray, r: float
     labels = ChromosomeLabels(structure.layout, paths, slots, r)
     gain, *_ = labels.best_exchange()
     return gain > -SAFE_LABEL_MARGIN
-
-
-def _mislabelled(structure: Structure, alignment: Alignment) -> dict[str, records.Mislabel]:
-    """The individuals of known origin who clearly fit another of the reported populations."""
-    layout, (chains, reported) = structure.layout, alignment.modes[0]
-    if layout.known is None:
-        return {}
-    names = population_names(structure, alignment)
-    column_of_label = np.argsort(alignment.labels)[-layout.n_known :]
-    stated = np.append(column_of_label, -1)[layout.known]
-    proportions = alignment.ancestry[chains].mean(axis=(0, 1))[:, : len(reported)]
-    found = misfits(Dosages.of(layout, structure.observations.calls), proportions, stated)
-    return {
-        structure.individuals[row]: records.Mislabel(names[stated[row]], names[column])
-        for row, column in found.items()
-    }

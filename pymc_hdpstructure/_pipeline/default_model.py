@@ -1,6 +1,7 @@
-"""The model that `hdp.fit` builds from its options."""
+"""The model that `hdp.fit` builds from its options and its plan."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,80 +9,24 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.pytensorf import floatX
 
+from pymc_hdpstructure._findings.departures import Inbred
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._model.extension import FrequencyPrior
-from pymc_hdpstructure._model.names import (
-    FREQUENCIES,
-    MEANS,
-    MODELS,
-    Prior,
-    check_choice,
-    parse_prior,
-)
+from pymc_hdpstructure._model.names import Prior, parse_prior
 from pymc_hdpstructure._model.priors import CommonMean, SharedDrift
+from pymc_hdpstructure._pipeline.choices import Choices
 from pymc_hdpstructure._pipeline.distribution import HDPStructure
+from pymc_hdpstructure._pipeline.prepare import Prepared
+from pymc_hdpstructure._plan.plan import Plan
+from pymc_hdpstructure._thresholds import CALLS_FOR_FREE_K
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
-
-Given = str | float | None
 
 # Many alleles show even short shared branches, and one that the tree lacks is read as admixture.
 _MICROSATELLITE_CLADES = 10
 
 
-@dataclass(frozen=True)
-class Choices:
-    """As `hdp.fit` describes them. None is for the default."""
-
-    model: str = "linkage"
-    frequencies: str | FrequencyPrior | None = None
-    k: int | None = None
-    discount: Given = None
-    alpha: Given = None
-    alpha0: Given = None
-    r: Given = None
-    log_r: Given = None
-    mu: str | None = None
-    c: Given = None
-
-    def __post_init__(self) -> None:
-        check_choice("model", self.model, MODELS)
-        if not isinstance(self.frequencies, FrequencyPrior | None):
-            check_choice("frequencies", self.frequencies, FREQUENCIES)
-        check_choice("mu", self.mu or MEANS[0], MEANS)
-        if self.independent and self.frequencies not in (None, "independent"):
-            raise InputError(
-                "`mu` and `c` belong to independent frequencies. Give one or the other."
-            )
-        if self.r is not None and self.log_r is not None:
-            raise InputError("`r` and `log_r` are priors on the same thing. Give one of them.")
-
-    @property
-    def independent(self) -> bool:
-        return self.frequencies == "independent" or (self.mu, self.c) != (None, None)
-
-
-def _variable(name: str, given: Given, default: Prior | float | None = None) -> Any:
-    """In the posterior under its name, even if it is fixed."""
-    prior = default if given is None else parse_prior(name, given)
-    if isinstance(prior, Prior):
-        return getattr(pm, prior.distribution)(name, *prior.arguments)
-    return None if prior is None else pm.Deterministic(name, pt.as_tensor(prior, dtype="float64"))
-
-
-def _rate(data: Genotypes, choices: Choices) -> Any:
-    if (choices.r, choices.log_r) == (None, None):
-        if not (data.linked and choices.model == "linkage"):
-            return None
-    elif not data.linked:
-        raise InputError("The loci are unlinked, so there is no r. Give a map, or leave r out.")
-    if choices.r is not None:
-        return _variable("r", choices.r)
-    usual = Prior("Uniform", tuple(floatX(np.log(Layout.of(data).r_limits))))
-    return pm.Deterministic("r", pm.math.exp(_variable("log_r", choices.log_r, usual)))
-
-
-def shows_mutation(data: Genotypes) -> bool:
+def _shows_mutation(data: Genotypes) -> bool:
     """Whether these are microsatellites or the like, with rare alleles enough to mislead.
 
     Without mutation, a copy whose allele its population has lost can only be foreign ancestry.
@@ -90,6 +35,54 @@ def shows_mutation(data: Genotypes) -> bool:
     further_alleles = np.maximum(data.n_alleles - 2, 0).sum()
     plenty = further_alleles > max(data.n_individuals, data.n_loci)
     return bool(data.ploidy == 2 and not data.linked and plenty)
+
+
+def defaults(plan: Plan, choices: Choices) -> dict[str, Any]:
+    """What stands for the choices that were not made, as values that a checkpoint can hold."""
+    data, layout = plan.modelled, Layout.of(plan.modelled)
+    asked = choices.free_k or choices.alpha0 is not None or choices.discount is not None
+    free = asked or layout.local or layout.n_calls <= CALLS_FOR_FREE_K
+    k = choices.k or (None if free else plan.k)
+    # A fixed number of populations has uniform weights, so that none is pressed to fall empty.
+    usual: dict[str, Any] = {"k": k, "alpha0": float(k) if k else "Exponential(1)"}
+    if choices.model != "no-admixture":
+        usual["alpha"] = "Exponential(0.5)"
+    if choices.r is None and data.linked and choices.model == "linkage":
+        usual["log_r"] = "Uniform({}, {})".format(*floatX(np.log(layout.r_limits)).tolist())
+    usual = {name: value for name, value in usual.items() if getattr(choices, name) is None}
+    inbred = bool(choices.inbreeding) or plan.has(Inbred)
+    return usual | {"inbreeding": inbred, "mutation": _shows_mutation(data)}
+
+
+def _variable(name: str, given: Any) -> Any:
+    """In the posterior under its name, even if it is fixed."""
+    if given is None:
+        return None
+    if isinstance(given, str | Real):
+        given = parse_prior(name, given)  # type: ignore[arg-type]
+        if isinstance(given, Prior):
+            return getattr(pm, given.distribution)(name, *given.arguments)
+        return pm.Deterministic(name, pt.as_tensor(given, dtype="float64"))
+    model = pm.modelcontext(None)
+    if isinstance(given, pt.TensorVariable) and hasattr(getattr(given.owner, "op", 0), "ndim_supp"):
+        return model.register_rv(given.owner.clone().outputs[given.index], name)
+    if isinstance(given, pt.TensorVariable) or not callable(given):
+        raise InputError(
+            f"`{name}` must be a number, text such as 'Gamma(2, 1)', a distribution such as "
+            "pm.Gamma.dist(2, 1), or a function that takes the name and makes the variable."
+        )
+    made = given(name)
+    return made if name in model.named_vars else pm.Deterministic(name, pt.as_tensor(made))
+
+
+def _rate(data: Genotypes, choices: Choices) -> Any:
+    if choices.r is None and choices.log_r is None:
+        return None
+    if not data.linked:
+        raise InputError("The loci are unlinked, so there is no r. Give a map, or leave r out.")
+    if choices.r is not None:
+        return _variable("r", choices.r)
+    return pm.Deterministic("r", pm.math.exp(_variable("log_r", choices.log_r)))
 
 
 def _frequency_prior(data: Genotypes, choices: Choices, mutation: bool) -> FrequencyPrior:
@@ -107,42 +100,27 @@ def _frequency_prior(data: Genotypes, choices: Choices, mutation: bool) -> Frequ
     return CommonMean(mean, _variable("c", choices.c))
 
 
-def for_dense_snps(choices: Choices) -> Choices:
-    """With new populations improbable, so that only those of the search are sampled.
-
-    A stretch of haplotype that a few individuals share would otherwise become a cluster, another
-    in each chain, and last too long for the chains to agree.
-    """
-    usual = (choices.alpha0, choices.k, choices.discount) == (None, None, None)
-    return replace(choices, alpha0="Exponential(100000)") if usual else choices
-
-
-def default_model(
-    data: Genotypes,
-    choices: Choices | None = None,
-    known: list[str] | None = None,
-    locations: list[str] | None = None,
-    inbreeding: bool = False,
-    mutation: bool = False,
-) -> Any:
-    choices = choices or Choices()
-    usual_alpha = None if choices.model == "no-admixture" else Prior("Exponential", (0.5,))
-    # A fixed number of populations has uniform weights, so that none is pressed to fall empty.
-    usual_alpha0 = float(choices.k) if choices.k else Prior("Exponential", (1.0,))
-    discounted = choices.discount is not None and parse_prior("discount", choices.discount) != 0
+def default_model(data: Prepared, usual: dict[str, Any]) -> Any:
+    """With the choices that the `data` were prepared with, and for the others the `usual`."""
+    filled = {name: value for name, value in usual.items() if name != "mutation"}
+    choices, labels = replace(data.choices, **filled), data.plan.labels
+    discount = choices.discount
+    plain = discount is None or (
+        isinstance(discount, str | Real) and not parse_prior("discount", discount)
+    )  # type: ignore[arg-type]
     with pm.Model(model=None) as model:
         HDPStructure(
             "x",
-            alpha=_variable("alpha", choices.alpha, usual_alpha),
-            alpha0=_variable("alpha0", choices.alpha0, usual_alpha0),
+            alpha=_variable("alpha", choices.alpha),
+            alpha0=_variable("alpha0", choices.alpha0),
             r=_rate(data, choices),
-            discount=_variable("discount", choices.discount) if discounted else 0,
-            frequencies=_frequency_prior(data, choices, mutation),
+            discount=0 if plain else _variable("discount", discount),
+            frequencies=_frequency_prior(data, choices, usual["mutation"]),
             model=choices.model,
             k=choices.k,
-            known=known,
-            locations=locations,
-            inbreeding=inbreeding,
+            known=labels.get("known"),
+            locations=labels.get("locations"),
+            inbreeding=choices.inbreeding,
             observed=data,
         )
     return model

@@ -3,58 +3,40 @@
 import json
 import logging
 import os
-from collections.abc import Sequence
-from dataclasses import fields, replace
-from numbers import Integral
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from pymc.util import get_random_generator
-from threadpoolctl import threadpool_limits
-
-from pymc_hdpstructure._findings.departures import OVERRULABLE
-from pymc_hdpstructure._kernels.layout import Layout
-from pymc_hdpstructure._kernels.threads import thread_limit
-from pymc_hdpstructure._local_ancestry.relatives import fill_in_relatives
-from pymc_hdpstructure._model.extension import FrequencyPrior
-from pymc_hdpstructure._model.names import check_choice
-from pymc_hdpstructure._model.structure import Structure
-from pymc_hdpstructure._pipeline.default_model import (
-    Choices,
-    Given,
-    default_model,
-    for_dense_snps,
-    shows_mutation,
-)
-from pymc_hdpstructure._pipeline.painting import paints_from_haplotypes, prepare_painting
-from pymc_hdpstructure._pipeline.posterior import Sampling, sample_posterior
-from pymc_hdpstructure._pipeline.save import WHOLE_COHORT
-from pymc_hdpstructure._pipeline.start import wants_search
+from pymc_hdpstructure._pipeline.choices import PRIORS, Choices
+from pymc_hdpstructure._pipeline.prepare import Prepared, first_answer, planned
 from pymc_hdpstructure._pipeline.subset import subset_to_fit
-from pymc_hdpstructure._postprocess.inference_data import with_everyone
-from pymc_hdpstructure._preprocess.departures import unlinked
-from pymc_hdpstructure._preprocess.format_1 import plan_of_format_1
-from pymc_hdpstructure._preprocess.plan import make_plan
+from pymc_hdpstructure._plan import stored
+from pymc_hdpstructure._plan.plan import Answer, Plan
+from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._storage.checkpoint import Checkpoint, opened
 from pymc_hdpstructure._storage.cohort import cohort_group
 from pymc_hdpstructure._storage.groups import Groups, InferenceData, join_groups
 from pymc_hdpstructure._storage.identity import digest, of_arguments, of_genotypes
-from pymc_hdpstructure._storage.model_identity import of_model
-from pymc_hdpstructure._storage.schema import Identity
-from pymc_hdpstructure.genotypes import Genotypes, check_genotypes, take_individuals, with_changes
+from pymc_hdpstructure._storage.schema import WHOLE_COHORT, Identity
+from pymc_hdpstructure.genotypes import Genotypes, check_genotypes
 from pymc_hdpstructure.io.batches import Batches
 from pymc_hdpstructure.io.samples.labels import Labels, labels_for, labels_within
 
+if TYPE_CHECKING:
+    from pymc_hdpstructure._model.extension import FrequencyPrior
+
 _log = logging.getLogger("pymc_hdpstructure")
+Given = Any  # a number, text, a PyMC distribution or a function
 
 
 def fit(
     data: Genotypes,
     *,
     model: str = "linkage",
-    frequencies: str | FrequencyPrior | None = None,
+    frequencies: "str | FrequencyPrior | None" = None,
     k: int | None = None,
+    free_k: bool = False,
     known: Labels | None = None,
     locations: Labels | None = None,
     discount: Given = None,
@@ -80,7 +62,9 @@ def fit(
     Inbreeding, pseudo-haploid samples, relatives, inversions and made-up positions are looked for
     and allowed for. ``posterior.attrs`` has what was found as ``findings``, and as ``warnings``.
     A prior is given as a fixed number, or as text such as ``"Gamma(10, 20)"``: Gamma, Exponential,
-    HalfNormal, LogNormal, Normal, Beta or Uniform, with PyMC's arguments.
+    HalfNormal, LogNormal, Normal, Beta or Uniform, with PyMC's arguments. It may also be a PyMC
+    distribution such as ``pm.Gamma.dist(10, 20)``, or a function that takes the variable's name and
+    makes it.
 
     Parameters
     ----------
@@ -94,7 +78,11 @@ def fit(
         their drift; ``"correlated"``, STRUCTURE's F-model; ``"independent"``; or your own
         :class:`FrequencyPrior`.
     k
-        A fixed number of populations. By default it is inferred.
+        A fixed number of populations. By default the sampler holds the number that the evidence
+        supports, as :func:`estimate` finds it.
+    free_k
+        Whether the unbounded sampler is to infer the number. It also does if `alpha0` or `discount`
+        is given, in one gene, and where there are very few calls.
     known
         The populations of individuals who are known to be unadmixed: a mapping from their names, a
         list with None for the others, or a file of samples and labels. A label that clearly fits
@@ -106,8 +94,7 @@ def fit(
     alpha
         How admixed individuals are. The default prior is ``"Exponential(0.5)"``.
     alpha0
-        How many populations to expect. The default prior is ``"Exponential(1)"``.
-        On dense SNPs it is near 0, so that shared haplotypes do not become clusters.
+        How many populations to expect. With `free_k`, the default prior is ``"Exponential(1)"``.
     r, log_r
         Jumps per Morgan, roughly the generations since admixture, or its logarithm. By default
         that is uniform.
@@ -156,8 +143,9 @@ def fit(
     2
     """
     check_genotypes(data)
-    choices = Choices(model, frequencies, k, discount, alpha, alpha0, r, log_r, mu, c)
-    options |= vars(choices) | {"known": known, "locations": locations, "prune": prune}
+    options |= {"model": model, "frequencies": frequencies, "k": k, "free_k": free_k, "mu": mu}
+    options |= {"discount": discount, "alpha": alpha, "alpha0": alpha0, "r": r, "log_r": log_r}
+    options |= {"c": c, "known": known, "locations": locations, "prune": prune}
     options |= {"inbreeding": inbreeding, "overrule": overrule}
     options |= {"compute_convergence_checks": compute_convergence_checks}
     subset = None
@@ -174,92 +162,112 @@ def fit(
     return join_groups(**groups)
 
 
+def model(data: Genotypes, *, cores: int | None = None, **choices: Any) -> Any:
+    """The PyMC model that :func:`fit` samples, for you to add to.
+
+    It prepares `data` as :func:`prepare` does, so ``model.coords["individual"]`` may have fewer
+    individuals, in another order. :func:`sample` of it returns what :func:`fit` does.
+
+    Parameters
+    ----------
+    data
+        The genotypes, from :func:`read`.
+    cores
+        The cores to prepare them on, all by default.
+    **choices
+        Those of :func:`fit`, from ``model`` to ``prune``.
+
+    Returns
+    -------
+    pymc.Model
+        Its observed :class:`HDPStructure` is ``model["x"]``.
+
+    Examples
+    --------
+    >>> data = hdp.read("cohort.vcf.gz", "cohort.map")
+    >>> with hdp.model(data, r=pm.LogNormal.dist(2, 1)) as model:
+    ...     idata = hdp.sample(random_seed=1, progressbar=False)
+    >>> idata["posterior"].attrs["n_populations"]
+    2
+    """
+    from pymc_hdpstructure._pipeline.default_model import default_model, defaults
+
+    check_genotypes(data)
+    chosen = Choices(**choices)
+    if isinstance(data, Prepared):
+        chosen = replace(
+            chosen, **{"prune": data.choices.prune, "overrule": data.choices.overrule} | choices
+        )
+        data = data.as_read
+    plan = planned(
+        first_answer(data, chosen, Workers(cores)), chosen.prune, chosen.model == "linkage"
+    )
+    return default_model(
+        Prepared(plan, chosen, data, for_default_model=True), defaults(plan, chosen)
+    )
+
+
 def fit_groups(
     data: Genotypes,
     checkpoint: Checkpoint,
     recorded: dict[str, Any],
+    announce: Callable[[Answer], None] = lambda _: None,
     *,
-    known: Labels | None = None,
-    locations: Labels | None = None,
-    inbreeding: bool = False,
-    overrule: str | Sequence[str] = (),
-    prune: bool = True,
     random_seed: Any = None,
     **options: Any,
 ) -> Groups:
     """With the arguments of `fit`. `recorded` has further settings, only for the record."""
-    choices = Choices(**{f.name: options.pop(f.name) for f in fields(Choices) if f.name in options})
-    sampling = Sampling.of(**options)
-    labels = labels_for(data, known=known, locations=locations)
-    random_seed = checkpoint.seed(random_seed)
-    overruled = sorted({overrule} if isinstance(overrule, str) else set(overrule))
-    for name in overruled:
-        check_choice("overrule", name, OVERRULABLE)
-    departures = {"inbreeding": bool(inbreeding) or None, "overrule": ", ".join(overruled) or None}
-    if checkpoint.begun_in == 1:
-        data = with_changes(data, phred=None)
-    checkpoint.expect(lambda: _identity(data, choices, labels, prune) | of_arguments(**departures))
-    chains_rng, projection_rng, painting_rng = get_random_generator(random_seed).spawn(3)
-
-    with threadpool_limits(1):
-        if checkpoint.begun_in == 1:
-            plan = plan_of_format_1(data, labels, prune)
-        else:
-            never_a_gene = choices.model == "admixture" and Layout.of(data).local
-            plan = make_plan(unlinked(data) if never_a_gene else data, labels, prune, overruled)
-    if (choices.r, choices.log_r) == (None, None) and paints_from_haplotypes(plan, choices.model):
-        plan = replace(plan, dated_by_painting=True)
-    _log.info(plan.sites.note)
-    modelled = plan.loci.genotypes
-    # Another release or processor might plan otherwise, and the draws could then not be joined.
-    checkpoint.expect(lambda: {Identity.PLAN: digest([plan.fitted, modelled.alleles])})
-
-    fitted, inbred = take_individuals(modelled, plan.fitted), bool(inbreeding) or plan.inbreeding
-    mutation = checkpoint.begun_in != 1 and shows_mutation(fitted)
-    searched = wants_search(sampling.step_options)
-    dense = plan.sites.spacing_cm is not None and searched and checkpoint.begun_in != 1
-    priors = for_dense_snps(choices) if dense else choices
-    model = default_model(fitted, priors, **plan.labels, inbreeding=inbred, mutation=mutation)
-    structure = Structure.of(model=model)
-    if isinstance(choices.frequencies, FrequencyPrior):
-        checkpoint.expect(lambda: of_model(model))
-    if sampling.var_names is not None:
-        always = {"alpha", "r"} & set(model.named_vars)
-        sampling = replace(sampling, var_names=[*sampling.var_names, *always])
-
-    groups = sample_posterior(structure, plan, sampling, chains_rng, checkpoint)
-    groups = with_everyone(groups, modelled)
-    groups["posterior"] = groups["posterior"].assign_coords(site=("locus", plan.loci.centres))
-    settings = _settings(choices, prune, random_seed, known=known, locations=locations)
-    settings |= {name: value for name, value in departures.items() if value}
-    groups["posterior"].attrs["settings"] = json.dumps(recorded | settings, default=str)
-
-    if len(rows := plan.projected):
-        fill_in_relatives(projection_rng, groups, take_individuals(modelled, rows), rows)
-    with threadpool_limits(1), thread_limit(sampling.workers.n_cores):
-        prepare_painting(
-            painting_rng, groups, plan, structure.prior, sampling, choices.model, overruled
+    choices, random_seed = Choices.taken_from(options), checkpoint.seed(random_seed)
+    data = data.as_read if isinstance(data, Prepared) else data
+    checkpoint.expect(lambda: _identity(data, choices))
+    if checkpoint.planned:
+        plan = stored.restored(checkpoint.planned["plan"], data)
+    else:
+        announce(
+            answer := first_answer(
+                data, choices, Workers(options.get("cores"), options.get("client"))
+            )
         )
+        plan = planned(
+            answer, choices.prune, choices.model == "linkage", options.get("progressbar", True)
+        )
+        del answer
+    _log.info(plan.sites.note)
+    groups = _sampled(data, plan, choices, options, random_seed, checkpoint)
+    settings = recorded | json.loads(groups["posterior"].attrs["settings"])
+    groups["posterior"].attrs["settings"] = json.dumps(settings, default=str)
     return groups
 
 
-def _settings(choices: Choices, prune: bool, random_seed: Any, **labels: Any) -> dict[str, Any]:
-    """For the record, what was given: a class or a file by its name."""
-    settings = {name: value for name, value in vars(choices).items() if value is not None}
-    if isinstance(choices.frequencies, FrequencyPrior):
-        settings["frequencies"] = type(choices.frequencies).__name__
-    for name, given in labels.items():
-        if given is not None:
-            settings[name] = Path(given).name if isinstance(given, str | os.PathLike) else "given"
-    settings |= {"prune": prune, "seed": random_seed if isinstance(random_seed, Integral) else None}
-    return {name: np.asarray(value).item() for name, value in settings.items()}
+def _sampled(
+    data: Genotypes,
+    plan: Plan,
+    choices: Choices,
+    options: dict[str, Any],
+    random_seed: Any,
+    checkpoint: Checkpoint,
+) -> Groups:
+    """PyMC loads only here, so that the estimate does not wait for it."""
+    from pymc_hdpstructure._model.structure import Structure
+    from pymc_hdpstructure._pipeline.default_model import default_model, defaults
+    from pymc_hdpstructure._pipeline.posterior import Sampling
+    from pymc_hdpstructure._pipeline.sample import sampled_groups
+    from pymc_hdpstructure._storage.model_identity import of_model
+
+    sampling = Sampling.of(**options)
+    if not checkpoint.planned:
+        checkpoint.planned = {"plan": stored.dumped(plan), "priors": defaults(plan, choices)}
+    built = default_model(Prepared(plan, choices, data, True), checkpoint.planned["priors"])
+    if not all(isinstance(vars(choices)[n], str | Real | None) for n in (*PRIORS, "frequencies")):
+        checkpoint.expect(lambda: of_model(built))
+    if sampling.var_names is not None:
+        always = {"alpha", "r"} & set(built.named_vars)
+        sampling = replace(sampling, var_names=[*sampling.var_names, *always])
+    return sampled_groups(Structure.of(model=built), sampling, random_seed, checkpoint)
 
 
-def _identity(
-    data: Genotypes, choices: Choices, labels: dict[str, list[str]], prune: bool
-) -> dict[str, Any]:
-    settings = _settings(choices, prune, None)
-    given = {name: settings.get(name) for name in (*vars(choices), "prune")}
-    for name in "known", "locations":
-        given[name] = digest([labels[name]]) if name in labels else None
+def _identity(data: Genotypes, choices: Choices) -> dict[str, Any]:
+    given = {name: choices.settings.get(name) for name in vars(choices)}
+    labels = labels_for(data, known=choices.known, locations=choices.locations)
+    given |= {name: digest([texts]) for name, texts in labels.items()}
     return of_arguments(**given) | of_genotypes(data)

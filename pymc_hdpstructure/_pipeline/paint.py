@@ -17,6 +17,7 @@ from pymc_hdpstructure._storage.pace import Pace
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import (
     CHECKPOINT,
+    ESTIMATE_FILE,
     FILES_OF_PAINTING,
     FORMAT_VERSION,
     POSTERIOR_FILE,
@@ -77,7 +78,7 @@ def paint(
     'position'
     """
     folder, pace = Path(out).expanduser(), Pace(checkpoint_every)
-    if (folder / POSTERIOR_FILE).exists():
+    if (folder / POSTERIOR_FILE).exists() or (folder / ESTIMATE_FILE).exists():
         raise InputError(f"{folder} holds a run, which would be lost. Choose another --out.")
     if given := [name for name in ("min_maf", "max_missing") if read_options.get(name)]:
         raise InputError(f"`{given[0]}` would depend on who is painted together. Leave it out.")

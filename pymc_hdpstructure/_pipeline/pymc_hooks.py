@@ -21,7 +21,6 @@ from pymc_hdpstructure._model.operators import observed_structures
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.step_assignment import HDPSweep, claims
 from pymc_hdpstructure._postprocess import from_trace
-from pymc_hdpstructure.errors import InputError
 
 _BUILT_IN = pm.NUTS.name, pm.Slice.name
 
@@ -62,23 +61,11 @@ def _instantiate_steppers(
     return original(model, steps, selected, **options | {"step_kwargs": given})
 
 
-def _refuse(what: str, original: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    model = original(*arguments, **options)
-    if found := observed_structures(model):
-        raise InputError(
-            f"{what} cannot handle the discrete ancestry of `{found[0].name}`, so use hdp.sample "
-            "or pm.sample."
-        )
-    return model
-
-
 _HOOKS: dict[tuple[str, str], Callable[..., Any]] = {
     ("sampling.mcmc", "instantiate_steppers"): _instantiate_steppers,
     ("sampling.forward", "get_vars_in_point_list"): from_trace.variables_in_trace,
     ("sampling.forward", "compile_forward_sampling_function"): from_trace.forward_function,
     ("stats.log_density", "compute_log_density"): from_trace.log_density,
-    ("tuning.starting", "modelcontext"): partial(_refuse, "find_MAP"),
-    ("variational.opvi", "modelcontext"): partial(_refuse, "Variational inference"),
 }
 
 

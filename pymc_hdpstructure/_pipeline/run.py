@@ -10,6 +10,7 @@ from typing import Any
 from pymc_hdpstructure._machine import check_addresses
 from pymc_hdpstructure._storage.folder import claimed, files_among
 from pymc_hdpstructure._storage.schema import CHECKPOINT, FILES_OF_PAINTING, FILES_OF_RUN, Identity
+from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io.batches import Batches
 from pymc_hdpstructure.io.cohort.hints import Hints
@@ -26,6 +27,7 @@ def run(
     source: Any,
     out: str | os.PathLike[str],
     *,
+    quick: bool = False,
     fit_on: int | None = None,
     group_by: str | Sequence[str] | None = None,
     overwrite: bool = False,
@@ -44,6 +46,8 @@ def run(
         :class:`Genotypes`, or what :func:`read` takes.
     out
         The folder for the results. :func:`load` opens it.
+    quick
+        Whether to stop at the estimate, as :func:`estimate` does.
     fit_on
         Fit only so many individuals, chosen to cover the cohort's diversity, and then paint all.
         VCF, BCF, bed and pgen files are then never in memory as a whole.
@@ -74,14 +78,19 @@ def run(
     """
     folder = Path(out).expanduser()
     check_addresses(cores)
+    if quick:
+        _check_quick(fit_on, options)
     names = FILES_OF_RUN + (() if fit_on is None else FILES_OF_PAINTING)
     inputs = files_among([source, *options.values()])
     with claimed(folder, overwrite, resume, names=names, inputs=inputs) as claim:
-        # Only now, so that a mistaken folder is refused without waiting for PyMC to load.
+        # Only now, so that a mistaken folder is refused without waiting for these to load.
+        from pymc_hdpstructure._pipeline.choices import Choices
         from pymc_hdpstructure._pipeline.fit import fit_groups
-        from pymc_hdpstructure._pipeline.save import store_results
+        from pymc_hdpstructure._pipeline.prepare import first_answer
+        from pymc_hdpstructure._pipeline.quick import quick_groups
+        from pymc_hdpstructure._pipeline.save import store_provisional, store_results
         from pymc_hdpstructure._report.columns import chosen_columns
-        from pymc_hdpstructure._report.summary import log_outcome
+        from pymc_hdpstructure._report.summary import log_estimate, log_outcome
         from pymc_hdpstructure._runtime.workers import Workers, connected
         from pymc_hdpstructure._storage.checkpoint import Checkpoint
         from pymc_hdpstructure._storage.run import Run
@@ -98,17 +107,39 @@ def run(
         recorded = ({"fit_on": fit_on} if everyone else {}) | _input_settings(source, reading)
         options |= {"cores": cores, "progressbar": progressbar, "compute_convergence_checks": False}
 
+        def announce(answer: Any) -> None:
+            log_estimate(store_provisional(claim, Run(quick_groups(answer, recorded))))
+
         with connected(client) as client:
-            checkpoint = Checkpoint(folder / CHECKPOINT, resume, checkpoint_every)
+            workers = Workers(cores, client)
+            checkpoint = Checkpoint(
+                None if quick else folder / CHECKPOINT, resume, checkpoint_every
+            )
             checkpoint.expect(lambda: {Identity.FIT_ON: fit_on})
             with decoded_as(Hints(encoding=reading.get("encoding")).encoding):  # files of labels
-                fitted = Run(fit_groups(data, checkpoint, recorded, client=client, **options))
-            fitted.group_by, workers = shown, Workers(cores, client)
+                if quick:
+                    choices = Choices.taken_from(options)
+                    groups = quick_groups(
+                        first_answer(data, choices, workers), recorded | choices.settings
+                    )
+                else:
+                    groups = fit_groups(
+                        data, checkpoint, recorded, announce, client=client, **options
+                    )
+            fitted = Run(groups)
+            fitted.group_by = shown
             summary = store_results(
                 claim, fitted, workers, progressbar, everyone, resume, checkpoint.pace
             )
     log_outcome(summary)
     return summary
+
+
+def _check_quick(fit_on: int | None, options: dict[str, Any]) -> None:
+    usable = {*_READ_OPTIONS, "model", "k", "known", "locations", "overrule", "random_seed"}
+    given = {name for name, value in options.items() if value is not None} - usable
+    if idle := sorted(given | ({"fit_on"} if fit_on else set())):
+        raise InputError(f"`{idle[0]}` is for sampling, and a quick run does none. Leave one out.")
 
 
 def _read_cohort(

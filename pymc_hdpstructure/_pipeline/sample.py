@@ -1,20 +1,30 @@
 """`hdp.sample`: sampling a model that holds an HDPStructure variable."""
 
+import json
 import os
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import pymc as pm
+from pymc.util import get_random_generator
 from threadpoolctl import threadpool_limits
 
+from pymc_hdpstructure._kernels.threads import thread_limit
+from pymc_hdpstructure._local_ancestry.relatives import fill_in_relatives
 from pymc_hdpstructure._model.structure import Structure
-from pymc_hdpstructure._pipeline.posterior import Sampling, sample_posterior
-from pymc_hdpstructure._preprocess.plan import plan_as_given
-from pymc_hdpstructure._storage.checkpoint import opened
-from pymc_hdpstructure._storage.groups import InferenceData, join_groups
+from pymc_hdpstructure._pipeline.painting import prepare_painting
+from pymc_hdpstructure._pipeline.posterior import Sampling, run_chains
+from pymc_hdpstructure._pipeline.prepare import Prepared, plan_of
+from pymc_hdpstructure._pipeline.result import log_warnings, result_groups
+from pymc_hdpstructure._plan.plan import Plan
+from pymc_hdpstructure._postprocess.inference_data import with_everyone
+from pymc_hdpstructure._storage.checkpoint import Checkpoint, opened
+from pymc_hdpstructure._storage.groups import Groups, InferenceData, join_groups
 from pymc_hdpstructure._storage.identity import of_genotypes
 from pymc_hdpstructure._storage.model_identity import of_model
 from pymc_hdpstructure._storage.schema import Identity
+from pymc_hdpstructure.genotypes import take_individuals
 
 
 def sample(
@@ -37,12 +47,12 @@ def sample(
     client: Any = None,
     **step_options: Any,
 ) -> InferenceData:
-    """Like ``pm.sample``, with a warm-up search, thinning, and population labels aligned.
+    """Like ``pm.sample``, with chains that start from the estimate, thinning, and population labels aligned.
 
     Parameters
     ----------
     draws, tune, thin
-        Kept draws for each chain, sweeps of warm-up after the search, and sweeps for each kept
+        Kept draws for each chain, sweeps of warm-up, and sweeps for each kept
         draw. Those given are obeyed exactly. The others grow until the diagnostics pass or the
         budget of sweeps ends.
     chains, cores
@@ -99,11 +109,44 @@ def sample(
     data, terms = structure.data, [factor.name for factor in structure.downstream.factors]
     with opened(checkpoint, resume, checkpoint_every) as saved:
         random_seed = saved.seed(random_seed)
-        if saved.begun_in == 1 and data.phred is not None:
-            data = structure.trust_calls()
         saved.expect(lambda: of_genotypes(data) | of_model(structure.model))
         saved.expect(lambda: {Identity.DOWNSTREAM: ", ".join(terms) or None})
-        with threadpool_limits(1):
-            plan = plan_as_given(data, structure.specification.inbred)
-        groups = sample_posterior(structure, plan, options, random_seed, saved)
-    return join_groups(**groups)
+        return join_groups(**sampled_groups(structure, options, random_seed, saved))
+
+
+def sampled_groups(
+    structure: Structure, options: Sampling, random_seed: Any, checkpoint: Checkpoint
+) -> Groups:
+    checkpoint.expect(options.identity)
+    plan, data = plan_of(structure), structure.specification.data
+    rng, *chain_rngs = get_random_generator(random_seed).spawn(1 + options.n_chains)
+    with threadpool_limits(1), thread_limit(options.workers.n_cores):
+        with structure.overwriting():
+            chains, schedule, assessed = run_chains(
+                structure, plan, options, chain_rngs, checkpoint
+            )
+        attributes: dict[str, Any] = {"tuning_steps": schedule.tune, "thin": schedule.thin}
+        attributes["painting_seed"] = int(rng.integers(2**31))
+        if isinstance(data, Prepared) and data.for_default_model:
+            seed = {"seed": int(random_seed) if isinstance(random_seed, Integral) else None}
+            attributes["settings"] = json.dumps(data.choices.settings | seed)
+            if structure.specification.fixed_k and not data.choices.k:
+                attributes["k_from"] = "evidence"
+        last_paths = [state.point[structure.names.paths] for state in chains.states]
+        groups = result_groups(structure, plan, assessed, last_paths, attributes)
+        del chains, assessed, last_paths  # whose memory the painting needs
+        groups = for_everyone(rng, groups, structure, plan, options.progressbar)
+    if options.compute_convergence_checks:
+        log_warnings(groups)
+    return groups
+
+
+def for_everyone(rng: Any, groups: Groups, structure: Structure, plan: Plan, shown: bool) -> Groups:
+    """With the individuals whom the model lacks, and what it takes to paint the sites it lacks."""
+    modelled, locus = plan.loci.genotypes, groups["posterior"]["theta"].dims[3]
+    groups = with_everyone(groups, modelled, structure.name)
+    groups["posterior"] = groups["posterior"].assign_coords(site=(locus, plan.loci.centres))
+    if len(rows := plan.projected):
+        fill_in_relatives(rng, groups, take_individuals(modelled, rows), rows)
+    prepare_painting(rng, groups, structure, plan, shown)
+    return groups

@@ -23,7 +23,7 @@ from pymc_hdpstructure._storage.cohort import cohort_genotypes
 from pymc_hdpstructure._storage.folder import Claim, claimed, files_among, staged
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.lock import locked
-from pymc_hdpstructure._storage.netcdf import check_whole, read_groups, write_groups
+from pymc_hdpstructure._storage.netcdf import check_whole, first_file, read_groups, write_groups
 from pymc_hdpstructure._storage.pace import Pace
 from pymc_hdpstructure._storage.record import Record
 from pymc_hdpstructure._storage.run import Run
@@ -32,17 +32,19 @@ from pymc_hdpstructure._storage.schema import (
     FILES_OF_PAINTING,
     FILES_OF_RUN,
     LEVELS,
+    LISTED,
+    PROVISIONAL,
     REPORT_FILE,
     SUMMARY_FILE,
     TABLE_COLUMNS,
     TREE_FILE,
+    WHOLE_COHORT,
 )
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.batches import Batches
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.text.files import decoded_as
-
-WHOLE_COHORT = "whole_cohort"  # the group in which `fit_on` hands everyone's calls to `save`
+from pymc_hdpstructure.stats.nesting import fitted_levels
 
 
 def save(
@@ -60,7 +62,7 @@ def save(
     Parameters
     ----------
     idata
-        The result of :func:`fit`, :func:`sample` or :func:`load`.
+        The result of :func:`estimate`, :func:`fit`, :func:`sample` or :func:`load`.
     out
         The folder for the tables, the draws and the report.
     group_by
@@ -107,15 +109,36 @@ def store_results(
             summary["painted"] = stream.summary()
             grown.move_into(scratch)
         if summary["levels"]:
-            tables.write_levels(scratch / "admixture.tsv", summary["levels"], scratch / LEVELS)
+            levels = [level.of for level in fitted_levels(run)]
+            tables.write_levels(scratch / "admixture.tsv", levels, scratch / LEVELS)
         tables.write_json(scratch / SUMMARY_FILE, summary)
     if grown is not None:
         grown.remove()
     return summary
 
 
-def _write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) -> dict[str, Any]:
-    """All but the summary, which is returned. `run` gains its painting."""
+def _write_shares(folder: Path, run: Run) -> None:
+    """And the tables that are groups of the result."""
+    shares, ends = run.proportions(), stats.ancestry(run)
+    tables.write_admixture(folder / "admixture.tsv", shares)
+    intervals = tables.interval_table(shares.index, shares.columns, ends["lower"], ends["upper"])
+    tables.write_table(intervals, folder / "intervals.tsv", 4)
+    for name in run.groups.keys() & LISTED:
+        columns = list(TABLE_COLUMNS[f"{name}.tsv"])
+        tables.write_table(run.groups[name].to_dataframe()[columns], folder / f"{name}.tsv", 4)
+
+
+def store_provisional(claim: Claim, run: Run) -> dict[str, Any]:
+    """An estimate, which stays if the run is stopped and gives way to its results if not."""
+    summary = {"provisional": True} | summarise(run)
+    with staged(claim, amend=True) as scratch:
+        (folder := scratch / PROVISIONAL).mkdir()
+        _write_shares(folder, run)
+        tables.write_json(folder / SUMMARY_FILE, summary)
+    return summary
+
+
+def _paint(folder: Path, run: Run, workers: Workers, progressbar: bool) -> None:
     run.groups.pop("painted", None)
     with ExitStack() as stack:
         files = {
@@ -123,17 +146,20 @@ def _write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) 
             for name in ("tracts.tsv", "rephased_tracts.tsv")[: 1 + has_rephased_tracts(run)]
         }
         run.groups["painted"] = paint_cohort(run, workers, files, progressbar)
+
+
+def _write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) -> dict[str, Any]:
+    """All but the summary, which is returned. `run` gains its painting."""
+    if run.sampled:
+        _paint(folder, run, workers, progressbar)
     write_groups(folder, run.groups)
-    tables.write_admixture(folder / "admixture.tsv", run.proportions())
+    _write_shares(folder, run)
     for mode in range(2, len(run.modes) + 1):
         tables.write_admixture(folder / f"admixture.answer{mode}.tsv", run.proportions(mode))
     if run.data.sample_columns:
         samples = tables.sample_table(run.data.individuals, run.data.sample_columns)
         tables.write_table(samples, folder / "samples.tsv")
     tables.write_table(stats.frequencies(run), folder / "frequencies.tsv")
-    for group in {"relatives", "regions"} & run.groups.keys():
-        columns = list(TABLE_COLUMNS[f"{group}.tsv"])
-        tables.write_table(run.groups[group].to_dataframe()[columns], folder / f"{group}.tsv", 4)
     if "inbreeding" in run.posterior and run.posterior["inbreeding"].dims[2:] == ("individual",):
         table = stats.inbreeding(run).reset_index()
         table.columns = pd.Index(TABLE_COLUMNS["inbreeding.tsv"])
@@ -141,8 +167,8 @@ def _write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) 
     if len(run.populations) > 1:
         newick = stats.tree(run).attrs["newick"]
         (folder / TREE_FILE).write_text(f"{newick}\n", encoding="utf-8", newline="\n")
-    write_report(folder / REPORT_FILE, run)
-    return summarise(run)
+    write_report(folder / REPORT_FILE, run, summary := summarise(run))
+    return summary
 
 
 def report(
@@ -183,12 +209,12 @@ def report(
     claim = Claim(given if given.is_dir() else given.parent, files_among([samples]))
     with locked(claim.folder):
         run = Run(read_groups(given))
-        names = [REPORT_FILE, *(FILES_WITH_COLUMNS if samples else ())]
+        names = [REPORT_FILE, *((*FILES_WITH_COLUMNS, first_file(run.groups)) if samples else ())]
         claim.check_free(Record.of(claim.folder), names)
         with staged(claim, amend=True) as scratch:
             if samples:
                 with decoded_as(Hints(encoding=encoding).encoding):
                     run = regrouped(run, Path(samples).expanduser(), claim.folder, scratch)
             run.group_by = chosen_columns(run.data.sample_columns, group_by)
-            write_report(scratch / REPORT_FILE, run)
+            write_report(scratch / REPORT_FILE, run, summarise(run))
     return claim.folder / REPORT_FILE

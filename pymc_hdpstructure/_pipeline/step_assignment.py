@@ -31,7 +31,7 @@ class HDPSweep(BlockedStep):
     """Becomes a CompoundStep for the latent variables, the hyperparameters and what builds on them.
 
     Its options are given as ``pm.sample(hdp={...})``: `moves` lists the optional steps' classes,
-    and `search=False` starts from one population instead of searching. `built_in` has the options
+    and `search=False` starts from one population instead of from the estimate. `built_in` has the options
     that the user gave for PyMC's own samplers, by their names.
     """
 

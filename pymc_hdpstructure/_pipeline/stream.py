@@ -48,6 +48,7 @@ class Stream:
     """The loci are chosen for the first batch, which is read at once."""
 
     def __init__(self, run: Run, batches: Batches) -> None:
+        run.check_sampled()
         self._run, self._n, self._later = run, len(batches.names), iter(batches)
         first = next(self._later)
         self._first, self._match = [first], SiteMatch(run.data, first)

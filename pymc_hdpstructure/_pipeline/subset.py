@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pymc_hdpstructure._preprocess.subset import ROWS_AT_ONCE, PilotComponents, covering_rows
+from pymc_hdpstructure._plan.subset import ROWS_AT_ONCE, PilotComponents
 from pymc_hdpstructure._runtime.progress import stage
+from pymc_hdpstructure._survey.panel import covering_rows
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.io.batches import Batches
@@ -21,7 +22,7 @@ def choose_subset(batches: Batches, n: int, progressbar: bool) -> np.ndarray:
     with stage("Choosing the samples to fit", n_all, progressbar) as report, threadpool_limits(1):
         affordable = max(_MAX_PILOT_CALLS // batches.take([0]).alleles.size, ROWS_AT_ONCE)
         pilot = np.sort(rng.choice(n_all, min(n_all, _MAX_PILOT, affordable), replace=False))
-        components, scores = PilotComponents(rng, batches.take(pilot)), []
+        components, scores = PilotComponents(batches.take(pilot)), []
         for batch in batches:
             match = SiteMatch(components.sites, batch)
             for start in range(0, batch.n_individuals, ROWS_AT_ONCE):

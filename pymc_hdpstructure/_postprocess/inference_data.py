@@ -1,7 +1,6 @@
 """Aligned draws as the InferenceData of whichever ArviZ is installed."""
 
 import json
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,14 @@ from pymc.backends.arviz import find_constants
 from pymc.pytensorf import extract_obs_data
 
 from pymc_hdpstructure._findings.convergence import Convergence
-from pymc_hdpstructure._findings.records import Finding, Mislabelled
+from pymc_hdpstructure._model.labels import unused_names
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._postprocess.alignment import Alignment
 from pymc_hdpstructure._postprocess.likelihood import is_tractable, pointwise
 from pymc_hdpstructure._storage.draws import Draw
 from pymc_hdpstructure._storage.groups import Groups
-from pymc_hdpstructure._storage.schema import DIAGNOSTIC, FORMAT_VERSION, MISLABEL
+from pymc_hdpstructure._storage.ragged import padded
+from pymc_hdpstructure._storage.schema import DIAGNOSTIC, FORMAT_VERSION
 from pymc_hdpstructure._storage.versions import software_versions
 from pymc_hdpstructure.genotypes import Genotypes
 
@@ -48,7 +48,7 @@ def _stacked(records: list[list[dict[str, Any]]], named_dims: dict[str, Any]) ->
 def population_names(structure: Structure, alignment: Alignment) -> list[str]:
     """The known ones' names, and for the others pop1, pop2 and so on."""
     known = structure.specification.known_names
-    numbered = (name for n in count(1) if (name := f"pop{n}") not in known)
+    numbered = iter(unused_names(known, len(alignment.labels)))
     return [known[label] if label >= 0 else next(numbered) for label in alignment.labels]
 
 
@@ -66,8 +66,8 @@ def groups_of_draws(structure: Structure, chains: list[list[Draw]], alignment: A
     q = alignment.proportions if layout.admixed else alignment.ancestry.copy()
     posterior["Q"] = of_individuals, q
     posterior["ancestry"] = of_individuals, alignment.ancestry
-    theta = layout.by_locus(alignment.theta)
-    posterior["theta"] = ("chain", "draw", "population", locus, "allele"), theta
+    of_alleles = "chain", "draw", "population", locus, "allele"
+    posterior["theta"] = padded(of_alleles, alignment.theta, layout.n_alleles)
     for name, values in alignment.traits.items():
         dims = dims_of(model.named_vars_to_dims, name, values.ndim - 2)
         axis = dims.index(str(structure.specification.dim))
@@ -106,7 +106,7 @@ def groups_of_draws(structure: Structure, chains: list[list[Draw]], alignment: A
 
 
 def outcome_attributes(
-    structure: Structure, alignment: Alignment, convergence: Convergence, findings: list[Finding]
+    structure: Structure, alignment: Alignment, convergence: Convergence
 ) -> dict[str, Any]:
     """Those of the posterior group that say what was found. NetCDF holds only numbers and text."""
     names = population_names(structure, alignment)
@@ -114,12 +114,6 @@ def outcome_attributes(
         {"chains": mode.chains.tolist(), "populations": [names[k] for k in mode.populations]}
         for mode in alignment.modes
     ]
-    mislabelled = {
-        sample: MISLABEL.dump(label)
-        for finding in findings
-        if isinstance(finding, Mislabelled)
-        for sample, label in finding.samples.items()
-    }
     return {
         "inference_library": "pymc",
         "format_version": FORMAT_VERSION,
@@ -130,21 +124,24 @@ def outcome_attributes(
         "diagnostics": json.dumps([DIAGNOSTIC.dump(check) for check in convergence.diagnostics]),
         "admixture": int(structure.layout.admixed),
         "versions": json.dumps(software_versions()),
-        "warnings": json.dumps([str(finding) for finding in findings]),
-        "mislabelled": json.dumps(mislabelled),
-        "findings": json.dumps({finding.key: finding.value for finding in findings}),
     }
 
 
-def with_everyone(groups: Groups, data: Genotypes) -> Groups:
-    """The groups with the individuals as `data` has them, including those who were not fitted."""
-    posterior = groups["posterior"].reindex(individual=data.individuals, copy=False)
-    calls = groups["observed_data"]["x"]
-    coordinates = {**calls.coords, "individual": posterior["individual"]}
-    observed = xr.Dataset({"x": (calls.dims, data.alleles)}, coordinates)
-    ordered = groups | {"posterior": posterior, "observed_data": observed}
+def with_everyone(groups: Groups, data: Genotypes, name: str) -> Groups:
+    """With the individuals as `data` has them, including those who were not fitted.
+
+    `name` is the HDPStructure variable's. A user's own variables are NaN for those individuals.
+    """
+    calls, ordered = groups["observed_data"][name], dict(groups)
+    everyone = {calls.dims[0]: data.individuals}
+    for key in "posterior", "observed_data", "constant_data":
+        group = groups[key].drop_vars(name, errors="ignore")
+        ordered[key] = group.reindex(everyone, copy=False) if calls.dims[0] in group.dims else group
+    ordered["observed_data"][name] = calls.dims, data.alleles
+    ordered["observed_data"] = ordered["observed_data"].assign_coords(everyone)
     if (logs := groups.get("log_likelihood")) is not None:
-        fitted = set(logs["individual"].values)
-        in_order = [name for name in data.individuals if name in fitted]
-        ordered["log_likelihood"] = logs.sel(individual=in_order)
+        fitted = set(logs[calls.dims[0]].values)
+        ordered["log_likelihood"] = logs.sel(
+            {calls.dims[0]: [n for n in data.individuals if n in fitted]}
+        )
     return ordered

@@ -66,7 +66,7 @@ def sample_posterior_predictive(
     for chain, index in np.ndindex(shape[:2]):
         at = chain, chosen[index]
         r = np.inf if rates is None else rates.values[at]
-        theta = posterior["theta"].values[at][:, layout.locus_of_allele, layout.allele_in_locus]
+        theta = posterior["theta"][at].values[:, layout.locus_of_allele, layout.allele_in_locus]
         alleles = replicate_cohort(rng, layout, posterior["Q"].values[at], theta, r)
         if "inbreeding" in posterior and layout.ploidy == 2:
             alleles = inbreed(rng, alleles, posterior["inbreeding"].values[at])

@@ -53,7 +53,6 @@ _DOUBTS = {
     records.Mislabelled.key: "Some of the known origins did not fit the genotypes.",
     records.AdmixedCluster.key: "A cluster of older admixture was divided among its sources.",
     records.SlotsExhausted.key: "The number of clusters reached the limit of the sampler.",
-    records.FurtherSplits.key: "Results are for the finest level on which the chains agreed.",
     records.UniformProportions.key: "All individuals had nearly the same admixture proportions.",
     records.ExchangeableLabels.key: "Labels were only weakly matched between chromosomes.",
 }
@@ -138,7 +137,12 @@ def _sampling(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def methods(summary: dict[str, Any], from_haplotypes: bool) -> str:
-    sentences = [*_input(summary), *_model(summary), *_departures(summary), *_sampling(summary)]
+    sentences = [
+        *_input(summary),
+        *_model(summary),
+        *_departures(summary),
+        *(_sampling(summary) if summary["converged"] is not None else ()),
+    ]
     sentences += [doubt for key, doubt in _DOUBTS.items() if key in summary["findings"]]
     if from_haplotypes:
         sentences.append(

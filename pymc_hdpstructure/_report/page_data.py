@@ -66,4 +66,8 @@ def _painting(run: Run) -> dict[str, Any]:
 
 def page_data(run: Run) -> dict[str, Any]:
     modes = [_mode(run, number + 1) for number in range(len(run.modes))]
-    return {"names": run.data.individuals, "answers": modes, "painting": _painting(run)}
+    return {
+        "names": run.data.individuals,
+        "answers": modes,
+        "painting": _painting(run) if run.sampled else None,
+    }

@@ -17,14 +17,13 @@ from pymc_hdpstructure._storage.record import Record, verified
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import (
     GENOTYPES_FILE,
-    POSTERIOR_FILE,
     SUMMARY_FILE,
 )
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.samples.table import join_samples
 
 _log = logging.getLogger("pymc_hdpstructure")
-FILES_WITH_COLUMNS = "samples.tsv", SUMMARY_FILE, GENOTYPES_FILE, POSTERIOR_FILE
+FILES_WITH_COLUMNS = "samples.tsv", SUMMARY_FILE, GENOTYPES_FILE
 
 
 def _everyone(run: Run, folder: Path) -> tuple[list[str], Columns]:

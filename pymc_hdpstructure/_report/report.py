@@ -14,8 +14,8 @@ from pymc_hdpstructure._report.figures import as_svg
 from pymc_hdpstructure._report.methods import methods
 from pymc_hdpstructure._report.page_data import page_data
 from pymc_hdpstructure._report.references import cited_in
-from pymc_hdpstructure._report.summary import about_convergence, about_fit, cluster_noun, summarise
-from pymc_hdpstructure._report.trust import raw_k_is_settled, trust
+from pymc_hdpstructure._report.summary import about_convergence, about_fit, cluster_noun
+from pymc_hdpstructure._report.trust import about_evidence, raw_k_is_settled, trust
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.samples.coordinates import has_coordinates
@@ -35,14 +35,20 @@ def _figures(run: Run, summary: dict[str, Any], residuals: pd.DataFrame) -> dict
     short_region = summary["sites"]["short_region"]
     # Whether each is shown, its plot, and its width and height in inches.
     wanted: dict[str, tuple[bool, Any, float, float]] = {
-        "k_posterior": (True, plots.k_posterior, 4.8, 3.2),
+        "evidence": (len(summary["evidence"]) > 1, plots.evidence, 4.8, 3.2),
+        "k_posterior": (summary["k_from"] == "sampled", plots.k_posterior, 4.8, 3.2),
         "tree": (k > 1, plots.tree, 4.8, max(2.2, 0.8 + 0.18 * k)),
         "frequencies": (k > 1, plots.frequencies, 10, 1.5 + 0.24 * k),
-        "along_genome": (k > 1 and run.admixed and run.data.linked, plots.along_genome, 10, 2.6),
+        "along_genome": (
+            k > 1 and run.admixed and run.data.linked and run.sampled,
+            plots.along_genome,
+            10,
+            2.6,
+        ),
         "components": (comparable, plots.components, 4.8 + 0.6 * (k > 10), 4),
         "residuals": (comparable, lambda _, ax: draw_residuals(run, residuals, None, ax), 4.8, 4.2),
         "ld": (short_region, plots.ld, 4.8, 3.6),
-        "genotypes": (short_region, plots.genotypes, 5.2, 3.6),
+        "genotypes": (short_region and run.sampled, plots.genotypes, 5.2, 3.6),
     }
     figures: dict[str, Any] = {
         name: as_svg(partial(plot, run), width, height) if shown else None
@@ -72,7 +78,7 @@ def _alike_pairs(residuals: pd.DataFrame) -> tuple[list[tuple[str, str, float]],
     return [(names[first[i]], names[second[i]], values[i]) for i in listed], len(clear)
 
 
-def report_page(run: Run) -> str:
+def report_page(run: Run, summary: dict[str, Any]) -> str:
     environment = Environment(
         loader=PackageLoader("pymc_hdpstructure._report"),
         autoescape=True,
@@ -83,7 +89,6 @@ def report_page(run: Run) -> str:
     )
     environment.filters |= {"percent": _percent, "thousands": "{:,}".format}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    summary = summarise(run)
     residuals = stats.residual_correlation(run, compared(run))
     paragraph = methods(summary, "panel" in run.groups)
     pairs, n_pairs = _alike_pairs(residuals)
@@ -96,6 +101,7 @@ def report_page(run: Run) -> str:
         figures=figures,
         trust=trust(run, summary, n_pairs if figures["residuals"] else None),
         raw_k_is_settled=raw_k_is_settled(summary),
+        evidence_caption=about_evidence(summary),
         data=page_data(run),
         colours=plots.colours(run),
         populations=stats.populations(run).to_dict("index"),
@@ -110,9 +116,9 @@ def report_page(run: Run) -> str:
     )
 
 
-def write_report(path: Path, run: Run) -> None:
+def write_report(path: Path, run: Run, summary: dict[str, Any]) -> None:
     with threadpool_limits(1):  # so that the page does not depend on the cores
-        page = report_page(run)
+        page = report_page(run, summary)
     path.write_text(page, encoding="utf-8", newline="\n")
 
 

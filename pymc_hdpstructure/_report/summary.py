@@ -11,6 +11,7 @@ import pandas as pd
 from pymc_hdpstructure import stats
 from pymc_hdpstructure._findings.departures import PseudoHaploid
 from pymc_hdpstructure._findings.phrases import counted
+from pymc_hdpstructure._findings.records import OnlyInTracts
 from pymc_hdpstructure._model.clusters import is_admixed
 from pymc_hdpstructure._storage.privacy import without_strangers
 from pymc_hdpstructure._storage.run import Run
@@ -18,6 +19,7 @@ from pymc_hdpstructure._storage.schema import FORMAT_VERSION, SUMMARY_KEYS
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes, with_changes
 from pymc_hdpstructure.io import describe
 from pymc_hdpstructure.io.samples.columns import groupings
+from pymc_hdpstructure.stats.nesting import fitted_levels
 
 _log = logging.getLogger("pymc_hdpstructure")
 _INTERVAL = 0.9
@@ -70,21 +72,26 @@ def _as_read(run: Run) -> Genotypes:
     return with_changes(run.data, alleles=alleles)
 
 
+def _evidence(run: Run) -> list[dict[str, Any]]:
+    if "evidence" not in run.groups:
+        return []
+    return json.loads(stats.evidence(run).reset_index().to_json(orient="records"))
+
+
 def summarise(run: Run) -> dict[str, Any]:
     """The figures are from the first mode's chains."""
-    attributes, proportions, sizes = run.attrs, run.proportions(), run.groups["posterior"].sizes
-    lengths = {
-        "chains": sizes["chain"],
-        "tune": int(attributes["tuning_steps"]),
-        "draws": sizes["draw"],
-        "thin": int(attributes["thin"]),
-    }
+    attributes, proportions, lengths = run.attrs, run.proportions(), {}
+    if run.sampled:
+        lengths = {"chains": run.draws.sizes["chain"], "tune": int(attributes["tuning_steps"])}
+        lengths |= {"draws": run.draws.sizes["draw"], "thin": int(attributes["thin"])}
     settings, date = json.loads(attributes["settings"]), stats.generations(run)
     read = describe(_as_read(run))
     summary = {
         "format_version": FORMAT_VERSION,
         "n_populations": len(run.populations),
-        "converged": bool(attributes["converged"]),
+        "converged": bool(attributes["converged"]) if run.sampled else None,
+        "k_from": attributes["k_from"],
+        "evidence": _evidence(run),
         "message": attributes["message"],
         "shares": proportions.mean().to_dict(),
         "groups": group_proportions(run.data, proportions),
@@ -95,16 +102,16 @@ def summarise(run: Run) -> dict[str, Any]:
         **{name: _estimate(run.posterior.get(name)) for name in _ESTIMATED},
         "drift": _drift(run),
         **{
-            name: {str(k): p for k, p in probabilities.items() if p}
+            name: {str(k): p for k, p in probabilities.items() if p > 0}
             for name, probabilities in stats.k_posterior(run).items()
         },
         "answers": [_mode(run, number + 1) for number in range(len(run.modes))],
         "input": read | {"notes": without_strangers(read["notes"])},
         "findings": run.findings,
-        "levels": [table.attrs["members"] for table in stats.levels(run).values()],
+        "levels": [level.members for level in fitted_levels(run)],
         "settings": settings | lengths,
         "seed": settings.get("seed"),
-        **{name: json.loads(attributes[name]) for name in _STORED_AS_JSON},
+        **{name: json.loads(attributes.get(name, "[]")) for name in _STORED_AS_JSON},
     }
     return {key: summary[key] for key in SUMMARY_KEYS}
 
@@ -134,7 +141,7 @@ def about_fit(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def about_convergence(summary: dict[str, Any]) -> str:
-    return summary["message"] if summary["converged"] else f"NOT CONVERGED. {summary['message']}"
+    return "NOT CONVERGED. " * (summary["converged"] is False) + summary["message"]
 
 
 def _with_interval(estimate: dict[str, Any], decimals: int) -> str:
@@ -163,6 +170,16 @@ def _painting_in_words(painted: dict[str, Any]) -> list[str]:
     samples = counted(painted["n_samples"], "sample")
     about_sites = "; ".join([matched, *others])
     return [f"{about_sites}.", f"Painted {samples}: {_listed(painted['shares'])}."]
+
+
+def log_estimate(summary: dict[str, Any]) -> None:
+    """What a full run knows before it samples."""
+    if OnlyInTracts.key in summary["findings"]:
+        _log.info(
+            "Everyone has about the same shares, so the sources are looked for in the tracts."
+        )
+    else:
+        _log.info(f"Provisionally, {next(_about_modes(summary))}")
 
 
 def log_outcome(summary: dict[str, Any]) -> None:

@@ -8,29 +8,57 @@ import numpy as np
 from pymc_hdpstructure import stats
 from pymc_hdpstructure._findings.departures import Gradient
 from pymc_hdpstructure._findings.phrases import counted
-from pymc_hdpstructure._findings.records import FurtherSplits
+from pymc_hdpstructure._findings.records import OnlyInTracts
 from pymc_hdpstructure._storage.run import Run
+
+_TESTS = {
+    "replication": "a stretch of the genome that was left out shows it again",
+    "prediction": "it helps to predict the genotypes of samples that were left out",
+    "tracts": "its tracts help to predict calls that were hidden",
+}
+
+
+def n_supported(summary: dict[str, Any]) -> int:
+    return max(row["K"] for row in summary["evidence"] if row["supported"])
+
+
+def about_evidence(summary: dict[str, Any]) -> str:
+    """What the figure of the evidence shows."""
+    if len(rows := summary["evidence"]) < 2:
+        return "There are too few samples or loci to test for a second population."
+    k, tests = n_supported(summary), {row["test"] for row in rows}
+    text = (
+        f"A population counts if {_TESTS[rows[0]['test']]}. That supports "
+        f"{counted(k, 'population')}, and not {k + 1}."
+    )
+    if "mixture" in tests:
+        text += " A further group passed, but it is a mixture of the others and is not counted."
+    if "locations" in tests:
+        text += " Some of them show only when samples are pooled by location."
+    return text
 
 
 def _of_number(summary: dict[str, Any]) -> str:
-    chains, findings = summary["settings"]["chains"], summary["findings"]
-    if summary["settings"].get("k"):
-        return "You fixed it, so this run is no evidence for it."
+    findings, evidence = summary["findings"], about_evidence(summary) if summary["evidence"] else ""
+    if summary["k_from"] == "given":
+        return f"You fixed it. {evidence}"
     if summary["sites"]["short_region"]:
         return (
             "One short region cannot count populations. Its clusters are common haplotypes, and "
             "more of them would always fit better."
         )
+    if OnlyInTracts.key in findings:
+        return "It is not known yet. Only a full run looks at the tracts."
     if Gradient.key in findings:
         return "Do not quote it, since variation is continuous."
     if len(summary["answers"]) > 1:
         return "The chains found different populations, so it is not settled."
-    if FurtherSplits.key in findings:
-        return "It is the finest level on which the chains agree. The findings name further splits."
-    agreed = {1: "One chain found", 2: "Both chains have"}.get(chains, f"All {chains} chains have")
+    if summary["k_from"] == "sampled":
+        return f"The sampler was free to change it, and these populations lasted. {evidence}"
+    known = " The populations that you named are all kept." * ("known" in summary["settings"])
     return (
-        f"{agreed} these populations. Structure too weak for these markers and samples is not "
-        "counted, so read the number as a lower bound."
+        f"{evidence}{known} More samples or markers can show more, and any group that has drifted "
+        "by itself counts, such as a colony or a very large family."
     )
 
 

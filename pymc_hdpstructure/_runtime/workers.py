@@ -3,19 +3,21 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from itertools import count
+from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure._kernels.threads import thread_limit
 from pymc_hdpstructure._machine import available_cores
-from pymc_hdpstructure._runtime.pool import Task
 from pymc_hdpstructure.errors import InputError
 
 _AHEAD_FOR_EACH_THREAD = 3
+
+# Starts `function(shared, item)`, and returns what waits for its value.
+Submit = Callable[[Callable[..., Any], Any], Callable[[], Any]]
 
 
 @contextmanager
@@ -47,6 +49,20 @@ def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
 
 
+@contextmanager
+def _on_threads(shared: Any, n_threads: int) -> Iterator[Submit]:
+    with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
+        try:
+            yield lambda function, item: pool.submit(_alone, function, shared, item).result
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def in_turn(shared: Any) -> Iterator[Submit]:
+    yield lambda function, item: partial(function, shared, item)
+
+
 @dataclass(frozen=True)
 class Workers:
     cores: int | None = None
@@ -62,45 +78,27 @@ class Workers:
     def n_cores(self) -> int:
         return self.cores or available_cores()
 
+    def opened(self, shared: Any) -> AbstractContextManager[Submit]:
+        """Threads, or the cluster. Whatever is under way when the block ends is abandoned."""
+        if self.client is None:
+            return _on_threads(shared, self.n_cores)
+        from pymc_hdpstructure._runtime.cluster import on_cluster
+
+        return on_cluster(self.client, shared)
+
     def map(self, function: Callable[..., Any], shared: Any, items: Iterable[Any]) -> Iterator[Any]:
         """`function(shared, item)` for each item, in order.
 
         Only a few are under way at once, so that memory does not grow with their number.
         """
-        mapped = self._on_threads if self.client is None else self._on_cluster
-        return mapped(function, shared, iter(items))
-
-    def _on_threads(self, function: Any, shared: Any, items: Iterator[Any]) -> Iterator[Any]:
-        waiting: deque[Any] = deque()
-        with threadpool_limits(1), ThreadPoolExecutor(self.n_cores) as pool:
-            try:
-                for item in items:
-                    waiting.append(pool.submit(_alone, function, shared, item))
-                    if len(waiting) > self.n_cores:
-                        yield waiting.popleft().result()
-                while waiting:
-                    yield waiting.popleft().result()
-            finally:
-                pool.shutdown(cancel_futures=True)
-
-    def _on_cluster(self, function: Any, shared: Any, items: Iterator[Any]) -> Iterator[Any]:
-        from pymc_hdpstructure._runtime.cluster import Cluster, n_threads
-
-        results: dict[int, Any] = {}
-        n_submitted = 0
-        with closing(Cluster(self.client, shared)) as pool:
-            for turn in count():
-                last = turn + _AHEAD_FOR_EACH_THREAD * max(n_threads(self.client), 1)
-                for number, item in zip(range(n_submitted, last), items, strict=False):
-                    pool.submit(Task(number, "", function, (item,)), priority=-number)
-                    n_submitted += 1
-                if turn == n_submitted:
-                    return
-                while turn not in results:
-                    for task, value, error in pool.finished():
-                        if isinstance(error, ChildProcessError):
-                            raise ChildProcessError(f"A block of individuals was lost: {error}.")
-                        if error is not None:
-                            raise error
-                        results[task.owner] = value
-                yield results.pop(turn)
+        waiting: deque[Callable[[], Any]] = deque()
+        ahead = self.n_cores
+        with self.opened(shared) as submit:
+            for item in items:
+                waiting.append(submit(function, item))
+                if self.client is not None:  # whose workers may come and go
+                    ahead = _AHEAD_FOR_EACH_THREAD * max(sum(self.client.nthreads().values()), 1)
+                if len(waiting) > ahead:
+                    yield waiting.popleft()()
+            while waiting:
+                yield waiting.popleft()()

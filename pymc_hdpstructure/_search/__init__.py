@@ -1,1 +1,1 @@
-"""The warm-up search for a chain's start. It is free to be inexact: no kept draw comes from it."""
+"""Finding sources from their tracts alone, where everyone has the same shares of them."""

@@ -1,5 +1,6 @@
 """The checkpoint of a run's sampling: one small file that is replaced, and draws written once."""
 
+import logging
 import os
 import secrets
 from collections.abc import Callable, Iterator
@@ -17,9 +18,11 @@ from pymc_hdpstructure._storage.draws import Draw
 from pymc_hdpstructure._storage.identity import differences, digest
 from pymc_hdpstructure._storage.lock import locked
 from pymc_hdpstructure._storage.pace import Pace
-from pymc_hdpstructure._storage.schema import DRAW, FORMAT_VERSION, STATE_FILE, Identity, Stored
+from pymc_hdpstructure._storage.schema import DRAW, RESTARTED, STATE_FILE, Identity, Stored
 from pymc_hdpstructure._storage.versions import software_versions
 from pymc_hdpstructure.errors import InputError
+
+_log = logging.getLogger("pymc_hdpstructure")
 
 
 class Checkpoint:
@@ -31,11 +34,15 @@ class Checkpoint:
         self._places: WeakKeyDictionary[Draw, tuple[int, int]] = WeakKeyDictionary()
         self._stored: dict[str, Any] | None = None
         self._written_by: dict[str, str] = {}
-        if folder is not None and resume and (folder / STATE_FILE).exists():
-            archive = read_archive(folder / STATE_FILE, Stored.STATE)
-            self._stored, self._written_by = archive["content"], archive["versions"]
-        begun = self._stored["identity"][Identity.BEGUN_IN] if self._stored else FORMAT_VERSION
-        self.begun_in = self._identity[Identity.BEGUN_IN] = begun
+        # The plan and the priors, with which a resumed run goes on whatever it would decide now.
+        self.planned: dict[str, Any] | None = {}
+        for place in (folder, folder / RESTARTED) if folder and resume else ():
+            if (self._stored is None or self.planned is None) and (place / STATE_FILE).exists():
+                archive, self.folder = read_archive(place / STATE_FILE, Stored.STATE), place
+                self._stored, self._written_by = archive["content"], archive["versions"]
+                self.planned = archive["content"]["planned"]
+        self._older, self.planned = self.planned is None, self.planned or {}
+        self._changes: list[str] = []  # since a run of format 1 or 2, which may be ours
 
     def refuse(self, reason: str) -> InputError:
         others = sorted(self._written_by.items() - software_versions().items())
@@ -50,8 +57,10 @@ class Checkpoint:
         if self.folder is None:
             return
         self._identity |= (identity := describe())
-        if self._stored and (found := differences(self._stored["identity"], identity)):
+        found = differences(self._stored["identity"], identity) if self._stored else []
+        if found and not self._older:
             raise self.refuse("; ".join(found))
+        self._changes += found
 
     def seed(self, given: Any) -> Any:
         """The seed to use: the one `given`, or else the stored one, or else a new one."""
@@ -68,10 +77,29 @@ class Checkpoint:
             )
         return given
 
-    def take(self) -> tuple[dict[str, Any], list[list[Draw]]] | None:
-        """The state and each chain's draws as they were saved, if they were."""
+    def _check_older(self, stored: dict[str, Any], point: dict[str, Any], plan: list) -> list[str]:
+        """Why a run of format 1 or 2, which stored only a digest of its plan, cannot go on."""
+        reasons, before = self._changes, stored["state"]["chains"]["states"]
+        if stored["identity"].get(Identity.PLAN, digest(plan)) != digest(plan):
+            reasons.append(f"{Identity.PLAN} changed")
+        shapes = [{k: np.shape(v) for k, v in p.items()} for p in (point, before[0]["point"] or {})]
+        if not all(chain["point"] for chain in before):
+            reasons.append("it had not begun to sample")
+        elif shapes[0] != shapes[1]:
+            reasons.append("its model is not this release's, which holds the number of populations")
+        return reasons
+
+    def take(self, point: dict[str, Any], plan: list) -> tuple[dict, list[list[Draw]]] | None:
+        """The state and each chain's draws as they were saved, if they can be gone on from."""
         stored, self._stored = self._stored, None
-        if stored is None:
+        if stored is None or self.folder is None:
+            return None
+        if self._older and (reasons := self._check_older(stored, point, plan)):
+            _log.warning(
+                f"An earlier release began the run in {self.folder}, and {'; '.join(reasons)}. So "
+                "it starts again. The old checkpoint's files stay as they are."
+            )
+            self.folder /= RESTARTED
             return None
         numbers = {number for chain in stored["draws"] for number, _ in chain}
         parts = {number: self._read_part(number) for number in numbers}
@@ -92,6 +120,7 @@ class Checkpoint:
                 self._places.update((draw, (number, at)) for at, draw in enumerate(new))
             places = [[self._places[draw] for draw in chain] for chain in draws]
             content = {"identity": self._identity, "state": state, "draws": places}
+            content["planned"] = self.planned or {}
             write_archive(self.folder / STATE_FILE, content)
             for number in self._parts() - {number for chain in places for number, _ in chain}:
                 self._part(number).unlink()

@@ -13,7 +13,9 @@ def _texts(values: object) -> np.ndarray:
     return np.array(values, dtype=object)
 
 
-def cohort_group(data: Genotypes, with_calls: bool) -> xr.Dataset:
+def cohort_group(
+    data: Genotypes, with_calls: bool, excluded: np.ndarray | None = None
+) -> xr.Dataset:
     """The calls are left out where `observed_data` has them all."""
     variables = {
         "chrom": ("site", _texts(data.chromosomes.tolist())),
@@ -26,6 +28,8 @@ def cohort_group(data: Genotypes, with_calls: bool) -> xr.Dataset:
     )
     if data.positions is not None:
         group["position"] = "site", data.positions
+    if excluded is not None and excluded.any():
+        group["excluded"] = "site", excluded.astype(np.int8)
     if with_calls:
         group["calls"] = ("individual", "copy", "site"), data.alleles
     if data.phred is not None:
@@ -44,13 +48,13 @@ def with_columns(group: xr.Dataset, columns: dict[str, list[str]]) -> xr.Dataset
     return group
 
 
-def cohort_genotypes(group: xr.Dataset, observed: np.ndarray) -> Genotypes:
+def cohort_genotypes(group: xr.Dataset, calls: np.ndarray) -> Genotypes:
     names, ends = group["allele_name"].values.tolist(), group["n_names"].values.cumsum().tolist()
     columns = {}
     if "column" in group:
         columns = dict(zip(group["heading"].values, group["column"].values.tolist(), strict=True))
     data = Genotypes(
-        group["calls"].values if "calls" in group else observed,
+        calls,
         group["gap"].values[1:],
         phased=bool(group.attrs["phased"]),
         individuals=group["individual"].values.tolist(),

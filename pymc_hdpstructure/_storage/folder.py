@@ -19,6 +19,7 @@ from pymc_hdpstructure._storage.schema import (
     LEVELS,
     LOCK_FILE,
     PAINTING_FILE,
+    PROVISIONAL,
     SCRATCH,
     STATE_FILE,
     SUMMARY_FILE,
@@ -83,11 +84,13 @@ def _check_writable(folder: Path) -> None:
 
 def _names_in_the_way(folder: Path, names: Collection[str]) -> Iterator[str]:
     """Those that are there of the `names`, in which # is any number, and of the folders needed."""
-    yield from (name for name in (LEVELS, CHECKPOINT) if (folder / name).is_file())
+    yield from (name for name in (LEVELS, CHECKPOINT, PROVISIONAL) if (folder / name).is_file())
     for path in folder.glob(f"{CHECKPOINT}/{GROWING_TABLES}/*"):
         if path.name not in TABLE_COLUMNS:
             yield path.relative_to(folder).as_posix()
-    for path in sorted([*folder.iterdir(), *folder.glob(f"{LEVELS}/*")]):
+    for path in sorted(
+        [*folder.iterdir(), *folder.glob(f"{LEVELS}/*"), *folder.glob(f"{PROVISIONAL}/*")]
+    ):
         name = path.relative_to(folder).as_posix()
         # On macOS and Windows, Regions.tsv is regions.tsv.
         for pattern in names:
@@ -101,7 +104,8 @@ def _check_may_replace(record: Record, resume: bool) -> None:
     begun, saved = (folder / BEGUN_FILE).exists(), bool(_checkpoints(folder))
     if resume and (saved or begun):
         return
-    earlier = [name for name in record.checksums if (folder / name).exists()]
+    finished = (name for name in record.checksums if not name.startswith(PROVISIONAL))
+    earlier = [name for name in finished if (folder / name).exists()]
     if (saved and SUMMARY_FILE not in earlier) or (begun and earlier):
         raise InputError(
             f"{folder} holds an unfinished run. Add --resume to the command that began it, or "
@@ -222,3 +226,5 @@ def _put_in_place(claim: Claim, record: Record, new: dict[str, list[str]], amend
         (folder / name).parent.mkdir(exist_ok=True)
         os.replace(folder / SCRATCH / name, folder / name)
     Record(folder, kept | new).save()
+    with suppress(OSError):  # unless it is empty
+        (folder / PROVISIONAL).rmdir()

@@ -1,4 +1,4 @@
-"""posterior.nc and genotypes.nc. They hold only numbers and text, so opening them runs no code."""
+"""The NetCDF files of a run. They hold only numbers and text, so opening them runs no code."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -11,13 +11,16 @@ import xarray as xr
 from pymc_hdpstructure._storage.groups import Groups, InferenceData, join_groups
 from pymc_hdpstructure._storage.identity import digest
 from pymc_hdpstructure._storage.patient_file import PatientFile
+from pymc_hdpstructure._storage.ragged import padded, unpadded
 from pymc_hdpstructure._storage.record import RESTORE, Record, verified
 from pymc_hdpstructure._storage.schema import (
     CONSTANTS_OF_LOCI,
+    ESTIMATE_FILE,
     GENOTYPES_FILE,
     GROUPS_OF_DRAWS,
     PAIRING,
     POSTERIOR_FILE,
+    RAGGED_THETA,
     Stored,
     check_version,
     departures,
@@ -31,8 +34,8 @@ _ROUNDING = 0.01  # of a sum of shares, with room to spare
 
 def _write_group(path: Path, name: str | None, group: xr.Dataset) -> None:
     numeric = [key for key, v in group.data_vars.items() if v.dtype.kind in "biuf" and v.ndim]
-    if group.sizes.get("allele") == 2 and "theta" in numeric:
-        numeric.remove("theta")  # most of the file, and without padding it does not shrink
+    # θ is most of the file, and hardly shrinks.
+    numeric = [key for key in numeric if key not in ("theta", RAGGED_THETA)]
     encoding = {key: {"zlib": True, "complevel": 1} for key in numeric if group[key].size}
     mode = "a" if path.exists() else "w"
     with PatientFile(path) as file, h5netcdf.File(file, mode) as netcdf:
@@ -47,23 +50,38 @@ def check_whole(groups: Groups) -> None:
         raise InputError(f"This is not a whole result of hdp.fit or hdp.sample: {faults[0]}.")
 
 
+def first_file(groups: Groups) -> str:
+    return POSTERIOR_FILE if "posterior" in groups else ESTIMATE_FILE
+
+
 def write_groups(folder: Path, groups: Groups) -> None:
     """The draws to one new file, and whatever may tell of calls or sample columns to another."""
     check_whole(groups)
     draws = {name: group for name, group in groups.items() if name in GROUPS_OF_DRAWS}
     others = {name: group for name, group in groups.items() if name not in draws}
-    constants = groups["constant_data"]
-    draws["constant_data"] = constants[[name for name in CONSTANTS_OF_LOCI if name in constants]]
-    root = xr.Dataset(attrs={PAIRING: digest([groups["posterior"]["Q"].values])})
+    if sampled := "posterior" in groups:
+        constants, posterior = groups["constant_data"], groups["posterior"]
+        draws["constant_data"] = constants[[key for key in CONSTANTS_OF_LOCI if key in constants]]
+        if np.ptp(n_alleles := constants["n_alleles"].values):
+            theta = posterior["theta"]
+            flat = (*theta.dims[:3], "allele_of_any_locus"), unpadded(theta, n_alleles)
+            draws["posterior"] = posterior.drop_vars("theta").assign({RAGGED_THETA: flat})
+            draws["posterior"][RAGGED_THETA].attrs["padded"] = list(theta.dims)
+    shares = groups["posterior"]["Q"] if sampled else groups["estimate"]["ancestry"]
+    root, first = xr.Dataset(attrs={PAIRING: digest([shares.values])}), first_file(groups)
     with ThreadPoolExecutor(1) as aside:  # where Ctrl-C cannot make one of HDF5's writes fail
-        for file, content in (POSTERIOR_FILE, draws), (GENOTYPES_FILE, others):
+        for file, content in (first, draws), (GENOTYPES_FILE, others):
             for name, group in (None, root), *content.items():
                 aside.submit(_write_group, folder / file, name, group).result()
 
 
 def _read_file(path: Path) -> tuple[Groups, str | None]:
     """Its groups, and what it shares with the other file of its run."""
-    if path.name in (POSTERIOR_FILE, GENOTYPES_FILE):  # under another name it is the user's copy
+    if path.name in (
+        POSTERIOR_FILE,
+        ESTIMATE_FILE,
+        GENOTYPES_FILE,
+    ):  # or else it is the user's copy
         verified(path.parent, path.name)
     try:
         # Given a path, HDF5 would lock the file, which not every file system can.
@@ -77,10 +95,10 @@ def _read_file(path: Path) -> tuple[Groups, str | None]:
 
 def _wrong_sums(groups: Groups) -> list[str]:
     """The damage that shows without a checksum, which formats 1 and 2 and a lone file lack."""
-    posterior, found = groups["posterior"], []
-    for name in "Q", "ancestry", "theta":
+    posterior, found = groups.get("posterior") or groups["estimate"], []
+    for name in (name for name in ("Q", "ancestry", "theta") if name in posterior):
         # A population that a draw lacks is NaN throughout.
-        for draw in (draw for chain in posterior[name].values for draw in chain):
+        for draw in (draw.values for chain in posterior[name].variable for draw in chain):
             there = ~np.isnan(draw).all(axis=-1)
             if (np.abs(np.nansum(draw, axis=-1) - 1)[there] > _ROUNDING).any():
                 found.append(f"a draw of {name} does not sum to 1")
@@ -94,11 +112,13 @@ def _wrong_sums(groups: Groups) -> list[str]:
 def read_groups(results: str | os.PathLike[str]) -> Groups:
     """Verified, and in the present format. Without genotypes.nc, only those of the draws."""
     given = Path(results).expanduser()
-    path = given / POSTERIOR_FILE if given.is_dir() else given
+    files = [given / POSTERIOR_FILE, given / ESTIMATE_FILE] if given.is_dir() else [given]
+    path = next(filter(Path.is_file, files), files[0])
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. {_REMEDY}")
     groups, pairing = _read_file(path)
-    found = groups["posterior"].attrs.get("format_version") if "posterior" in groups else None
+    head = groups.get("posterior", groups.get("estimate", xr.Dataset()))
+    found = head.attrs.get("format_version")
     if found is None:
         raise InputError(f"{path}: these are not the draws of hdpstructure. {_REMEDY}")
     check_version(path, found)
@@ -106,10 +126,14 @@ def read_groups(results: str | os.PathLike[str]) -> Groups:
         others, theirs = _read_file(beside)
         if theirs == pairing:
             groups |= others
-        elif path.name == POSTERIOR_FILE:
+        elif path.name == first_file(groups):
             raise InputError(f"{beside}: it is not of the same run as {path.name}. Move it away.")
+    if RAGGED_THETA in head:
+        flat, n_alleles = head[RAGGED_THETA], groups["constant_data"]["n_alleles"].values
+        theta = padded(flat.attrs["padded"], flat.values, n_alleles)
+        groups["posterior"] = head.drop_vars(RAGGED_THETA).assign(theta=theta)
     groups = migrated(Stored.POSTERIOR, found, groups)
-    has_checksum = path.name == POSTERIOR_FILE and Record.of(path.parent).checksums.get(path.name)
+    has_checksum = Record.of(path.parent).checksums.get(path.name)
     if faults := departures(groups) or ([] if has_checksum else _wrong_sums(groups)):
         raise InputError(f"{path}: it was changed since it was written: {faults[0]}. {RESTORE}")
     return groups
@@ -126,7 +150,7 @@ def load(results: str | os.PathLike[str]) -> InferenceData:
     Returns
     -------
     InferenceData
-        As :func:`fit` returned it, with the totals of the painting. Without ``genotypes.nc`` beside
+        As :func:`fit` or :func:`estimate` returned it, with the totals of the painting. Without ``genotypes.nc`` beside
         them it has only the draws.
 
     Examples

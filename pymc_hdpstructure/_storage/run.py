@@ -24,17 +24,18 @@ class Run:
     """Where chains disagree, everything here is of the first mode unless it says otherwise."""
 
     def __init__(self, groups: dict[str, xr.Dataset]) -> None:
-        if "posterior" not in groups or "answers" not in groups["posterior"].attrs:
+        self.sampled = "estimate" not in groups
+        posterior = groups.get("posterior" if self.sampled else "estimate", xr.Dataset())
+        if "answers" not in posterior.attrs:
             raise InputError(
-                "This needs the whole result of hdp.fit, hdp.sample or hdp.load. That of a plain "
-                "pm.sample needs hdp.align first."
+                "This needs the whole result of hdp.estimate, hdp.fit, hdp.sample or hdp.load. "
+                "That of a plain pm.sample needs hdp.align first."
             )
-        self.groups, self.attrs = dict(groups), groups["posterior"].attrs
-        # In a user's model, these names may have been taken.
-        posterior = groups["posterior"]
-        usual = {posterior["Q"].dims[2]: "individual", posterior["theta"].dims[3]: "locus"}
-        usual = {given: name for given, name in usual.items() if given != name}
-        self._draws = posterior.drop_dims(usual.values(), errors="ignore").rename(usual)
+        self.groups, self.attrs, self.draws = dict(groups), posterior.attrs, posterior
+        if self.sampled:  # in a user's model, these names may have been taken
+            usual = {posterior["Q"].dims[2]: "individual", posterior["theta"].dims[3]: "locus"}
+            usual = {given: name for given, name in usual.items() if given != name}
+            self.draws = posterior.drop_dims(usual.values(), errors="ignore").rename(usual)
         chains = set(posterior["chain"].values.tolist())
         self.modes = [
             mode | {"chains": kept}
@@ -42,7 +43,7 @@ class Run:
             if (kept := [chain for chain in mode["chains"] if chain in chains])
         ]
         self.populations: list[str] = self.modes[0]["populations"]
-        self.unsaved_painting: xr.Dataset | None = None
+        self.remembered: dict[str, Any] = {}  # what is costly to make, and is not stored
         self.group_by: list[str] | None = None  # the sample columns to show, if they were chosen
 
     @classmethod
@@ -50,13 +51,26 @@ class Run:
         if isinstance(idata, Run):
             return idata
         is_result = isinstance(idata, xr.DataTree) or hasattr(idata, "groups")
-        return cls(groups_of(idata) if is_result and hasattr(idata, "posterior") else {})
+        has_draws = hasattr(idata, "posterior") or hasattr(idata, "estimate")
+        return cls(groups_of(idata) if is_result and has_draws else {})
+
+    def check_sampled(self) -> None:
+        if not self.sampled:
+            raise InputError(
+                "This needs a full run, and a quick estimate has no posterior or tracts."
+            )
+
+    def theta_at(self, at: Any) -> np.ndarray:
+        """(draw, population, locus, allele) in the draws with these (chain, draw) indices."""
+        return np.stack(
+            [self.posterior["theta"].variable[one].values for one in zip(*at, strict=True)]
+        )
 
     def draws_of(self, mode: int) -> xr.Dataset:
         """The posterior in one mode, counted from 1."""
         if mode not in range(1, len(self.modes) + 1):
             raise InputError(f"`answer` is {mode}. Give one from 1 to {len(self.modes)}.")
-        chosen, draws = self.modes[mode - 1], self._draws
+        chosen, draws = self.modes[mode - 1], self.draws
         wanted = {"chain": chosen["chains"], "population": chosen["populations"]}
         # Selecting copies, and θ can take gigabytes.
         return draws.sel({dim: to for dim, to in wanted.items() if to != list(draws[dim].values)})
@@ -71,17 +85,20 @@ class Run:
 
     @cached_property
     def individuals(self) -> list[str]:
-        return [str(name) for name in self.groups.get("cohort", self._draws)["individual"].values]
+        return [str(name) for name in self.groups.get("cohort", self.draws)["individual"].values]
 
     @cached_property
     def observed(self) -> np.ndarray:
         """The calls at the modelled loci."""
+        self.check_sampled()
         return observed_calls(self.groups).values
 
     @cached_property
     def data(self) -> Genotypes:
         """The input, with every site."""
-        return cohort_genotypes(self._cohort, self.observed)
+        return cohort_genotypes(
+            self._cohort, self._cohort["calls"].values if self.pruned else self.observed
+        )
 
     @cached_property
     def findings(self) -> dict[str, Any]:
@@ -132,7 +149,7 @@ class Run:
         """r shaped (chain, draw), and then as in the model; infinite where nothing is linked."""
         stats = self.groups.get("sample_stats", xr.Dataset())
         if "jump_rate" not in stats:
-            return np.full(self.posterior["K"].shape, np.inf)
+            return np.full(self.posterior["ancestry"].shape[:2], np.inf)
         at = {dim: self.posterior[dim] for dim in ("chain", "draw")}
         return stats["jump_rate"].sel(at).values
 

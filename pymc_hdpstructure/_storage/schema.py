@@ -35,10 +35,11 @@ def _keys(unchanged: str, **renamed: str) -> Keys:
 # A folder of results
 
 POSTERIOR_FILE, SUMMARY_FILE, REPORT_FILE = "posterior.nc", "summary.json", "report.html"
-GENOTYPES_FILE, RECORD_FILE = "genotypes.nc", "written.json"
+ESTIMATE_FILE, GENOTYPES_FILE, RECORD_FILE = "estimate.nc", "genotypes.nc", "written.json"
+PROVISIONAL = "provisional"  # a folder, with the estimate of a run that has not ended
 LEVELS, TREE_FILE = "levels", "tree.nwk"  # each level's K2.tsv is like admixture.tsv
 CHECKPOINT, STATE_FILE, PAINTING_FILE = "checkpoint", "state.zip", "painting.zip"
-GROWING_TABLES = "tables"  # in the checkpoint
+GROWING_TABLES, RESTARTED = "tables", "restarted"  # in the checkpoint
 LOCK_FILE, BEGUN_FILE, SCRATCH = ".lock", ".begun", ".unfinished"
 _TRACTS = "sample", "copy", "chrom", "start", "end", "population", "probability"
 TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may follow
@@ -50,15 +51,19 @@ TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may f
     "inbreeding.tsv": ("sample", "F", "lower", "upper"),
     "relatives.tsv": ("first", "second", "kinship", "degree"),
     "regions.tsv": ("sample", "chrom", "start", "end", "class"),
+    "evidence.tsv": ("K", "supported", "score", "error", "needed", "test"),
     "intervals.tsv": ("sample", "population", "lower", "upper"),
     "quality.tsv": ("sample", "calls", "misfit", "z", "flagged"),
 }
+LISTED = "evidence", "relatives", "regions"  # tables that are also groups of a result
 # What a command may write, and so must find free before it starts. # is any number.
 _EVERY_RESULT = SUMMARY_FILE, "admixture.tsv", "samples.tsv", "tracts.tsv", "rephased_tracts.tsv"
 FILES_OF_PAINTING = (*_EVERY_RESULT, "intervals.tsv", "quality.tsv")
+_ESTIMATED = SUMMARY_FILE, "admixture.tsv", "intervals.tsv", *(f"{name}.tsv" for name in LISTED)
 FILES_OF_RUN = (
-    *(*_EVERY_RESULT, POSTERIOR_FILE, GENOTYPES_FILE, REPORT_FILE, TREE_FILE),
-    *("frequencies.tsv", "inbreeding.tsv", "relatives.tsv", "regions.tsv"),
+    *(*_EVERY_RESULT, POSTERIOR_FILE, ESTIMATE_FILE, GENOTYPES_FILE, REPORT_FILE, TREE_FILE),
+    *("frequencies.tsv", "inbreeding.tsv", *_ESTIMATED[2:]),
+    *(f"{PROVISIONAL}/{name}" for name in _ESTIMATED),
     *("admixture.answer#.tsv", f"{LEVELS}/K#.tsv"),
 )
 SUMMARY_KEYS = (
@@ -66,9 +71,9 @@ SUMMARY_KEYS = (
     *("r", "r_is_date", "r_caveat", "alpha", "alpha0", "discount", "c", "location_effect"),
     *("drift", "mislabelled", "K", "K95", "K99", "answers", "diagnostics", "warnings", "input"),
     *("sites", "settings", "seed", "versions", "findings", "levels", "mutation"),
+    *("k_from", "evidence"),
 )
 DIAGNOSTIC = _keys("name rhat ess required error passed")
-MISLABEL = _keys("stated fits")
 SITE_CHOICE = _keys("n_input n_modelled spacing_cm short_region note")
 PAINTED_KEYS = "n_samples", "shares", "n_flagged", "matched_by", "sites", "notes", "warnings"
 
@@ -86,8 +91,15 @@ GROUPS = {
         "K K95 K99 Q ancestry theta",
         attributes="format_version n_populations converged message tuning_steps thin answers "
         "diagnostics admixture painting_seed versions warnings mislabelled sites settings "
-        "findings",
+        "findings k_from",
     ),
+    "estimate": Group(
+        "ancestry frequency heterozygosity",
+        "",
+        "format_version n_populations message answers admixture versions warnings mislabelled "
+        "sites settings findings k_from",
+    ),
+    "evidence": Group("K supported score error needed test", ""),
     "sample_stats": Group("mean_alpha"),
     "constant_data": Group("n_alleles"),
     "cohort": Group(
@@ -103,22 +115,22 @@ GROUPS = {
         "share site_share likeliest runner_up percent row left right", "frequency copies", "unit"
     ),
 }
-# posterior.nc has only these, and of constant_data only what describes the loci. Every other
+# posterior.nc or estimate.nc has only these, and of constant_data only what describes the loci. Every other
 # group, whoever made it, may tell of calls or sample columns and goes to genotypes.nc.
-GROUPS_OF_DRAWS = "posterior", "sample_stats", "log_likelihood", "painted"
+GROUPS_OF_DRAWS = "posterior", "sample_stats", "log_likelihood", "painted", "estimate", "evidence"
+RAGGED_THETA = "theta_without_padding"  # in the file, where loci differ in their number of alleles
 CONSTANTS_OF_LOCI = "gap", "n_alleles"
+WHOLE_COHORT = "whole_cohort"  # the group in which `fit_on` hands everyone's calls to `save`
 PAIRING = "digest_of_draws"  # an attribute of both files, which shows that they belong together
 
 # A checkpoint
 
 DRAW = _keys("values stats scalars ancestry theta traits", proportions="shares")
-CHAIN = _keys("point step_state")
+CHAIN = _keys("point steps")
+PLAN = _keys(
+    "counted_once excluded fitted family labels tables overruled"
+)  # and see `_plan.stored`
 SCHEDULE = _keys("warm_up tune draws thin wanted asked n_disagreements n_stalls worst_rhat")
-CANDIDATE = _keys(
-    "key theta r alpha gamma scores distances contrast may_grow",
-    proportions="shares",
-    minor="scraps",
-)
 PAINTING_PROGRESS = _keys("n_done sums n_flagged flagged", input_digest="input")
 # A chain's point has the model's variables, named like x_log_shares.
 LATENT_VARIABLES = _keys("K log_weights log_local log_theta paths order", log_q="log_shares")
@@ -129,19 +141,6 @@ STEP_STATES = {
     "locus_metropolis": ("tune", "n_tuned", "scale"),
     "summed_paths": ("tune", "n_tuned", "scales", "admixed", "doubts"),
 }
-
-
-class Start(StrEnum):
-    """How a candidate of the search begins. Its key and its seed are made from these."""
-
-    FIRST = "first"
-    FROM_COMPONENTS = "from_components"
-    ALONG_CONTRAST = "along_contrast"
-    ALONG_RESIDUALS = "along_residuals"
-    ALONG_STRETCHES = "along_stretches"
-    MERGED = "merged"
-    CONTINUED = "continued"
-    ON_OTHER_FOLD = "on_other_fold"
 
 
 class Identity(StrEnum):
@@ -155,12 +154,11 @@ class Identity(StrEnum):
     DISTANCES = "the genetic distances"
     CALLS = "the calls"
     FIT_ON = "--fit-on"
-    PLAN = "the choice of loci or of relatives"
+    PLAN = "the choice of loci or of relatives"  # only formats 1 and 2 have it
     MODEL_VARIABLES = "the model's variables"
     STEP_OPTIONS = "the steps' options"
     DOWNSTREAM = "the list of terms that the sampler honours"  # format 1 honoured none
     LIKELIHOODS = "the genotype likelihoods"
-    BEGUN_IN = "the format in which the run began"  # which says how it was planned
     # Templates, filled with the name of a public argument or of a user's variable.
     ARGUMENT = "`{}`"
     VARIABLE = "the model's `{}`"
@@ -184,11 +182,8 @@ def _from_format_1(kind: Stored, stored: dict[str, Any]) -> dict[str, Any]:
             del fine["modelled_window"]
         return stored
     if kind is Stored.STATE:
-        stored["content"]["identity"][Identity.BEGUN_IN] = 1
         if schedule := stored["content"].get("state", {}).get("plan"):
             schedule |= {"n_stalls": 0, "worst_rhat": None}
-        if chains := stored["content"].get("state", {}).get("chains"):
-            chains["k_found"] = None
     return stored | {"versions": {}}
 
 
@@ -197,8 +192,15 @@ def _from_format_2(kind: Stored, stored: dict[str, Any]) -> dict[str, Any]:
         attributes = stored["posterior"].attrs
         settings = with_base_names(json.loads(attributes.get("settings", "{}")))
         attributes |= {"format_version": 3, "settings": json.dumps(settings)}
+        attributes["k_from"] = "given" if settings.get("k") else "sampled"
     if kind is Stored.STATE:
-        stored["content"]["identity"].setdefault(Identity.BEGUN_IN, 2)
+        # The steps' states were kept by their places, which have changed. They start afresh.
+        state, stored["content"]["planned"] = stored["content"]["state"], None
+        points = [chain and chain["point"] for chain in state["chains"]["states"]]
+        state["chains"]["states"] = [{"point": point, "steps": {}} for point in points]
+        for chain in state["chains"]["states"]:
+            chain["steps"]["warm_start"] = {"done": True}
+        state["schedule"] = state.pop("plan")
     return stored
 
 

@@ -1,6 +1,7 @@
 """Writing the tables of a run."""
 
 import json
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -8,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_hdpstructure._findings.records import Noted
 from pymc_hdpstructure._storage.formulas import as_text, as_written
-from pymc_hdpstructure._storage.schema import TABLE_COLUMNS
+from pymc_hdpstructure._storage.schema import LISTED, TABLE_COLUMNS
 
 DECIMALS = 6
 _ROWS_AT_ONCE = 20_000
@@ -19,7 +21,7 @@ def write_table(
     table: pd.DataFrame, target: Path | IO[str], decimals: int = DECIMALS, header: bool = True
 ) -> None:
     safe = table.copy(deep=False)
-    for name in table.select_dtypes(exclude="number"):
+    for name in table.select_dtypes(exclude=["number", "bool"]):
         codes, texts = pd.factorize(table[name])
         safe[name] = np.array([as_text(text) for text in texts], dtype=object)[codes]
     safe.to_csv(
@@ -46,7 +48,7 @@ def write_admixture(target: Path | IO[str], proportions: pd.DataFrame, header: b
     write_table(table.rename_axis("sample").reset_index(), target, header=header)
 
 
-def write_levels(admixture: Path, members: list[dict[str, list[str]]], folder: Path) -> None:
+def write_levels(admixture: Path, levels: Sequence[Callable[..., Any]], folder: Path) -> None:
     """From the `admixture` table, which may have more samples than memory or the run holds."""
     folder.mkdir(exist_ok=True)
     chunks = pd.read_csv(admixture, sep="\t", dtype=str, na_filter=False, chunksize=_ROWS_AT_ONCE)
@@ -54,11 +56,9 @@ def write_levels(admixture: Path, members: list[dict[str, list[str]]], folder: P
         for number, chunk in enumerate(chunks):
             names = [as_written(name) for name in chunk.iloc[:, 0]]
             shares = chunk.iloc[:, 1:].astype(float).rename(columns=as_written).set_axis(names)
-            for level in members:
-                table = pd.DataFrame({name: shares[of].sum(axis=1) for name, of in level.items()})
-                with (folder / f"K{len(level)}.tsv").open(
-                    "a", encoding="utf-8", newline=""
-                ) as file:
+            for table in (level(shares) for level in levels):
+                path = folder / f"K{table.shape[1]}.tsv"
+                with path.open("a", encoding="utf-8", newline="") as file:
                     write_admixture(file, table, header=number == 0)
 
 
@@ -84,12 +84,34 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
     path.write_text(text + "\n", encoding="utf-8")
 
 
-def table_group(rows: list[tuple], name: str) -> xr.Dataset:
-    """A table as a group of a result, with its text as objects."""
-    columns = zip(TABLE_COLUMNS[name], zip(*rows, strict=True), strict=True)
-    return xr.Dataset(
-        {
-            heading: ("row", np.array(cells, object if isinstance(cells[0], str) else None))
-            for heading, cells in columns
-        }
+def table_groups(tables: dict[str, list[tuple]]) -> dict[str, xr.Dataset]:
+    """Those that have files, as groups of a result with their text as objects."""
+    groups = {}
+    for name in tables.keys() & LISTED:
+        columns = zip(TABLE_COLUMNS[f"{name}.tsv"], zip(*tables[name], strict=True), strict=True)
+        groups[name] = xr.Dataset(
+            {
+                heading: ("row", np.array(cells, object if isinstance(cells[0], str) else None))
+                for heading, cells in columns
+            }
+        )
+    return dict(sorted(groups.items()))
+
+
+def findings_attributes(findings: list[Noted], tables: dict[str, list[tuple]]) -> dict[str, str]:
+    """NetCDF holds only numbers and text."""
+    wrong = tables.get("mislabelled", ())
+    return {
+        "warnings": json.dumps([finding.text for finding in findings]),
+        "findings": json.dumps({finding.key: finding.value for finding in findings}),
+        "mislabelled": json.dumps({name: {"stated": a, "fits": b} for name, a, b in wrong}),
+    }
+
+
+def interval_table(names: Any, populations: Any, lower: Any, upper: Any) -> pd.DataFrame:
+    """From (individual, population) ends, which are rounded outwards."""
+    table = pd.MultiIndex.from_product([names, populations]).to_frame(
+        False, ["sample", "population"]
     )
+    ends = np.floor(1e4 * np.ravel(lower) + 1e-3), np.ceil(1e4 * np.ravel(upper) - 1e-3)
+    return table.assign(lower=ends[0] / 1e4, upper=abs(ends[1]) / 1e4)

@@ -8,7 +8,7 @@ from pymc_hdpstructure.plots.genome import along_genome, painting
 from pymc_hdpstructure.plots.geography import sample_map
 from pymc_hdpstructure.plots.individuals import components, residuals
 from pymc_hdpstructure.plots.markers import frequencies, genotypes, ld
-from pymc_hdpstructure.plots.populations import k_posterior, tree
+from pymc_hdpstructure.plots.populations import evidence, k_posterior, tree
 from pymc_hdpstructure.plots.style import colours
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "ancestry",
     "colours",
     "components",
+    "evidence",
     "frequencies",
     "genotypes",
     "k_posterior",

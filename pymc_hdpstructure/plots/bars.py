@@ -77,7 +77,7 @@ def ancestry(
 def levels(idata: InferenceData, *, group: Any = None, ax: Axes | None = None) -> Axes:
     """The bar plots at K = 2, 3 and so on, stacked, with each individual in one column.
 
-    The rows are those of ``hdp.stats.levels``: summaries of one posterior, not fits at each K.
+    The rows are those of ``hdp.stats.levels``, each a fit at its K.
 
     Parameters
     ----------

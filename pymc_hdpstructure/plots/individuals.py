@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pymc_hdpstructure import stats
-from pymc_hdpstructure._kernels.dosages import evenly
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._survey.axes import evenly
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.plots import style
 from pymc_hdpstructure.plots.bars import mark_groups

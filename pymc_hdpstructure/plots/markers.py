@@ -7,16 +7,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
-from pymc_hdpstructure._kernels.dosages import commonest_alleles, evenly
 from pymc_hdpstructure._local_ancestry.frequencies import site_frequencies
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._survey.axes import evenly
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
 from pymc_hdpstructure.plots import style
 from pymc_hdpstructure.stats.genome import home_populations
 from pymc_hdpstructure.stats.markers import informativeness
-from pymc_hdpstructure.stats.sites import allele_labels, sites_in
+from pymc_hdpstructure.stats.sites import allele_labels, commonest_alleles, sites_in
 
 _MAX_NAMED = 50
 _COMMON = 0.05

@@ -11,6 +11,7 @@ from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.plots import style
 
+_SCORES = {"replication": "Share of the last axis seen again", "none": ""}
 _COUNTS = {
     "K95": ("Cover 95% of the calls", "white"),
     "K99": ("Cover 99%", "#999999"),
@@ -18,10 +19,55 @@ _COUNTS = {
 }
 
 
+def evidence(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
+    """The evidence for each number of populations: its score, and the score that it needed.
+
+    Filled points are supported. The bars reach two standard errors either way. The values are those
+    of ``hdp.stats.evidence``.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.estimate``, ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> hdp.plots.evidence(hdp.load("results")).get_xlabel()
+    'Number of populations, K'
+    """
+    run, ax = Run.of(idata), style.axes(ax, 5, 3.2)
+    table, reported = stats.evidence(run), len(run.populations)
+    test, last = table["test"].iloc[0], max(table.index[-1], reported)
+    ax.axvspan(reported - 0.5, reported + 0.5, color="#fbf1cf", label="Reported", zorder=0)
+    # A row of another test is on another scale, and is named instead.
+    rows = table[table["test"].isin([test, "mixture"])]
+    ax.hlines(rows["needed"], rows.index - 0.5, rows.index + 0.5, color="#a33500", label="Needed")
+    for supported, text in (True, "Supported"), (False, "Not supported"):
+        some, fill = rows[rows["supported"] == supported].dropna(), style.INK if supported else "w"
+        look: Any = {"fmt": "o", "color": style.INK, "mfc": fill, "ms": 4, "lw": 0.8, "label": text}
+        if len(some):
+            ax.errorbar(some.index, some["score"], 2 * some["error"], **look)
+    for k, name in table["test"][table["test"] != test].items():
+        ax.text(k, 0.03, name, transform=ax.get_xaxis_transform(), rotation=90, ha="center", size=8)
+    ax.set(xlabel="Number of populations, K", ylabel=_SCORES.get(test, "Gain in log likelihood"))
+    ax.set_xlim(0.5, last + 0.5)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=8)
+    return ax
+
+
 def k_posterior(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     """The posterior of the number of clusters, with the number of populations that is reported.
 
-    The bars are the three columns of ``hdp.stats.k_posterior``.
+    The bars are the three columns of ``hdp.stats.k_posterior``. Where K was held it has no
+    posterior, and this draws its :func:`evidence`.
 
     Parameters
     ----------
@@ -39,9 +85,11 @@ def k_posterior(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     --------
     >>> idata = hdp.load("results")
     >>> hdp.plots.k_posterior(idata).get_xlabel()
-    'Number of clusters'
+    'Number of populations, K'
     """
     run, ax = Run.of(idata), style.axes(ax, 5, 3.2)
+    if run.attrs["k_from"] != "sampled" and "evidence" in run.groups:
+        return evidence(run, ax=ax)
     table, reported = stats.k_posterior(run), len(run.populations)
     ax.axvspan(reported - 0.5, reported + 0.5, color="#fbf1cf", label="Reported", zorder=0)
     for shift, (name, (text, fill)) in zip((-0.27, 0, 0.27), _COUNTS.items(), strict=True):

@@ -50,7 +50,7 @@ def colours(idata: InferenceData) -> dict[str, str]:
     >>> hdp.plots.colours(idata)["pop1"]
     '#0072b2'
     """
-    names = Run.of(idata).groups["posterior"]["population"].values.tolist()
+    names = Run.of(idata).draws["population"].values.tolist()
     return {name: PALETTE[k % len(PALETTE)] for k, name in enumerate(names)}
 
 

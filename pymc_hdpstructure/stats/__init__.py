@@ -1,4 +1,4 @@
-"""Summaries of the result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+"""Summaries of the result of ``hdp.estimate``, ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
 
 Where chains disagree, they describe the first mode of the posterior.
 """
@@ -16,13 +16,13 @@ from pymc_hdpstructure.stats.genome import (
 )
 from pymc_hdpstructure.stats.markers import distinguishing_sites, frequencies, informative_markers
 from pymc_hdpstructure.stats.nesting import levels
+from pymc_hdpstructure.stats.number import evidence, k_posterior
 from pymc_hdpstructure.stats.parameters import summary
 from pymc_hdpstructure.stats.proportions import (
     admixed,
     ancestry,
     generations,
     inbreeding,
-    k_posterior,
     populations,
 )
 from pymc_hdpstructure.stats.residuals import residual_correlation
@@ -35,6 +35,7 @@ __all__ = [
     "common_haplotypes",
     "correlations",
     "distinguishing_sites",
+    "evidence",
     "frequencies",
     "fst",
     "generations",

@@ -3,25 +3,23 @@
 import numpy as np
 import pandas as pd
 
-from pymc_hdpstructure._kernels import dosages
-from pymc_hdpstructure._kernels.dosages import evenly
-from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure._kernels.pruning import only
+from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._survey.axes import evenly, iterated_axes
+from pymc_hdpstructure._survey.counts import AlleleCounts
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes, take_individuals
 
-_MAX_CELLS = 10_000_000
-_MIN_SITES = 2000
+_MAX_CELLS = 5_000_000
+_MIN_SITES = 1000
 
 
-def spread_dosages(data: Genotypes, rows: np.ndarray) -> dosages.Dosages:
+def spread_counts(data: Genotypes, rows: np.ndarray) -> AlleleCounts:
     """Of as many evenly spaced sites as fit in modest memory."""
     sites = evenly(np.arange(data.n_loci), max(_MIN_SITES, _MAX_CELLS // len(rows)))
-    part = take_individuals(only(data, sites).genotypes, rows)
-    layout = Layout.of(part)
-    return dosages.Dosages.of(layout, layout.pack(part.alleles, NO_COPY), np.arange(len(sites)))
+    return AlleleCounts.of(only(take_individuals(data, rows), sites).genotypes, Workers(1))
 
 
 def principal_components(idata: InferenceData, n: int = 10) -> pd.DataFrame:
@@ -56,18 +54,16 @@ def principal_components(idata: InferenceData, n: int = 10) -> pd.DataFrame:
     if n < 1:
         raise InputError(f"`n` is {n}. It must be at least 1.")
     run = Run.of(idata)
-    counts = spread_dosages(run.data, run.rows(None))
-    if counts.counts.size:
-        matrix = counts.residuals(counts.frequencies)
-    else:
-        matrix = np.zeros((len(counts.counts), 1))
-    values, vectors = dosages.principal_components(np.random.default_rng(0), matrix, n)
+    counts = spread_counts(run.data, run.rows(None))
+    matrix = counts.standardised() if len(counts) else np.zeros((1, counts.n_individuals), "f4")
+    values, vectors = iterated_axes(lambda x: matrix.T @ (matrix @ x), matrix.shape[1], n, 3)
+    values, vectors = values[: len(matrix)].clip(0).astype(float), vectors[:, : len(matrix)]
     # A component's sign is arbitrary, so its most extreme score is made positive.
     extremes = vectors[np.abs(vectors).argmax(axis=0), np.arange(len(values))]
     vectors = vectors * np.sign(extremes)
     names = [f"PC{number + 1}" for number in range(len(values))]
     index = pd.Index(run.data.individuals, name="individual")
-    table = pd.DataFrame(vectors * np.sqrt(values / matrix.shape[1]), index, names)
+    table = pd.DataFrame(vectors * np.sqrt(values / len(matrix)), index, names)
     total = max(float((matrix**2).sum(dtype=np.float64)), 1e-300)
     table.attrs["explained"] = dict(zip(names, (values / total).tolist(), strict=True))
     return table

@@ -16,10 +16,12 @@ _DRAWS = 100
 
 def _heterozygosities(run: Run) -> np.ndarray:
     """For each two populations, the number of sites at which an allele from each would differ."""
+    if not run.sampled:
+        return run.posterior["heterozygosity"].values
     if not run.pruned:
-        theta = run.posterior["theta"].values
+        theta = run.posterior["theta"].variable
         chosen = zip(*spaced_draws(run, _DRAWS), strict=True)
-        draws = (theta[at].reshape(theta.shape[2], -1).astype(float) for at in chosen)
+        draws = (theta[at].values.reshape(theta.shape[2], -1).astype(float) for at in chosen)
         return theta.shape[3] - np.mean([draw @ draw.T for draw in draws], axis=0)
     group = painted(run)
     theta, copies = group["frequency"].values.astype(float), group["copies"].values.clip(2)

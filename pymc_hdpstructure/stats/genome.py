@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_hdpstructure._kernels.dosages import commonest_alleles
 from pymc_hdpstructure._local_ancestry.cohort import CohortPainting
 from pymc_hdpstructure._local_ancestry.totals import painted
 from pymc_hdpstructure._local_ancestry.tracts import TractFinder, has_rephased_tracts, tract_sites
@@ -15,7 +14,13 @@ from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes
-from pymc_hdpstructure.stats.sites import allele_labels, site_coordinates, site_table, sites_in
+from pymc_hdpstructure.stats.sites import (
+    allele_labels,
+    commonest_alleles,
+    site_coordinates,
+    site_table,
+    sites_in,
+)
 
 
 def local_ancestry(

@@ -1,59 +1,113 @@
-"""Coarser views of one result: its populations merged along their tree."""
+"""Coarser views of one result: a fit at each smaller number of populations."""
 
-from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
-from pymc_hdpstructure._kernels.neighbour_joining import join_neighbours
+from pymc_hdpstructure._kernels.simplex import nearest_mixtures, on_simplex
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure.stats.divergence import fst, squared_distances
+from pymc_hdpstructure._survey.axes import evenly
+from pymc_hdpstructure.stats.divergence import squared_distances
 
-Clade = frozenset[int]
-
-
-def _clades(distances: np.ndarray) -> set[Clade]:
-    """The populations on either side of each branch of the unrooted tree."""
-    k, (parent, _) = len(distances), join_neighbours(distances)
-    below = [{node} if node < k else set() for node in range(len(parent))]
-    for node, above in enumerate(parent):  # children come before their parents
-        if above >= 0:
-            below[above] |= below[node]
-    return {frozenset(side) for tips in below for side in (tips, set(range(k)) - tips)}
+_FITTED_ON = 500  # individuals
+_ROUNDS, _STEPS = 10, 12
 
 
-def _merge_cost(a: Clade, b: Clade, sizes: np.ndarray, squares: np.ndarray) -> float:
-    """Ward's: the variance between the two groups' frequencies, which merging them gives up."""
-    weights = np.zeros(len(sizes))
-    for sign, rows in (1, list(a)), (-1, list(b)):
-        weights[rows] = sign * sizes[rows] / sizes[rows].sum()
-    between_means = -weights @ squares @ weights / 2
-    return float(between_means / (1 / sizes[list(a)].sum() + 1 / sizes[list(b)].sum()))
+class Level(NamedTuple):
+    """Its populations are mixtures of the run's, and have the names of those most like them."""
+
+    members: dict[str, list[str]]  # the run's populations that lie mostly in each
+    mixtures: np.ndarray  # (its population, the run's)
+    products: np.ndarray  # of the frequencies of the run's populations
+
+    def of(self, shares: pd.DataFrame) -> pd.DataFrame:
+        """Anyone's shares at this level, from those of the run's populations."""
+        values = shares.to_numpy()
+        if len(self.mixtures) < len(self.products):
+            values = _shares(values, self.mixtures, self.products)
+        return pd.DataFrame(values, shares.index, pd.Index(self.members, name="population"))
+
+
+def _shares(
+    finest: np.ndarray,
+    mixtures: np.ndarray,
+    products: np.ndarray,
+    n_steps: int = 100,
+    start: np.ndarray | None = None,
+) -> np.ndarray:
+    towards = products @ mixtures.T
+    return nearest_mixtures(mixtures @ towards, finest @ towards, n_steps, start)
+
+
+def _merged(shares: np.ndarray, mixtures: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """With the two populations made one whose merging loses least (Ward's criterion)."""
+    inner, sizes = mixtures @ products @ mixtures.T, shares.sum(axis=0) + 1e-9
+    costs = (np.diag(inner)[:, None] + np.diag(inner) - 2 * inner) / (
+        1 / sizes[:, None] + 1 / sizes
+    )
+    np.fill_diagonal(costs, np.inf)
+    pair = list(divmod(int(costs.argmin()), len(costs)))
+    return np.vstack([np.delete(mixtures, pair, 0), np.average(mixtures[pair], 0, sizes[pair])])
+
+
+def _fitted(finest: np.ndarray, mixtures: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """Least squares, in turn for the shares and for each population's mixture."""
+    shares, steepest = None, np.linalg.eigvalsh(products)[-1] + 1e-12
+    for _ in range(_ROUNDS):
+        shares = _shares(finest, mixtures, products, _STEPS, shares)
+        overlaps, wanted = shares.T @ shares, shares.T @ finest
+        step = 1 / (steepest * overlaps.sum(axis=1, keepdims=True) + 1e-9)
+        for _ in range(_STEPS):
+            mixtures = on_simplex(mixtures + step * (wanted - overlaps @ mixtures) @ products)
+    return mixtures
+
+
+def fitted_levels(run: Run) -> list[Level]:
+    """From K = 2 up to the run's own number."""
+    if "levels" in run.remembered:
+        return run.remembered["levels"]
+    names, everyone = run.populations, run.proportions().to_numpy()
+    finest, centring = evenly(everyone, _FITTED_ON), np.eye(len(names)) - 1 / len(names)
+    values, vectors = np.linalg.eigh(-centring @ squared_distances(run) @ centring / 2)
+    products = vectors * values.clip(1e-6 * values[-1] + 1e-12) @ vectors.T
+    found, mixtures, shares, heads = [], np.eye(len(names)), finest, np.arange(len(names))
+    while len(mixtures) > 1:
+        homes = _shares(np.eye(len(names)), mixtures, products).argmax(axis=1)
+        homes[heads] = np.arange(len(heads))
+        members = {names[h]: [names[k] for k in np.flatnonzero(homes == homes[h])] for h in heads}
+        found.append(Level(members, mixtures, products))
+        mixtures = _fitted(finest, _merged(shares, mixtures, products), products)
+        finer, shares = shares, _shares(finest, mixtures, products)
+        kept, order = linear_sum_assignment(-finer.T @ shares)
+        heads, mixtures, shares = heads[kept], mixtures[order], shares[:, order]
+    return run.remembered.setdefault("levels", found[::-1])
 
 
 def levels(idata: InferenceData) -> dict[int, pd.DataFrame]:
     """Admixture proportions at K = 2, 3 and so on, up to the number of populations.
 
-    These are summaries of one posterior, and not fits at each K. Each level merges two neighbours
-    in the populations' `tree`: those whose merging loses the least variance in allele frequencies.
-    A merged population keeps the name, and so the colour, of its largest part.
+    Each level is a fit at that K: its populations and shares are those that come closest, by least
+    squares, to every individual's own allele frequencies under the whole result. So a population
+    that a level lacks can appear there as a mixture. Each population of a level keeps the name, and
+    so the colour, of the one most like it at the next.
 
     Parameters
     ----------
     idata : InferenceData
-        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+        The result of ``hdp.estimate``, ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
 
     Returns
     -------
     dict of int to pandas.DataFrame
         For each K, a table of individuals by populations. Its ``attrs["members"]`` lists the run's
-        populations that each column holds. A run with one population has no levels.
+        populations that lie mostly in each column. A run with one population has no levels.
 
     References
     ----------
-    Ward JH (1963). Hierarchical grouping to optimize an objective function. Journal of the American
-    Statistical Association 58: 236–244.
+    Cutler A, Breiman L (1994). Archetypal analysis. Technometrics 36: 338–347.
 
     Examples
     --------
@@ -61,22 +115,8 @@ def levels(idata: InferenceData) -> dict[int, pd.DataFrame]:
     >>> hdp.stats.levels(idata)[2].attrs["members"]
     {'pop1': ['pop1'], 'pop2': ['pop2']}
     """
-    run, found = Run.of(idata), {}
-    if len(run.populations) < 2:
-        return {}
-    proportions, squares = run.proportions(), squared_distances(run)
-    sizes, clades = proportions.to_numpy().sum(axis=0) + 1e-9, _clades(fst(run).to_numpy())
-    groups = [frozenset([k]) for k in range(len(sizes))]
-    while True:
-        members = {
-            run.populations[min(group)]: [run.populations[k] for k in sorted(group)]
-            for group in sorted(groups, key=min)
-        }
-        table = pd.DataFrame({name: proportions[of].sum(axis=1) for name, of in members.items()})
-        found[len(groups)] = table.rename_axis(columns="population")
-        found[len(groups)].attrs["members"] = members
-        if len(groups) == 2:
-            return dict(sorted(found.items()))
-        neighbours = (pair for pair in combinations(groups, 2) if pair[0] | pair[1] in clades)
-        a, b = min(neighbours, key=lambda pair: _merge_cost(pair[0], pair[1], sizes, squares))
-        groups = [group for group in groups if group not in (a, b)] + [a | b]
+    run, tables = Run.of(idata), {}
+    for level in fitted_levels(run):
+        table = tables[len(level.members)] = level.of(run.proportions())
+        table.attrs["members"] = level.members
+    return tables

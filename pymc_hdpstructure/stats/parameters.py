@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import arviz as az
 import pandas as pd
 
 from pymc_hdpstructure._storage.groups import InferenceData, groups_of
+from pymc_hdpstructure._storage.run import Run
 
 _BULKY = {"Q", "ancestry", "theta"}
 
@@ -35,7 +35,11 @@ def summary(idata: InferenceData, **options: Any) -> pd.DataFrame:
     >>> {"K", "alpha", "r"} <= set(hdp.stats.summary(idata).index)
     True
     """
+    import arviz as az  # which is slow to load
+
     groups = groups_of(idata)
+    if "estimate" in groups:
+        Run(groups).check_sampled()
     posterior = groups["posterior"]
     aligned = "answers" in posterior.attrs
     if aligned:

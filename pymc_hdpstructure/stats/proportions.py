@@ -1,4 +1,4 @@
-"""How many populations there are, who has how much of each, and since when."""
+"""Who has how much of each population, and since when."""
 
 import json
 
@@ -24,35 +24,6 @@ def _interval(draws: np.ndarray, probability: float) -> dict[str, np.ndarray]:
     tail = (1 - probability) / 2
     lower, upper = np.quantile(draws, [tail, 1 - tail], axis=(0, 1))
     return {"mean": draws.mean(axis=(0, 1), dtype=np.float64), "lower": lower, "upper": upper}
-
-
-def k_posterior(idata: InferenceData) -> pd.DataFrame:
-    """The posterior distribution of the number of clusters, K.
-
-    Tiny clusters come and go under a Dirichlet process, so the count of all is often higher than
-    the number of populations that is reported.
-
-    Parameters
-    ----------
-    idata : InferenceData
-        The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
-
-    Returns
-    -------
-    pandas.DataFrame
-        Probabilities, with a row for each number. Column ``K`` counts all occupied clusters, and
-        ``K95`` and ``K99`` the fewest that cover 95% and 99% of the calls.
-
-    Examples
-    --------
-    >>> idata = hdp.load("results")
-    >>> hdp.stats.k_posterior(idata).sum().round(6).to_dict()
-    {'K': 1.0, 'K95': 1.0, 'K99': 1.0}
-    """
-    posterior = Run.of(idata).posterior
-    draws = pd.DataFrame({name: posterior[name].values.ravel() for name in ("K", "K95", "K99")})
-    numbers = pd.RangeIndex(draws.min().min(), draws.max().max() + 1, name="k")
-    return draws.apply(pd.Series.value_counts, normalize=True).reindex(numbers).fillna(0.0)
 
 
 def populations(idata: InferenceData, *, probability: float = 0.9) -> pd.DataFrame:
@@ -250,6 +221,8 @@ def _dating(run: Run) -> Dating:
         return Dating.NO_ADMIXTURE_MODEL
     if not run.data.linked:
         return Dating.UNLINKED_LOCI
+    if not run.sampled:
+        return Dating.NOT_SAMPLED
     if np.isinf(run.rates).all():
         return Dating.LINKAGE_IGNORED
     if json.loads(run.attrs["sites"])["short_region"]:

@@ -8,7 +8,7 @@ import pandas as pd
 from pymc_hdpstructure._machine import check_fits
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure.stats.components import spread_dosages
+from pymc_hdpstructure.stats.components import spread_counts
 
 _FILLING_ROUNDS = 4
 
@@ -48,16 +48,16 @@ def residual_correlation(idata: InferenceData, individuals: Any = None) -> pd.Da
     rows = run.rows(individuals)
     check_fits(40.0 * len(rows) ** 2, "This table", "Give fewer `individuals`.")
     proportions = run.proportions().iloc[rows]
-    dosages = spread_dosages(run.data, rows)
+    counts = spread_counts(run.data, rows)
+    deviations, copies = counts.read()
     # Regress the genotypes on Q, filling in missing calls with their fitted values.
     left, singular, _ = np.linalg.svd(proportions.to_numpy(), full_matrices=False)
     basis = left[:, singular > 1e-3 * singular[0]].astype(np.float32)
-    expected = np.broadcast_to(dosages.frequencies, dosages.counts.shape)
-    observed = dosages.counts / np.maximum(dosages.called, 1)
-    for _ in range(_FILLING_ROUNDS):
-        expected = basis @ (basis.T @ np.where(dosages.called > 0, observed, expected))
-    residuals = dosages.residuals(expected)
-    covariance = (residuals @ residuals.T).astype(float)
+    observed, expected = deviations / np.maximum(copies, 1e-3), np.zeros_like(deviations)
+    for _ in range(1 if counts.complete else _FILLING_ROUNDS):
+        expected = np.where(copies > 0, observed, expected) @ basis @ basis.T
+    residuals = (deviations - copies * expected) * counts.scale[:, None]
+    covariance = (residuals.T @ residuals).astype(float)
     # Fitting the frequencies makes similar individuals' residuals negatively correlated.
     freedom = np.eye(len(rows)) - basis @ basis.T
     variance = np.diag(covariance) / np.diag(freedom).clip(0.05)

@@ -36,3 +36,10 @@ def site_coordinates(data: Genotypes, sites: np.ndarray) -> dict[str, Any]:
 def allele_labels(data: Genotypes, sites: np.ndarray, alleles: np.ndarray) -> list[str]:
     """The name of one allele at each site; empty at a site without calls."""
     return [[*data.allele_names[site], ""][a] for site, a in zip(sites, alleles, strict=True)]
+
+
+def commonest_alleles(calls: np.ndarray) -> np.ndarray:
+    """At each site of (..., site) calls; 0 where there are none."""
+    rows = calls.reshape(-1, calls.shape[-1])
+    counts = [(rows == allele).sum(axis=0) for allele in range(rows.max(initial=0) + 1)]
+    return np.argmax(counts, axis=0)

@@ -59,6 +59,7 @@ async function choose(row) {
   shares.replaceChildren();
   drawProportions(shares, data.answers[0], row);
   document.dispatchEvent(new Event("chosen"));
+  if (!data.painting) return;
   const bytes = await (paintedBytes ??= unpack(data.painting.bytes));
   if (chosen === row) drawChromosomes(row, bytes);
 }

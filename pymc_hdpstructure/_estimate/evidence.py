@@ -1,0 +1,32 @@
+"""The evidence for the number of populations: a row for each K, whichever test made it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Row(NamedTuple):
+    """Of evidence.tsv: what speaks for K populations, and not one fewer."""
+
+    K: int
+    supported: bool
+    score: float
+    error: float
+    needed: float
+    test: str
+
+
+def first_row(test: str) -> Row:
+    return Row(1, True, np.nan, np.nan, np.nan, test)
+
+
+def n_supported(rows: list[Row]) -> int:
+    return max(row.K for row in rows if row.supported)
+
+
+def tested(scores: np.ndarray, errors: np.ndarray, needed: np.ndarray, test: str) -> list[Row]:
+    """From K = 2 on. Each population counts only if those before it do."""
+    supported = np.logical_and.accumulate(scores >= needed)
+    columns = (part.tolist() for part in (supported, scores, errors, needed))
+    rows = [Row(k, *cells, test) for k, cells in enumerate(zip(*columns, strict=True), 2)]
+    return [first_row(test), *rows]

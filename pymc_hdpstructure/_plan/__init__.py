@@ -1,0 +1,1 @@
+"""The plan: which loci and individuals are modelled, and where the chains start."""

@@ -1,0 +1,100 @@
+"""The loci on which the posterior of Q and r is sampled."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymc_hdpstructure._estimate.shares import Fit
+from pymc_hdpstructure._findings.sites import SiteChoice
+from pymc_hdpstructure._kernels.pruning import (
+    Reduced,
+    chromosome_lengths,
+    ld_pruned,
+    only,
+    windowed,
+)
+from pymc_hdpstructure._survey.survey import Survey, is_one_gene, unlinked
+from pymc_hdpstructure._thresholds import (
+    CLOSE_POPULATIONS,
+    EXCHANGES_IN_WINDOW,
+    FEW_CLUSTERS,
+    HAPLOTYPES_IN_CLASS,
+    MAX_LD_RANGE,
+    MODELLED_CLASSES,
+    MODELLED_WINDOW,
+    MOST_SITES,
+)
+from pymc_hdpstructure.genotypes import ABSENT, Genotypes, with_changes
+
+
+def every_site(data: Genotypes) -> tuple[Reduced, SiteChoice]:
+    length = float(data.distances.sum()) if is_one_gene(data) else None
+    choice = SiteChoice(data.n_loci, data.n_loci, short_region_length=length)
+    return only(data, np.arange(data.n_loci)), choice
+
+
+def _usable(survey: Survey, prune: bool) -> tuple[np.ndarray, SiteChoice]:
+    """(site): whether it may be modelled. A few invariant ones do no harm, and stay.
+
+    Only where everyone is diploid can two unphased copies be drawn together, which mixes faster.
+    """
+    data = survey.data
+    varies, diploid = np.zeros(data.n_loci, bool), data.alleles.min(axis=(0, 1)) > ABSENT
+    varies[survey.counts.locus] = True
+    varies |= not prune or not 0 < varies.mean() < MOST_SITES
+    paired = prune and data.linked and data.ploidy == 2 and not data.phased
+    diploid |= not (paired and diploid.mean() >= MOST_SITES)
+    left_out = {"n_haploid": ~diploid, "n_invariant": ~varies, "n_excluded": survey.excluded}
+    choice = SiteChoice(data.n_loci, 0, **{name: int(of.sum()) for name, of in left_out.items()})  # type: ignore[arg-type]
+    return varies & diploid & ~survey.excluded, choice
+
+
+def _shows_no_tracts(survey: Survey, fit: Fit) -> bool:
+    """Between close populations, or in a few short clusters of sites, linkage would only fit LD."""
+    lengths, distances = chromosome_lengths(survey.data), fit.distances
+    closest = distances[np.triu_indices(len(distances), 1)].min(initial=np.inf)
+    in_clusters = lengths.max() < MAX_LD_RANGE and len(lengths) < FEW_CLUSTERS
+    return bool(in_clusters or closest / 2 < CLOSE_POPULATIONS)
+
+
+def select_sites(
+    survey: Survey, fit: Fit, prune: bool, exchange_rate: float
+) -> tuple[Reduced, SiteChoice]:
+    """The loci to model, and the reasons for that choice.
+
+    If copies change places at an `exchange_rate`, the loci are modelled as unphased.
+    """
+    data, ld_range = survey.data, survey.ld_range * prune
+    if is_one_gene(data):
+        return every_site(data)
+    usable, choice = _usable(survey, prune)
+    if ld_range and _shows_no_tracts(survey, fit):
+        counts = survey.counts.of_alleles(usable[survey.counts.locus])
+        kept = np.unique(counts.thinned(int(counts.information.sum()) + 1).locus)
+        choice = replace(choice, n_modelled=len(kept), ld_range=ld_range, uncorrelated=True)
+        return only(unlinked(data), kept), choice
+    chosen = reduced = only(data, np.flatnonzero(usable))
+    if ld_range and data.phased:
+        width = min(MODELLED_WINDOW, EXCHANGES_IN_WINDOW / max(exchange_rate, 1))
+        gap = min(ld_range, MAX_LD_RANGE - width / 2)  # between their middles it is wider
+        n_classes = data.n_individuals * data.ploidy // HAPLOTYPES_IN_CLASS
+        reduced = windowed(data, width, gap, int(np.clip(n_classes, *MODELLED_CLASSES)))
+        reduced = _outside(reduced, survey.excluded)
+        choice = replace(choice, n_windows=reduced.genotypes.n_loci, window=width)
+    elif ld_range:
+        shares = fit.shares - fit.shares.mean(axis=0)
+        axes = np.linalg.svd(shares, full_matrices=False)[0][:, :-1]
+        reduced = ld_pruned(chosen.genotypes, ld_range, axes.astype(np.float32))
+        reduced = reduced._replace(centres=chosen.centres[reduced.centres])
+    if exchange_rate:
+        reduced = reduced._replace(genotypes=with_changes(reduced.genotypes, phased=False))
+    choice = replace(choice, n_modelled=reduced.n_sites, ld_range=ld_range)
+    return reduced, replace(choice, dephased=exchange_rate > 0)
+
+
+def _outside(windows: Reduced, excluded: np.ndarray) -> Reduced:
+    assert windows.windows is not None
+    kept = np.flatnonzero([not excluded[first:stop].any() for first, stop in windows.windows])
+    bounds = windows.windows[kept]
+    genotypes = only(windows.genotypes, kept).genotypes
+    return Reduced(genotypes, windows.centres[kept], int(np.diff(bounds).sum()), bounds)

@@ -1,1 +1,0 @@
-"""From genotypes to a plan: which loci and individuals the model sees."""

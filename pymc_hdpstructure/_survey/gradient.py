@@ -1,0 +1,37 @@
+"""Whether the individuals lie along a continuum instead of in clusters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_hdpstructure._survey.sketch import Ancestries
+from pymc_hdpstructure._thresholds import MAX_GAP, MIN_CONTINUUM, MIN_MIDDLE, WAVE, WAVE_STRENGTH
+
+
+class Continuum(NamedTuple):
+    filled: bool = False  # individuals fill the first component from end to end
+    wave: bool = False  # a later one is a function of it, as under isolation by distance
+
+
+def find_continuum(ancestries: Ancestries, unrelated: np.ndarray) -> Continuum:
+    """Waves in the components of spatial data are described by Novembre and Stephens (2008)."""
+    scores = ancestries.scores[unrelated, : ancestries.n_clear].astype(np.float64)
+    if not ancestries.n_clear or len(scores) < MIN_CONTINUUM:
+        return Continuum()
+    low, high = np.quantile(scores[:, 0], [0.02, 0.98])
+    along = np.clip((scores[:, 0] - low) / (high - low), 0, 1)
+    middle = np.mean(abs(along - 0.5) < 0.25)
+    filled = np.diff(np.sort(along)).max() < MAX_GAP and middle > MIN_MIDDLE
+    # On a plane, the second component is the other direction and the third is the wave.
+    signal = ancestries.values - ancestries.values[ancestries.n_clear]
+    weaker = [n for n in range(1, min(scores.shape[1], 3)) if signal[n] < WAVE_STRENGTH * signal[0]]
+    explained = [_explained(scores[:, :n], scores[:, n]) for n in weaker]
+    return Continuum(bool(filled), max(explained, default=0) > WAVE)
+
+
+def _explained(earlier: np.ndarray, later: np.ndarray) -> float:
+    """The share of the `later` component's variance that a quadratic in the `earlier` explains."""
+    terms = np.column_stack([np.ones(len(later)), earlier])
+    products = (terms[:, :, None] * terms[:, None]).reshape(len(terms), -1)
+    fit = products @ np.linalg.lstsq(products, later)[0]
+    return float(1 - np.var(later - fit) / np.var(later))

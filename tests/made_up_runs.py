@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from pymc_hdpstructure._model.simulation import Simulated, draw_from_model, drifted
-from pymc_hdpstructure._preprocess.sites import select_sites
+from pymc_hdpstructure._plan.sites import every_site
 from pymc_hdpstructure._storage.cohort import cohort_group
 from pymc_hdpstructure._storage.groups import join_groups
 from pymc_hdpstructure._storage.schema import FORMAT_VERSION, SITE_CHOICE
+from pymc_hdpstructure._storage.tables import table_groups
 
 N_DRAWS, R = 10, 5.0
 
@@ -65,7 +66,7 @@ def result_of(data, proportions, theta, populations=None, **attributes):
         "warnings": [],
         "findings": {},
         "mislabelled": {},
-        "sites": SITE_CHOICE.dump(select_sites(data, prune=False)[1]),
+        "sites": SITE_CHOICE.dump(every_site(data)[1]),
         "settings": {"input": "cohort.vcf", "model": "linkage", "prune": True, "seed": 77},
         "versions": {"pymc-hdpstructure": "0.1.0", "pymc": "5.28.5"},
     }
@@ -74,6 +75,7 @@ def result_of(data, proportions, theta, populations=None, **attributes):
         "converged": 1,
         "message": "The 2 chains agree.",
         "admixture": 1,
+        "k_from": "sampled",
     }
     plain |= {"n_populations": k, "tuning_steps": 300, "thin": 2, "painting_seed": 1}
     given = plain | as_json | attributes
@@ -81,6 +83,10 @@ def result_of(data, proportions, theta, populations=None, **attributes):
     rates = {"jump_rate": (at, R + np.linspace(-1, 1, 2 * N_DRAWS).reshape(draws))}
     alphas = {"mean_alpha": (at, np.full(draws, 0.5))}
     of_loci = {"n_alleles": ("locus", data.n_alleles)}
+    evidence = [(1, True, np.nan, np.nan, np.nan, "replication")]
+    evidence += [
+        (j, j <= k, 0.9 if j <= k else 0.1, 0.02, 0.5, "replication") for j in range(2, k + 3)
+    ]
     return join_groups(
         posterior=xr.Dataset(variables, coordinates | names, attrs),
         sample_stats=xr.Dataset(
@@ -89,6 +95,7 @@ def result_of(data, proportions, theta, populations=None, **attributes):
         observed_data=xr.Dataset({"x": (("individual", "copy", "locus"), data.alleles)}, names),
         constant_data=xr.Dataset(of_loci),
         cohort=cohort_group(data, with_calls=False),
+        **table_groups({"evidence": evidence}),
     )
 
 

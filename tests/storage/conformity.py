@@ -7,6 +7,8 @@ import pandas as pd
 from pymc_hdpstructure._storage import schema
 from pymc_hdpstructure._storage.netcdf import read_groups
 
+ADDED_IN = {2: ("findings", "levels", "mutation"), 3: ("k_from", "evidence")}
+
 
 def summary_in(folder):
     return json.loads((folder / schema.SUMMARY_FILE).read_text(encoding="utf-8"))
@@ -21,12 +23,14 @@ def assert_tables_conform(folder, *expected):
 
 def assert_run_conforms(folder, *more_tables):
     groups, summary = read_groups(folder), summary_in(folder)
-    assert set(schema.GROUPS) - {"panel", "fine_loci", "relatives", "regions"} <= set(groups)
+    assert set(schema.GROUPS) - {"estimate", "panel", "fine_loci", *schema.LISTED} <= set(groups)
     assert schema.departures(groups) == []
     assert groups["posterior"].attrs["format_version"] == schema.FORMAT_VERSION
-    added_later = ("findings", "levels", "mutation") if summary["format_version"] == 1 else ()
-    assert (*summary, *added_later) == schema.SUMMARY_KEYS
+    version = summary["format_version"]
+    lacking = {key for later, keys in ADDED_IN.items() if later > version for key in keys}
+    assert [*summary] == [key for key in schema.SUMMARY_KEYS if key not in lacking]
     assert {tuple(row) for row in summary["diagnostics"]} == {tuple(schema.DIAGNOSTIC.values())}
+    more_tables += ("intervals",) * (version >= 3) + ("evidence",) * ("evidence" in groups)
     more_tables += ("rephased_tracts",) * ("panel" in groups)
     assert_tables_conform(folder, "admixture", "tracts", "frequencies", *more_tables)
 

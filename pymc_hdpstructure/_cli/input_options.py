@@ -7,6 +7,7 @@ from pymc_hdpstructure.io.cohort.hints import FORMATS
 
 _PASSED_ON = (
     *("samples", "keep", "drop", "regions", "drop_regions", "min_maf", "max_missing"),
+    "keep_failed",
     *("format", "ploidy", "phased", "likelihoods", "missing", "encoding", "rows", "label_columns"),
 )
 
@@ -46,6 +47,7 @@ def add_input_options(command: argparse.ArgumentParser, site_filters: bool = Tru
     regions = "such as 1-22 or X,chr6:25000000-35000000, or a file of them"
     add("--regions", action="append", help=f"use only these: {regions}")
     add("--drop-regions", action="append", metavar="REGIONS", help="set these aside")
+    add("--keep-failed", action="store_const", const=True, help="keep sites that failed FILTER")
     if site_filters:
         add(
             "--min-maf",

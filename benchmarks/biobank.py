@@ -58,9 +58,9 @@ def _on_dask(folder: Path, n_workers: int, n_painted: int) -> float:
     return seconds
 
 
-def report(quick: bool) -> None:
+def report(smoke: bool) -> None:
     n, n_loci, n_fitted, n_painted = (
-        (2_000, 1_000, 200, 512) if quick else (50_000, 10_000, 1_000, 6_400)
+        (2_000, 1_000, 200, 512) if smoke else (50_000, 10_000, 1_000, 6_400)
     )
     with scratch_folder() as folder:
         truth = _write_cohort(folder / "cohort.bed", n, n_loci)

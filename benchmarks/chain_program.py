@@ -20,7 +20,7 @@ class Plan:
     tune: int
     sweeps: int  # timed on each number of cores
     cores: tuple[int, ...] = (1,)
-    cores_of_search: int = 2  # and of tuning, which otherwise only keep the reader waiting
+    cores_of_tuning: int = 2  # which otherwise only keeps the reader waiting
     papers_model: bool = False
     slots: int | None = None
 
@@ -61,6 +61,6 @@ def _run(data: hdp.Genotypes, plan: Plan) -> Chain:
         job, result = folder / "job.pickle", folder / "result.npz"
         job.write_bytes(pickle.dumps((data, plan)))
         command = [sys.executable, Path(__file__).with_name("timed_chain.py"), job, result]
-        cost = measure(command, max(plan.cores_of_search, *plan.cores)).cost
+        cost = measure(command, max(plan.cores_of_tuning, *plan.cores)).cost
         with np.load(result) as arrays:
             return Chain(plan, cost.peak_bytes, **arrays)

@@ -28,16 +28,14 @@ def tiny_cohort(phased: bool) -> Simulated:
     return linkage_cohort(*TINY_SIZE, phased)
 
 
-def linkage_chromosomes(n_individuals: int, n_loci: int) -> Iterator[hdp.Genotypes]:
+def linkage_chromosomes(n_individuals: int, n_loci: int) -> Iterator[Simulated]:
     """A phased cohort, one chromosome at a time, so that it is never in memory whole."""
     rng = np.random.default_rng(1)
     proportions = _shares(rng, n_individuals)
     for chromosome, loci in enumerate(np.array_split(np.arange(n_loci), _N_CHROMOSOMES), 1):
         frequencies = _frequencies(rng, len(loci))
-        part = draw_from_model(
-            rng, proportions, frequencies, n_chromosomes=1, r=GENERATIONS
-        ).genotypes
-        part.chromosomes = np.full(len(loci), str(chromosome))
+        part = draw_from_model(rng, proportions, frequencies, n_chromosomes=1, r=GENERATIONS)
+        part.genotypes.chromosomes = np.full(len(loci), str(chromosome))
         yield part
 
 
@@ -50,6 +48,12 @@ def take_loci(data: hdp.Genotypes, kept: np.ndarray) -> hdp.Genotypes:
         chromosomes=data.chromosomes[kept],
         positions=data.positions[kept],
     )
+
+
+def varying_snps(data: hdp.Genotypes) -> hdp.Genotypes:
+    """The sites that vary and are diploid in everyone, since the peers take no others."""
+    varying = (data.alleles == 0).any(axis=(0, 1)) & (data.alleles == 1).any(axis=(0, 1))
+    return take_loci(data, varying & np.all(data.alleles >= -1, axis=(0, 1)))
 
 
 def describe(data: hdp.Genotypes) -> str:

@@ -14,8 +14,6 @@ from importlib.metadata import version
 from pathlib import Path
 
 import biobank
-import checkpoints
-import large
 import many_populations
 import mixing
 import painting
@@ -24,26 +22,25 @@ import reading
 import real_file
 import scaling
 import sweep
+import tenfold
 from processes import ProgramFailed
 
 import pymc_hdpstructure as hdp
 
 SECTIONS: dict[str, Callable[[argparse.Namespace], None]] = {
-    "sweep": lambda given: sweep.report(given.quick),
-    "file": lambda given: real_file.report(given.file, given.map, given.quick),
-    "reading": lambda given: reading.report(given.quick),
-    "mixing": lambda given: mixing.report(given.quick),
-    "scaling": lambda given: scaling.report(given.plot, given.quick),
-    "peers": lambda given: peers.report(given.quick),
-    "breeds": lambda given: many_populations.report_breeds(given.quick),
-    "unsampled-source": lambda given: many_populations.report_unsampled_source(given.quick),
-    "painting": lambda given: painting.report(given.quick, scaled=False),
-    "painting-scaling": lambda given: painting.report(given.quick, scaled=True),
-    "large": lambda given: large.report(given.large_phased, given.large_options, given.quick),
-    "checkpoints": lambda given: checkpoints.report(given.quick),
-    "biobank": lambda given: biobank.report(given.quick),
+    "sweep": lambda given: sweep.report(given.smoke),
+    "file": lambda given: real_file.report(given.file, given.map, given.smoke),
+    "reading": lambda given: reading.report(given.smoke),
+    "mixing": lambda given: mixing.report(given.smoke),
+    "scaling": lambda given: scaling.report(given.plot, given.smoke),
+    "peers": lambda given: peers.report(given.smoke),
+    "breeds": lambda given: many_populations.report_breeds(given.smoke),
+    "unsampled-source": lambda given: many_populations.report_unsampled_source(given.smoke),
+    "painting": lambda given: painting.report(given.smoke, scaled=False),
+    "painting-scaling": lambda given: painting.report(given.smoke, scaled=True),
+    "tenfold": lambda given: tenfold.report(given.smoke),
+    "biobank": lambda given: biobank.report(given.smoke),
 }
-_LONGEST = "large", "biobank"
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -52,24 +49,15 @@ def parse_arguments() -> argparse.Namespace:
         "sections",
         nargs="*",
         metavar="SECTION",
-        help=f"any of {', '.join(SECTIONS)} (default: not large, biobank or file)",
+        help=f"any of {', '.join(SECTIONS)} (default: not biobank or file)",
     )
     parser.add_argument("--file", type=Path, metavar="GENOTYPES", help="input of the file section")
     parser.add_argument("--map", type=Path, metavar="FILE", help="its PLINK genetic map")
-    parser.add_argument("--quick", action="store_true", help="tiny sizes, as a smoke test")
+    parser.add_argument("--smoke", action="store_true", help="tiny sizes, as a smoke test")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="write the scaling plot here")
-    parser.add_argument(
-        "--large-phased", action="store_true", help="write the large cohort as a phased VCF"
-    )
-    parser.add_argument(
-        "--large-options",
-        default="--tune 20 --thin 1",
-        metavar="TEXT",
-        help="for `hdpstructure run` on the large cohort (default: '%(default)s')",
-    )
     given = parser.parse_args()
     if not given.sections:
-        given.sections = [s for s in SECTIONS if s not in _LONGEST and (s != "file" or given.file)]
+        given.sections = [s for s in SECTIONS if s != "biobank" and (s != "file" or given.file)]
     if unknown := [name for name in given.sections if name not in SECTIONS]:
         parser.error(f"there is no section {unknown[0]}; choose from {', '.join(SECTIONS)}")
     if ("file" in given.sections) != bool(given.file) or (given.map and not given.file):
@@ -93,7 +81,7 @@ def describe_machine() -> str:
 def main() -> int:
     given = parse_arguments()
     print(describe_machine(), end="\n\n", flush=True)
-    if given.quick:
+    if given.smoke:
         print("These are smoke-test sizes: the figures mean nothing.", end="\n\n", flush=True)
     failed = False
     for name in given.sections:

@@ -12,7 +12,7 @@ from processes import measure, scratch_folder
 
 import pymc_hdpstructure as hdp
 
-SHORT = ("--tune", 20, "--draws", 20, "--thin", 1)
+QUICK, SHORT = ("--quick",), ("--tune", 20, "--draws", 20, "--thin", 1)
 
 
 def analyse(

@@ -38,12 +38,12 @@ class _Mixing:
         return float(np.median(sizes)), _ess(self.r)
 
 
-def report(quick: bool) -> None:
-    size, burn_in, block_sweeps = (TINY_SIZE, 20, 5) if quick else ((100, 2_000), 300, 60)
+def report(smoke: bool) -> None:
+    size, burn_in, block_sweeps = (TINY_SIZE, 20, 5) if smoke else ((100, 2_000), 300, 60)
     cohort = linkage_cohort(*size, phased=True)
     data, truth, n_kept = cohort.genotypes, cohort.proportions(), _N_BLOCKS * block_sweeps
 
-    chain = chain_program.run(data, Plan(burn_in, n_kept, cores_of_search=1))
+    chain = chain_program.run(data, Plan(burn_in, n_kept, cores_of_tuning=1))
     proportions = np.stack([draw[:, matching_columns(draw, truth)] for draw in chain.Q])
     ours = _Mixing(
         chain.seconds.sum(),
@@ -87,7 +87,7 @@ def report(quick: bool) -> None:
 
     rows = [
         row("The model of `hdp.fit`, sampling", ours, False, peer),
-        row("The model of `hdp.fit`, with search and tuning", ours, True, peer),
+        row("The model of `hdp.fit`, with its start and tuning", ours, True, peer),
     ]
     if peer:
         rows.insert(0, row("STRUCTURE, sampling", peer, False, None))

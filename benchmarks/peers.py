@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 
-import fastmixture_program
 import hdpstructure_program
-import numpy as np
+import likelihood_programs
 import structure_program
 from accuracy import local_accuracy, share_rmse
 from analysis import SCANNED_K, Analysis
-from cohorts import N_POPULATIONS, TINY_SIZE, describe, linkage_cohort, take_loci, tiny_cohort
+from cohorts import N_POPULATIONS, TINY_SIZE, describe, linkage_cohort, tiny_cohort, varying_snps
 from genotype_files import write_bed
 from processes import scratch_folder
 from structure_program import USUAL_SWEEPS
@@ -18,31 +17,29 @@ import pymc_hdpstructure as hdp
 from pymc_hdpstructure._model.simulation import Simulated
 
 OURS = "`hdpstructure run`, K unknown"
+OURS_QUICK = "The same with `--quick`"
 
 
-def report(quick: bool) -> None:
-    cohort = linkage_cohort(*(TINY_SIZE if quick else (200, 5_000)), phased=False)
+def report(smoke: bool) -> None:
+    cohort = linkage_cohort(*(TINY_SIZE if smoke else (200, 5_000)), phased=False)
     data, method = cohort.genotypes, ""
-    varying = np.ptp(data.alleles, axis=(0, 1)) > 0  # fastmixture refuses the others
     with scratch_folder() as folder:
         tiny = write_bed(folder / "tiny.bed", [tiny_cohort(phased=False).genotypes])
         hdpstructure_program.warm_up(tiny)
-        bed = write_bed(folder / "cohort.bed", [take_loci(data, varying)])
-        analyses = {OURS: hdpstructure_program.analyse(bed, hdpstructure_program.SHORT * quick)}
-        if fastmixture_program.available():
-            scan = f"{span(fastmixture_program.SCAN)} with `--cv {fastmixture_program.N_FOLDS}`"
-            analyses["fastmixture, true K"] = fastmixture_program.analyse(bed, N_POPULATIONS)
-            analyses[f"fastmixture, {scan}"] = fastmixture_program.scan(bed)
+        bed = write_bed(folder / "cohort.bed", [varying_snps(data)])
+        analyses = {OURS: hdpstructure_program.analyse(bed, hdpstructure_program.SHORT * smoke)}
+        analyses[OURS_QUICK] = hdpstructure_program.analyse(bed, hdpstructure_program.QUICK)
+        analyses |= likelihood_programs.one_fit(bed, N_POPULATIONS) | likelihood_programs.scan(bed)
         if structure_program.available():
-            of_structure, method = _structure(hdp.read(bed), quick)
+            of_structure, method = _structure(hdp.read(bed), smoke)
             analyses |= of_structure
     caption = f"{describe(data)} from {N_POPULATIONS} populations, unphased. {method}"
     print_analyses("Whole analyses: the linkage model", caption, analyses, cohort)
 
 
-def _structure(data: hdp.Genotypes, quick: bool) -> tuple[dict[str, Analysis], str]:
+def _structure(data: hdp.Genotypes, smoke: bool) -> tuple[dict[str, Analysis], str]:
     n_timed, admixture_burn_in, linkage_burn_in, n_kept = (
-        (2, 50, 5, 10) if quick else (3, 400, 20, 80)
+        (2, 50, 5, 10) if smoke else (3, 400, 20, 80)
     )
     sweeps = {k: structure_program.sweep_cost(data, k, n_timed) for k in SCANNED_K}
     runs = {k: replace(cost, seconds=USUAL_SWEEPS * cost.seconds) for k, cost in sweeps.items()}

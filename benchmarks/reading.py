@@ -26,8 +26,8 @@ print(time.process_time() - started, 1024 * int(peak))
 """
 
 
-def report(quick: bool) -> None:
-    shrink = 20 if quick else 1
+def report(smoke: bool) -> None:
+    shrink = 20 if smoke else 1
     with scratch_folder() as folder:
         _report_vcf(folder / "cohort.vcf.gz", 20, 200_000 // shrink)
         rows = []

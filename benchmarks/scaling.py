@@ -26,9 +26,9 @@ class _Point:
     structure: Cost | None
 
 
-def report(plot: Path | None, quick: bool) -> None:
-    n_individuals, n_loci = (20, 400) if quick else (200, 5_000)
-    plan = Plan(tune=10, sweeps=20) if quick else Plan(tune=30, sweeps=120)
+def report(plot: Path | None, smoke: bool) -> None:
+    n_individuals, n_loci = (20, 400) if smoke else (200, 5_000)
+    plan = Plan(tune=10, sweeps=20) if smoke else Plan(tune=30, sweeps=120)
     data = linkage_cohort(n_individuals, n_loci, phased=True).genotypes
     base = _measure(data, plan)
 
@@ -67,7 +67,7 @@ def report(plot: Path | None, quick: bool) -> None:
     )
     if plot:
         _draw(plot, series)
-    _report_longer_run(data, n_draws=20 if quick else 100)
+    _report_longer_run(data, n_draws=20 if smoke else 100)
 
 
 def _measure(data: hdp.Genotypes, plan: Plan, with_peer: bool = True) -> _Point:

@@ -11,13 +11,13 @@ from tables import MB, figure, print_table, ratio, with_ratio
 import pymc_hdpstructure as hdp
 
 
-def report(quick: bool) -> None:
-    size = TINY_SIZE if quick else (500, 10_000)
+def report(smoke: bool) -> None:
+    size = TINY_SIZE if smoke else (500, 10_000)
     phased, unphased = (linkage_cohort(*size, phased).genotypes for phased in (True, False))
     print_table(
         "One sweep",
         f"{describe(phased)} from {N_POPULATIONS} populations. Peak memory is that of the whole "
-        "process, with the search and the trace; in brackets is its multiple of STRUCTURE's.",
+        "process, with the estimate and the trace; in brackets is its multiple of STRUCTURE's.",
         [
             "Sampler",
             "Data",
@@ -28,12 +28,12 @@ def report(quick: bool) -> None:
             "Times faster than one core",
             "Peak MB",
         ],
-        [*_rows(phased, quick), *_rows(unphased, quick)],
+        [*_rows(phased, smoke), *_rows(unphased, smoke)],
     )
 
 
-def _rows(data: hdp.Genotypes, quick: bool) -> Iterator[list[object]]:
-    tune, sweeps, sweeps_of_structure = (10, 20, 3) if quick else (60, 300, 10)
+def _rows(data: hdp.Genotypes, smoke: bool) -> Iterator[list[object]]:
+    tune, sweeps, sweeps_of_structure = (10, 20, 3) if smoke else (60, 300, 10)
     kind = "Phased" if data.phased else "Unphased"
     peer_seconds = peer_bytes = None
     if structure_program.available():

@@ -13,19 +13,18 @@ from processes import confine
 from threadpoolctl import threadpool_limits
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure._pipeline.default_model import default_model
 
 
 def build_model(data: hdp.Genotypes, plan: Plan) -> Any:
     if not plan.papers_model and plan.slots is None:
-        return default_model(data)
+        return hdp.model(data, prune=False, overrule="relatives")
     with pm.Model() as model:
         if plan.papers_model:
             alpha = pm.Gamma("alpha", 1, 1)
             alpha0 = pm.Gamma("alpha0", 5, 1)
             log_r = pm.Uniform("log_r", 0, 5)
             options = {"mu": pm.Beta("mu", 1, 1, shape=data.n_loci), "c": 5.0}
-        else:  # the priors of `default_model`, which does not take a number of slots
+        else:  # the priors of `free_k=True`, which does not take a number of slots
             alpha = pm.Exponential("alpha", scale=2.0)
             alpha0 = pm.Exponential("alpha0", scale=1.0)
             log_r = pm.Uniform("log_r", 0, np.log(500))
@@ -48,17 +47,19 @@ def main(job: Path, result: Path) -> None:
 
     started = time.perf_counter()
     with threadpool_limits(1, user_api="blas"):
+        model = build_model(data, plan)
         posterior = pm.sample(
             len(cores),
             tune=plan.tune,
             chains=1,
             cores=1,
             random_seed=1,
-            model=build_model(data, plan),
+            model=model,
             progressbar=False,
             compute_convergence_checks=False,
             callback=after_sweep,
         )["posterior"]
+    posterior = posterior.sel(individual=data.individuals)  # the model may have its own order
     np.savez(
         result,
         seconds_in_all=ends[-1] - started,

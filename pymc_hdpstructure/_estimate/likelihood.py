@@ -85,6 +85,9 @@ def likelihood_pass(
 ) -> Pass:
     """Frequencies are those of the `members`, shrunk as far as the populations' drift says."""
     q, k = shares.astype(np.float32), shares.shape[1]
+    if not len(counts):  # nothing varies, so nobody can be placed
+        nowhere = Places(np.zeros((len(q), k - 1)), np.ones(len(q)))
+        return Pass(nowhere, np.zeros((0, k)), np.zeros((k, k)), _LEAST_DRIFT * np.eye(k))
     design = np.zeros_like(q)
     design[members] = q[members]
     drift, contrasts = _drift(counts, design), null_space(np.ones((1, k))).astype(np.float32)
@@ -96,7 +99,9 @@ def likelihood_pass(
     )
     score, information, misfit, n_loci, doubt = (sum(part).astype(float) for part in parts[:5])
 
-    information = information.reshape(len(q), k - 1, k - 1) + 1e-3 * np.eye(k - 1)
+    # Rounding in the sums can leave a direction with less than no information.
+    floor = 1e-3 + 1e-5 * information.max(axis=1, initial=0)[:, None, None]
+    information = information.reshape(len(q), k - 1, k - 1) + floor * np.eye(k - 1)
     usual, variances = information[members].mean(axis=0), np.linalg.inv(information)
     points = (shares @ contrasts + (variances @ score[..., None])[..., 0]) @ np.linalg.cholesky(
         usual

@@ -23,10 +23,9 @@ class Dosages(NamedTuple):
     heterozygosity: np.ndarray
 
 
-def _posterior(likelihoods: np.ndarray, p: np.ndarray, outbred: np.ndarray | float) -> np.ndarray:
-    """Of (genotype, site, individual) likelihoods, with `outbred` times the usual heterozygotes."""
-    half = (p * (1 - p))[:, None] * outbred
-    joint = likelihoods * np.stack([1 - p[:, None] - half, 2 * half, p[:, None] - half]).clip(1e-9)
+def _posterior(likelihoods: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Of (genotype, site, individual) likelihoods."""
+    joint = likelihoods * np.stack([(1 - p) ** 2, 2 * p * (1 - p), p**2])[..., None]
     return joint / joint.sum(axis=0)
 
 
@@ -50,7 +49,7 @@ def expected_dosages(
         sure, copies = counts[rows] / np.float32(SHARES_OF_A_COPY), called[rows]
         p = frequency[rows].clip(0.05, 0.95)
         for _ in range(_EM_STEPS):
-            _, one, two = _posterior(likelihoods, p, 1)
+            _, one, two = _posterior(likelihoods, p)
             dosage = np.where(read, one + 2 * two, sure)
             p = (dosage.sum(axis=1) / copies.sum(axis=1, dtype=np.float32)).clip(
                 _RAREST, 1 - _RAREST
@@ -67,10 +66,14 @@ def expected_dosages(
 
 
 def _heterozygosity(likelihoods: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """Each one's, over that expected from `p`, by maximum likelihood: few reads hide it in calls."""
-    outbred = np.ones(likelihoods.shape[2], np.float32)
+    """Each one's, over that expected from `p`, by maximum likelihood: few reads hide it in calls.
+
+    Under `p`, one read of an allele that only its own population has would pass for a heterozygote.
+    """
     read = likelihoods.min(axis=0) < 1
-    expected = 2 * p * (1 - p) @ read + 1e-9
-    for _ in range(2 * _EM_STEPS):
-        outbred = (_posterior(likelihoods, p, outbred)[1] * read).sum(axis=0) / expected
-    return outbred
+    shares = np.full((3, 1, read.shape[1]), 1 / 3, np.float32)  # of its genotypes
+    for _ in range(3 * _EM_STEPS):
+        joint = likelihoods * shares
+        numbers = (joint * (read / joint.sum(axis=0))).sum(axis=1, keepdims=True) + 1e-6
+        shares = numbers / numbers.sum(axis=0)
+    return numbers[1, 0] / (2 * p * (1 - p) @ read + 1e-6)

@@ -22,6 +22,12 @@ def admixed(seed, concentration, n_individuals=64, n_loci=1200, fst=0.2, **optio
     return draw_from_model(rng, proportions, star(rng, len(concentration), n_loci, fst), **options)
 
 
+def with_equal_shares(seed, n_individuals=48):
+    """Two sources, of which everyone has a half. The tracts are many enough to even that out."""
+    rng, shares = np.random.default_rng(seed), np.full((n_individuals, 2), 0.5)
+    return draw_from_model(rng, shares, star(rng, 2, 1200, 0.3), r=10.0)
+
+
 def matching(true_shares, proportions):
     """For each true population its column in `proportions`, and the root mean square error."""
     error = ((true_shares[:, :, None] - proportions[:, None, :]) ** 2).mean(axis=0)

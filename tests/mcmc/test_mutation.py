@@ -8,10 +8,7 @@ import pymc_hdpstructure as hdp
 from pymc_hdpstructure._mcmc import latent_calls, tree_gibbs
 from pymc_hdpstructure._pipeline import geweke as geweke_module
 from pymc_hdpstructure._pipeline import warm_start
-from pymc_hdpstructure._pipeline.default_model import shows_mutation
-from pymc_hdpstructure._pipeline.start import SearchingSampler
-from pymc_hdpstructure._search.trials import Trial
-from pymc_hdpstructure._storage.schema import Start
+from pymc_hdpstructure._pipeline.default_model import _shows_mutation as shows_mutation
 
 CALLS = np.array([[[0, 1, 2], [0, 0, 2]], [[1, 1, 0], [0, 1, 2]], [[0, 1, 1], [0, 1, 2]]])
 ROOT = np.array([0.8, 0.2, 0.4, 0.6, 0.1, 0.3, 0.6])
@@ -91,7 +88,7 @@ def test_only_unlinked_diploids_with_many_alleles_show_it():
     assert not shows_mutation(hdp.Genotypes(np.arange(800).reshape(2, 2, 200) % 2, [np.inf] * 199))
 
 
-def test_the_search_hands_over_no_mutated_alleles_as_inherited(monkeypatch):
+def test_the_start_hands_over_no_mutated_alleles_as_inherited(monkeypatch):
     """Populations that had them would fit the root better than their clades, and leave those."""
     monkeypatch.setattr(warm_start, "_CATCH_UP_ROUNDS", 1)
     rng, n_loci = np.random.default_rng(1), 100
@@ -109,9 +106,8 @@ def test_the_search_hands_over_no_mutated_alleles_as_inherited(monkeypatch):
     prior = hdp.SharedDrift(clades=3, mutation=True)
     with pm.Model() as model:
         hdp.HDPStructure("x", alpha=0.1, alpha0=1.0, frequencies=prior, observed=data)
-    sampler = SearchingSampler(model, [rng], None, None, None, {})
-    [state], trial = sampler.starts, Trial(Start.FROM_COMPONENTS, number=6)
-    point = sampler.start_from(state, sampler.make_trial(1, trial)).point
+    sampler = warm_start.StartingSampler(model, [rng], None, None, None, {})
+    point = sampler.warm_start.step(sampler.starts[0].point)[0]
     counts = sampler.structure.statistics(point)
     parents = tree_gibbs.read_tree(sampler.structure, point).parent[counts.occupied]
     assert sorted(parents) == [1, 1, 2, 2, 3, 3]

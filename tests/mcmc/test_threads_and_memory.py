@@ -6,18 +6,13 @@ from copy import deepcopy
 import numpy as np
 import pymc as pm
 import pytest
-from cohorts import admixed, star, unadmixed
+from cohorts import admixed
 from sweeps import assigned_step, run
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._kernels import threads
-from pymc_hdpstructure._kernels.dosages import Dosages
-from pymc_hdpstructure._kernels.hmm import block_populations, usable_q
-from pymc_hdpstructure._kernels.layout import NO_COPY, Layout
 from pymc_hdpstructure._kernels.sparse_zeros import sparse_zeros
-from pymc_hdpstructure._model.simulation import draw_from_model
 from pymc_hdpstructure._model.structure import Structure
-from pymc_hdpstructure._preprocess.block_order import similar_together
 
 
 @pytest.mark.parametrize(
@@ -59,13 +54,3 @@ def test_large_sparse_zeros_can_be_written():
     values = sparse_zeros((48, 100_000), np.float64)
     values[3] = 1
     assert values.sum() == 100_000
-
-
-def test_a_shuffled_cohort_is_ordered_so_that_blocks_have_few_populations():
-    rng = np.random.default_rng(1)
-    proportions = rng.permutation(unadmixed([40] * 6))
-    data = draw_from_model(rng, proportions, star(rng, 6, 1000, 0.1)).genotypes
-    layout = Layout.of(data)
-    order = similar_together(Dosages.of(layout, layout.pack(data.alleles, NO_COPY)))
-    assert sorted(order) == list(range(240))
-    assert max(len(block_populations(block)[0]) for block in usable_q(proportions[order])) == 2

@@ -10,16 +10,13 @@ import pymc_hdpstructure as hdp
 from pymc_hdpstructure import _machine
 from pymc_hdpstructure._mcmc import chains
 from pymc_hdpstructure._model.simulation import draw_from_model
-from pymc_hdpstructure._search import large
 
 SHORT = {"progressbar": False, "random_seed": 1, "draws": 10, "tune": 10, "thin": 1}
 
 
 @pytest.mark.parametrize("phased", [True, False])
 @pytest.mark.ci
-def test_a_search_on_some_loci_carries_over_to_all(phased, monkeypatch, caplog):
-    monkeypatch.setattr(large, "MAX_SEARCHED_CALLS", 1)
-    monkeypatch.setattr(large, "MIN_SEARCHED_LOCI", 600)
+def test_chains_on_threads_find_the_truth_and_the_memory_is_forecast(phased, monkeypatch, caplog):
     monkeypatch.setattr(chains, "_MAX_CALLS_FOR_PROCESSES", 1)
     cohort = admixed(1, [1, 0.7, 0.5], n_loci=2400, phased=phased)
     monkeypatch.setattr(logging.getLogger("pymc_hdpstructure"), "propagate", True)

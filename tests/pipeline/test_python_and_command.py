@@ -8,8 +8,8 @@ import pytest
 from command_runs import FILES, SHORT, TABLES, command, files_in, two_way_cohort, write_vcf
 
 import pymc_hdpstructure as hdp
-from pymc_hdpstructure._preprocess.kinship import find_relatives
-from pymc_hdpstructure._preprocess.sites import select_sites
+from pymc_hdpstructure._plan.sites import select_sites
+from pymc_hdpstructure._survey.kinship import find_relatives
 
 COHORT = two_way_cohort(32, 120)
 NAMES = COHORT.genotypes.individuals

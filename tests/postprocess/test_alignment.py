@@ -5,11 +5,6 @@ import pytest
 from cohorts import unadmixed
 
 from pymc_hdpstructure._postprocess.alignment import align
-from pymc_hdpstructure._postprocess.common_level import (
-    _support,
-    at_common_level,
-    at_converged_level,
-)
 from pymc_hdpstructure._postprocess.convergence import assess_convergence
 from pymc_hdpstructure._storage.draws import Draw
 
@@ -165,71 +160,3 @@ def test_r_is_not_waited_for_if_every_chain_finds_tracts_too_short_to_date(least
     ]
     convergence = assess_convergence(chains, align(chains, UNRELATED), linked=True)
     assert [check.name for check in convergence.failed] == ["r"] * waits
-
-
-RELATED = np.vstack([THETA[:2], THETA[1] + 0.1 * THETA[2], THETA[0] + 0.1 * THETA[3]])
-
-
-def test_chains_that_divide_more_finely_converge_on_the_level_that_all_share():
-    merged = np.vstack([RELATED[0], RELATED[1:3].mean(axis=0)])
-    chains = [chain(1, always(30, 30), frequencies=merged)]
-    chains += [chain(seed, always(30, 15, 15), frequencies=RELATED) for seed in (2, 3)]
-    coarser, [split] = at_common_level(chains, align(chains, UNRELATED))
-    aligned = align(coarser, UNRELATED)
-    assert [(len(mode.chains), len(mode.populations)) for mode in aligned.modes] == [(3, 2)]
-    assert (np.diff(aligned.ancestry.argmax(axis=3)) != 0).sum(axis=2).max() == 1
-    for of_chain in aligned.theta.mean(axis=1):
-        np.testing.assert_allclose(np.sort(of_chain, axis=0), np.sort(merged, axis=0), atol=0.01)
-    assert split.support == pytest.approx(2 / 3)
-    assert sorted((split.proportions > 0.5).sum(axis=0)) == [15, 15]
-
-
-def test_a_part_that_other_chains_read_as_a_mixture_is_one_at_the_common_level():
-    mixed = unadmixed([30, 30])
-    mixed[48:] = 0.2, 0.8
-    chains = [chain(1, lambda draw: mixed), chain(2, always(30, 18, 12), frequencies=RELATED)]
-    coarser, _ = at_common_level(chains, align(chains, UNRELATED))
-    shares = align(coarser, UNRELATED).ancestry.mean(axis=1)
-    np.testing.assert_allclose(shares[0], shares[1], atol=0.02)
-
-
-def test_chains_that_divide_across_each_other_have_no_common_level():
-    across = np.eye(3)[np.arange(60) % 3]
-    chains = [chain(1, always(20, 20, 20)), chain(2, lambda draw: across, frequencies=THETA[1:])]
-    aligned = align(chains, UNRELATED)
-    assert len(aligned.modes) == 2
-    assert at_common_level(chains, aligned) is None
-
-
-def converged_level(*shares_of_chains):
-    chains = [
-        chain(seed, lambda draw, shares=shares: shares, frequencies=RELATED)
-        for seed, shares in enumerate(shares_of_chains)
-    ]
-    aligned = align(chains, UNRELATED)
-    assert not assess_convergence(chains, aligned, linked=True).converged
-    return at_converged_level(
-        chains, aligned, lambda level: assess_convergence(chains, level, linked=True).converged
-    )
-
-
-def test_a_line_that_chains_draw_differently_is_given_up_for_the_level_above():
-    shifted = unadmixed([30, 18, 12])
-    shifted[30:48] = 0, 0.8, 0.2
-    coarser, [split] = converged_level(unadmixed([30, 18, 12]), shifted)
-    aligned = align(coarser, UNRELATED)
-    assert assess_convergence(coarser, aligned, linked=True).converged
-    assert sorted((aligned.ancestry.mean(axis=(0, 1)) > 0.9).sum(axis=0)) == [30, 30]
-    assert (split.support, (split.proportions > 0.5).sum(axis=0).tolist()) == (1, [18, 12])
-
-
-def test_a_part_that_one_chain_hardly_has_gets_the_support_of_the_other():
-    faint = unadmixed([30, 18, 12])
-    faint[48:] = 0, 0.7, 0.3
-    assert _support(np.stack([unadmixed([30, 18, 12]), faint])[..., 1:]) == 0.5
-
-
-def test_chains_that_differ_on_the_deepest_division_have_no_converged_level():
-    shifted = unadmixed([30, 18, 12])
-    shifted[30:48] = 0.2, 0.8, 0
-    assert converged_level(unadmixed([30, 18, 12]), shifted) is None

@@ -3,15 +3,14 @@
 import operator
 import sys
 import time
-from contextlib import closing
 
 import pytest
 from command_runs import TABLES, command, two_way_cohort, write_vcf
 from distributed import Client
 from real_processes import dask_scheduler, dask_worker, started, wait_until
 
+import pymc_hdpstructure as hdp
 from pymc_hdpstructure._runtime import cluster
-from pymc_hdpstructure._runtime.pool import Task
 from pymc_hdpstructure._runtime.workers import Workers
 
 COHORT = two_way_cohort(150, 300)
@@ -53,7 +52,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_tables_of_one_machine(scheduler
     assert run.returncode == 0, message
     for name in *TABLES, "intervals.tsv", "quality.tsv":
         assert (there / name).read_bytes() == (here / name).read_bytes(), name
-    assert all(n_started(client, name) >= 3 for name in ("make_trial", "paint_block", "paint-"))
+    assert all(n_started(client, name) >= 3 for name in ("advanced", "paint_block", "paint-"))
+
+
+@pytest.mark.ci
+def test_the_survey_runs_on_the_cluster_and_gives_the_estimate_of_one_machine(scheduler):
+    _, address, client = scheduler
+    here = hdp.estimate(COHORT.genotypes, cores=1)
+    with dask_worker(address):
+        there = hdp.estimate(COHORT.genotypes, client=client)
+    assert n_started(client, "") > 1
+    for group in "estimate", "evidence":
+        assert there[group].identical(here[group])
 
 
 def test_what_is_shared_reaches_each_worker_once_and_is_then_dropped(scheduler):
@@ -81,9 +91,11 @@ def test_what_is_shared_reaches_each_worker_once_and_is_then_dropped(scheduler):
 
 def test_waiting_for_a_task_does_not_spin(scheduler):
     _, address, client = scheduler
-    with dask_worker(address), closing(cluster.Cluster(client, 1.0)) as pool:
-        pool.submit(Task(0, "", time.sleep, ()))
-        assert any(pool.finished() for _ in range(200))
+    with dask_worker(address):
+        client.wait_for_workers(1)
+        before = time.thread_time()
+        list(Workers(client=client).map(lambda seconds, _: time.sleep(seconds), 1.0, [0]))
+        assert time.thread_time() - before < 0.2
 
 
 def test_a_cluster_without_workers_does_not_hang_the_run(scheduler, monkeypatch):
@@ -96,8 +108,8 @@ def test_a_cluster_without_workers_does_not_hang_the_run(scheduler, monkeypatch)
 @pytest.mark.ci
 def test_a_scheduler_that_dies_does_not_hang_the_run(scheduler):
     process, _, client = scheduler
-    with closing(cluster.Cluster(client, 1)) as pool:
-        pool.submit(Task(0, "", operator.add, (1,)))
+    with Workers(client=client).opened(1) as submit:
+        result = submit(operator.add, 1)
         process.kill()
-        [done] = wait_until(pool.finished, 120)
-    assert "scheduler was lost" in str(done.error)
+        with pytest.raises(ChildProcessError, match="scheduler was lost"):
+            result()

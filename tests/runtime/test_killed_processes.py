@@ -78,5 +78,5 @@ def test_a_disk_that_fills_while_the_results_are_written(words, unbroken, tmp_pa
         message = process.communicate(timeout=300)[1]
     assert (process.returncode, "no room to write" in message) == (1, True), message
     assert "Traceback" not in message
-    assert files_in(tmp_path) == {"checkpoint"}
+    assert files_in(tmp_path) == {"checkpoint", "provisional", "written.json"}
     assert_it_resumes(words, tmp_path, unbroken)

@@ -34,8 +34,7 @@ POOL = """
 import multiprocessing, os, sys
 from dataclasses import dataclass
 
-from pymc_hdpstructure._runtime.pool import Task
-from pymc_hdpstructure._runtime.processes import Processes
+from pymc_hdpstructure._runtime.processes import on_processes
 
 print("began", flush=True)
 multiprocessing.set_start_method(sys.argv[1])
@@ -48,19 +47,15 @@ def add(shared, own):
     return Answer(shared.value + own.value), multiprocessing.current_process()._start_method
 
 def ask(shared):
-    pool, done = Processes(shared, 1, 1), []
-    pool.submit(Task(0, "", add, (Answer(2),)))
-    while not done:
-        done = pool.finished()
-    pool.close()
-    return done[0]
+    with on_processes(shared, 1, 1) as submit:
+        return submit(add, Answer(2))()
 """
 
 
-def run_script(folder, text, *words):
+def run_script(folder, text, *words, seconds=120):
     (folder / "script.py").write_text(text, encoding="utf-8")
     line = [sys.executable, "script.py", *words]
-    return subprocess.run(line, cwd=folder, capture_output=True, text=True, timeout=900)
+    return subprocess.run(line, cwd=folder, capture_output=True, text=True, timeout=seconds)
 
 
 @pytest.fixture
@@ -72,7 +67,7 @@ def folder(tmp_path):
 
 
 def test_the_readme_as_a_script(folder):
-    done = run_script(folder, BEFORE + EXAMPLE + AFTER)
+    done = run_script(folder, BEFORE + EXAMPLE + AFTER, seconds=900)
     assert done.stdout.splitlines() == ["began", "chains: 2"], done.stderr
 
 
@@ -85,7 +80,7 @@ def test_the_readme_in_a_notebook(folder):
 
 @pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])
 def test_the_chosen_method_is_used_and_the_scripts_classes_travel(method, tmp_path):
-    ending = "answer, method = ask(Answer(1)).value\nprint(answer == Answer(3), method)"
+    ending = "answer, method = ask(Answer(1))\nprint(answer == Answer(3), method)"
     done = run_script(tmp_path, POOL + ending, method)
     assert done.stdout.split() == ["began", "True", method], done.stderr
 
@@ -94,7 +89,7 @@ def test_a_worker_that_dies_before_it_listens_is_an_error(tmp_path):
     # Python cannot start without its library. The state is more than a pipe holds.
     ending = "os.environ['PYTHONHOME'] = os.getcwd()\nask(bytes(10**7))"
     done = run_script(tmp_path, POOL + ending, "spawn")
-    assert "ChildProcessError: A worker could not start" in done.stderr
+    assert "ChildProcessError: A worker's process died" in done.stderr
 
 
 def test_a_worker_that_cannot_load_its_state_is_an_error(tmp_path):
@@ -103,7 +98,7 @@ class Unloadable:
     def __reduce__(self):
         return int, ("no number",)
 
-print(ask(Unloadable()).error)
+ask(Unloadable())
 """
     done = run_script(tmp_path, POOL + ending, "spawn")
-    assert "its process ended with exit code 1" in done.stdout, done.stderr
+    assert "ChildProcessError: A worker's process died" in done.stderr

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from cohorts import star, unadmixed, with_background_ld
 
+import pymc_hdpstructure as hdp
 from pymc_hdpstructure import Genotypes
+from pymc_hdpstructure._findings.departures import Inbred
 from pymc_hdpstructure._model.simulation import draw_from_model
-from pymc_hdpstructure._preprocess.kinship import families, surplus_relatives
-from pymc_hdpstructure._preprocess.plan import make_plan
+from pymc_hdpstructure.genotypes import ABSENT, with_changes
 
 
 @pytest.fixture(params=[1, 2])
@@ -17,8 +18,13 @@ def rng(request):
 
 
 def planned(data, overruled=()):
-    plan = make_plan(data, {}, True, overruled)
+    plan = hdp.prepare(data, overrule=overruled, cores=1).plan
     return plan, {finding.key: finding.value for finding in plan.findings}
+
+
+def degrees_in(plan):
+    row = plan.data.individuals.index
+    return {(row(a), row(b)): degree for a, b, _, degree in plan.tables.get("relatives", [])}
 
 
 @pytest.mark.parametrize("sizes", [(80,), (30, 30), (20, 20, 20, 20), (60, 3, 2)])
@@ -27,7 +33,7 @@ def test_a_clean_cohort_has_no_finding(rng, sizes):
     for data in cohort.genotypes, made.unphased(cohort), made.sequenced(rng, cohort, [1.5, 8]):
         plan, found = planned(data)
         assert found == {}
-        assert not plan.inbreeding and not len(plan.projected)
+        assert not plan.has(Inbred) and not len(plan.projected)
 
 
 @pytest.mark.parametrize("f", [0.15, 0.6, 0.97])
@@ -35,14 +41,14 @@ def test_inbreeding_is_told_from_structure(rng, f):
     cohort = made.clean(rng)
     plan, found = planned(made.unphased(cohort, made.inbred(rng, cohort, f)))
     assert found == {"inbreeding": pytest.approx(f, abs=0.04)}
-    assert plan.inbreeding
+    assert plan.has(Inbred)
 
 
 def test_a_few_inbred_lines_among_outbred_samples_are_enough(rng):
     cohort = made.clean(rng)
     data = made.unphased(cohort, made.inbred(rng, cohort, 0.9 * (np.arange(80) < 3)))
-    assert planned(data)[0].inbreeding
-    assert not planned(data, ["inbreeding"])[0].inbreeding
+    assert planned(data)[0].has(Inbred)
+    assert not planned(data, ["inbreeding"])[0].has(Inbred)
 
 
 @pytest.mark.parametrize("step", [1, 3, 100])
@@ -60,9 +66,9 @@ def test_an_inversion_is_bounded_classed_and_left_out(rng):
     alleles, n_inverted = made.with_inversion(rng, cohort, sites)
     plan, found = planned(made.unphased(cohort, alleles))
     assert list(found) == ["regions"]
-    (region,) = plan.regions
-    assert (region.first, region.stop) == pytest.approx((440, 540), abs=8)
-    assert abs(np.corrcoef(region.classes, n_inverted)[0, 1]) > 0.999
+    assert np.flatnonzero(plan.excluded)[[0, -1]] == pytest.approx((440, 539), abs=8)
+    classes = [row[-1] for row in plan.tables["regions"]]
+    assert abs(np.corrcoef(classes, n_inverted)[0, 1]) > 0.999
     assert np.isin(plan.loci.centres, sites).sum() < 10
 
 
@@ -73,7 +79,7 @@ def test_no_two_of_a_brood_are_fitted(rng):
     assert list(found) == ["relatives"]
     assert np.isin(range(10), plan.fitted).sum() <= 1
     assert np.isin(range(16, 70), plan.fitted).all()
-    degrees = {pair[:2]: pair.degree for pair in plan.relatives}
+    degrees = degrees_in(plan)
     assert {degrees[child, parent] for child in range(10) for parent in (70, 71)} == {"first"}
 
 
@@ -89,16 +95,27 @@ def test_duplicates_and_children_are_found_and_structure_is_not(rng, ploidy):
     frequencies = star(rng, 2, 4000, 0.3)
     cohort = draw_from_model(rng, unadmixed([50, 10]), frequencies, ploidy=ploidy, n_chromosomes=10)
     data = cohort.genotypes
-    assert not planned(data)[0].relatives
+    assert not degrees_in(planned(data)[0])
     data.alleles[1] = data.alleles[0]
     expected = {(0, 1)}
     if ploidy == 2:
         data.alleles[4] = data.alleles[2, 0], data.alleles[3, 1]
         expected |= {(2, 4), (3, 4)}
-    pairs = list(planned(data)[0].relatives)
-    assert {pair[:2] for pair in pairs} == expected
-    assert len(set(families(pairs, 60))) == 60 - len(expected)
-    assert set(surplus_relatives(pairs)) == ({0, 4} if ploidy == 2 else {0})
+    plan = planned(data)[0]
+    assert set(degrees_in(plan)) == expected
+    assert set(plan.projected) == ({0, 4} if ploidy == 2 else {0})
+    assert len(set(planned(data, ["relatives"])[0].family)) == 60 - len(expected)
+
+
+def test_kinship_holds_where_ploidy_differs_between_samples(rng):
+    shares, frequencies = np.tile(np.eye(2), (30, 1)), star(rng, 2, 3000, 0.1)
+    data = draw_from_model(rng, shares, frequencies, ploidy=4, n_chromosomes=15).genotypes
+    alleles = data.alleles.copy()
+    alleles[:30, 2:] = ABSENT
+    assert planned(with_changes(data, alleles=alleles, phased=False))[1] == {}
+    alleles[4, :2], alleles[40] = alleles[[0, 2], 0], alleles[41]
+    found = degrees_in(planned(with_changes(data, alleles=alleles, phased=False))[0])
+    assert found == {(0, 4): "first", (2, 4): "first", (40, 41): "duplicate"}
 
 
 def test_sharing_the_haplotypes_of_one_gene_is_no_departure(rng):
@@ -123,6 +140,22 @@ def test_made_up_positions_mean_unlinked_loci(rng, step):
     assert planned(data, ["placeholder_positions"])[0].data.linked
 
 
+def test_uneven_positions_without_ld_do_not_make_a_genome_one_gene(rng):
+    """As when the loci of a RAD study are all put on chromosome 1."""
+    alleles = rng.permutation(made.clean(rng).genotypes.alleles, axis=2)
+    positions = rng.integers(1, 300, made.N_LOCI).cumsum()
+    where = {"chromosomes": ["1"] * made.N_LOCI, "positions": positions}
+    plan, found = planned(Genotypes(alleles, np.diff(positions) * 1e-8, **where))
+    assert (found, plan.k, plan.sites.short_region) == ({"placeholder_positions": True}, 2, False)
+
+
+def test_uneven_positions_with_ld_are_those_of_one_gene():
+    dense = with_background_ld(1, 1).genotypes
+    where = {"chromosomes": ["1"] * 300, "positions": dense.positions[:300]}
+    plan, found = planned(Genotypes(dense.alleles[..., :300], dense.distances[:299], **where))
+    assert (found, plan.sites.short_region) == ({}, True)
+
+
 def test_even_steps_are_believed_if_the_ld_bears_them_out(rng):
     admixed = made.clean(rng, n_admixed=60, fst=0.3).genotypes.alleles
     dense = with_background_ld(1, 1).genotypes.alleles
@@ -140,16 +173,6 @@ def test_a_sample_with_next_to_no_calls_is_named(rng):
     data = made.unphased(made.clean(rng))
     data.alleles[3], data.alleles[5, :, 20:] = -1, -1
     assert planned(data)[1] == {"few_calls": [data.individuals[3], data.individuals[5]]}
-
-
-def test_sites_in_short_clusters_are_chosen_by_their_correlation():
-    """Spacing would leave one site of each."""
-    dense = with_background_ld(1, 1, phased=False).genotypes
-    cluster = (dense.positions // 200_000)[1:] != (dense.positions // 200_000)[:-1]
-    data = Genotypes(dense.alleles, np.where(cluster, np.inf, dense.distances), phased=False)
-    plan = planned(data)[0]
-    assert 1.3 * cluster.sum() < plan.sites.n_modelled < data.n_loci / 2
-    assert "nearly uncorrelated" in plan.sites.note
 
 
 @pytest.mark.filterwarnings("error")

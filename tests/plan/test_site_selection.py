@@ -1,13 +1,23 @@
+"""The loci and individuals that the posterior sees."""
+
 import numpy as np
 import pandas as pd
 import pytest
-from cohorts import admixed, matching, with_background_ld
+from cohorts import admixed, matching, star, unadmixed, with_background_ld
+
+from pymc_hdpstructure._kernels.hmm import block_populations, usable_q
+from pymc_hdpstructure._model.simulation import draw_from_model
+
+
+def select_sites(data, prune):
+    plan = hdp.prepare(data, prune=prune, cores=1).plan
+    return plan.loci, plan.sites
+
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._kernels import pruning
 from pymc_hdpstructure._kernels.pruning import windowed
 from pymc_hdpstructure._local_ancestry import totals
-from pymc_hdpstructure._preprocess.sites import select_sites
 
 
 def test_admixture_ld_alone_is_no_reason_to_thin():
@@ -33,6 +43,35 @@ def test_a_short_region_is_analysed_whole_and_explained():
     assert chosen.genotypes is gene
     assert "local haplotypes" in account.note
     assert "r is not a date" in account.note
+
+
+def test_sites_in_short_clusters_are_chosen_by_their_correlation():
+    """Spacing would leave one site of each."""
+    dense = with_background_ld(1, 1, phased=False).genotypes
+    cluster = (dense.positions // 200_000)[1:] != (dense.positions // 200_000)[:-1]
+    data = hdp.Genotypes(dense.alleles, np.where(cluster, np.inf, dense.distances), phased=False)
+    account = select_sites(data, prune=True)[1]
+    assert 1.3 * cluster.sum() < account.n_modelled < data.n_loci / 2
+    assert "nearly uncorrelated" in account.note
+
+
+def test_sites_that_do_not_vary_are_left_out_and_counted():
+    varying = admixed(1, [0.3, 0.3], n_loci=300).genotypes.alleles
+    alleles = np.zeros((64, 2, 3000), np.int8)
+    alleles[..., ::10] = varying
+    chosen, account = select_sites(hdp.Genotypes(alleles, np.full(2999, 1e-3)), prune=True)
+    expected = 10 * np.flatnonzero(np.ptp(varying, axis=(0, 1)))
+    assert chosen.centres.tolist() == expected.tolist()
+    assert f"{3000 - len(expected):,} sites that do not vary" in account.note
+
+
+def test_a_shuffled_cohort_is_ordered_so_that_blocks_have_few_populations():
+    rng = np.random.default_rng(1)
+    shares = rng.permutation(unadmixed([40] * 6))
+    data = draw_from_model(rng, shares, star(rng, 6, 1000, 0.1)).genotypes
+    order = hdp.prepare(data, cores=1).plan.fitted
+    assert sorted(order) == list(range(240))
+    assert max(len(block_populations(block)[0]) for block in usable_q(shares[order])) == 2
 
 
 def test_windows_keep_chromosomes_missing_calls_and_absent_copies():

@@ -9,7 +9,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext
+from multiprocessing.queues import Queue
 from types import ModuleType
 from typing import Any
 
@@ -45,7 +46,7 @@ def _become_worker(shared: Any, n_threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent gets it too, and ends us
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    shared = cloudpickle.loads(shared) if isinstance(shared, bytes) else shared
+    shared = cloudpickle.loads(shared.get()) if isinstance(shared, Queue) else shared
     _held.update(shared=shared, n_threads=n_threads)
 
 
@@ -54,20 +55,40 @@ def _call(function: Callable[..., Any], item: Any) -> Any:
         return function(_held["shared"], item)
 
 
+def _call_by_value(task: bytes) -> bytes:
+    return cloudpickle.dumps(_call(*cloudpickle.loads(task)))
+
+
+@contextmanager
+def _sent(shared: Any, context: Any, n_workers: int) -> Iterator[Queue]:
+    """As an argument of a process that dies in starting, a large value would block for ever."""
+    with closing(context.Queue()) as queue:
+        queue.cancel_join_thread()
+        for packed in [cloudpickle.dumps(shared)] * n_workers:
+            queue.put(packed)
+        yield queue
+
+
 @contextmanager
 def on_processes(shared: Any, n_workers: int, n_threads: int) -> Iterator[Callable[..., Any]]:
     """Yields what `Workers.opened` does."""
     end_threads()
     usual = "fork" if platform.system() == "Linux" else "spawn"
     method = multiprocessing.get_start_method(allow_none=True) or usual
-    # What the user's script defines is sent by value, since spawned workers never import it.
-    given = shared if method == "fork" else cloudpickle.dumps(shared), n_threads
-    context = multiprocessing.get_context(method)
-    with ProcessPoolExecutor(n_workers, context, _become_worker, given) as executor:
+    context, forked = multiprocessing.get_context(method), method == "fork"
+    with (
+        nullcontext(shared) if forked else _sent(shared, context, n_workers) as given,
+        ProcessPoolExecutor(n_workers, context, _become_worker, (given, n_threads)) as executor,
+    ):
 
         def submit(function: Callable[..., Any], item: Any) -> Callable[[], Any]:
-            with _main_hidden():
+            if forked:
                 return executor.submit(_call, function, item).result
+            # What the user's script defines goes by value, since these workers never import it.
+            task = cloudpickle.dumps((function, item))
+            with _main_hidden():
+                future = executor.submit(_call_by_value, task)
+            return lambda: cloudpickle.loads(future.result())
 
         try:
             yield submit

@@ -5,19 +5,17 @@ import pandas as pd
 import pytest
 from cohorts import admixed, matching, star, unadmixed, with_background_ld
 
+import pymc_hdpstructure as hdp
+from pymc_hdpstructure._kernels import pruning
 from pymc_hdpstructure._kernels.hmm import block_populations, usable_q
+from pymc_hdpstructure._kernels.pruning import windowed
+from pymc_hdpstructure._local_ancestry import totals
 from pymc_hdpstructure._model.simulation import draw_from_model
 
 
 def select_sites(data, prune):
     plan = hdp.prepare(data, prune=prune, cores=1).plan
     return plan.loci, plan.sites
-
-
-import pymc_hdpstructure as hdp
-from pymc_hdpstructure._kernels import pruning
-from pymc_hdpstructure._kernels.pruning import windowed
-from pymc_hdpstructure._local_ancestry import totals
 
 
 def test_admixture_ld_alone_is_no_reason_to_thin():

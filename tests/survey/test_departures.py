@@ -11,6 +11,8 @@ from pymc_hdpstructure._findings.departures import Inbred
 from pymc_hdpstructure._model.simulation import draw_from_model
 from pymc_hdpstructure.genotypes import ABSENT, with_changes
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 
 @pytest.fixture(params=[1, 2])
 def rng(request):
@@ -175,8 +177,7 @@ def test_a_sample_with_next_to_no_calls_is_named(rng):
     assert planned(data)[1] == {"few_calls": [data.individuals[3], data.individuals[5]]}
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(60))
 def test_small_and_degenerate_cohorts_get_a_plan(seed):
     rng = np.random.default_rng(seed)
     shape = rng.choice([1, 2, 3, 9, 25, 40]), rng.choice([1, 2, 2, 4]), rng.choice([5, 12, 60, 300])

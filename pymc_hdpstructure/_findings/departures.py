@@ -169,7 +169,7 @@ class FewCalls(Finding):
         return (
             f"There are too few calls to place {counted(len(self.samples), 'sample')} "
             f"({some(self.samples)}). Their shares are little more than the cohort's average. "
-            "`--drop`, or `drop=` of hdp.read, leaves them out."
+            "`--drop` leaves them out as the file is read."
         )
 
 

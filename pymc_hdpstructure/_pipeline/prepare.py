@@ -19,6 +19,7 @@ from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._survey.axes import evenly
 from pymc_hdpstructure._survey.survey import Survey, is_one_gene, survey, unlinked
 from pymc_hdpstructure._thresholds import NEEDED_GAIN
+from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes, check_genotypes, take_individuals, with_changes
 from pymc_hdpstructure.io.samples.labels import labels_for
 
@@ -87,15 +88,37 @@ def _with_sources_of_tracts(plan: Plan, answer: Answer) -> Plan:
     return replace(plan, start=start, findings=noticed, tables=plan.tables | {"evidence": tables})
 
 
-def planned(
-    answer: Answer, prune: bool, linkage: bool, shown: bool = False, as_given: bool = False
-) -> Plan:
+def planned(answer: Answer, prune: bool, linkage: bool, shown: bool = False, **how: bool) -> Plan:
     with threadpool_limits(1):
-        plan = make_plan(answer, prune, as_given)
+        plan = make_plan(answer, prune, **how)
         if answer.estimate.only_in_tracts and linkage and plan.modelled.linked:
             with stage("Looking for sources in the tracts", None, shown):
                 plan = _with_sources_of_tracts(plan, answer)
     return plan
+
+
+def _refuse_unprepared(found: Survey, structure: "Structure") -> None:
+    """Where the sites themselves would mislead the model. Other departures are only reported."""
+    linked, inbred = structure.layout.linked, structure.specification.inbred
+    if found.placeholder_positions and linked:
+        problem, insist = (
+            "The positions look made up",
+            f'overrule="{named.PlaceholderPositions.key}"',
+        )
+    elif found.ld_range:
+        problem, insist = "Neighbouring sites are in LD within populations", "prune=False"
+    elif len(found.pseudo_haploid) and not inbred:
+        problem, insist = (
+            "Some samples have no heterozygote",
+            f'overrule="{named.PseudoHaploid.key}"',
+        )
+    else:
+        return
+    raise InputError(
+        f"{problem}, so a model of these genotypes as they are would give wrong populations or "
+        "dates. Give HDPStructure `observed=hdp.prepare(data)`, or start from hdp.model(data). To "
+        f"model them as they are all the same, give hdp.prepare(data, {insist})."
+    )
 
 
 def _as_given(structure: "Structure") -> Plan:
@@ -115,6 +138,8 @@ def _as_given(structure: "Structure") -> Plan:
     with threadpool_limits(1):
         # These two would change the calls. The estimate does allow for the others.
         found = survey(data, (named.PseudoHaploid.key, named.PlaceholderPositions.key), Workers())
+        if not isinstance(data, Prepared):
+            _refuse_unprepared(found, structure)
         answer = _answer(found, question, overruled)
         most = k or max(int(structure.n_slots * (1 - _SPARE_SLOTS)), layout.n_known, 1)
         if answer.estimate.k > most:
@@ -164,7 +189,7 @@ def prepare(
     Returns
     -------
     Genotypes
-        To be given as ``observed``. Its ``individuals`` may be fewer, and in another order.
+        To be given as ``observed``. Its ``individuals`` keep their order, but may be fewer.
 
     Examples
     --------
@@ -175,6 +200,5 @@ def prepare(
     check_genotypes(data)
     data = data.as_read if isinstance(data, Prepared) else data
     choices = Choices(prune=prune, overrule=overrule)
-    return Prepared(
-        planned(first_answer(data, choices, Workers(cores)), prune, True), choices, data
-    )
+    plan = planned(first_answer(data, choices, Workers(cores)), prune, True, in_order=True)
+    return Prepared(plan, choices, data)

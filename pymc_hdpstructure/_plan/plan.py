@@ -94,8 +94,11 @@ def _fitted(survey: Survey, estimate: Estimate) -> np.ndarray:
     return order[~np.isin(order, [row for row in survey.surplus if known[row] in remaining])]
 
 
-def make_plan(answer: Answer, prune: bool, as_given: bool = False) -> Plan:
-    """A model of the data `as_given` sees every site and individual, in their own order."""
+def make_plan(answer: Answer, prune: bool, as_given: bool = False, in_order: bool = False) -> Plan:
+    """A model of the data `as_given` sees every site and individual, in their own order.
+
+    So that a user's covariates cannot meet the wrong individuals, theirs are kept `in_order` too.
+    """
     survey, question, estimate, findings, tables = answer
     data, overruled = survey.data, sorted(survey.overruled)
     exchange_rate = first_exchange_rate(data, estimate.fit.shares)
@@ -106,7 +109,7 @@ def make_plan(answer: Answer, prune: bool, as_given: bool = False) -> Plan:
         (loci, sites), fitted = every_site(data), np.arange(data.n_individuals)
     else:
         loci, sites = select_sites(survey, estimate.fit, prune, exchange_rate)
-        fitted = _fitted(survey, estimate)
+        fitted = np.sort(_fitted(survey, estimate)) if in_order else _fitted(survey, estimate)
     labels = {"known": estimate.known, "locations": question.locations}
     draws = estimate.fit.draws
     return Plan(

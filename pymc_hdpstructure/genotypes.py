@@ -208,6 +208,46 @@ class Genotypes:
             lines.append(_html_row("…", [], "td"))
         return f"<div><p>{facts}</p><table>{''.join(lines)}</table></div>"
 
+    def subset(self, individuals: Any = None, sites: Any = None) -> "Genotypes":
+        """Some of the individuals, at some of the sites.
+
+        Parameters
+        ----------
+        individuals, sites : list, array or slice, optional
+            Names, places counted from 0, or true and false for each. By default, all. Individuals
+            come in the order given. Sites keep their order, and the distances between them.
+
+        Returns
+        -------
+        Genotypes
+            A new cohort, which does not remember the rest.
+
+        Examples
+        --------
+        >>> data = hdp.Genotypes([[[0, 1, 0]], [[1, 0, 1]]], [0.25, 0.5], individuals=["ann", "bo"])
+        >>> part = data.subset(["bo"], sites=[0, 2])
+        >>> part.alleles.tolist(), part.distances.tolist()
+        ([[[1, 1]]], [0.75])
+        """
+        rows = positions_among(self.individuals, individuals, "individuals")
+        kept = np.unique(positions_among(self.loci, sites, "sites"))
+        whole = take_individuals(self, rows)
+        part = Genotypes(
+            whole.alleles.take(kept, axis=2),
+            np.add.reduceat(self.distances[: kept[-1]], kept[:-1]),
+            phased=self.phased,
+            individuals=whole.individuals,
+            loci=[self.loci[site] for site in kept],
+            chromosomes=self.chromosomes[kept],
+            positions=None if self.positions is None else self.positions[kept],
+            allele_names=[self.allele_names[site] for site in kept],
+            sample_columns=whole.sample_columns,
+            set_aside=self.set_aside,
+            notes=self.notes,
+        )
+        part.phred = None if whole.phred is None else whole.phred.take(kept, axis=2)
+        return part
+
     def preview(self) -> str:
         """The first samples at the first loci, as they were understood.
 
@@ -267,6 +307,29 @@ def check_genotypes(data: object) -> None:
             f"HDPStructure needs hdp.Genotypes, not {type(data).__name__}. "
             "Use hdp.read(path) or hdp.Genotypes(alleles, distances)."
         )
+
+
+def positions_among(names: Sequence[str], chosen: Any, what: str) -> np.ndarray:
+    """Of those `chosen` by name, by place, by a slice or by a mask; of all for None."""
+    everything = np.arange(len(names))
+    if chosen is None or isinstance(chosen, slice):
+        chosen = everything[chosen or slice(None)]
+    given = np.atleast_1d(chosen)
+    if given.dtype.kind in "OUST":
+        places = {name: place for place, name in enumerate(names)}
+        if unknown := [name for name in map(str, given) if name not in places]:
+            raise InputError(f"`{what}` has {unknown[0]!r}, which is no name like {names[0]!r}.")
+        given = np.array([places[str(name)] for name in given], int)
+    try:
+        found: np.ndarray = everything[given]
+    except IndexError:
+        found = everything[:0]
+    if found.ndim != 1 or not found.size:
+        raise InputError(
+            f"`{what}` must choose some of the {len(names):,}: by name, by a place from 0 to "
+            f"{len(names) - 1}, or by true or false for each."
+        )
+    return found
 
 
 def with_changes(data: Genotypes, **attributes: Any) -> Genotypes:

@@ -1,7 +1,7 @@
 """The weights of G0, of any locations' measures and of every G_i, given the segments.
 
 Weights are logarithms, one for each slot and a last one for all atoms without a slot. An empty
-slot has -inf. The "parents" are G0, in row 0, and then the locations.
+slot has -inf. The "parents" are G0, in row 0, and then the locations or the given mean shares.
 """
 
 import math
@@ -35,14 +35,16 @@ class Weights(NamedTuple):
 class Hierarchy(NamedTuple):
     """G0 ~ PY(discount, α0); a location has DP(γ, G0); an individual has DP(α, its parent).
 
-    A discount of -α0 / k gives G0 just k atoms, with Dirichlet(α0 / k) weights.
+    A discount of -α0 / k gives G0 just k atoms, with Dirichlet(α0 / k) weights. With `means`,
+    each individual's parent is its row of those, and G0 only says which slots are occupied.
     """
 
     alpha: Any  # one for all, or (individual)
     alpha0: float
     discount: float = 0.0
     gamma: float = 1.0
-    parents: np.ndarray | None = None  # (individual); None if there are no locations
+    parents: np.ndarray | None = None  # (individual); None if all have G0
+    means: np.ndarray | None = None  # (individual, slot)
 
     @property
     def n_parents(self) -> int:
@@ -55,6 +57,14 @@ class Hierarchy(NamedTuple):
     def masses(self, log_parents: np.ndarray) -> np.ndarray:
         """The Dirichlet concentrations of the individuals' proportions: α q_0k."""
         return np.reshape(self.alpha, (-1, 1)) * self.above(np.exp(log_parents))
+
+    def given_parents(self, occupied: np.ndarray) -> np.ndarray:
+        """The logs of `means`, with the slots that are not marked `occupied` in the remainder."""
+        assert self.means is not None
+        rows = np.vstack([np.full(len(occupied), 1 / len(occupied)), self.means])
+        logs = np.log(np.maximum(np.column_stack([rows, rows @ ~occupied]), MIN_SHAPE))
+        logs[:, :-1][:, ~occupied] = -np.inf
+        return logs
 
     def unused(self, n_atoms: int) -> float:
         """The Dirichlet concentration of what is left of G0 beside so many atoms."""
@@ -131,6 +141,8 @@ def draw_parents(rng: np.random.Generator, tables: np.ndarray, hierarchy: Hierar
     A discount d makes these n_0k - d and α0 + K d. A location is to G0 as an individual is to its
     parent, with γ for α and tables for segments.
     """
+    if hierarchy.means is not None:
+        return hierarchy.given_parents(tables[0] > 0)
     unused = hierarchy.unused(int(np.count_nonzero(tables[0])))
     root = _root_weights(rng, tables[0], hierarchy.discount, unused)
     if len(tables) == 1:

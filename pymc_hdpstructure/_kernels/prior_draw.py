@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure._kernels.hierarchy import Hierarchy, Weights
+from pymc_hdpstructure._kernels.hierarchy import Hierarchy, Weights, draw_q
 from pymc_hdpstructure._kernels.layout import NEW_SEGMENT, NO_SLOT, SLOT_BITS, Layout
-from pymc_hdpstructure._kernels.sticks import Sticks
+from pymc_hdpstructure._kernels.sticks import Sticks, release_unoccupied
 
 
 class PriorDraw(NamedTuple):
@@ -66,6 +66,38 @@ def draw_starts(rng: np.random.Generator, layout: Layout, r: Any) -> np.ndarray:
     return starts
 
 
+def _seated_by_sticks(
+    rng: np.random.Generator, owner: np.ndarray, hierarchy: Hierarchy, n_slots: int
+) -> tuple[np.ndarray, np.ndarray, Weights]:
+    """The population of each segment of an `owner`, each population's slot, and the weights."""
+    # A segment takes the first atom after which less than its own uniform level is left.
+    log_levels, n_parents = -rng.standard_exponential(len(owner)), hierarchy.n_parents
+    table = np.full((n_parents + owner.max() + 1, n_slots + 1), -np.inf)
+    sticks, populations = Sticks(hierarchy, np.zeros(len(table)), 0), np.full(len(owner), -1)
+    slots, n_populations = rng.permutation(n_slots), 0
+    while (waiting := populations < 0).any():
+        atom = sticks.break_off(rng, owner[waiting.argmax()])
+        taken = waiting & (sticks.left_of_individuals[owner] < log_levels)
+        slot = n_slots
+        if taken.any():
+            slot, populations[taken] = slots[n_populations % n_slots], n_populations
+            n_populations += 1
+        table[:, slot] = np.logaddexp(table[:, slot], atom)
+    table[:, -1] = np.logaddexp(table[:, -1], sticks.left)
+    weights = Weights(table[:n_parents], table[n_parents:])
+    return populations, np.resize(slots, n_populations), weights
+
+
+def _seated_by_means(
+    rng: np.random.Generator, owner: np.ndarray, hierarchy: Hierarchy, n_slots: int
+) -> tuple[np.ndarray, np.ndarray, Weights]:
+    nobody = np.zeros((owner.max() + 1, n_slots), np.int32)
+    weights = draw_q(rng, nobody, hierarchy.given_parents(np.ones(n_slots, bool)), hierarchy)
+    chosen = (weights.log_q[owner, :-1] + rng.gumbel(size=(len(owner), n_slots))).argmax(axis=1)
+    slots, populations = np.unique(chosen, return_inverse=True)
+    return populations, slots, release_unoccupied(weights, slots)
+
+
 def draw_cohort(
     rng: np.random.Generator,
     layout: Layout,
@@ -79,36 +111,16 @@ def draw_cohort(
     The segments follow equation 1, the alleles equation 2, and the weights equations 4 and 5.
     """
     starts = draw_starts(rng, layout, r)
-    shape, n_parents = starts.shape, hierarchy.n_parents
-    segment_of_site = starts.cumsum().reshape(shape) - 1
-    owner = np.nonzero(starts)[0]
-    # A segment takes the first atom after which less than its own uniform level is left.
-    log_levels = -rng.standard_exponential(len(owner))
-    alleles, paths = np.empty(shape, np.int16), np.empty(shape, np.uint8)
-    table = np.full((n_parents + layout.n_individuals, n_slots + 1), -np.inf)
-    log_theta = np.zeros((n_slots, layout.total_alleles))
-    sticks = Sticks(hierarchy, np.zeros(len(table)), 0)
-    waiting = np.ones(len(owner), bool)
-    slots, n_populations = rng.permutation(n_slots), 0
-    while waiting.any():
-        atom = sticks.break_off(rng, owner[waiting.argmax()])
-        taken = waiting & (sticks.left_of_individuals[owner] < log_levels)
-        slot = n_slots
-        if taken.any():
-            slot = slots[n_populations % n_slots]
-            n_populations += 1
-            waiting &= ~taken
-            log_theta[slot] = draw_log_theta(slot)
-            sites = np.nonzero(taken[segment_of_site])
-            alleles[sites] = draw_alleles(rng, layout, log_theta[slot], sites[2])
-            paths[sites] = slot
-        table[:, slot] = np.logaddexp(table[:, slot], atom)
-    table[:, -1] = np.logaddexp(table[:, -1], sticks.left)
-    order = layout.identity_order()
+    seated = _seated_by_sticks if hierarchy.means is None else _seated_by_means
+    of_segments, slots, weights = seated(rng, np.nonzero(starts)[0], hierarchy, n_slots)
+    populations = of_segments[starts.cumsum().reshape(starts.shape) - 1]
+    own_theta = np.array([draw_log_theta(slot) for slot in slots])
+    alleles = alleles_on_paths(rng, layout, own_theta, populations)
+    log_theta, order = np.zeros((n_slots, layout.total_alleles)), layout.identity_order()
+    log_theta[slots] = own_theta
     if not layout.phased:
-        shuffle = rng.random(shape).argsort(axis=1)
+        shuffle = rng.random(starts.shape).argsort(axis=1)
         np.put_along_axis(alleles, shuffle, alleles.copy(), axis=1)
         order = layout.pack(shuffle, 0)
-    packed = layout.pack(paths | (starts * np.uint8(NEW_SEGMENT)), NO_SLOT)
-    weights = Weights(table[:n_parents], table[n_parents:])
-    return PriorDraw(alleles, n_populations, weights, log_theta, packed, order)
+    paths = layout.pack(slots[populations] | (starts * NEW_SEGMENT), NO_SLOT)
+    return PriorDraw(alleles, len(slots), weights, log_theta, paths, order)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_hdpstructure._kernels.compiler import kernel
-from pymc_hdpstructure._kernels.dirichlet import draw_in_place
+from pymc_hdpstructure._kernels.dirichlet import draw_in_place, log_dirichlet
 from pymc_hdpstructure._kernels.hierarchy import Hierarchy, Weights
 
 
@@ -82,6 +82,19 @@ def _draw_levels(rng: np.random.Generator, log_q: np.ndarray, segments: np.ndarr
     return log_levels
 
 
+def with_every_slot(
+    rng: np.random.Generator, weights: Weights, hierarchy: Hierarchy
+) -> tuple[Weights, np.ndarray]:
+    """Given mean shares, divide the remainders among the empty slots, which are returned too."""
+    empty = np.flatnonzero(np.isneginf(weights.log_weights[:-1]))
+    log_parents = hierarchy.given_parents(np.ones(len(weights.log_weights) - 1, bool))
+    columns, log_q = np.append(empty, -1), weights.log_q.copy()
+    log_q[:, columns] = log_q[:, -1:] + log_dirichlet(
+        rng, hierarchy.masses(log_parents)[:, columns]
+    )
+    return Weights(log_parents, log_q), empty
+
+
 def truncate(
     rng: np.random.Generator, weights: Weights, segments: np.ndarray, hierarchy: Hierarchy
 ) -> Truncation:
@@ -93,6 +106,9 @@ def truncate(
     log_levels = _draw_levels(rng, weights.log_q, segments)
     if not (weights.log_q[:, -1] > log_levels).any():
         return Truncation(weights, log_levels, np.zeros(0, np.int64), 0)
+    if hierarchy.means is not None:
+        weights, slots = with_every_slot(rng, weights, hierarchy)
+        return Truncation(weights, log_levels, slots, 0)
     table = np.vstack(weights)
     # A slot may have hyperparameters of its own, so none may be favoured over another.
     empty = list(rng.permutation(np.flatnonzero(np.isneginf(table[0, :-1]))))

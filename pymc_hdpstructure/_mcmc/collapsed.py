@@ -16,7 +16,6 @@ from pytensor.graph.traversal import ancestors
 from pymc_hdpstructure._kernels.dirichlet import MIN_SHAPE
 from pymc_hdpstructure._kernels.tables import all_restaurants, distinct_restaurants
 from pymc_hdpstructure._mcmc.base import Stats
-from pymc_hdpstructure._model.ancestry import with_ancestry_as
 from pymc_hdpstructure._model.density import (
     listed_jumps,
     log_jump_density,
@@ -37,8 +36,10 @@ def _log_rising(x: Any, n: Any, repeats: Any = 1) -> Any:
 
 def _of_alpha(structure: Structure, terms: Any) -> Any:
     """p(n | α, Q_0) ∝ Π_i Γ(α) / Γ(α + n_i) Π_k Γ(α q_0k + n_ik) / Γ(α q_0k) (Teh et al. 2006)."""
+    alpha, means = structure.parameters.alpha, structure.parameters.mean_shares
+    if means is not None:  # in the place of Q_0; the terms are then the n_ik themselves
+        return _log_rising(alpha[..., None] * means, terms) - _log_rising(alpha, terms.sum(axis=1))
     weights, segments, repeats = (terms[row] for row in range(3))
-    alpha = structure.parameters.alpha
     if alpha.ndim:  # a last row says whose α each term takes
         alpha = alpha[terms[3].astype("int64")]
     return _log_rising(alpha * weights, segments, repeats)
@@ -46,6 +47,8 @@ def _of_alpha(structure: Structure, terms: Any) -> Any:
 
 def _alpha_statistics(structure: Structure, point: Point) -> Sequence[np.ndarray]:
     segments = structure.statistics(point).segments
+    if structure.specification.has_mean_shares:
+        return [segments]
     log_parents = structure.weights(point).log_parents
     if len(log_parents) == 1 and not structure.parameters.alpha.ndim:
         return [distinct_restaurants(segments, log_parents[0])]
@@ -126,12 +129,12 @@ def _inbreeding_statistics(structure: Structure, point: Point) -> Sequence[np.nd
 
 
 def _ancestry(structure: Structure, point: Point) -> Sequence[np.ndarray]:
-    return [structure.statistics(point).ancestry]
+    return [structure.seen_ancestry(point)]
 
 
 # The parameters, their term of the density, and what gives that term its arguments.
 _TERMS: tuple[tuple[tuple[str, ...], Any, Any], ...] = (
-    (("alpha",), _of_alpha, _alpha_statistics),
+    (("alpha", "mean_shares"), _of_alpha, _alpha_statistics),
     (("alpha0", "discount"), _of_root, _parents_statistics),
     (("gamma",), _of_gamma, _parents_statistics),
     (("r",), _of_r, _r_statistics),
@@ -151,8 +154,7 @@ class CollapsedModel:
         if On.ANCESTRY in structure.downstream.on:
             ancestry = pytensor.shared(*_ancestry(structure, point))
             self.statistics.append((_ancestry, [ancestry]))
-            stand_in = pt.specify_shape(ancestry, ancestry.get_value().shape)
-            [self.density] = with_ancestry_as(stand_in, [self.density], structure.specification)
+            [self.density] = structure.downstream.reading(ancestry, [self.density])
         # What a term of the user's depends on is held, instead of being integrated out.
         variables, on = structure.variables, structure.downstream.on
         held = {_of_alpha: (On.Q, variables.log_q), _of_base: (On.THETA, variables.log_theta)}
@@ -166,8 +168,8 @@ class CollapsedModel:
                 self.statistics.append((statistics, shared))
                 self.density += term(structure, *shared)
         given = structure.parameters
-        positive = given.alpha, given.alpha0, given.r, given.gamma, given.c, given.means + MIN_SHAPE
-        for parameter in positive:
+        shares = [part + MIN_SHAPE for part in (given.means, given.mean_shares) if part is not None]
+        for parameter in given.alpha, given.alpha0, given.r, given.gamma, given.c, *shares:
             if set(values).intersection(ancestors([parameter])):
                 self.density = pt.switch(pt.all(parameter > 0), self.density, -np.inf)
         needed = set(ancestors([self.density]))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_hdpstructure._model.lean_trace import untraced_names
+from pymc_hdpstructure._model.operators import COLUMN
 from pymc_hdpstructure._model.point_function import Point, PointFunction
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._storage.draws import Draw
@@ -35,6 +36,12 @@ def users_variables(structure: Structure, var_names: Sequence[str] | None) -> li
         raise InputError(f"`var_names` has {sorted(unknown)}, which the model does not.")
     wanted = names - untraced_names(model) if var_names is None else set(var_names)
     wanted -= {*ALWAYS_KEPT, structure.specification.public_names.get("ancestry")}
+    for name in sorted(wanted) if structure.specification.dim != "population" else ():
+        if "population" in model.named_vars_to_dims.get(name, ()):
+            raise InputError(
+                f"`{name}` has a dimension `population` of your own, and the result needs that "
+                "name for the inferred populations. Rename yours."
+            )
     return [variable for variable in candidates if variable.name in wanted]
 
 
@@ -65,6 +72,8 @@ def make_draw(
         for name, dims in structure.model.named_vars_to_dims.items()
         if name in values and specification.dim in dims
     }
+    if specification.has_mean_shares:
+        traits[COLUMN] = slots
     return Draw(
         values=values,
         stats=stats | ({"jump_rate": np.array(state.r)[()]} if layout.linked else {}),

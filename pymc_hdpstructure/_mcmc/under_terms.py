@@ -25,7 +25,7 @@ def accept_paths(
     layout, downstream = structure.layout, structure.downstream
     old, weights = structure.statistics(point), structure.weights(point)
     new = sufficient_statistics(layout, proposal.paths, proposal.calls, structure.n_slots)
-    old_ancestry, new_ancestry = old.ancestry, new.ancestry
+    old_ancestry, new_ancestry = structure.seen_ancestry(point), downstream.ancestry(proposal, new)
     old_users, new_users = old.segments > 0, new.segments > 0
 
     def terms_with(chosen: np.ndarray) -> Terms:
@@ -33,11 +33,9 @@ def accept_paths(
         mixed = point | {structure.names.K: len(occupied)}
         if downstream.on & {On.Q, On.THETA}:  # these are 0 in a slot that no path uses
             mixed = structure.with_weights(mixed, release_unoccupied(weights, occupied))
-        return downstream.terms(mixed, np.where(chosen[:, None], new_ancestry, old_ancestry))
+        return downstream.terms(mixed, np.where(chosen[:, None, None], new_ancestry, old_ancestry))
 
-    changed = (old_users != new_users).any(axis=1)
-    if On.ANCESTRY in downstream.on:
-        changed |= (old.sites != new.sites).any(axis=1)
+    changed = (old_users != new_users).any(axis=1) | (old_ancestry != new_ancestry).any(axis=(1, 2))
     chosen = accept_units(rng, terms_with, changed)
     in_lanes = layout.in_lanes(chosen)[:, None, None] > 0
     pairs = zip(proposal, structure.haplotypes(point), strict=True)
@@ -55,7 +53,7 @@ def accept_weights(
     proposed = structure.with_weights(point, proposal)
     if accepts(rng, structure.downstream_terms(point), structure.downstream_terms(proposed)):
         point = proposed
-    for _ in range(_WALKS):
+    for _ in range(0 if structure.specification.has_mean_shares else _WALKS):
         point = _walk_parents(rng, structure, point)
 
     old, segments = structure.weights(point), structure.statistics(point).segments

@@ -59,6 +59,16 @@ def checked_discount(value: Any) -> Any:
     return tensor.astype("float64")
 
 
+def checked_mean_shares(value: Any, n_individuals: int, k: int) -> Any:
+    if (shape := shape_of(value)) != (n_individuals, k):
+        raise InputError(
+            f"`mean_shares` has shape {shape}. Give it the shape (individual, population) = "
+            f"({n_individuals}, {k}), with rows as in the `individuals` of the observed genotypes. "
+            "After hdp.prepare those may be fewer than the input's."
+        )
+    return pt.specify_shape(pt.as_tensor(value), shape).astype("float64")
+
+
 def checked_inbreeding(value: Any, data: Genotypes) -> Any:
     """As one F for each individual."""
     tensor, n = pt.as_tensor(value), data.n_individuals

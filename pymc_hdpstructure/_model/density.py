@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.logprob.abstract import _logprob
 from pytensor.graph import Apply
+from pytensor.graph.traversal import ancestors
 
 from pymc_hdpstructure._kernels.dirichlet import MIN_SHAPE
 from pymc_hdpstructure._kernels.hierarchy import ROUNDING
@@ -30,6 +31,7 @@ from pymc_hdpstructure._model.operators import (
     Specification,
     Variables,
 )
+from pymc_hdpstructure.errors import InputError
 
 
 class Counts(FixedShapeOp):
@@ -76,6 +78,32 @@ class SummedCalls(FixedShapeOp):
         rng = np.random.default_rng(0)  # for a draw that is not used
         drawn = observations.draw(rng, np.array(paths, order="C"), theta, inbreeding, True)
         outputs[0][0] = np.array(drawn.log_likelihood)
+
+
+class Guard(FixedShapeOp):
+    """0, of the latent weights. It stops whatever takes them for a vector of free numbers."""
+
+    _output_type_depends_on_input_value = True  # so that `make_node` sees every new input
+    _REFUSAL = (
+        "Optimisers and pm.sample_smc cannot handle HDPStructure's discrete ancestry. Use "
+        "hdp.sample, or hdp.estimate for a quick answer."
+    )
+
+    def make_node(self, *inputs: Any) -> Any:
+        if any(variable.name == "joined_inputs" for variable in ancestors(inputs)):
+            raise InputError(self._REFUSAL)
+        return Apply(self, inputs, [pt.dscalar()])
+
+    def perform(self, node: Any, inputs: Sequence[np.ndarray], outputs: Sequence[list]) -> None:
+        if len(inputs) > 1:
+            raise InputError(self._REFUSAL)
+        outputs[0][0] = np.zeros(())
+
+    def pullback(self, inputs: Any, _: Any, gradients: Any) -> list[Any]:
+        """One that fails when it is computed. To assign steps, PyMC only builds it."""
+        return [pt.fill(inputs[0], self(*inputs, *gradients))]
+
+    L_op = pullback  # PyTensor 2's name
 
 
 def log_root_density(specification: Specification, given: Parameters, log_weights: Any) -> Any:
@@ -153,6 +181,8 @@ def _has_atom(value: Variables) -> Any:
 def _of_slots(specification: Specification, given: Parameters, value: Variables) -> Any:
     """The populations take their slots in a uniformly random way."""
     n_slots = specification.n_slots
+    if specification.has_mean_shares:  # the paths decide which are occupied
+        return pt.constant(0.0, dtype="float64")
     return pt.gammaln(n_slots - value.K + 1.0) - math.lgamma(n_slots + 1)
 
 
@@ -163,6 +193,7 @@ def _columns(value: Variables) -> Any:
 def _of_weights(specification: Specification, given: Parameters, value: Variables) -> Any:
     """G0 ~ DP(α0, H) (equations 4 and 6)."""
     density = log_root_density(specification, given, value.log_weights[_columns(value)])
+    density = pt.constant(0.0, dtype="float64") if specification.has_mean_shares else density
     density = pt.switch(pt.eq(value.K, _has_atom(value).sum()), density, -np.inf)
     return check_parameters(density, given.alpha0 > 0, msg="alpha0 > 0")
 
@@ -181,10 +212,14 @@ def _of_q(specification: Specification, given: Parameters, value: Variables) -> 
     above = value.log_weights[None]
     if layout.locations is not None:
         above = pt.concatenate([above, value.log_local])[layout.locations]
-    concentration = given.alpha[..., None] * pt.exp(above[:, columns])
+    means = pt.exp(above)
+    if specification.has_mean_shares:
+        left = (given.mean_shares * ~_has_atom(value)).sum(axis=1, keepdims=True)
+        means = pt.concatenate([given.mean_shares, left], axis=1)
+    concentration = given.alpha[..., None] * means[:, columns]
     total = pt.full((layout.n_individuals,), given.alpha)
     density = log_dirichlet_density(concentration, total, value.log_q[:, columns])
-    return check_parameters(density, given.alpha > 0, msg="alpha > 0")
+    return check_parameters(density, given.alpha > 0, means >= 0, msg="alpha > 0, shares >= 0")
 
 
 def _of_frequencies(specification: Specification, given: Parameters, value: Variables) -> Any:
@@ -205,6 +240,7 @@ def _of_paths(specification: Specification, given: Parameters, value: Variables)
     layout = specification.layout
     segments, jumps, _ = Counts(specification)(value.paths)
     density = (segments * pt.switch(segments > 0, value.log_q[:, :-1], 0)).sum()
+    density += Guard(specification)(value.log_weights)
     if layout.linked and given.r.ndim == 2:
         listed = listed_jumps(layout, value.paths)
         density += log_jump_density_by_individual(layout, given.r, *listed)

@@ -13,6 +13,7 @@ from pymc_hdpstructure._kernels.layout import MAX_SLOTS, Layout
 from pymc_hdpstructure._model.arguments import (
     checked_discount,
     checked_inbreeding,
+    checked_mean_shares,
     checked_rate,
     positive,
 )
@@ -78,10 +79,19 @@ class Design:
         dim: str | None = None,
         individual_dim: str | None = None,
     ) -> Variables:
-        """From α, α0, r, the discount, γ and F. Without a `name` there is no model."""
-        alpha, alpha0, r, discount, gamma, inbreeding = given
+        """From α, α0, r, the discount, γ, F and mean shares. Only a model's have a `name`."""
+        alpha, alpha0, r, discount, gamma, inbreeding, means = given
         layout = self.layout
-        alpha0 = positive(alpha0, "alpha0")
+        if means is not None:
+            if self.k is None or alpha0 is not None or layout.locations is not None:
+                raise InputError(
+                    "`mean_shares` needs `k`, and takes the place of `alpha0` and `locations`. "
+                    "Give `k`, and leave those two out."
+                )
+            means = checked_mean_shares(means, layout.n_individuals, self.k)
+        if alpha0 is None and self.k is None:
+            raise InputError("`alpha0` is needed, unless `k` is given. Give a number or a prior.")
+        alpha0 = positive(self.k if alpha0 is None else alpha0, "alpha0")
         discounted = not (isinstance(discount, Real) and discount == 0)
         self._check(alpha, r, discounted, gamma)
         if gamma is None and layout.locations is not None:
@@ -110,10 +120,11 @@ class Design:
             self.data,
             inbreeding is not None,
             base.mutation is not None,
+            means is not None,
         )
         of_frequencies = base.means, base.group, base.c, base.packed
-        of_calls = inbreeding, base.mutation
-        parameters = Parameters(alpha, alpha0, r, discount, gamma, *of_frequencies, *of_calls)
+        optional = inbreeding, base.mutation, means
+        parameters = Parameters(alpha, alpha0, r, discount, gamma, *of_frequencies, *optional)
         return make_variables(specification, parameters)
 
     def _inbreeding(self, given: Any, name: str | None, dim: str | None) -> Any:

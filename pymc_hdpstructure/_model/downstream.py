@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.scalar.basic import IsInf
 
-from pymc_hdpstructure._model.ancestry import with_ancestry_as
+from pymc_hdpstructure._kernels.ffbs import Haplotypes
+from pymc_hdpstructure._kernels.sufficient_statistics import SufficientStatistics
+from pymc_hdpstructure._model.ancestry import ancestries_in, local_ancestry
 from pymc_hdpstructure._model.operators import Specification, Variables
 from pymc_hdpstructure._model.point_function import Point, PointFunction
 from pymc_hdpstructure.errors import InputError
@@ -36,8 +39,8 @@ class Downstream:
     ) -> None:
         self._values, self._specification = values, specification
         self._latent = {model.rvs_to_values[model[name]] for name in specification.latent_names}
-        shape = specification.layout.n_individuals, specification.n_slots
-        self._ancestry = pt.tensor(_ANCESTRY, dtype="float64", shape=shape)
+        self._ancestry = pt.dtensor3(_ANCESTRY)
+        self._stretches: list[Any] = []  # the operators whose results `_ancestry` holds, in turn
         self.on: set[On] = set()
         self.factors: list[Any] = []
         graphs = []
@@ -45,7 +48,9 @@ class Downstream:
             if factor is variables.alleles or factor.name in specification.latent_names:
                 continue
             density = model.logp([factor], sum=False)
-            [density] = with_ancestry_as(self._ancestry, density, specification)
+            found = (variable.owner.op for variable in ancestries_in(density, specification))
+            self._stretches = list(dict.fromkeys([*self._stretches, *found]))
+            [density] = self.reading(self._ancestry, density)
             if on := self._dependencies(factor.name, density):
                 self.on |= on
                 self.factors.append(factor)
@@ -56,6 +61,27 @@ class Downstream:
 
     def __bool__(self) -> bool:
         return bool(self.factors)
+
+    def reading(self, stand_in: Any, graphs: list[Any]) -> list[Any]:
+        """`graphs`, taking ancestry from a `stand_in` for `ancestry` instead of from the paths."""
+        sizes = [1 if op.loci is None else len(op.loci) for op in self._stretches]
+        replacements = {}
+        for variable in ancestries_in(graphs, self._specification):
+            n = self._stretches.index(variable.owner.op)
+            part = stand_in[:, sum(sizes[:n]) : sum(sizes[: n + 1])]
+            replacements[variable] = pt.specify_shape(part, variable.type.shape)
+        return graph_replace(graphs, replacements, strict=False) if replacements else graphs
+
+    def ancestry(self, haplotypes: Haplotypes, counts: SufficientStatistics) -> np.ndarray:
+        """(individual, stretch, slot): all that the terms see of it."""
+        layout, n_slots = self._specification.layout, self._specification.n_slots
+        parts = [
+            counts.ancestry[:, None]
+            if op.loci is None
+            else local_ancestry(layout, haplotypes.paths, haplotypes.calls, op.loci, n_slots)
+            for op in self._stretches
+        ]
+        return np.concatenate([np.zeros((layout.n_individuals, 0, n_slots)), *parts], axis=1)
 
     def terms(self, point: Point, ancestry: np.ndarray) -> list[np.ndarray]:
         assert self._function is not None

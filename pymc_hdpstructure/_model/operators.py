@@ -25,10 +25,15 @@ from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._kernels.mutation import with_mutation
 from pymc_hdpstructure._kernels.prior_draw import draw_cohort, redraw_calls
 from pymc_hdpstructure._model.nonconjugate import NonConjugatePrior
+from pymc_hdpstructure.errors import InputError
 
 # These operators call compiled kernels themselves, so PyTensor's fallback to Python costs nothing.
 warnings.filterwarnings(
     "ignore", message="Numba will use object mode to run (HDPStructure|CustomDist_.*_log_means)"
+)
+
+COLUMN = (
+    "column of mean_shares"  # what a draw records of each population, beside a user's variables
 )
 
 
@@ -44,6 +49,7 @@ class Parameters(NamedTuple):
     packed: Any  # the parameters of a prior on frequencies that is not conjugate
     inbreeding: Any = None  # F, if the model has it
     mutation: Any = None  # the share of mutated copies, if the model has it
+    mean_shares: Any = None  # (individual, slot), if they stand in for G0
 
     def given(self) -> list[Any]:
         return [parameter for parameter in self if parameter is not None]
@@ -75,6 +81,7 @@ class Specification:
     data: Any = None  # the Genotypes, for their names and map
     inbred: bool = False
     mutates: bool = False
+    has_mean_shares: bool = False  # which also makes each slot a population of its own
     # Names in the model, which outlast its copying: of the variables that our steps update, of
     # those too bulky to trace, and of what stands for "K", "Q", "theta" and "ancestry".
     latent_names: set[str] = dataclasses.field(default_factory=set)
@@ -96,6 +103,7 @@ class Specification:
     def parameters(self, given: Sequence[Any]) -> Parameters:
         """From a sequence that begins with `Parameters.given`."""
         has = {"inbreeding": self.inbred, "mutation": self.mutates}
+        has["mean_shares"] = self.has_mean_shares
         names = [name for name in Parameters._fields if has.get(name, True)]
         return Parameters(**dict(zip(names, given, strict=False)))
 
@@ -104,9 +112,18 @@ class Specification:
         lacking = {"order": self.layout.phased, "log_local": self.layout.locations is None}
         return [field for field in Variables._fields if not lacking.get(field)]
 
-    def hierarchy(self, alpha: Any, alpha0: Any, discount: Any, gamma: Any) -> Hierarchy:
-        numbers = float(alpha0), float(discount), float(gamma)
-        return Hierarchy(alpha if np.ndim(alpha) else float(alpha), *numbers, self.layout.locations)
+    def hierarchy(
+        self, alpha: Any, alpha0: Any, discount: Any, gamma: Any, means: Any = None
+    ) -> Hierarchy:
+        numbers = alpha if np.ndim(alpha) else float(alpha), *map(float, (alpha0, discount, gamma))
+        if means is None:
+            return Hierarchy(*numbers, self.layout.locations)
+        if not (means.min() >= 0 and np.abs(means.sum(axis=1) - 1).max() < 1e-4):
+            raise InputError(
+                "Each row of `mean_shares` must be shares that sum to 1, such as those of "
+                "pm.math.softmax(..., axis=1)."
+            )
+        return Hierarchy(*numbers, np.arange(1, len(means) + 1), means)
 
     def tensor(self, field: str) -> Any:
         layout, n_slots = self.layout, self.n_slots
@@ -158,7 +175,8 @@ class JointDraw(FixedShapeOp):
                 return specification.nonconjugate.draw(rng, given.packed)
             return draw_population(rng, layout, base.means[base.group[slot]], base.c[slot], unseen)
 
-        hierarchy = specification.hierarchy(given.alpha, given.alpha0, given.discount, given.gamma)
+        numbers = given.alpha, given.alpha0, given.discount, given.gamma
+        hierarchy = specification.hierarchy(*numbers, given.mean_shares)
         draw = draw_cohort(rng, layout, hierarchy, given.r, specification.n_slots, draw_log_theta)
         log_parents, log_q = draw.weights
         alleles = draw.alleles

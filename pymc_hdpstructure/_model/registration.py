@@ -16,6 +16,7 @@ from pymc_hdpstructure._model.design import Design
 from pymc_hdpstructure._model.lean_trace import keep_trace_lean
 from pymc_hdpstructure._model.operators import Variables, observed_structures, parts_of
 from pymc_hdpstructure._storage.schema import LATENT_VARIABLES
+from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
 
 # Above this many slots × alleles, θ would take gigabytes in a trace of pm.sample's default length.
@@ -26,7 +27,14 @@ def add_to_model(name: str, design: Design, numbers: Sequence[Any]) -> Any:
     model, observed = pm.modelcontext(None), design.data
     layout, slots = design.layout, design.n_slots
     prefix = f"{name}_" if {"K", "Q", "theta"} & set(model.named_vars) else ""
-    dims = _add_dimensions(model, name, observed, layout, slots)
+    *of_parameters, mean_shares = numbers
+    _refuse_by_population(model, of_parameters)
+    populations: Sequence[Any] = range(slots)
+    if mean_shares is not None and len(model.coords.get("population") or ()) == slots:
+        populations, known = model.coords["population"], design.known_names
+        if isinstance(populations[0], str) and list(populations[: len(known)]) != known:
+            raise InputError(f"The coordinate `population` must begin with the known {known}.")
+    dims = _add_dimensions(model, name, observed, layout, populations)
     variables = design.variables(numbers, name, prefix, dims["population"], dims["individual"])
     specification = parts_of(variables.alleles)[0]
     for field, variable in zip(Variables._fields[:-1], variables[:-1], strict=True):
@@ -65,6 +73,18 @@ def add_to_model(name: str, design: Design, numbers: Sequence[Any]) -> Any:
     return variables.alleles
 
 
+def _refuse_by_population(model: Any, parameters: Sequence[Any]) -> None:
+    """A vector of the right length would pass for one over chromosomes or individuals."""
+    vectors = [given for given in parameters if isinstance(given, pt.TensorVariable) and given.ndim]
+    for variable in ancestors(vectors):
+        if "population" in model.named_vars_to_dims.get(variable.name, ()):
+            raise InputError(
+                f"`{variable.name}` has the dimension `population`, but populations have no "
+                "`alpha`, `r` or `inbreeding` of their own. A vector `r` is over chromosomes, and "
+                "the others are over individuals. Give it a dimension of another name."
+            )
+
+
 def _observe(model: Any, variable: Any, name: str, alleles: np.ndarray, dims: tuple) -> None:
     """As `model.register_rv` would, without its copies: one of them takes four bytes a call."""
     variable.name = model.name_for(name)
@@ -80,7 +100,7 @@ def _observe(model: Any, variable: Any, name: str, alleles: np.ndarray, dims: tu
 
 
 def _add_dimensions(
-    model: Any, name: str, data: Genotypes, layout: Layout, n_slots: int
+    model: Any, name: str, data: Genotypes, layout: Layout, populations: Sequence[Any]
 ) -> dict[str, str]:
     """Each dimension's name in the model: prefixed if the plain one has other coordinates."""
     coordinates: dict[str, Any] = {
@@ -88,7 +108,7 @@ def _add_dimensions(
         "copy": range(data.ploidy),
         "locus": data.loci,
         "allele": range(layout.n_alleles.max()),
-        "population": range(n_slots),
+        "population": populations,
     }
     names = {}
     for dim, values in coordinates.items():

@@ -102,7 +102,10 @@ class Structure:
 
     def downstream_terms(self, point: Point) -> list[np.ndarray]:
         """Their log densities, element by element."""
-        return self.downstream.terms(point, self.statistics(point).ancestry)
+        return self.downstream.terms(point, self.seen_ancestry(point))
+
+    def seen_ancestry(self, point: Point) -> np.ndarray:
+        return self.downstream.ancestry(self.haplotypes(point), self.statistics(point))
 
     @property
     def data(self) -> Genotypes:
@@ -140,7 +143,9 @@ class Structure:
     def _scalars(self) -> PointFunction:
         given = self.parameters
         outputs = given.alpha, given.alpha0, given.r, given.discount, given.gamma
-        return PointFunction(self.model, outputs)
+        return PointFunction(
+            self.model, [v for v in (*outputs, given.mean_shares) if v is not None]
+        )
 
     @cached_property
     def _base(self) -> PointFunction:
@@ -185,13 +190,12 @@ class Structure:
         _ = self._scalars, self._base, self.specification.inbred and self._inbreeding
 
     def hierarchy(self, point: Point) -> Hierarchy:
-        alpha, alpha0, _, discount, gamma = self._scalars.remembered(point)
-        return self.specification.hierarchy(alpha, alpha0, discount, gamma)
+        alpha, alpha0, _, *others = self._scalars.remembered(point)
+        return self.specification.hierarchy(alpha, alpha0, *others)
 
     def rate(self, point: Point) -> Any:
         """r: a number, or an array over chromosomes, or over (individual, chromosome)."""
-        _, _, r, _, _ = self._scalars.remembered(point)
-        return r[()]
+        return self._scalars.remembered(point)[2][()]
 
     def base(self, point: Point) -> Base:
         means, group, c, _ = self._base.remembered(point)
@@ -201,6 +205,8 @@ class Structure:
         log_parents = point[self.names.log_weights][None]
         if self.names.log_local:
             log_parents = np.vstack([log_parents, point[self.names.log_local]])
+        if self.specification.has_mean_shares:
+            log_parents = self.hierarchy(point).given_parents(np.isfinite(log_parents[0, :-1]))
         return Weights(log_parents, point[self.names.log_q])
 
     def haplotypes(self, point: Point) -> Haplotypes:

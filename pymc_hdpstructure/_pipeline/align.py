@@ -12,9 +12,9 @@ from pymc_hdpstructure._local_ancestry.untraced import Untraced
 from pymc_hdpstructure._mcmc.recorder import BySlot, make_draw, users_variables
 from pymc_hdpstructure._model.operators import parts_of
 from pymc_hdpstructure._model.structure import Structure
-from pymc_hdpstructure._pipeline.prepare import plan_of
-from pymc_hdpstructure._pipeline.result import assess, log_warnings, result_groups
-from pymc_hdpstructure._pipeline.sample import for_everyone
+from pymc_hdpstructure._pipeline.own_model import plan_for
+from pymc_hdpstructure._pipeline.result import assess, result_groups
+from pymc_hdpstructure._pipeline.sample import for_everyone, log_warnings
 from pymc_hdpstructure._postprocess.from_trace import evaluate
 from pymc_hdpstructure._storage.groups import InferenceData, groups_of, join_groups
 from pymc_hdpstructure.errors import InputError
@@ -88,7 +88,7 @@ def align(
             draws.append(of_chain)
             last_paths.append(untraced.paths.haplotypes.paths)
 
-        plan = plan_of(structure)
+        plan = plan_for(structure)
         attributes: dict[str, Any] = {
             "tuning_steps": int(posterior.attrs.get("tuning_steps", 0)),
             "thin": 1,

@@ -2,17 +2,30 @@
 
 from typing import Any
 
+import numpy as np
 import pymc as pm
 
 from pymc_hdpstructure._kernels.layout import MAX_SLOTS
 from pymc_hdpstructure._model.design import Design
 from pymc_hdpstructure._model.extension import FrequencyPrior
 from pymc_hdpstructure._model.registration import add_to_model
+from pymc_hdpstructure._pipeline.prepare import Prepared
 from pymc_hdpstructure._pipeline.pymc_hooks import install_hooks
 from pymc_hdpstructure.genotypes import Genotypes, check_genotypes
 from pymc_hdpstructure.io.samples.labels import Labels, labels_for
 
 install_hooks()
+
+
+def _labels(data: Genotypes, **given: Any) -> dict[str, list[str]]:
+    """Labels for a whole cohort still serve once `prepare` has set some of it aside."""
+    for kind, labels in given.items():
+        listed = isinstance(labels, list | tuple | np.ndarray) and len(labels) == data.n_individuals
+        if isinstance(data, Prepared) and labels is not None and not listed:
+            given[kind] = np.take(
+                labels_for(data.as_read, **{kind: labels})[kind], data.plan.fitted
+            )
+    return labels_for(data, **given)
 
 
 class HDPStructure(pm.Discrete):
@@ -30,7 +43,8 @@ class HDPStructure(pm.Discrete):
         admixture. Like `alpha0`, `r`, `mu` and `c`, it is a number or any PyMC expression. It may
         have one value for each individual.
     alpha0
-        Concentration of the cohort's shares. Large values mean many populations.
+        Concentration of the cohort's shares. Large values mean many populations. With `k` it may
+        be left out, and the cohort's shares are then uniform.
     r
         Jumps per Morgan, roughly the generations since admixture. A vector has one rate for each
         chromosome. Shaped (individual, 1) or (individual, chromosome), it gives each individual
@@ -50,6 +64,10 @@ class HDPStructure(pm.Discrete):
         From 0 to under 1: makes G0 a Pitman-Yor process, which has more small populations.
     k
         A fixed number of populations, whose weights in G0 are Dirichlet(`alpha0` / `k`).
+    mean_shares
+        Each individual's expected shares, shaped (individual, `k`), as any PyMC expression whose
+        rows sum to 1: Q_i ~ Dirichlet(`alpha` * `mean_shares`_i). It takes the place of G0 and
+        `alpha0`. The result's populations are its columns, in their order.
     known
         The populations of individuals who are known to be unadmixed: a mapping from their names, a
         list with None for the others, or a file of samples and labels.
@@ -67,7 +85,8 @@ class HDPStructure(pm.Discrete):
         Room for populations, at most 63. It is no truncation: a sweep that finds it too small is
         counted in the sampler statistic ``slots_exhausted``.
     observed
-        The :class:`Genotypes`. If they have likelihoods, the model sums over the genotypes.
+        The :class:`Genotypes`, best from :func:`prepare`, which dense SNPs need. If they have
+        likelihoods, the model sums over the genotypes.
 
     Examples
     --------
@@ -84,7 +103,7 @@ class HDPStructure(pm.Discrete):
         name: str,
         *,
         alpha: Any = None,
-        alpha0: Any,
+        alpha0: Any = None,
         r: Any = None,
         mu: Any = None,
         c: Any = None,
@@ -92,6 +111,7 @@ class HDPStructure(pm.Discrete):
         model: str = "linkage",
         discount: Any = 0,
         k: int | None = None,
+        mean_shares: Any = None,
         known: Labels | None = None,
         locations: Labels | None = None,
         gamma: Any = None,
@@ -100,16 +120,17 @@ class HDPStructure(pm.Discrete):
         observed: Genotypes,
     ) -> Any:
         check_genotypes(observed)
-        labels = labels_for(observed, known=known, locations=locations)
+        labels = _labels(observed, known=known, locations=locations)
         design = Design(observed, model, mu, c, frequencies, slots, k, **labels)
-        return add_to_model(name, design, (alpha, alpha0, r, discount, gamma, inbreeding))
+        given = alpha, alpha0, r, discount, gamma, inbreeding, mean_shares
+        return add_to_model(name, design, given)
 
     @classmethod
     def dist(
         cls,
         *,
         alpha: Any = None,
-        alpha0: Any,
+        alpha0: Any = None,
         r: Any = None,
         mu: Any = None,
         c: Any = None,
@@ -117,6 +138,7 @@ class HDPStructure(pm.Discrete):
         model: str = "linkage",
         discount: Any = 0,
         k: int | None = None,
+        mean_shares: Any = None,
         locations: Labels | None = None,
         gamma: Any = None,
         inbreeding: Any = None,
@@ -126,7 +148,9 @@ class HDPStructure(pm.Discrete):
 
         Parameters
         ----------
-        alpha, alpha0, r, mu, c, frequencies, model, discount, k, locations, gamma, inbreeding
+        alpha, alpha0, r, mu, c, frequencies, model, discount, k, mean_shares
+            As in :class:`HDPStructure`.
+        locations, gamma, inbreeding
             As in :class:`HDPStructure`.
         like
             :class:`Genotypes` whose shape and map the cohort gets.
@@ -145,4 +169,5 @@ class HDPStructure(pm.Discrete):
         check_genotypes(like)
         labels = labels_for(like, locations=locations)
         design = Design(like, model, mu, c, frequencies, MAX_SLOTS, k, **labels)
-        return design.variables((alpha, alpha0, r, discount, gamma, inbreeding)).alleles
+        given = alpha, alpha0, r, discount, gamma, inbreeding, mean_shares
+        return design.variables(given).alleles

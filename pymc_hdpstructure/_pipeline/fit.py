@@ -147,6 +147,9 @@ def fit(
     options |= {"discount": discount, "alpha": alpha, "alpha0": alpha0, "r": r, "log_r": log_r}
     options |= {"c": c, "known": known, "locations": locations, "prune": prune}
     options |= {"inbreeding": inbreeding, "overrule": overrule}
+    if isinstance(data, Prepared):
+        options |= {"prune": prune and data.choices.prune}
+        options["overrule"], data = overrule or data.choices.overrule, data.as_read
     options |= {"compute_convergence_checks": compute_convergence_checks}
     subset = None
     if fit_on is not None:
@@ -165,8 +168,8 @@ def fit(
 def model(data: Genotypes, *, cores: int | None = None, **choices: Any) -> Any:
     """The PyMC model that :func:`fit` samples, for you to add to.
 
-    It prepares `data` as :func:`prepare` does, so ``model.coords["individual"]`` may have fewer
-    individuals, in another order. :func:`sample` of it returns what :func:`fit` does.
+    It prepares `data` as :func:`prepare` does, so ``model.coords["individual"]`` may lack some
+    individuals, such as relatives. :func:`sample` of it returns what :func:`fit` does.
 
     Parameters
     ----------
@@ -193,18 +196,14 @@ def model(data: Genotypes, *, cores: int | None = None, **choices: Any) -> Any:
     from pymc_hdpstructure._pipeline.default_model import default_model, defaults
 
     check_genotypes(data)
-    chosen = Choices(**choices)
     if isinstance(data, Prepared):
-        chosen = replace(
-            chosen, **{"prune": data.choices.prune, "overrule": data.choices.overrule} | choices
-        )
+        choices = {"prune": data.choices.prune, "overrule": data.choices.overrule} | choices
         data = data.as_read
-    plan = planned(
-        first_answer(data, chosen, Workers(cores)), chosen.prune, chosen.model == "linkage"
-    )
-    return default_model(
-        Prepared(plan, chosen, data, for_default_model=True), defaults(plan, chosen)
-    )
+    chosen = Choices(**choices)
+    answer = first_answer(data, chosen, Workers(cores))
+    plan = planned(answer, chosen.prune, chosen.model == "linkage", in_order=True)
+    _log.info(plan.sites.note)
+    return default_model(Prepared(plan, chosen, data, True), defaults(plan, chosen))
 
 
 def fit_groups(
@@ -218,7 +217,6 @@ def fit_groups(
 ) -> Groups:
     """With the arguments of `fit`. `recorded` has further settings, only for the record."""
     choices, random_seed = Choices.taken_from(options), checkpoint.seed(random_seed)
-    data = data.as_read if isinstance(data, Prepared) else data
     checkpoint.expect(lambda: _identity(data, choices))
     if checkpoint.planned:
         plan = stored.restored(checkpoint.planned["plan"], data)

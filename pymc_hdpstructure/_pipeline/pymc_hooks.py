@@ -21,6 +21,7 @@ from pymc_hdpstructure._model.operators import observed_structures
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.step_assignment import HDPSweep, claims
 from pymc_hdpstructure._postprocess import from_trace
+from pymc_hdpstructure._postprocess.users_variables import refuse_empty_slots
 
 _BUILT_IN = pm.NUTS.name, pm.Slice.name
 
@@ -36,6 +37,7 @@ def _instantiate_steppers(
     for structure in structures:
         structure.refresh()
         _ = structure.downstream  # which refuses what cannot be honoured
+        refuse_empty_slots(structure, options.get("initial_point") or model.initial_point())
     placed: list[Any] = []
     for step in flatten_steps(CompoundStep(steps)):
         if isinstance(step, StructureStep):
@@ -63,6 +65,7 @@ def _instantiate_steppers(
 
 _HOOKS: dict[tuple[str, str], Callable[..., Any]] = {
     ("sampling.mcmc", "instantiate_steppers"): _instantiate_steppers,
+    ("", "sample_posterior_predictive"): from_trace.predictions,
     ("sampling.forward", "get_vars_in_point_list"): from_trace.variables_in_trace,
     ("sampling.forward", "compile_forward_sampling_function"): from_trace.forward_function,
     ("stats.log_density", "compute_log_density"): from_trace.log_density,
@@ -74,6 +77,6 @@ def install_hooks() -> None:
     # First, because PyMC breaks ties by order and rates some of its own steps ideal too.
     STEP_METHODS.insert(0, HDPSweep)
     for (module_name, name), hook in _HOOKS.items():
-        module = import_module(f"pymc.{module_name}")
+        module = import_module(f".{module_name}", "pymc")
         original = getattr(module, name)
         setattr(module, name, update_wrapper(partial(hook, original), original))

@@ -1,7 +1,9 @@
 """`hdp.sample`: sampling a model that holds an HDPStructure variable."""
 
 import json
+import logging
 import os
+import re
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -13,10 +15,11 @@ from threadpoolctl import threadpool_limits
 from pymc_hdpstructure._kernels.threads import thread_limit
 from pymc_hdpstructure._local_ancestry.relatives import fill_in_relatives
 from pymc_hdpstructure._model.structure import Structure
+from pymc_hdpstructure._pipeline.own_model import plan_for
 from pymc_hdpstructure._pipeline.painting import prepare_painting
 from pymc_hdpstructure._pipeline.posterior import Sampling, run_chains
-from pymc_hdpstructure._pipeline.prepare import Prepared, plan_of
-from pymc_hdpstructure._pipeline.result import log_warnings, result_groups
+from pymc_hdpstructure._pipeline.prepare import Prepared
+from pymc_hdpstructure._pipeline.result import result_groups
 from pymc_hdpstructure._plan.plan import Plan
 from pymc_hdpstructure._postprocess.inference_data import with_everyone
 from pymc_hdpstructure._storage.checkpoint import Checkpoint, opened
@@ -24,7 +27,11 @@ from pymc_hdpstructure._storage.groups import Groups, InferenceData, join_groups
 from pymc_hdpstructure._storage.identity import of_genotypes
 from pymc_hdpstructure._storage.model_identity import of_model
 from pymc_hdpstructure._storage.schema import Identity
+from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import take_individuals
+
+_log = logging.getLogger("pymc_hdpstructure")
+_DENSITIES = {"log_likelihood": pm.compute_log_likelihood, "log_prior": pm.stats.compute_log_prior}
 
 
 def sample(
@@ -45,9 +52,10 @@ def sample(
     checkpoint_every: float | None = None,
     resume: bool = False,
     client: Any = None,
+    idata_kwargs: dict[str, Any] | None = None,
     **step_options: Any,
 ) -> InferenceData:
-    """Like ``pm.sample``, with chains that start from the estimate, thinning, and population labels aligned.
+    """Like ``pm.sample``, with a start from the estimate, thinning, and labels aligned.
 
     Parameters
     ----------
@@ -70,6 +78,9 @@ def sample(
         lengthen a finished run. Other data, settings or a changed model are refused.
     client
         A Dask client, whose workers then run the chains in place of `cores`.
+    idata_kwargs
+        ``log_likelihood`` and ``log_prior``, each true or a list of names, add those densities of
+        your own variables.
     step, initvals, var_names, progressbar, model, **step_options
         As in ``pm.sample``. ``target_accept``, ``nuts={...}`` and ``slice={...}`` reach every
         built-in sampler in the sweep.
@@ -85,7 +96,7 @@ def sample(
     >>> data = hdp.read("cohort.vcf.gz", "cohort.map")
     >>> with pm.Model():
     ...     r = pm.LogNormal("r", 2.5, 1)
-    ...     x = hdp.HDPStructure("x", alpha=1.0, alpha0=1.0, r=r, observed=data)
+    ...     x = hdp.HDPStructure("x", alpha=1.0, alpha0=1.0, r=r, observed=hdp.prepare(data))
     ...     idata = hdp.sample(random_seed=1, progressbar=False)
     >>> idata["posterior"]["r"].dims
     ('chain', 'draw')
@@ -104,6 +115,11 @@ def sample(
         compute_convergence_checks=compute_convergence_checks,
         **step_options,
     )
+    if unknown := sorted((idata_kwargs or {}).keys() - _DENSITIES):
+        raise InputError(
+            f"`idata_kwargs` has `{unknown[0]}`. It takes {' and '.join(_DENSITIES)}. Give "
+            "coordinates to pm.Model, and dimensions to the variables."
+        )
     structure = Structure.of(model=pm.modelcontext(model))
     structure.refresh()
     data, terms = structure.data, [factor.name for factor in structure.downstream.factors]
@@ -111,14 +127,19 @@ def sample(
         random_seed = saved.seed(random_seed)
         saved.expect(lambda: of_genotypes(data) | of_model(structure.model))
         saved.expect(lambda: {Identity.DOWNSTREAM: ", ".join(terms) or None})
-        return join_groups(**sampled_groups(structure, options, random_seed, saved))
+        idata = join_groups(**sampled_groups(structure, options, random_seed, saved))
+    for group, names in (idata_kwargs or {}).items():
+        if names:
+            listed = None if names is True else names
+            _DENSITIES[group](idata, var_names=listed, model=structure.model, progressbar=False)
+    return idata
 
 
 def sampled_groups(
     structure: Structure, options: Sampling, random_seed: Any, checkpoint: Checkpoint
 ) -> Groups:
     checkpoint.expect(options.identity)
-    plan, data = plan_of(structure), structure.specification.data
+    plan, data = plan_for(structure), structure.specification.data
     rng, *chain_rngs = get_random_generator(random_seed).spawn(1 + options.n_chains)
     with threadpool_limits(1), thread_limit(options.workers.n_cores):
         with structure.overwriting():
@@ -139,6 +160,29 @@ def sampled_groups(
     if options.compute_convergence_checks:
         log_warnings(groups)
     return groups
+
+
+def log_warnings(groups: Groups) -> None:
+    """With Python's arguments for the command's flags, and the result's groups for its files."""
+
+    def argument(flag: re.Match[str]) -> str:
+        name, value = flag[1].replace("-", "_"), flag[2]
+        if value is None:
+            return f"`{name}=`" if name in ("keep", "drop") else f"`{name}=True`"
+        return f"`{name}={value}`" if value[0].isdigit() else f'`{name}="{value}"`'
+
+    def table(file: re.Match[str]) -> str:
+        if file[1] in groups:
+            return f'idata["{file[1]}"]'
+        if file[1] in groups["posterior"]:
+            return f'idata.posterior["{file[1]}"]'
+        return f"{file[0]} (from hdp.save)"
+
+    attributes = groups["posterior"].attrs
+    unconverged = [] if attributes["converged"] else [attributes["message"]]
+    for warning in json.loads(attributes["warnings"]) + unconverged:
+        warning = re.sub(r"`--([\w-]+)(?: ([^`]+))?`", argument, warning)
+        _log.warning(re.sub(r"\b(\w+)\.tsv\b", table, warning))
 
 
 def for_everyone(rng: Any, groups: Groups, structure: Structure, plan: Plan, shown: bool) -> Groups:

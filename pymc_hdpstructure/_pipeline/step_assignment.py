@@ -19,6 +19,7 @@ from pymc_hdpstructure._model.operators import Parameters, observed_structures
 from pymc_hdpstructure._model.point_function import Point
 from pymc_hdpstructure._model.priors import CommonMean, SharedDrift
 from pymc_hdpstructure._model.structure import Structure
+from pymc_hdpstructure._pipeline.own_model import plan_for
 from pymc_hdpstructure._pipeline.warm_start import WarmStart
 
 # Slice costs a density for each element and NUTS many gradients, each over all loci.
@@ -31,8 +32,8 @@ class HDPSweep(BlockedStep):
     """Becomes a CompoundStep for the latent variables, the hyperparameters and what builds on them.
 
     Its options are given as ``pm.sample(hdp={...})``: `moves` lists the optional steps' classes,
-    and `search=False` starts from one population instead of from the estimate. `built_in` has the options
-    that the user gave for PyMC's own samplers, by their names.
+    and `search=False` starts from one population instead of from the estimate. `built_in` has the
+    options that the user gave for PyMC's own samplers, by their names.
     """
 
     name = "hdp"
@@ -79,9 +80,13 @@ class HDPSweep(BlockedStep):
                 continue
             parameters = [v for v in unassigned if structure.feeds(v, *Parameters._fields)]
             unassigned = [v for v in unassigned if v not in parameters + structure.latent_values]
-            of_parameters += [parameter_step(structure, value) for value in parameters]
+            of_means = [value for value in parameters if structure.feeds(value, "mean_shares")]
+            if of_means:  # in one block, as a regression's coefficients are correlated
+                of_parameters.append(on_own_terms(collapsed.NUTS, structure, of_means))
+            of_parameters += [parameter_step(structure, v) for v in parameters if v not in of_means]
             if search:
                 steps.append(WarmStart(structure, of_parameters))
+                steps[-1].start = plan_for(structure).start
             steps += of_parameters
             usual = [kind for kind in _OPTIONAL if not kind.objection(structure)]
             kinds = TableCounts, SliceHDP, FFBS, *(usual if moves is None else moves)

@@ -18,9 +18,9 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_hdpstructure._kernels.latent_calls import inbreed
 from pymc_hdpstructure._model.operators import Factor, FixedShapeOp, observed_structures, parts_of
-from pymc_hdpstructure._postprocess.inference_data import dims_of
+from pymc_hdpstructure._postprocess.inference_data import dims_of, of_modelled
 from pymc_hdpstructure._postprocess.predictive import replicate_cohort
-from pymc_hdpstructure._storage.groups import groups_of
+from pymc_hdpstructure._storage.groups import Groups, InferenceData, groups_of, join_groups
 from pymc_hdpstructure.errors import InputError
 
 
@@ -103,6 +103,32 @@ def _cut(outputs: list[Any], stand_ins: list[Any]) -> dict[Any, Any]:
     return memo
 
 
+def _add_groups(idata: Any, groups: Groups) -> None:
+    if isinstance(idata, xr.DataTree):
+        idata.update(groups)
+    else:
+        idata.extend(join_groups(**groups), join="right")
+
+
+def predictions(
+    original: Callable[..., Any], trace: Any, model: Any = None, *args: Any, **options: Any
+) -> Any:
+    """Wraps ``pm.sample_posterior_predictive``, which must see only the model's individuals."""
+    ours = observed_structures(pm.modelcontext(model))
+    if not (ours and isinstance(trace, xr.Dataset | InferenceData)):
+        return original(trace, model, *args, **options)
+    groups = groups_of(trace) if "posterior" in trace else {"posterior": xr.Dataset(trace)}
+    extend = options.pop("extend_inferencedata", False) and "posterior" in trace
+    modelled = join_groups(**of_modelled(groups, pm.modelcontext(model), ours[0].name))
+    predicted = original(modelled, model, *args, **options)
+    if not (extend and isinstance(predicted, InferenceData)):
+        return predicted
+    # PyMC's own would replace everyone's calls and the map.
+    kept = groups.keys() & {"observed_data", "constant_data"}
+    _add_groups(trace, {k: group for k, group in groups_of(predicted).items() if k not in kept})
+    return trace
+
+
 def variables_in_trace(original: Callable[..., Any], trace: Any, model: Any) -> list[Any]:
     """Wraps the step at which ``pm.sample_posterior_predictive`` looks at the trace."""
     found = original(trace, model)
@@ -169,7 +195,8 @@ def log_density(original: Callable[..., Any], idata: Any, **options: Any) -> Any
     if all(name in idata["posterior"] for name in _latent_names(model)):
         return original(idata, **options)
     ours, groups = observed_structures(model), groups_of(idata)
-    posterior, group = groups["posterior"], f"log_{options.get('kind', 'likelihood')}"
+    posterior = of_modelled(groups, model, ours[0].name)["posterior"]
+    group = f"log_{options.get('kind', 'likelihood')}"
     candidates = model.observed_RVs if group == "log_likelihood" else model.free_RVs
     theirs = [rv for rv in candidates if rv not in ours and rv.name not in _latent_names(model)]
     result = groups.get(group, xr.Dataset()).copy()
@@ -187,12 +214,12 @@ def log_density(original: Callable[..., Any], idata: Any, **options: Any) -> Any
         coords: dict[str, Any] = {
             dim: list(model.coords[dim]) for dim in dims if model.coords.get(dim)
         }
+        if "population" in dims and rv in model.free_RVs:  # the other slots repeat the last
+            logs = logs.take(range(posterior.sizes["population"]), 2 + dims.index("population"))
+            coords["population"] = posterior["population"].values
         coords |= {dim: posterior[dim].values for dim in ("chain", "draw")}
         result[rv.name] = xr.DataArray(logs, coords, ("chain", "draw", *dims))
     if not options.get("extend_inferencedata", True):
         return result[list(dict.fromkeys(names))]
-    if isinstance(idata, xr.DataTree):
-        idata[group] = result
-    else:
-        idata.extend(type(idata)(**{group: result}), join="right")
+    _add_groups(idata, {group: result})
     return idata

@@ -10,6 +10,7 @@ from pymc.pytensorf import extract_obs_data
 
 from pymc_hdpstructure._findings.convergence import Convergence
 from pymc_hdpstructure._model.labels import unused_names
+from pymc_hdpstructure._model.operators import COLUMN
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._postprocess.alignment import Alignment
 from pymc_hdpstructure._postprocess.likelihood import is_tractable, pointwise
@@ -19,6 +20,8 @@ from pymc_hdpstructure._storage.ragged import padded
 from pymc_hdpstructure._storage.schema import DIAGNOSTIC, FORMAT_VERSION
 from pymc_hdpstructure._storage.versions import software_versions
 from pymc_hdpstructure.genotypes import Genotypes
+
+_OF_EVERYONE = "posterior", "observed_data", "constant_data"
 
 
 def dims_of(named_dims: dict[str, Any], name: str, ndim: int) -> list[str]:
@@ -45,11 +48,22 @@ def _stacked(records: list[list[dict[str, Any]]], named_dims: dict[str, Any]) ->
     return xr.Dataset(variables, coordinates)
 
 
+def _columns(structure: Structure, alignment: Alignment) -> np.ndarray | None:
+    """Each population's column of the mean shares, if there are those and the chains agree."""
+    if not structure.specification.has_mean_shares or len(alignment.modes) > 1:
+        return None
+    return np.nanmean(alignment.traits[COLUMN], axis=(0, 1)).argsort().argsort()
+
+
 def population_names(structure: Structure, alignment: Alignment) -> list[str]:
-    """The known ones' names, and for the others pop1, pop2 and so on."""
-    known = structure.specification.known_names
-    numbered = iter(unused_names(known, len(alignment.labels)))
-    return [known[label] if label >= 0 else next(numbered) for label in alignment.labels]
+    """The names of known populations and of columns, and for the others pop1, pop2 and so on."""
+    known, labels = structure.specification.known_names, alignment.labels
+    numbered = unused_names(known, len(labels))
+    if (columns := _columns(structure, alignment)) is not None:
+        given = structure.model.coords[structure.specification.dim]
+        return [(given if isinstance(given[0], str) else [*known, *numbered])[n] for n in columns]
+    others = iter(numbered)
+    return [known[label] if label >= 0 else next(others) for label in labels]
 
 
 def groups_of_draws(structure: Structure, chains: list[list[Draw]], alignment: Alignment) -> Groups:
@@ -68,11 +82,16 @@ def groups_of_draws(structure: Structure, chains: list[list[Draw]], alignment: A
     posterior["ancestry"] = of_individuals, alignment.ancestry
     of_alleles = "chain", "draw", "population", locus, "allele"
     posterior["theta"] = padded(of_alleles, alignment.theta, layout.n_alleles)
-    for name, values in alignment.traits.items():
+    for name in (name for name in alignment.traits if name != COLUMN):
+        values = alignment.traits[name]
         dims = dims_of(model.named_vars_to_dims, name, values.ndim - 2)
         axis = dims.index(str(structure.specification.dim))
         dims[axis] = "population"
         posterior[name] = ("chain", "draw", *dims), np.moveaxis(values, 2, 2 + axis)
+
+    if (columns := _columns(structure, alignment)) is not None:
+        posterior = posterior.isel(population=columns.argsort())
+        coordinates["population"] = coordinates["population"][columns.argsort()]
 
     stats = _stacked([[draw.stats for draw in chain] for chain in chains], {})
     stats["folded_share"] = ("chain", "draw"), alignment.merged
@@ -114,6 +133,8 @@ def outcome_attributes(
         {"chains": mode.chains.tolist(), "populations": [names[k] for k in mode.populations]}
         for mode in alignment.modes
     ]
+    if (columns := _columns(structure, alignment)) is not None:
+        modes[0]["populations"] = [names[k] for k in columns.argsort()]
     return {
         "inference_library": "pymc",
         "format_version": FORMAT_VERSION,
@@ -127,6 +148,16 @@ def outcome_attributes(
     }
 
 
+def of_modelled(groups: Groups, model: Any, name: str) -> Groups:
+    """The reverse of `with_everyone`."""
+    individual = model.named_vars_to_dims[name][0]
+    names, cut = list(model.coords[individual]), dict(groups)
+    for key in groups.keys() & _OF_EVERYONE:
+        if individual in groups[key].coords and list(groups[key][individual].values) != names:
+            cut[key] = groups[key].sel({individual: names})
+    return cut
+
+
 def with_everyone(groups: Groups, data: Genotypes, name: str) -> Groups:
     """With the individuals as `data` has them, including those who were not fitted.
 
@@ -134,7 +165,7 @@ def with_everyone(groups: Groups, data: Genotypes, name: str) -> Groups:
     """
     calls, ordered = groups["observed_data"][name], dict(groups)
     everyone = {calls.dims[0]: data.individuals}
-    for key in "posterior", "observed_data", "constant_data":
+    for key in _OF_EVERYONE:
         group = groups[key].drop_vars(name, errors="ignore")
         ordered[key] = group.reindex(everyone, copy=False) if calls.dims[0] in group.dims else group
     ordered["observed_data"][name] = calls.dims, data.alleles

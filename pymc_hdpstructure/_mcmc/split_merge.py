@@ -71,6 +71,8 @@ class SplitMerge(StructureStep):
 
     @staticmethod
     def objection(structure: Structure) -> str | None:
+        if structure.specification.has_mean_shares:
+            return "takes the populations to be alike a priori, which `mean_shares` does not"
         return "integrates θ out, which needs a conjugate prior" if structure.nonconjugate else None
 
     def step(self, point: Point) -> tuple[Point, Stats]:

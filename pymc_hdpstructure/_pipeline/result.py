@@ -84,11 +84,3 @@ def result_groups(
         | attributes
     )
     return groups
-
-
-def log_warnings(groups: Groups) -> None:
-    attributes = groups["posterior"].attrs
-    for warning in json.loads(attributes["warnings"]) + [attributes["message"]] * (
-        not attributes["converged"]
-    ):
-        _log.warning(warning)

@@ -93,7 +93,7 @@ MAX_STALLS = 3
 
 # The length of a run
 
-DEFAULT_TUNE = 300
+DEFAULT_TUNE = 150
 """Sweeps of warm-up, in which the steps' sizes are tuned."""
 CALLS_IN_BUDGET = 5e10
 """Modelled calls times sweeps that a chain may use. A limit on time would let one seed give several

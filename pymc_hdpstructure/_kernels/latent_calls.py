@@ -61,6 +61,11 @@ def _weigh_terms(
     return weights[-1]
 
 
+@inlined
+def _or_one(chance: float, called: bool) -> float:
+    return chance * called + (1.0 - called)
+
+
 @kernel
 def _draw(
     rng: np.random.Generator,
@@ -80,10 +85,10 @@ def _draw(
         is_read = len(phred) > 0 and offsets[locus + 1] - start == 2
         for lane in range(min(LANES, len(inbreeding) - block * LANES)):
             row, kind = block * LANES + lane, _UNTOLD
-            a, b = observed[block, 0, locus, lane], observed[block, 1, locus, lane]
+            a, b = int(observed[block, 0, locus, lane]), int(observed[block, 1, locus, lane])
             z0 = paths[block, 0, locus, lane] & SLOT_BITS
             z1 = paths[block, 1, locus, lane] & SLOT_BITS
-            f, u, whole = inbreeding[row], rng.random(), a != NO_COPY and b != NO_COPY
+            f, u, whole = inbreeding[row], rng.random(), (a != NO_COPY) & (b != NO_COPY)
             if is_read and whole:
                 likelihoods = (
                     LIKELIHOOD_OF_PHRED[phred[block, 0, locus, lane]],
@@ -97,29 +102,25 @@ def _draw(
                 total, term = _weigh_terms(weights, likelihoods, first, second, f), 0
                 for index in range(len(weights) - 1):
                     term += weights[index] <= u * total
-                a, b = _FIRST[term], _SECOND[term]
+                a, b = int(_FIRST[term]), int(_SECOND[term])
                 if term:
                     kind = _DISTINCT if term < _FIRST_IDENTICAL else _IDENTICAL
-            elif a == b and a < NO_COPY:
-                of_first, of_second = float(theta[z0, start + a]), float(theta[z1, start + a])
-                distinct = (1 - f) * of_first * of_second
-                total = distinct + f * (of_first + of_second) / 2
-                kind = _DISTINCT if u * total < distinct else _IDENTICAL
-                if kind == _IDENTICAL and u * total < distinct + f * of_first / 2:
-                    b = NO_CALL
-                elif kind == _IDENTICAL:
-                    a = NO_CALL
-            else:
-                total = float(theta[z0, start + a]) if a < NO_COPY else 1.0
-                total *= theta[z1, start + b] if b < NO_COPY else 1.0
-                if whole and not phased:
-                    exchanged = float(theta[z0, start + b]) if b < NO_COPY else 1.0
-                    exchanged *= theta[z1, start + a] if a < NO_COPY else 1.0
-                    if u * (total + exchanged) < exchanged:
-                        a, b = b, a
-                    total = (total + exchanged) / 2
-                if a < NO_COPY and b < NO_COPY:
-                    total, kind = total * (1 - f), _DISTINCT
+            else:  # without branches, which would be taken at random
+                has_a, has_b = a < NO_COPY, b < NO_COPY
+                at_a, at_b = start + a * has_a, start + b * has_b
+                a_0, a_1 = _or_one(theta[z0, at_a], has_a), _or_one(theta[z1, at_a], has_a)
+                b_0, b_1 = _or_one(theta[z0, at_b], has_b), _or_one(theta[z1, at_b], has_b)
+                alike = has_a & (a == b)
+                turns = whole & ~alike & (not phased)
+                of_two = (1 - f * (has_a & has_b)) * (1 - 0.5 * turns)
+                as_read = of_two * a_0 * b_1
+                other = as_read + alike * f * a_0 / 2 + turns * of_two * b_0 * a_1
+                total = other + alike * f * a_1 / 2
+                moved, second_alone = u * total > as_read, u * total > other
+                kind = _UNTOLD - (has_a & has_b) * (2 - (alike & moved))
+                turned = (a ^ b) * (turns & moved)
+                a = (a ^ turned) | NO_CALL * second_alone
+                b = (b ^ turned) | NO_CALL * (alike & moved & ~second_alone)
             calls[block, 0, locus, lane], calls[block, 1, locus, lane] = a, b
             counts[kind, row] += 1
             if with_likelihood:

@@ -22,6 +22,7 @@ from pymc_hdpstructure._kernels.pair_hmm import pair_log_likelihoods
 from pymc_hdpstructure._kernels.simd import LANES
 
 _MAX_LOGIT = 5.0
+_LOG_STEPS = np.log([0.2, 2])
 _ANY_COLUMN = 0.4
 _ALLELES_COMPARED = 2000
 
@@ -36,11 +37,14 @@ def proposed_logits(rng: np.random.Generator, a: np.ndarray, b: np.ndarray) -> n
     return np.where(rng.random(len(a)) < 0.5, from_prior, uniform)
 
 
+def _log_prior(logits: np.ndarray, a: Any, b: Any) -> np.ndarray:
+    return a * log_expit(logits) + b * log_expit(-logits) - betaln(a, b)
+
+
 def log_prior_over_proposal(logits: np.ndarray, a: Any, b: Any) -> np.ndarray:
     """But for a constant."""
-    log_prior = a * log_expit(logits) + b * log_expit(-logits) - betaln(a, b)
     log_uniform = np.where(np.abs(logits) <= _MAX_LOGIT, -np.log(2 * _MAX_LOGIT), -np.inf)
-    return -np.logaddexp(0, log_uniform - log_prior)
+    return -np.logaddexp(0, log_uniform - _log_prior(logits, a, b))
 
 
 def _normalised(log_values: np.ndarray) -> np.ndarray:
@@ -70,14 +74,9 @@ class SummedPaths:
         slots: np.ndarray,
         alpha: Any,
         r: Any,
-        least_summed: float = 0.0,
         last: Any = False,
     ) -> None:
-        """Smaller proportions than `least_summed` are left out of the sums, which is not exact.
-
-        The individuals marked `last` come after the others. The state must not decide who they are.
-        """
-        self.least_summed = least_summed
+        """The individuals marked `last` come after the others. The state must not decide who."""
         self.rng, self.layout, self.haplotypes, self.slots = rng, layout, haplotypes, slots
         # Otherwise the arrangement of unphased calls is held, which without linkage loses nothing.
         self.in_pairs = layout.paired and layout.linked
@@ -99,21 +98,26 @@ class SummedPaths:
     def log_likelihood(self) -> np.ndarray:
         return self._log_likelihood(self.hmm, self.log_q)
 
-    def refresh_one_proportion(self) -> None:
-        """Propose one q_ik of each individual afresh; the others keep their ratios."""
+    def refresh_one_proportion(self, nearby_rate: float = 0.0) -> None:
+        """Propose one q_ik of each individual, afresh or nearby; the others keep their ratios."""
         rng, n = self.rng, len(self.log_q)
         partners = self._partners()
         column = partners[np.arange(n), self.log_q[:, :-1].argmax(axis=1)]
         chosen = np.arange(self.log_q.shape[1]) == column[:, None]
         masses = np.maximum(np.broadcast_to(self._masses(self.alpha), chosen.shape), MIN_SHAPE)
         shapes = masses[chosen], masses.sum(axis=1, where=~chosen)
-        new = proposed_logits(rng, *shapes)
         log_rest = np.logaddexp.reduce(self.log_q, axis=1, where=~chosen, initial=-np.inf)
+        old, nearby = self.log_q[chosen] - log_rest, rng.random(n) < nearby_rate
+        steps = rng.standard_normal(n) * np.exp(rng.uniform(*_LOG_STEPS, n))
+        new = np.where(nearby, old + steps, proposed_logits(rng, *shapes))
         proposal = self.log_q - log_rest[:, None] + log_expit(-new)[:, None]
         proposal[chosen] = log_expit(new)
         proposed = self._log_likelihood(self.hmm, proposal)
-        old = self.log_q[chosen] - log_rest
-        log_ratio = log_prior_over_proposal(new, *shapes) - log_prior_over_proposal(old, *shapes)
+        log_ratio = np.where(
+            nearby,
+            _log_prior(new, *shapes) - _log_prior(old, *shapes),
+            log_prior_over_proposal(new, *shapes) - log_prior_over_proposal(old, *shapes),
+        )
         accepted = proposed - self.log_likelihood + log_ratio > -rng.standard_exponential(n)
         accepted &= partners[np.arange(n), proposal[:, :-1].argmax(axis=1)] == column
         self.log_q = np.where(accepted[:, None], proposal, self.log_q)
@@ -193,9 +197,8 @@ class SummedPaths:
     def _log_likelihood(self, hmm: Hmm, log_q: np.ndarray) -> np.ndarray:
         proportions = self._allowed_q(log_q)
         summed = pair_log_likelihoods if self.in_pairs else log_likelihoods
-        offered = proportions * (proportions >= self.least_summed)
-        values = summed(self.layout, hmm, self.haplotypes.calls, offered)
-        values[~offered.any(axis=1)] = -np.inf
+        values = summed(self.layout, hmm, self.haplotypes.calls, proportions)
+        values[~proportions.any(axis=1)] = -np.inf
         with np.errstate(divide="ignore"):
             of_anchors = np.log(self._anchor_transitions(hmm, proportions)[1]).sum(axis=(1, 2))
         *_, log_rounding = transitions_of(hmm, self.anchors)

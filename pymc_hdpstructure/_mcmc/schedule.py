@@ -39,8 +39,8 @@ class Lengths:
 def first_lengths(layout: Layout, given: Lengths) -> tuple[int, int, int]:
     """The tuning sweeps, draws and thinning after which convergence is first judged."""
     tune = DEFAULT_TUNE if given.tune is None else given.tune
-    draws = given.draws or (400 if layout.total_alleles <= 10_000 else 200)
-    return tune, draws, given.thin or max(1, round(800 / draws))
+    draws = given.draws or (400 if layout.total_alleles <= 4000 else 200)
+    return tune, draws, given.thin or max(1, round(400 / draws))
 
 
 def sweep_budget(layout: Layout) -> int:

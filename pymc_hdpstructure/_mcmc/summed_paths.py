@@ -53,8 +53,8 @@ class SummedPathMoves(StructureStep):
     ----------
     vars : TensorVariable or list, optional
         The HDPStructure variable to update. Needed only if the model has several.
-    rate : float, default 1/3
-        The fraction of sweeps in which it runs.
+    rate : float, optional
+        The fraction of sweeps in which it runs: by default a third, or all if the loci are unlinked.
     model : pymc.Model, optional
         By default the model of the enclosing ``with`` block.
     rng : int or numpy.random.Generator, optional
@@ -74,11 +74,12 @@ class SummedPathMoves(StructureStep):
     _state_class = _State
 
     def __init__(
-        self, vars: Any = None, *, rate: float = 1 / 3, model: Any = None, rng: Any = None
+        self, vars: Any = None, *, rate: float | None = None, model: Any = None, rng: Any = None
     ) -> None:
         super().__init__(vars, model=model, rng=rng)
         self.vars = []  # it only adds to the sweep, which PyMC must still assign
-        structure, self.rate = self.structure, rate
+        structure = self.structure
+        self.rate = (1 / 3 if structure.layout.linked else 1.0) if rate is None else rate
         moved = [
             value
             for value in structure.model.continuous_value_vars
@@ -125,8 +126,9 @@ class SummedPathMoves(StructureStep):
             structure.rate(point),
             last=self.admixed > 0.5,
         )
-        for _ in range(n_proposals):
-            moves.refresh_one_proportion()
+        # Unlinked calls each hold Q, which so needs small steps too.
+        for _ in range(n_proposals * (1 if structure.layout.linked else 3)):
+            moves.refresh_one_proportion(0.0 if structure.layout.linked else 0.6)
         if self.tune:
             self.n_tuned += 1
             mixed = np.count_nonzero(counts.segments, axis=1) > 1

@@ -37,6 +37,12 @@ def _shows_mutation(data: Genotypes) -> bool:
     return bool(data.ploidy == 2 and not data.linked and plenty)
 
 
+def _alpha_of(draws: np.ndarray) -> float:
+    """By the method of moments, from (draw, individual, population) shares."""
+    purity, of_cohort = (draws**2).sum(axis=2).mean(), (draws.mean(axis=(0, 1)) ** 2).sum()
+    return round(float(np.clip((1 - purity) / (purity - of_cohort + 1e-9), 0.01, 10)), 3)
+
+
 def defaults(plan: Plan, choices: Choices) -> dict[str, Any]:
     """What stands for the choices that were not made, as values that a checkpoint can hold."""
     data, layout = plan.modelled, Layout.of(plan.modelled)
@@ -46,7 +52,9 @@ def defaults(plan: Plan, choices: Choices) -> dict[str, Any]:
     # A fixed number of populations has uniform weights, so that none is pressed to fall empty.
     usual: dict[str, Any] = {"k": k, "alpha0": float(k) if k else "Exponential(1)"}
     if choices.model != "no-admixture":
-        usual["alpha"] = "Exponential(0.5)"
+        # The LD that is left would pass for admixture. The estimate has measured it, and α too.
+        held = plan.sites.uncorrelated and k and k > 1
+        usual["alpha"] = _alpha_of(plan.start.draws) if held else "Exponential(0.5)"
     if choices.r is None and data.linked and choices.model == "linkage":
         usual["log_r"] = "Uniform({}, {})".format(*floatX(np.log(layout.r_limits)).tolist())
     usual = {name: value for name, value in usual.items() if getattr(choices, name) is None}

@@ -37,8 +37,8 @@ class SiteChoice:
         )
         if self.uncorrelated:
             note = (
-                f"No tracts can be seen, as the populations are close or the sites lie in short "
-                f"clusters. So {inferred}, which are nearly uncorrelated and taken as unlinked."
+                f"Neighbouring sites are in LD, and no tracts can be seen. So {inferred}, which are "
+                "nearly uncorrelated and taken as unlinked."
             )
         elif self.n_windows:
             note = (

@@ -54,7 +54,7 @@ def _shows_no_tracts(survey: Survey, fit: Fit) -> bool:
     lengths, distances = chromosome_lengths(survey.data), fit.distances
     closest = distances[np.triu_indices(len(distances), 1)].min(initial=np.inf)
     in_clusters = lengths.max() < MAX_LD_RANGE and len(lengths) < FEW_CLUSTERS
-    return bool(in_clusters or closest / 2 < CLOSE_POPULATIONS)
+    return bool(in_clusters or not survey.data.linked or closest / 2 < CLOSE_POPULATIONS)
 
 
 def select_sites(

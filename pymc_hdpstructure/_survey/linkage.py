@@ -5,16 +5,19 @@ from itertools import pairwise
 
 import numpy as np
 
+from pymc_hdpstructure._kernels.pruning import places
 from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._survey.axes import evenly, leading_axes, n_clear_axes
 from pymc_hdpstructure._survey.counts import AlleleCounts, Selection
 from pymc_hdpstructure._thresholds import LD_ERRORS, LD_MAF, MAX_LD_RANGE, STRONG_LD, TOLERATED_LD
+from pymc_hdpstructure.genotypes import Genotypes
 
 # Morgans. The last band is the baseline: only admixture LD, which is signal, extends that far.
 _BANDS = np.array([0, 0.01, 0.03, 0.06, 0.125, 0.25, 0.5, 1, 2, 4]) / 100
 _PAIRS_PER_BAND = 3000
 _INDIVIDUALS, _ALLELES_FOR_AXES, _AXES = 250, 8000, 30
 _NEIGHBOURS = 128
+_SITES_IN_TAG = 12
 MIN_PAIRS = 50
 
 
@@ -49,6 +52,11 @@ class Residuals:
         matrix -= matrix.mean(axis=1, keepdims=True) + matrix @ self.axes @ self.axes.T
         matrix *= copies > 0
         return matrix / (np.linalg.norm(matrix, axis=1, keepdims=True) + np.float32(1e-6))
+
+
+def line_for_ld(data: Genotypes) -> np.ndarray:
+    """Each site's place in Morgans. Without a map, the sites of one tag still come together."""
+    return places(data) if data.linked else np.arange(data.n_loci) * MAX_LD_RANGE / _SITES_IN_TAG
 
 
 def _mean_r2(

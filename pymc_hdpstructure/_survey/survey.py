@@ -15,7 +15,7 @@ from pymc_hdpstructure._survey.axes import evenly, n_clear_axes
 from pymc_hdpstructure._survey.counts import AlleleCounts
 from pymc_hdpstructure._survey.gradient import Continuum, find_continuum
 from pymc_hdpstructure._survey.homozygosity import estimate_inbreeding, expected_heterozygosity
-from pymc_hdpstructure._survey.linkage import Residuals, background_range, ld_scores
+from pymc_hdpstructure._survey.linkage import Residuals, background_range, ld_scores, line_for_ld
 from pymc_hdpstructure._survey.panel import covering_rows
 from pymc_hdpstructure._survey.positions import are_placeholders
 from pymc_hdpstructure._survey.regions import Region, find_region, genotype_classes
@@ -102,19 +102,18 @@ def survey(data: Genotypes, overruled: Collection[str], workers: Workers) -> Sur
     if counts.n_loci < 2 or len(panel) < 3:
         return found
 
-    residuals = Residuals.of(counts, panel) if data.linked else None
-    if residuals and are_placeholders(data, residuals, is_one_gene(data)):
+    residuals = Residuals.of(counts, panel)
+    if are_placeholders(data, residuals, is_one_gene(data)):
         found.placeholder_positions = True
         if named.PlaceholderPositions.key not in overruled:
-            found.data, residuals = unlinked(data), None
+            found.data = unlinked(data)
     if is_one_gene(found.data):  # where homozygosity and likeness are its haplotypes'
         return found
     _check_samples(found)
-    if residuals:
-        line = places(data)
-        if reach := background_range(residuals, line, data.n_individuals):
-            scores = ld_scores(residuals, line[counts.locus], reach, workers)
-            found.counts, found.ld_range = replace(counts, weight=counts.weight / scores), reach
+    line = line_for_ld(found.data)
+    if reach := background_range(residuals, line, data.n_individuals):
+        scores = ld_scores(residuals, line[counts.locus], reach, workers)
+        found.counts, found.ld_range = replace(counts, weight=counts.weight / scores), reach
     weight = found.counts.weight * ~found.excluded[counts.locus]
     found.counts = replace(counts, weight=weight)
     return found

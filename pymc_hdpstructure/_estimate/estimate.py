@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pymc_hdpstructure._estimate.admixture_ld import has_admixture_ld
-from pymc_hdpstructure._estimate.evidence import Row, first_row, n_supported
+from pymc_hdpstructure._estimate.evidence import Row, cut_at, first_row, n_supported
 from pymc_hdpstructure._estimate.locations import strongest_contrast
 from pymc_hdpstructure._estimate.mislabelled import misfits
 from pymc_hdpstructure._estimate.prediction import Mixture, prediction
@@ -120,12 +120,13 @@ def estimate(survey: Survey, question: Question) -> Estimate:
         problem = f"There are {len(names)} known populations, but room for {k}."
         raise InputError(f"{problem} Merge some, or give a `k` that has room for all.")
     rows, first_shares = _evidence(survey, k or 1)
-    n_found = n_supported(rows)
-    fit = _fitted(survey, first_shares(n_found), question.admixed)
+    if survey.continuum.filled and survey.continuum.wave:
+        # Any number of populations could be laid along a gradient, and only its ends are defined.
+        rows = cut_at(rows, survey.continuum.wave + 1, "gradient")
+    fit = _fitted(survey, first_shares(n_supported(rows)), question.admixed)
     if question.admixed and not is_one_gene(survey.data):
         fit = _without_mixtures(survey, fit)
-        mixtures = range(fit.draws.shape[2] + 1, n_found + 1)
-        rows = [r._replace(supported=False, test="mixture") if r.K in mixtures else r for r in rows]
+        rows = cut_at(rows, fit.draws.shape[2], "mixture")
     if question.locations and survey.counts.n_loci > 1:
         fit, of_locations = _with_locations(survey, fit, question)
         rows = list(({r.K: r for r in rows} | {r.K: r for r in of_locations}).values())

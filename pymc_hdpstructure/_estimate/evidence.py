@@ -24,6 +24,13 @@ def n_supported(rows: list[Row]) -> int:
     return max(row.K for row in rows if row.supported)
 
 
+def cut_at(rows: list[Row], k: int, reason: str) -> list[Row]:
+    """Populations beyond `k` passed their test, but are not counted."""
+    return [
+        r._replace(supported=False, test=reason) if r.supported and k < r.K else r for r in rows
+    ]
+
+
 def tested(scores: np.ndarray, errors: np.ndarray, needed: np.ndarray, test: str) -> list[Row]:
     """From K = 2 on. Each population counts only if those before it do."""
     supported = np.logical_and.accumulate(scores >= needed)

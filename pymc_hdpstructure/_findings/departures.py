@@ -150,9 +150,8 @@ class Gradient(Finding):
     def __str__(self) -> str:
         return (
             "Variation is continuous: the samples fill a gradient, and show no sign of recent "
-            "admixture between its ends. The populations are those ends and perhaps points "
-            "between, not groups, so do not quote their number, and r is no date. Read the shares "
-            "as places along the gradient; `--k 2` gives the ends alone."
+            "admixture between its ends. The populations are those ends and not groups, so do not "
+            "quote their number, and r is no date. Read the shares as places along the gradient."
         )
 
 

@@ -55,9 +55,9 @@ def find_gradient(
     if not filled or len(alignment.modes[0].populations) < 2:
         return None
     if not structure.layout.linked:
-        return Gradient(wave, None) if wave else None
+        return Gradient(bool(wave), None) if wave else None
     r = float(np.median([draw.scalars["r"] for chain in chains for draw in chain]))
-    return Gradient(wave, r) if r > SHORTEST_TRACTS / (2 if wave else 1) else None
+    return Gradient(bool(wave), r) if r > SHORTEST_TRACTS / (2 if wave else 1) else None
 
 
 def _labels_are_weakly_matched(structure: Structure, paths: np.ndarray, r: float) -> bool:

@@ -31,6 +31,8 @@ def about_evidence(summary: dict[str, Any]) -> str:
         f"A population counts if {_TESTS[rows[0]['test']]}. That supports "
         f"{counted(k, 'population')}, and not {k + 1}."
     )
+    if "gradient" in tests:
+        text += " Further groups passed, but they are points along a gradient and are not counted."
     if "mixture" in tests:
         text += " A further group passed, but it is a mixture of the others and is not counted."
     if "locations" in tests:

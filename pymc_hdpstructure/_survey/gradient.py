@@ -10,7 +10,7 @@ from pymc_hdpstructure._thresholds import MAX_GAP, MIN_CONTINUUM, MIN_MIDDLE, WA
 
 class Continuum(NamedTuple):
     filled: bool = False  # individuals fill the first component from end to end
-    wave: bool = False  # a later one is a function of it, as under isolation by distance
+    wave: int = 0  # the first that is a function of earlier ones, as under isolation by distance
 
 
 def find_continuum(ancestries: Ancestries, unrelated: np.ndarray) -> Continuum:
@@ -25,8 +25,8 @@ def find_continuum(ancestries: Ancestries, unrelated: np.ndarray) -> Continuum:
     # On a plane, the second component is the other direction and the third is the wave.
     signal = ancestries.values - ancestries.values[ancestries.n_clear]
     weaker = [n for n in range(1, min(scores.shape[1], 3)) if signal[n] < WAVE_STRENGTH * signal[0]]
-    explained = [_explained(scores[:, :n], scores[:, n]) for n in weaker]
-    return Continuum(bool(filled), max(explained, default=0) > WAVE)
+    waves = (n for n in weaker if _explained(scores[:, :n], scores[:, n]) > WAVE)
+    return Continuum(bool(filled), next(waves, 0))
 
 
 def _explained(earlier: np.ndarray, later: np.ndarray) -> float:

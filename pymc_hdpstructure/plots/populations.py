@@ -47,7 +47,7 @@ def evidence(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     test, last = table["test"].iloc[0], max(table.index[-1], reported)
     ax.axvspan(reported - 0.5, reported + 0.5, color="#fbf1cf", label="Reported", zorder=0)
     # A row of another test is on another scale, and is named instead.
-    rows = table[table["test"].isin([test, "mixture"])]
+    rows = table[table["test"].isin([test, "mixture", "gradient"])]
     ax.hlines(rows["needed"], rows.index - 0.5, rows.index + 0.5, color="#a33500", label="Needed")
     for supported, text in (True, "Supported"), (False, "Not supported"):
         some, fill = rows[rows["supported"] == supported].dropna(), style.INK if supported else "w"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymc_hdpstructure._findings.notes import SIMULATED
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
 
@@ -134,6 +135,8 @@ def simulate(
     rng = np.random.default_rng(random_seed)
     frequencies = drifted(rng, rng.uniform(0.1, 0.9, n_loci), fst, q.shape[-1])
     q = rng.dirichlet(alpha * q, n_individuals) if q.ndim == 1 else q / q.sum(axis=1)[:, None]
-    return draw_from_model(
+    cohort = draw_from_model(
         rng, q, frequencies, n_chromosomes=n_chromosomes, r=r, ploidy=ploidy, phased=phased
     )
+    cohort.genotypes.notes.append(SIMULATED)
+    return cohort

@@ -121,6 +121,7 @@ GROUPS_OF_DRAWS = "posterior", "sample_stats", "log_likelihood", "painted", "est
 RAGGED_THETA = "theta_without_padding"  # in the file, where loci differ in their number of alleles
 CONSTANTS_OF_LOCI = "gap", "n_alleles"
 WHOLE_COHORT = "whole_cohort"  # the group in which `fit_on` hands everyone's calls to `save`
+COLOURS = "colours"  # an attribute of the draws, if the user chose some: by population, as JSON
 PAIRING = "digest_of_draws"  # an attribute of both files, which shows that they belong together
 
 # A checkpoint

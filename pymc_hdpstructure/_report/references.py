@@ -8,6 +8,12 @@ _WORKS = {
         "PeerJ Computer Science 9: e1516",
         "10.7717/peerj-cs.1516",
     ),
+    "Bhatia et al. 2013": (
+        "Bhatia G, Patterson N, Sankararaman S, Price AL (2013)",
+        "Estimating and interpreting FST: the impact of rare variants",
+        "Genome Research 23: 1514–1521",
+        "10.1101/gr.154831.113",
+    ),
     "Conomos et al. 2016": (
         "Conomos MP, Reiner AP, Weir BS, Thornton TA (2016)",
         "Model-free estimation of recent genetic relatedness",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_hdpstructure import stats
+from pymc_hdpstructure._findings.dates import Dating
 from pymc_hdpstructure._findings.departures import PseudoHaploid
 from pymc_hdpstructure._findings.phrases import counted
 from pymc_hdpstructure._findings.records import OnlyInTracts
@@ -135,7 +136,8 @@ def _about_modes(summary: dict[str, Any]) -> Iterator[str]:
 
 def about_fit(summary: dict[str, Any]) -> Iterator[str]:
     """The date of admixture, and the effect of the sampling locations if they were given."""
-    yield _about_generations(summary)
+    if summary["r_caveat"] not in (Dating.UNLINKED_LOCI.value, Dating.NOT_SAMPLED.value):
+        yield _about_generations(summary)
     if summary["location_effect"]:
         yield _about_locations(summary)
 

@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymc_hdpstructure import stats
+from pymc_hdpstructure._figures.order import Group, arrange
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.plots import style
-from pymc_hdpstructure.plots.order import Group, arrange
 
 _LINE = 0.125  # inches that a line of small text needs
 _LETTER = 0.07
-LEVEL_HEIGHT = 0.5
+_LEVEL_HEIGHT = 0.5
 _ROW_FILLED = 0.9
 
 
@@ -74,7 +74,9 @@ def ancestry(
     return ax
 
 
-def levels(idata: InferenceData, *, group: Any = None, ax: Axes | None = None) -> Axes:
+def levels(
+    idata: InferenceData, *, group: Any = None, sort: bool | str = True, ax: Axes | None = None
+) -> Axes:
     """The bar plots at K = 2, 3 and so on, stacked, with each individual in one column.
 
     The rows are those of ``hdp.stats.levels``, each a fit at its K.
@@ -85,6 +87,8 @@ def levels(idata: InferenceData, *, group: Any = None, ax: Axes | None = None) -
         The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
     group : str, sequence, mapping or False, optional
         How to group the individuals, as for :func:`ancestry`.
+    sort : bool or str, default True
+        How to sort them, as for :func:`ancestry`. The two plots then have the same order.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -101,13 +105,11 @@ def levels(idata: InferenceData, *, group: Any = None, ax: Axes | None = None) -
     """
     run = Run.of(idata)
     tables = stats.levels(run) or {1: run.proportions()}
-    # Populations that are merged at some level lie side by side.
-    names = sorted(run.populations, key=lambda name: _lineage(run, tables, name))
-    groups = arrange(run, run.proportions()[names], group, True)
+    groups = arrange(run, run.proportions(), group, sort)
     order = np.concatenate([rows for _, rows in groups])
-    ax = style.axes(ax, 10, 1.4 + LEVEL_HEIGHT * len(tables))
+    ax = style.axes(ax, 10, 1.4 + _LEVEL_HEIGHT * len(tables))
     for row, table in enumerate(tables.values()):
-        shown = [name for name in names if name in table]
+        shown = [name for name in run.populations if name in table]
         edges = _ROW_FILLED * style.levels_of(table[shown].to_numpy()[order]) - row
         style.stack(ax, np.arange(len(order) + 1), edges, style.fills(run, shown))
     ax.set(xlim=(0, len(order)), ylim=(1 - len(tables), _ROW_FILLED), xticks=[])
@@ -117,12 +119,6 @@ def levels(idata: InferenceData, *, group: Any = None, ax: Axes | None = None) -
     mark_groups(ax, groups)
     style.legend(ax, run, run.populations)
     return ax
-
-
-def _lineage(run: Run, tables: dict[int, Any], name: str) -> list[int]:
-    """The column that holds a population at each level."""
-    members = (table.attrs.get("members", {}) for table in tables.values())
-    return [run.column(head) for level in members for head, of in level.items() if name in of]
 
 
 def mark_groups(ax: Axes, groups: list[Group]) -> bool:

@@ -3,17 +3,16 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
 from pymc_hdpstructure import stats
+from pymc_hdpstructure._figures.misfit import deepest_colour
+from pymc_hdpstructure._figures.order import Group, arrange, selection
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure._survey.axes import evenly
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.plots import style
 from pymc_hdpstructure.plots.bars import mark_groups
-from pymc_hdpstructure.plots.order import Group, arrange
 
 _MAX_COMPARED = 2000
 _MAX_VECTOR_PIES = 300
@@ -69,11 +68,6 @@ def components(idata: InferenceData, x: int = 1, y: int = 2, *, ax: Axes | None 
     return ax
 
 
-def compared(run: Run) -> list[str]:
-    """Everyone, or as many as a picture can show."""
-    return [run.data.individuals[row] for row in evenly(run.rows(None), _MAX_COMPARED)]
-
-
 def residuals(idata: InferenceData, *, group: Any = None, ax: Axes | None = None) -> Axes:
     """A heat map of the residual correlation between individuals, to check the model's fit.
 
@@ -110,18 +104,15 @@ def residuals(idata: InferenceData, *, group: Any = None, ax: Axes | None = None
     (32, 32)
     """
     run = Run.of(idata)
-    return draw_residuals(run, stats.residual_correlation(run, compared(run)), group, ax)
-
-
-def draw_residuals(run: Run, table: pd.DataFrame, group: Any, ax: Axes | None) -> Axes:
+    compared = [run.individuals[row] for row in selection(run, _MAX_COMPARED)]
+    table = stats.residual_correlation(run, compared)
     ax = style.axes(ax, 5.6, 4.8)
     place = table.index.get_indexer(run.data.individuals)  # -1 for those who are not compared
     everyone = arrange(run, run.proportions(), group, True)
     groups = [Group(name, place[rows][place[rows] >= 0]) for name, rows in everyone]
     order = np.concatenate([rows for _, rows in groups])
     values, n = np.nan_to_num(table.to_numpy()[np.ix_(order, order)]), len(order)
-    # Wide enough that noise stays pale.
-    limit = float(np.clip(5 * np.median(np.abs(values)) / 0.675, 0.05, 1))
+    limit = deepest_colour(values)
     image = ax.imshow(values, "RdBu_r", vmin=-limit, vmax=limit, extent=(0, n, n, 0), aspect="auto")
     ax.set(xticks=[], yticks=[])
     ax.spines[:].set_visible(True)

@@ -1,6 +1,6 @@
 """What all plots share: the populations' colours, legends, and labels that stay text."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,18 +10,11 @@ from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
 from scipy.optimize import isotonic_regression
 
-from pymc_hdpstructure._storage.groups import InferenceData
+from pymc_hdpstructure._figures.palette import palette
+from pymc_hdpstructure._storage.groups import InferenceData, join_groups
+from pymc_hdpstructure._storage.naming import renamed
 from pymc_hdpstructure._storage.run import Run
 
-# Six of Okabe and Ito's, and more that lie far from all others in CAM02-UCS, under normal vision
-# and the three kinds of dichromacy. Only the first 20 are safely apart.
-PALETTE = (
-    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#bbff66", "#661100"),
-    *("#44ffbb", "#2211cc", "#9977ff", "#993300", "#ffccff", "#551166", "#88bb77", "#446644"),
-    *("#bbbbbb", "#114433", "#776677", "#444455", "#993388", "#77dd66", "#669944", "#bb9999"),
-    *("#ccdddd", "#5544ee", "#7788cc", "#bb3355", "#aa5522", "#ccdd11", "#771188", "#aaccaa"),
-    *("#997788", "#ccaacc", "#aa6699", "#557766", "#bb33aa", "#881155", "#ff88ff", "#444422"),
-)
 INK, FAINT = "#222222", "#c8c8c8"
 
 _MAX_NAME_LENGTH = 24
@@ -50,14 +43,43 @@ def colours(idata: InferenceData) -> dict[str, str]:
     >>> hdp.plots.colours(idata)["pop1"]
     '#0072b2'
     """
-    names = Run.of(idata).draws["population"].values.tolist()
-    return {name: PALETTE[k % len(PALETTE)] for k, name in enumerate(names)}
+    return palette(Run.of(idata))
+
+
+def rename(
+    idata: InferenceData,
+    names: Mapping[str, str] | None = None,
+    *,
+    colours: Mapping[str, str] | None = None,
+) -> InferenceData:
+    """Give populations names and colours of your own.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The result of ``hdp.estimate``, ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    names : mapping, optional
+        The new name of each population that is to have one.
+    colours : mapping, optional
+        For a population, by its old or its new name, a colour such as ``"#0072b2"`` or ``"teal"``.
+
+    Returns
+    -------
+    InferenceData
+        The same result, which every plot and summary, and ``hdp.save``, then shows in that way.
+
+    Examples
+    --------
+    >>> named = hdp.plots.rename(hdp.load("results"), {"pop1": "North"}, colours={"North": "teal"})
+    >>> hdp.plots.colours(named)
+    {'North': '#008080', 'pop2': '#e69f00'}
+    """
+    return join_groups(**renamed(Run.of(idata), names or {}, colours or {}).groups)
 
 
 def fills(run: Run, names: Iterable[str]) -> list[str]:
     """The colours of these populations, in their order."""
-    palette = colours(run)
-    return [palette[name] for name in names]
+    return list(map(palette(run).__getitem__, names))
 
 
 def axes(ax: Axes | None, width: float, height: float) -> Axes:

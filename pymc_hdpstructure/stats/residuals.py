@@ -8,9 +8,10 @@ import pandas as pd
 from pymc_hdpstructure._machine import check_fits
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._survey.counts import AlleleCounts, outer_rows
 from pymc_hdpstructure.stats.components import spread_counts
 
-_FILLING_ROUNDS = 4
+_FILLING_ROUNDS = 3
 
 
 def residual_correlation(idata: InferenceData, individuals: Any = None) -> pd.DataFrame:
@@ -47,20 +48,24 @@ def residual_correlation(idata: InferenceData, individuals: Any = None) -> pd.Da
     run = Run.of(idata)
     rows = run.rows(individuals)
     check_fits(40.0 * len(rows) ** 2, "This table", "Give fewer `individuals`.")
-    proportions = run.proportions().iloc[rows]
-    counts = spread_counts(run.data, rows)
+    return residuals_of(spread_counts(run, rows), run.proportions().iloc[rows])
+
+
+def residuals_of(counts: AlleleCounts, proportions: pd.DataFrame) -> pd.DataFrame:
     deviations, copies = counts.read()
     # Regress the genotypes on Q, filling in missing calls with their fitted values.
     left, singular, _ = np.linalg.svd(proportions.to_numpy(), full_matrices=False)
     basis = left[:, singular > 1e-3 * singular[0]].astype(np.float32)
-    observed, expected = deviations / np.maximum(copies, 1e-3), np.zeros_like(deviations)
-    for _ in range(1 if counts.complete else _FILLING_ROUNDS):
-        expected = np.where(copies > 0, observed, expected) @ basis @ basis.T
-    residuals = (deviations - copies * expected) * counts.scale[:, None]
+    slopes = seen = deviations / np.maximum(copies, np.float32(1e-3)) @ basis
+    lacking = (copies == 0).astype(np.float32) @ outer_rows(basis)
+    for _ in range(_FILLING_ROUNDS):
+        slopes = seen + (lacking.reshape(-1, *basis.shape[1:] * 2) @ slopes[..., None])[..., 0]
+    residuals = deviations
+    residuals -= copies * (slopes @ basis.T)
+    residuals *= counts.scale[:, None]
     covariance = (residuals.T @ residuals).astype(float)
     # Fitting the frequencies makes similar individuals' residuals negatively correlated.
-    freedom = np.eye(len(rows)) - basis @ basis.T
-    variance = np.diag(covariance) / np.diag(freedom).clip(0.05)
+    variance = np.diag(covariance) / (1 - (basis**2).sum(axis=1)).clip(0.05)
     spread = np.sqrt(np.diag(covariance)) + 1e-9
     weighted = basis * variance[:, None]
     induced = basis @ (basis.T @ weighted) @ basis.T - weighted @ basis.T - basis @ weighted.T

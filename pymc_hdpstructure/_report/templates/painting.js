@@ -1,82 +1,63 @@
-// Finding an individual, and drawing their chromosomes.
-const search = document.getElementById("search");
-let paintedBytes = null, chosen = -1;
+// Ancestry along the chromosomes: one sample's, and the cohort's.
 
-async function unpack(text) {
-  const packed = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
-  return new Uint8Array(await new Response(stream).arrayBuffer());
-}
-
-function roundStep(span) {
-  const power = 10 ** Math.floor(Math.log10(span / 5));
-  return [1, 2, 5, 10].find((factor) => span / (factor * power) <= 10) * power;
-}
-
-// `bytes` has, for each copy, the bins' likeliest populations, runners-up and percentages.
-function drawChromosomes(row, bytes) {
-  const { names, unit, ploidy, left, right } = data.painting, mode = data.answers[0];
-  const nBins = left.length, low = Math.min(...left), high = Math.max(...right);
-  const band = names.length > 10 ? 9 : 18, pitch = ploidy * (band + 1) + 6, bottom = names.length * pitch;
-  const x = (place) => +(WIDTH * (place - low) / (high - low)).toFixed(2), margin = Math.max(room(names) + 10, 40);
-  const box = [-margin, -22, WIDTH + margin + 20, bottom + 64 + legendLayout(mode).height];
-  const picture = newPicture(document.querySelector("#painting .picture"), box, "Painted chromosomes");
-  add(picture, "text", { y: -9, "font-weight": "bold" }, data.names[row]);
-  const outlines = mode.colours.map(() => "");
+// A sample's `cells` have, for each copy, the bins' likeliest populations, runners-up and percentages.
+drawers.painting = (picture, width, { names, label, ploidy, row, left, right, empty, cells }) => {
+  const { populations } = data.answers[0], nBins = row.length, bytes = cells[chosen];
+  const band = names.length > 10 ? 3.6 : 9, pitch = Math.max(ploidy * (band + 0.4) + 2.5, 9);
+  const up = { low: names.length, high: 0, bare: true, ticks: names.map((name, n) => [n + 0.5, shortened(name, 60)]) };
+  const axes = frame(picture, width, names.length * pitch, { low: least(left), high: most(right), label }, up, 15);
+  text(picture, axes.left, 7, shortened(data.names[chosen], 0.6 * width), { "font-weight": "bold", class: "title" });
+  const outlines = populations.map(() => ""), topOf = (chromosome) => axes.y(chromosome + 0.5) - ploidy * (band + 0.4) / 2;
   for (let copy = 0; copy < ploidy; copy++) {
-    const start = 3 * nBins * (row * ploidy + copy);
-    const cell = (bin) => [0, 1, 2].map((plane) => bytes[start + plane * nBins + bin]);
+    const cell = (bin) => [0, 1, 2].map((plane) => bytes[(3 * copy + plane) * nBins + bin]);
     for (let first = 0, last = 0; first < nBins; first = ++last) {
-      const chromosome = data.painting.row[first], [likeliest, runnerUp, certainty] = cell(first);
-      while (data.painting.row[last + 1] === chromosome && `${cell(last + 1)}` === `${cell(first)}`) last++;
+      const [likeliest, runnerUp, certainty] = cell(first);
+      while (row[last + 1] === row[first] && `${cell(last + 1)}` === `${cell(first)}`) last++;
       if (!certainty) continue;
-      const top = chromosome * pitch + copy * (band + 1), split = top + band * (1 - certainty / 100);
-      const block = (from, to) => `M${x(left[first])} ${from.toFixed(1)}H${x(right[last])}V${to.toFixed(1)}H${x(left[first])}z`;
-      outlines[likeliest] += block(split, top + band);
-      if (certainty < 100) outlines[runnerUp] += block(top, split);
+      const top = topOf(row[first]) + copy * (band + 0.4), split = top + band * (1 - certainty / 100);
+      for (const ends of withSites(empty, row[first], left[first], right[last])) {
+        const [from, to] = ends.map((place) => brief(axes.x(place))), piece = (a, b) => `M${from} ${brief(a)}H${to}V${brief(b)}H${from}z`;
+        outlines[likeliest] += piece(split, top + band);
+        if (certainty < 100) outlines[runnerUp] += piece(top, split);
+      }
     }
   }
+  for (const [chromosome, from, to] of empty) line(picture, axes.x(from), axes.y(chromosome + 0.5), axes.x(to), axes.y(chromosome + 0.5), { stroke: FAINT });
   outlines.forEach((d, k) => {
-    if (!d) return;
-    const shape = add(picture, "path", { d, fill: mode.colours[k], class: "tract", "shape-rendering": "crispEdges" });
-    add(shape, "title", {}, mode.populations[k]);
+    if (d) add(picture, "path", { d, fill: colourOf(populations[k]), class: "tract", "shape-rendering": "crispEdges" });
   });
-  names.forEach((name, index) => add(
-    picture, "text", { x: -6, y: (index + 0.5) * pitch, "text-anchor": "end" }, shortened(name)));
-  const step = Math.max(roundStep(high - low), unit === "locus number" ? 1 : 0);
-  add(picture, "path", { d: `M0 ${bottom}H${WIDTH}`, stroke: "#222" });
-  for (let tick = Math.ceil(low / step); tick * step <= high; tick++) {
-    add(picture, "path", { d: `M${x(tick * step)} ${bottom}v4`, stroke: "#222" });
-    add(picture, "text", { x: x(tick * step), y: bottom + 16, "text-anchor": "middle" }, `${+(tick * step).toPrecision(10)}`);
-  }
-  add(picture, "text", { x: WIDTH / 2, y: bottom + 30, "text-anchor": "middle" }, unit);
-  drawLegend(picture, mode, bottom + 40);
+  return legend(picture, entriesOf(populations), axes.left, axes.end, width - EDGE);
+};
+
+// The pieces of a stretch that lie outside the `empty` ones.
+function withSites(empty, chromosome, left, right) {
+  const inside = empty.filter(([row, from, to]) => row === chromosome && from < right && to > left);
+  const starts = [left, ...inside.map((gap) => gap[2])], ends = [...inside.map((gap) => gap[1]), right];
+  return starts.map((start, i) => [start, ends[i]]).filter(([start, end]) => start < end);
 }
 
-async function choose(row) {
-  chosen = row;
-  const shares = document.getElementById("shares");
-  shares.replaceChildren();
-  drawProportions(shares, data.answers[0], row);
-  document.dispatchEvent(new Event("chosen"));
-  if (!data.painting) return;
-  const bytes = await (paintedBytes ??= unpack(data.painting.bytes));
-  if (chosen === row) drawChromosomes(row, bytes);
-}
-
-search.addEventListener("input", () => {
-  const typed = search.value.trim().toLowerCase(), list = document.getElementById("matches");
-  const matches = data.names.filter((name) => name.toLowerCase().includes(typed));
-  const best = matches.find((name) => name === search.value)
-    ?? matches.find((name) => name.toLowerCase() === typed) ?? matches[0];
-  list.replaceChildren();
-  matches.slice(0, 50).forEach((name) => add(list, "option", { value: name }));
-  document.getElementById("found").textContent = !matches.length ? "No sample has such a name."
-    : typed && matches.length > 1 && best !== search.value ? `${matches.length} samples match; one is shown.` : "";
-  for (const id of ["painting", "shares"]) document.getElementById(id).hidden = !matches.length;
-  if (matches.length) choose(data.names.indexOf(best));
-});
-
-// The most admixed sample has the most to show.
-const mainProportions = data.answers[0].shares.map((proportions) => Math.max(...proportions));
-choose(mainProportions.indexOf(mainProportions.reduce((a, b) => Math.min(a, b))));
+drawers.along_genome = (picture, width, { names, label, row, left, right, empty, shares }) => {
+  const { populations } = data.answers[0], stacked = populations.length > 5;
+  let end = left[0];
+  const chromosomes = names.map((name, n) => {
+    const [first, last] = [row.indexOf(n), row.lastIndexOf(n)], shift = end - left[first];
+    return { name, first, last, shift, from: end, to: end = right[last] + shift };
+  });
+  const ticks = chromosomes.map(({ name, from, to }) => [(from + to) / 2, shortened(name, 40)]);
+  const across = { low: left[0], high: end, ...(names.length > 1 ? { label: "Chromosome", ticks } : { label }) };
+  const high = stacked ? 1000 : Math.min(1000, 1.15 * most(shares.map(most)));
+  const axes = frame(picture, width, Math.min(100, 0.4 * width), across, { low: 0, high, label: "Share of the cohort", words: (value) => `${value / 10}%` });
+  chromosomes.forEach(({ first, last, shift, from }, n) => {
+    for (const [start, stop] of withSites(empty, n, left[first], right[last])) {
+      const bins = row.map((_, bin) => bin).filter((bin) => row[bin] === n && right[bin] > start && left[bin] < stop);
+      const edges = [start, ...bins.slice(1).map((bin) => left[bin]), stop].map((place) => brief(axes.x(place + shift)));
+      if (stacked) stacks(picture, populations, bins.map((bin) => shares[bin]), edges, axes.top, axes.bottom - axes.top);
+      else populations.forEach((population, k) => {
+        const steps = bins.map((bin, i) => `${i ? "V" : `M${edges[0]} `}${brief(axes.y(shares[bin][k]))}H${edges[i + 1]}`);
+        stroke(picture, steps.join(""), { stroke: colourOf(population), "stroke-width": 0.8 });
+      });
+    }
+    if (n) line(picture, axes.x(from), axes.top, axes.x(from), axes.bottom, { stroke: stacked ? "#fff" : FAINT });
+  });
+  return legend(picture, entriesOf(populations), axes.left, axes.end, width - EDGE);
+};

@@ -7,8 +7,10 @@ import pandas as pd
 
 from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._survey.axes import evenly
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.samples.columns import groupings
+from pymc_hdpstructure.stats.nesting import fitted_levels
 
 _NO_GROUP = "(none)"
 _MOSTLY = 0.7
@@ -45,6 +47,18 @@ def _labels(run: Run, proportions: pd.DataFrame, group: Any) -> list[str]:
     return ["" if pd.isna(value) else str(value) for value in group]
 
 
+def _kin_together(run: Run) -> dict[str, int]:
+    """Each population's place, so that those which are one at some level lie side by side."""
+    lineages: dict[str, list[int]] = {name: [] for name in run.populations}
+    # The levels of a pruned run would have to wait for its painting.
+    if "cohort" in run.groups and ("painted" in run.groups or not (run.sampled and run.pruned)):
+        for level in fitted_levels(run) if len(lineages) > 2 else ():
+            for head, members in level.members.items():
+                for name in members:
+                    lineages[name].append(run.column(head))
+    return {name: place for place, name in enumerate(sorted(lineages, key=lineages.__getitem__))}
+
+
 def arrange(run: Run, proportions: pd.DataFrame, group: Any, sort: bool | str) -> list[Group]:
     """As `plots.ancestry` describes `group` and `sort`."""
     if isinstance(sort, str) and sort not in proportions:
@@ -55,7 +69,8 @@ def arrange(run: Run, proportions: pd.DataFrame, group: Any, sort: bool | str) -
     groups = [Group(n or _NO_GROUP, np.flatnonzero(labels == n)) for n in dict.fromkeys(labels)]
     if not sort:
         return groups
-    keyed = []
+    keyed, order_of_kin = [], _kin_together(run)
+    places = [order_of_kin.get(name, len(order_of_kin)) for name in proportions]
     for name, rows in groups:
         mean = values[rows].mean(axis=0)
         if sort is True:
@@ -66,5 +81,16 @@ def arrange(run: Run, proportions: pd.DataFrame, group: Any, sort: bool | str) -
             first = proportions.columns.get_loc(sort)
             order = np.argsort(-values[rows, first], kind="stable")
         mixed = sort is True and mean[first] < _MOSTLY  # such groups come last
-        keyed.append(((mixed, first, -mean[first]), Group(name, rows[order])))
+        keyed.append(((mixed, places[first], -mean[first]), Group(name, rows[order])))
     return [members for _, members in sorted(keyed, key=lambda pair: pair[0])]
+
+
+def selection(run: Run, most: int) -> np.ndarray:
+    """Everyone's rows, or about `most` of them, taken evenly from each group of bars."""
+    proportions = run.proportions()
+    if len(proportions) <= most:
+        return np.arange(len(proportions))
+    groups = arrange(run, proportions, None, True)
+    each = (evenly(rows, -(-most * len(rows) // len(proportions))) for _, rows in groups)
+    rows = np.concatenate(list(each))
+    return np.sort(rows if len(rows) <= 1.1 * most else evenly(rows, most))

@@ -1,0 +1,63 @@
+"""The check of fit: one set of numbers, from which the page takes its pictures and its words."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_hdpstructure._figures.misfit import alike_blocks, alike_pairs
+from pymc_hdpstructure._figures.order import arrange, selection, shown_columns
+from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure.stats.components import components_of, spread_counts
+from pymc_hdpstructure.stats.residuals import residuals_of
+
+_MOST_COMPARED = 1000
+
+
+class Pair(NamedTuple):
+    first: str
+    second: str
+    correlation: float
+    related: bool  # by relatives.tsv
+
+
+class Block(NamedTuple):
+    samples: list[str]
+    correlation: float
+    group: str | None  # of the user's, that has most of them
+
+
+class Fit(NamedTuple):
+    rows: np.ndarray  # of those who are compared
+    n_loci: int
+    components: pd.DataFrame
+    residuals: np.ndarray
+    pairs: list[Pair]
+    blocks: list[Block]
+
+
+def check_fit(run: Run) -> Fit | None:
+    """None if there are too few samples or loci to compare."""
+    rows = selection(run, _MOST_COMPARED)
+    if len(rows) < 3 or (counts := spread_counts(run, rows)).n_loci < 2:
+        return None
+    proportions, names = run.proportions(), [run.individuals[row] for row in rows]
+    values = np.nan_to_num(residuals_of(counts, proportions.iloc[rows]).to_numpy())
+    listed = run.groups.get("relatives")
+    both = zip(listed["first"].values, listed["second"].values, strict=True) if listed else ()
+    kin = set(map(frozenset, both))
+    pairs = [
+        Pair(names[i], names[j], values[i, j], frozenset((names[i], names[j])) in kin)
+        for i, j in alike_pairs(values).tolist()
+    ]
+    labels = np.empty(len(proportions), object)
+    for name, members in arrange(run, proportions, None, False):
+        labels[members] = name
+    labels, blocks = labels[rows], []
+    groups = [np.flatnonzero(labels == name) for name in dict.fromkeys(labels)]
+    for members, mean in alike_blocks(values, groups):
+        [(group, n)] = Counter(labels[members]).most_common(1)
+        mostly = shown_columns(run) and 2 * n > len(members)
+        blocks.append(Block([names[i] for i in members], mean, group if mostly else None))
+    return Fit(rows, counts.n_loci, components_of(counts, names, 2), values, pairs, blocks)

@@ -1,7 +1,7 @@
 """`hdp.save` and `hdp.report`: paint, store and report."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,8 @@ from pymc_hdpstructure import stats
 from pymc_hdpstructure._local_ancestry.totals import paint_cohort
 from pymc_hdpstructure._local_ancestry.tracts import has_rephased_tracts
 from pymc_hdpstructure._pipeline.stream import Stream
+from pymc_hdpstructure._report.amending import amended
 from pymc_hdpstructure._report.columns import chosen_columns
-from pymc_hdpstructure._report.regrouping import FILES_WITH_COLUMNS, regrouped
 from pymc_hdpstructure._report.report import write_report
 from pymc_hdpstructure._report.summary import summarise
 from pymc_hdpstructure._runtime.workers import Workers
@@ -23,9 +23,8 @@ from pymc_hdpstructure._storage.cohort import cohort_genotypes
 from pymc_hdpstructure._storage.folder import Claim, claimed, files_among, staged
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.lock import locked
-from pymc_hdpstructure._storage.netcdf import check_whole, first_file, read_groups, write_groups
+from pymc_hdpstructure._storage.netcdf import check_whole, read_groups, write_groups
 from pymc_hdpstructure._storage.pace import Pace
-from pymc_hdpstructure._storage.record import Record
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import (
     CHECKPOINT,
@@ -177,8 +176,10 @@ def report(
     samples: str | os.PathLike[str] | None = None,
     encoding: str | None = None,
     group_by: str | Sequence[str] | None = None,
+    names: Mapping[str, str] | None = None,
+    colours: Mapping[str, str] | None = None,
 ) -> Path:
-    """Draw a finished run's ``report.html`` again, perhaps with other groups of samples.
+    """Draw a finished run's ``report.html`` again, perhaps with other groups, names or colours.
 
     Parameters
     ----------
@@ -192,6 +193,9 @@ def report(
         That table's code page, if it is not Unicode.
     group_by
         The sample columns that the page shows, in place of the one likeliest to hold groups.
+    names, colours
+        For populations, as ``hdp.plots.rename`` takes them. They too become the run's own, and its
+        tables are rewritten with the new names.
 
     Returns
     -------
@@ -209,12 +213,8 @@ def report(
     claim = Claim(given if given.is_dir() else given.parent, files_among([samples]))
     with locked(claim.folder):
         run = Run(read_groups(given))
-        names = [REPORT_FILE, *((*FILES_WITH_COLUMNS, first_file(run.groups)) if samples else ())]
-        claim.check_free(Record.of(claim.folder), names)
-        with staged(claim, amend=True) as scratch:
-            if samples:
-                with decoded_as(Hints(encoding=encoding).encoding):
-                    run = regrouped(run, Path(samples).expanduser(), claim.folder, scratch)
+        with staged(claim, amend=True) as scratch, decoded_as(Hints(encoding=encoding).encoding):
+            run = amended(run, claim, scratch, samples, names or {}, colours or {})
             run.group_by = chosen_columns(run.data.sample_columns, group_by)
             write_report(scratch / REPORT_FILE, run, summarise(run))
     return claim.folder / REPORT_FILE

@@ -9,7 +9,7 @@ from pymc_hdpstructure.plots.geography import sample_map
 from pymc_hdpstructure.plots.individuals import components, residuals
 from pymc_hdpstructure.plots.markers import frequencies, genotypes, ld
 from pymc_hdpstructure.plots.populations import evidence, k_posterior, tree
-from pymc_hdpstructure.plots.style import colours
+from pymc_hdpstructure.plots.style import colours, rename
 
 __all__ = [
     "along_genome",
@@ -23,6 +23,7 @@ __all__ = [
     "ld",
     "levels",
     "painting",
+    "rename",
     "residuals",
     "sample_map",
     "tree",

@@ -26,6 +26,7 @@ from pymc_hdpstructure.stats.proportions import (
     populations,
 )
 from pymc_hdpstructure.stats.residuals import residual_correlation
+from pymc_hdpstructure.stats.sample_groups import group_fst, groups
 
 __all__ = [
     "admixed",
@@ -39,6 +40,8 @@ __all__ = [
     "frequencies",
     "fst",
     "generations",
+    "group_fst",
+    "groups",
     "inbreeding",
     "informative_markers",
     "k_posterior",

@@ -57,6 +57,7 @@ def paint(arguments: argparse.Namespace) -> None:
 
 def report(arguments: argparse.Namespace) -> None:
     options = {name: getattr(arguments, name) for name in ("samples", "encoding", "group_by")}
+    options |= {"names": dict(arguments.name), "colours": dict(arguments.colour)}
     page = hdp.report(arguments.results, **options)
     print(f"Wrote {page}")
 

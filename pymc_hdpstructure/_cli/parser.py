@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._cli import commands as actions
@@ -25,6 +26,14 @@ def _at_least(least: int) -> Callable[[str], int]:
         return int(text)
 
     return whole_number
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    # From the second letter, since a known population's name may itself start with the sign.
+    rest, sign, value = text[1:].partition("=")
+    if not sign:
+        raise argparse.ArgumentTypeError(f"{text!r} lacks '='; write it like pop1={text}")
+    return text[0] + rest, value
 
 
 def _add_work_options(command: argparse.ArgumentParser) -> None:
@@ -59,6 +68,14 @@ def make_parser() -> argparse.ArgumentParser:
         command.add_argument("results", type=Path, metavar="RESULTS", help="the folder of a run")
     report.add_argument("--samples", type=Path, metavar="FILE", help="groups and other columns")
     report.add_argument("--encoding", metavar="NAME", help="its code page, if it is not Unicode")
+    for flag, value, text in (
+        ("--name", "NAME", "name a population in every figure, table and export, as in pop1=North"),
+        ("--colour", "COLOUR", "colour a population, as in pop1=teal or pop1=#0072b2"),
+    ):
+        options: Any = {"type": _assignment, "action": "append", "default": []}
+        report.add_argument(
+            flag, metavar=f"POP={value}", help=f"{text}; may be repeated", **options
+        )
     text = "a sample column for the report to show (default: the groups); may be repeated"
     for command in run, report:
         command.add_argument("--group-by", action="append", metavar="COLUMN", help=text)

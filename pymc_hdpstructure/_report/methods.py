@@ -75,6 +75,7 @@ _PRIORS = {
     "c": "the concentration of allele frequencies around their means",
     "mu": "the means of allele frequencies",
 }
+_NOT_COUNTED = {"mixture": "could be made by mixing the others", "gradient": "lay along a gradient"}
 _TESTS = {
     "replication": (
         "K populations place individuals on K − 1 principal axes. The loci were divided into long "
@@ -149,8 +150,9 @@ def _evidence(summary: dict[str, Any]) -> Iterator[str]:
     scored = [_scored(row) for row in rows[max(k - 1, 1) : k + 1] if row["test"] == test]
     yield f"This supported K = {k}" + (f": {', and '.join(scored)}." if scored else ".")
     tests = [row["test"] for row in rows]
-    if n := tests.count("mixture"):
-        yield f"Not counted were the groups that passed but were mixtures of the others ({n})."
+    for reason, kind in _NOT_COUNTED.items():
+        if n := tests.count(reason):
+            yield f"We did not count {counted(n, 'further group')} that passed but {kind}."
     if n := tests.count("locations"):
         yield f"Of these, {n} showed only when individuals were pooled by sampling location."
 

@@ -47,18 +47,11 @@ def about_evidence(summary: dict[str, Any]) -> str:
     if len(rows) < 2:
         return "There are too few samples or loci to test for a second population."
     k, tests = n_supported(summary), {row["test"] for row in rows}
-<<<<<<< HEAD
-    text = (
-        f"A population counts if {_TESTS[rows[0]['test']]}. That supports "
-        f"{counted(k, 'population')}, and not {k + 1}."
-    )
-    if "gradient" in tests:
-        text += " Further groups passed, but they are points along a gradient and are not counted."
-=======
     beyond = f"and not {k + 1}" if rows[-1]["K"] > k else "the most that could be tested"
     text = f"A population counts if {_TESTS[rows[0]['test']]}. " * (rows[0]["test"] in _TESTS)
     text += f"The evidence supports {counted(k, 'population')}, {beyond}."
->>>>>>> 0d89606 (wip)
+    if "gradient" in tests:
+        text += " Further groups passed, but they are points along a gradient and are not counted."
     if "mixture" in tests:
         text += " A further group passed, but it is a mixture of the others and is not counted."
     if "locations" in tests:

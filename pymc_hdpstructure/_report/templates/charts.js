@@ -9,7 +9,7 @@ function markReported(picture, axes) {
 
 drawers.evidence = (picture, width, rows) => {
   // A row of another test is on another scale, and is named instead.
-  const [{ test }] = rows, scored = rows.filter((row) => row.score !== null && [test, "mixture"].includes(row.test));
+  const [{ test }] = rows, scored = rows.filter((row) => row.score !== null && [test, "mixture", "gradient"].includes(row.test));
   const reach = scored.flatMap(({ score, error, needed }) => [score - 2 * error, score + 2 * error, needed]);
   const isShare = test === "replication", within = (value) => (isShare ? Math.min(Math.max(value, -0.5), 1.5) : value);
   const up = spanning([0, ...reach.map(within)], isShare ? "Share of the last axis seen again" : "Gain in log likelihood");

@@ -29,11 +29,13 @@ class Pass(NamedTuple):
 
 def _drift(counts: AlleleCounts, design: np.ndarray) -> np.ndarray:
     """By the method of moments."""
-    members = np.flatnonzero(design.any(axis=1))
-    some, design = counts.thinned(_ALLELES_FOR_DRIFT).of_individuals(members), design[members]
-    deviations, copies = some.read()
-    sums = deviations @ design / np.sqrt(some.variance.clip(1e-6))[:, None]
-    products = design.T * copies.mean(axis=0) @ design
+    some = counts.thinned(_ALLELES_FOR_DRIFT)
+    sums, copies = np.empty((len(some), design.shape[1])), np.zeros(len(design))
+    for rows in some.blocks():
+        deviations, called = some.read(rows)
+        sums[rows] = deviations @ design / np.sqrt(some.variance[rows, None].clip(1e-6))
+        copies += called.mean(axis=0) * len(deviations) / len(some)
+    products = design.T * copies @ design
     inverse = np.linalg.inv(products + 0.1 * np.eye(len(products)))
     values, vectors = np.linalg.eigh(inverse @ (sums.T @ sums / len(sums) - products) @ inverse)
     return vectors * values.clip(_LEAST_DRIFT) @ vectors.T

@@ -10,10 +10,11 @@ import numpy as np
 from scipy.special import gammaln
 
 from pymc_hdpstructure._kernels.simplex import move_shares
+from pymc_hdpstructure._kernels.threads import in_parts
 
 _WIDENING = 2.0  # the most by which the variance of the noise may exceed what was measured
 _PRIOR_RESIDUALS = 10
-_LEARNT_FROM = 1500  # individuals
+_CALLS_IN_A_MOVE = 30  # that take as long
 
 
 class Places(NamedTuple):
@@ -78,12 +79,13 @@ def fit_simplex(
         counts = counts + 1 / k + len(q) / k * (sweep < -0.9 * lengths[0])
         chances = rng.gamma(counts) + 1e-9
         of_mixed = np.append([0, 0], chances[k:] * density * admixed)
-        rows = members if sweep < -10 else np.arange(n)
+        rows = members if sweep < -6 else np.arange(n)
         rows = rows[~known[rows]]
         moved = shares[rows]
         gradients = (points[rows] - moved @ drawn) @ drawn.T
         uniforms, spread = rng.random((len(rows), k, 4)), noise[rows] * np.sqrt(widening)
-        move_shares(uniforms, moved, gradients, drawn @ drawn.T, spread, chances[:k], of_mixed)
+        given = uniforms, moved, gradients, drawn @ drawn.T, spread, chances[:k], of_mixed
+        in_parts(len(rows), _CALLS_IN_A_MOVE * moved.size, move_shares, *given)
         shares[rows] = moved
         if sweep >= 0:
             draws[sweep] = shares

@@ -27,7 +27,9 @@ def nearest_mixtures(
             ahead @ products if products.ndim == 2 else np.einsum("ikj,ij->ik", products, ahead)
         )
         moved = on_simplex(ahead + step * (fits - fitted))
-        shares, ahead = moved, moved + n / (n + 3) * (moved - shares)
+        shares, ahead = moved, moved + n / (n + 3) * (change := moved - shares)
+        if n and np.abs(change).max(initial=0) < 2e-4:
+            break
     return shares
 
 
@@ -43,6 +45,8 @@ def _upper_quantile(p: float) -> float:
 
 @kernel
 def move_shares(
+    start: int,
+    stop: int,
     uniforms: np.ndarray,
     shares: np.ndarray,
     gradients: np.ndarray,
@@ -58,7 +62,7 @@ def move_shares(
     population k, and `of_mixed[n]` the density of any shares of n populations.
     """
     k = shares.shape[1]
-    for i in range(len(shares)):
+    for i in range(start, stop):
         q, gradient = shares[i], gradients[i]
         n_present = np.count_nonzero(q)
         for u in uniforms[i]:

@@ -11,6 +11,7 @@ from pymc_hdpstructure._estimate.estimate import Question, estimate
 from pymc_hdpstructure._estimate.evidence import Row, first_row
 from pymc_hdpstructure._findings import departures as named
 from pymc_hdpstructure._kernels.pseudo_haploid import counted_once
+from pymc_hdpstructure._kernels.threads import thread_limit
 from pymc_hdpstructure._pipeline.choices import Choices
 from pymc_hdpstructure._plan import findings
 from pymc_hdpstructure._plan.plan import Answer, Plan, Start, make_plan
@@ -57,7 +58,7 @@ def first_answer(data: Genotypes, choices: Choices, workers: Workers) -> Answer:
     labels: Any = labels_for(data, known=choices.known, locations=choices.locations)
     question = Question(choices.k, choices.model != "no-admixture", **labels)
     never_a_gene = choices.model == "admixture" and is_one_gene(data)
-    with threadpool_limits(1):
+    with threadpool_limits(1), thread_limit(workers.n_cores):
         found = survey(unlinked(data) if never_a_gene else data, choices.overruled, workers)
         return _answer(found, question, choices.overruled)
 

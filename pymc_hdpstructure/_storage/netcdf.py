@@ -10,6 +10,7 @@ import xarray as xr
 
 from pymc_hdpstructure._storage.groups import Groups, InferenceData, join_groups
 from pymc_hdpstructure._storage.identity import digest
+from pymc_hdpstructure._storage.packed_calls import with_calls_packed, with_calls_unpacked
 from pymc_hdpstructure._storage.patient_file import PatientFile
 from pymc_hdpstructure._storage.ragged import padded, unpadded
 from pymc_hdpstructure._storage.record import RESTORE, Record, verified
@@ -18,6 +19,7 @@ from pymc_hdpstructure._storage.schema import (
     ESTIMATE_FILE,
     GENOTYPES_FILE,
     GROUPS_OF_DRAWS,
+    PACKED_CALLS,
     PAIRING,
     POSTERIOR_FILE,
     RAGGED_THETA,
@@ -33,9 +35,10 @@ _ROUNDING = 0.01  # of a sum of shares, with room to spare
 
 
 def _write_group(path: Path, name: str | None, group: xr.Dataset) -> None:
+    group = with_calls_packed(group) if name == "cohort" else group
     numeric = [key for key, v in group.data_vars.items() if v.dtype.kind in "biuf" and v.ndim]
-    # θ is most of the file, and hardly shrinks.
-    numeric = [key for key in numeric if key not in ("theta", RAGGED_THETA)]
+    # These are most of their files, and hardly shrink.
+    numeric = [key for key in numeric if key not in ("theta", RAGGED_THETA, PACKED_CALLS, "frequency")]
     encoding = {key: {"zlib": True, "complevel": 1} for key in numeric if group[key].size}
     mode = "a" if path.exists() else "w"
     with PatientFile(path) as file, h5netcdf.File(file, mode) as netcdf:
@@ -87,6 +90,8 @@ def _read_file(path: Path) -> tuple[Groups, str | None]:
         # Given a path, HDF5 would lock the file, which not every file system can.
         with path.open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as tree:
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+            if "cohort" in groups:
+                groups["cohort"] = with_calls_unpacked(groups["cohort"])
             return groups, tree.attrs.get(PAIRING)
     except (OSError, ValueError, KeyError, RuntimeError):
         problem = "this is not a NetCDF file, or it is damaged."

@@ -120,6 +120,7 @@ GROUPS = {
 GROUPS_OF_DRAWS = "posterior", "sample_stats", "log_likelihood", "painted", "estimate", "evidence"
 RAGGED_THETA = "theta_without_padding"  # in the file, where loci differ in their number of alleles
 CONSTANTS_OF_LOCI = "gap", "n_alleles"
+PACKED_CALLS = "calls_in_two_bits"  # in the file, where no site has more than two alleles
 WHOLE_COHORT = "whole_cohort"  # the group in which `fit_on` hands everyone's calls to `save`
 COLOURS = "colours"  # an attribute of the draws, if the user chose some: by population, as JSON
 PAIRING = "digest_of_draws"  # an attribute of both files, which shows that they belong together

@@ -15,7 +15,7 @@ from pymc_hdpstructure.genotypes import Genotypes
 MIN_VARIANCE = 0.03
 
 _CELLS_IN_BLOCK = 200_000  # so that a block's arithmetic stays in the processor's cache
-_LOCI_COUNTED_AT_ONCE = 512
+_CALLS_COUNTED_AT_ONCE = 1_000_000
 
 Selection = slice | np.ndarray
 
@@ -40,14 +40,23 @@ class AlleleCounts:
 
     @classmethod
     def of(cls, data: Genotypes, workers: Workers) -> "AlleleCounts":
-        starts = range(0, data.n_loci, _LOCI_COUNTED_AT_ONCE)
-        parts = list(Workers(workers.cores).map(_counted, data, starts))
-        counts, called, locus, allele, frequency, weight = zip(*parts, strict=True)
-        if all(len(part) == 1 and np.array_equal(part, called[0]) for part in called):
-            called = called[:1]
-        else:
-            called = tuple(np.broadcast_to(n, c.shape) for n, c in zip(called, counts, strict=True))
-        table = cls(*map(np.concatenate, (counts, called, locus, allele, frequency, weight)))
+        size = max(_CALLS_COUNTED_AT_ONCE // data.n_individuals, 128)
+        blocks = (slice(start, start + size) for start in range(0, data.n_loci, size))
+        # Rows that are never written take no memory.
+        shape = np.where(data.n_alleles > 2, data.n_alleles, 1).sum(), data.n_individuals
+        (counts, called), parts, n, alike = np.empty((2, *shape), np.uint8), [], 0, True
+        for carried, copies, *labels in Workers(workers.cores).map(_counted, data, blocks):
+            if not n:
+                called[0] = copies[:1] if len(copies) else 0
+            if alike and not (alike := bool((copies == called[0]).all())):
+                called[1:n] = called[0]
+            rows, n = slice(n, n + len(carried)), n + len(carried)
+            counts[rows] = carried
+            if not alike:
+                called[rows] = copies
+            parts.append(labels)
+        labels = map(np.concatenate, zip(*parts, strict=True))
+        table = cls(counts[:n], called[: 1 if alike else n], *labels)
         return table if data.phred is None else table._with_likelihoods(data.phred)
 
     def _with_likelihoods(self, phred: np.ndarray) -> "AlleleCounts":
@@ -152,9 +161,9 @@ class AlleleCounts:
         return self.of_alleles(np.unique(np.searchsorted(reach, marks)))
 
 
-def _counted(data: Genotypes, start: int) -> tuple[np.ndarray, ...]:
-    calls = data.alleles[:, :, start : start + _LOCI_COUNTED_AT_ONCE]
-    n_alleles = int(data.n_alleles[start : start + _LOCI_COUNTED_AT_ONCE].max())
+def _counted(data: Genotypes, sites: slice) -> tuple[np.ndarray, ...]:
+    calls = data.alleles[:, :, sites]
+    n_alleles = int(data.n_alleles[sites].max())
     called = _copies(calls >= 0)
     counts = np.stack([_copies(calls == allele) for allele in range(1, n_alleles)])
     totals = counts.sum(axis=1, dtype=np.int32)
@@ -162,7 +171,7 @@ def _counted(data: Genotypes, start: int) -> tuple[np.ndarray, ...]:
     totals = np.vstack([n_called - totals.sum(axis=0), totals]).T
     seen = totals > 0
     if data.phred is not None:  # reads may show an allele that no call has
-        seen[:, :2] |= data.phred[:, :, start : start + calls.shape[2]].any(axis=(0, 1))[:, None]
+        seen[:, :2] |= data.phred[:, :, sites].any(axis=(0, 1))[:, None]
     n_seen = seen.sum(axis=1)
     seen[np.arange(len(seen)), seen.argmax(axis=1)] = n_seen > 2
     locus, allele = np.nonzero(seen)
@@ -173,7 +182,7 @@ def _counted(data: Genotypes, start: int) -> tuple[np.ndarray, ...]:
     weight = np.where(n_seen[locus] > 2, 1 - frequency, np.float32(1))
     alike = (called == called[:, :1]).all()
     called = called.T[:1] if alike else called.T[locus]
-    return counts[allele - 1, :, locus], called, start + locus, allele, frequency, weight
+    return counts[allele - 1, :, locus], called, sites.start + locus, allele, frequency, weight
 
 
 def _copies(marked: np.ndarray) -> np.ndarray:

@@ -10,12 +10,11 @@ from pymc_hdpstructure._findings.notes import KeepListNote
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes, take_individuals
 from pymc_hdpstructure.io.cohort.filters import NOT_KEPT, Batch, Filters
-from pymc_hdpstructure.io.formats.eigenstrat.reader import eigenstrat_samples
-from pymc_hdpstructure.io.formats.genomic import main_file, recognise
-from pymc_hdpstructure.io.formats.plink.samples import read_samples
+from pymc_hdpstructure.io.formats.eigenstrat import eigenstrat_samples
+from pymc_hdpstructure.io.formats.pedigree import read_samples
+from pymc_hdpstructure.io.formats.recognition import main_file, recognise
 from pymc_hdpstructure.io.formats.vcf import vcf_samples
 from pymc_hdpstructure.io.reading import as_paths, read
-from pymc_hdpstructure.io.samples.lists import sample_list
 from pymc_hdpstructure.io.text.companions import required
 from pymc_hdpstructure.io.text.files import decoded_as
 
@@ -57,9 +56,7 @@ class Batches:
             if not of_files or None in of_files:
                 return None
             names = max(filter(None, of_files), key=len)
-            keep = sample_list(options.get("keep"), "--keep")
-            drop = sample_list(options.get("drop"), "--drop")
-            kept = Filters(keep, drop).wanted(names)
+            kept = Filters(options.get("keep"), options.get("drop")).wanted(names)
         # If nobody is left, `read` says why.
         return [names[row] for row in np.flatnonzero(kept)] or None
 

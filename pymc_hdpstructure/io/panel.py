@@ -11,7 +11,7 @@ import numpy as np
 from pymc_hdpstructure.io.text.files import fault
 
 _COLUMNS = "chromosomes", "positions", "centimorgans"
-_NOWHERE = "", ".", "NA", "0", "chr0", "un"  # Stacks puts loci without a genome on "un"
+_NOWHERE = "", ".", "NA", "NaN", "n/a", "#N/A", "0", "chr0", "un"  # the last is Stacks'
 
 
 @dataclass

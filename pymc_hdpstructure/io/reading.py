@@ -1,20 +1,17 @@
 """The one call that turns files or objects into `Genotypes`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import Genotypes
-from pymc_hdpstructure.io.cohort.filters import (
-    FAILED,
-    AllFailedError,
-    Batch,
-    Filters,
-    apply_filters,
-)
+from pymc_hdpstructure.io.cohort.filters import FAILED, AllFailedError, Filters, apply_filters
+from pymc_hdpstructure.io.cohort.haploids import apply_ploidy
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.cohort.joining import join_panels
 from pymc_hdpstructure.io.cohort.likelihoods import settle_likelihoods
@@ -26,8 +23,7 @@ from pymc_hdpstructure.io.maps.genetic_map import by_chromosome
 from pymc_hdpstructure.io.maps.placement import look_up_sites, name_loci, place
 from pymc_hdpstructure.io.maps.regions import Regions, parse_regions
 from pymc_hdpstructure.io.panel import Panel
-from pymc_hdpstructure.io.samples.lists import Names, sample_list
-from pymc_hdpstructure.io.samples.table import join_samples
+from pymc_hdpstructure.io.samples.table import Names, join_samples
 from pymc_hdpstructure.io.text.files import decoded_as, head
 
 FilePath = str | os.PathLike[str]
@@ -49,7 +45,7 @@ def read(
     ploidy: int | None = None,
     phased: bool | None = None,
     likelihoods: bool | None = None,
-    missing: str | int | None = None,
+    missing: str | int | Sequence[str | int] | None = None,
     encoding: str | None = None,
     rows: str | None = None,
     label_columns: str | Sequence[str | int] | None = None,
@@ -102,8 +98,8 @@ def read(
     likelihoods : bool, optional
         Whether to use genotype likelihoods in place of calls. By default a Beagle file's are used,
         and a VCF's PL or GL if some kept sample's depth is low and the calls are not phased.
-    missing : str or int, optional
-        The file's mark for a missing call, if it is not one of its format's usual marks.
+    missing : str, int or list of them, optional
+        The file's marks for a missing call, if they are not its format's usual ones.
     encoding : str, optional
         The code page of text that is not Unicode, such as ``"cp1252"``.
     rows : {"samples", "loci"}, optional
@@ -143,17 +139,16 @@ def read(
     >>> part.set_aside["samples"]
     {'in --drop': 2}
     """
-    if isinstance(label_columns, str):
-        label_columns = label_columns.split(",")
+    columns = label_columns.split(",") if isinstance(label_columns, str) else label_columns
     hints = Hints(
-        format=format,
+        format=None if format is None else str(format).lower(),
         ploidy=ploidy,
         phased=phased,
-        likelihoods=likelihoods,
-        missing=missing,
+        likelihoods=bool(likelihoods) if isinstance(likelihoods, np.bool_) else likelihoods,
+        missing=_words(missing),
         encoding=encoding,
         rows=rows,
-        label_columns=tuple(str(column).strip() for column in label_columns or ()),
+        label_columns=_words(columns),
     )
     map_paths = [] if genetic_map is None else as_paths(genetic_map)
     if map_paths is None:
@@ -165,16 +160,9 @@ def read(
         head(path)  # a mistyped path should not wait for the genotypes to load
 
     with decoded_as(encoding):
-        filters = Filters(
-            sample_list(keep, "--keep"),
-            sample_list(drop, "--drop"),
-            None if regions is None else parse_regions(regions, "--regions"),
-            None if drop_regions is None else parse_regions(drop_regions, "--drop-regions"),
-            max_missing,
-            min_maf,
-            bool(keep_failed),
-            keep.cohort if isinstance(keep, Batch) else None,
-        )
+        inside = None if regions is None else parse_regions(regions, "--regions")
+        outside = None if drop_regions is None else parse_regions(drop_regions, "--drop-regions")
+        filters = Filters(keep, drop, inside, outside, max_missing, min_maf, bool(keep_failed))
         panel = _panel(source, replace(hints, filters=filters))
         sites, everyone = panel.sites, panel.individuals + panel.unread_samples
         chromosomes = [] if sites is None else list(by_chromosome(sites.chromosomes[sites.placed]))
@@ -199,16 +187,27 @@ def as_paths(given: Any) -> list[Path] | None:
     return [Path(os.path.expanduser(item)) for item in listed]
 
 
+def _words(given: Any) -> tuple[str, ...]:
+    """One value or several, as a file would write them."""
+    listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    return tuple(str(word).strip() for word in listed if word is not None)
+
+
+def _as_declared(panel: Panel, hints: Hints) -> Panel:
+    panel.phased = panel.phased if hints.phased is None else hints.phased
+    return without_non_alleles(apply_ploidy(panel, hints.ploidy))
+
+
 def _panel(source: Any, hints: Hints) -> Panel:
     paths = as_paths(source)
     if paths is None:
-        return without_non_alleles(panel_from_object(source, hints))
+        return _as_declared(panel_from_object(source, hints), hints)
     if not paths:
         raise InputError("The list of genotype files is empty. Check the pattern that made it.")
     panels, emptied = [], []
     for path in paths:
         try:
-            panels.append(without_non_alleles(read_panel(path, hints)))
+            panels.append(_as_declared(read_panel(path, hints), hints))
         except AllFailedError as error:
             emptied.append(error)
     if not panels:

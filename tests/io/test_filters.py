@@ -45,6 +45,8 @@ def test_regions_keep_or_drop_the_same_sites(vcf, regions, kept):
         ("r.bed", "track name=x\nchr1\t1000\t2000\tgene\n", [1]),
         ("r.txt", "chrom,start,end\n1,1000,2000\n", [0, 1]),
         ("r.txt", "1 3000\nX\n2:1-5000\n", [2, 3, 5]),
+        ("r.csv", '"chrom","start","end"\n"1",1e+03,"2,000"\n', [0, 1]),
+        ("r.txt", "chrom\tstart\tend\n\tbp\tbp\n1\t1000.0\t2,000\n", [0, 1]),
     ],
 )
 def test_a_file_of_regions(vcf, tmp_path, name, text, kept):

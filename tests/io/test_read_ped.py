@@ -101,3 +101,11 @@ def test_the_format_chooses_among_filesets_with_one_prefix(tmp_path):
     as_ped(tmp_path / "x.ped", text := random_cohort(2))
     assert_reads_as(read(tmp_path / "x"), binary, phased=False)
     assert_reads_as(read(tmp_path / "x", format="ped"), text, phased=False)
+
+
+def test_several_marks_may_stand_for_a_missing_call(tmp_path):
+    ped = fileset(tmp_path, "f a 0 0 1 -9 A G x x\nf b 0 0 1 -9 y y C T\n")
+    assert read(ped, missing=["x", "y"]).alleles.tolist() == [
+        [[0, -1], [1, -1]],
+        [[-1, 0], [-1, 1]],
+    ]

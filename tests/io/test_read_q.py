@@ -43,3 +43,14 @@ def test_a_file_that_cannot_be_matched_is_refused(text, message, tmp_path):
     (tmp_path / "q").write_text(text)
     with pytest.raises(InputError, match=message):
         read_q(tmp_path / "q", NAMES)
+
+
+def test_an_accent_may_stand_apart_from_its_letter(tmp_path):
+    (tmp_path / "q").write_text("Zoe\u0308 0.25 0.75\nb 1 0\n", encoding="utf-8")
+    np.testing.assert_array_equal(read_q(tmp_path / "q", ["b", "Zoë"]), [[1, 0], [0.25, 0.75]])
+
+
+def test_a_faulty_first_row_is_no_header(tmp_path):
+    (tmp_path / "q").write_text("007 0.25 NA\n=x 0.5 0.5\n", encoding="utf-8")
+    with pytest.raises(InputError, match="line 1"):
+        read_q(tmp_path / "q", NAMES)

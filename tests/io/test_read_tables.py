@@ -242,3 +242,8 @@ def test_a_last_row_of_totals_is_refused(tmp_path, corner, label):
     text = f"{corner},x,y,z\na,0,1,2\nb,2,0,0\nc,0,0,0\n{label},2,1,2\n"
     with pytest.raises(InputError, match=r"line 5.*summary of the rows above"):
         read(write(tmp_path / "x.csv", text))
+
+
+def test_groups_do_not_pass_for_names_that_are_lacking(tmp_path):
+    rows = [["sample", "pop", *LOCI], *(["", group, *"012210"] for group in "111222")]
+    assert "the sample has no name" in refusal(save(tmp_path, rows, "\t"))

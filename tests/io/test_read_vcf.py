@@ -1,4 +1,5 @@
 import gzip
+import json
 import tracemalloc
 
 import numpy as np
@@ -7,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from io_files import VCF_HEADER, convert, noted, refusal, seeded, vcf_text, write
 
+from pymc_hdpstructure import _cli
 from pymc_hdpstructure.genotypes import ABSENT
 from pymc_hdpstructure.io import read
 
@@ -195,6 +197,13 @@ def test_sites_that_failed_filter_are_set_aside(path, mode):
     assert data.set_aside["sites"] == {"that failed FILTER": 1}
     assert noted(data, "1 site that failed FILTER. --keep-failed")
     assert read(path, keep_failed=True).n_loci == 3
+
+
+def test_the_command_can_keep_failed_sites(path, capsys):
+    write(path, with_filters(vcf_text("1 5 0/1 0/0", "1 6 0/1 0/0"), "q10", "PASS"))
+    for options, n_kept in ([], 1), (["--keep-failed"], 2):
+        assert _cli.main(["inspect", str(path), "--json", *options]) == 0
+        assert json.loads(capsys.readouterr().out)["n_loci_kept"] == n_kept
 
 
 def test_a_file_in_which_all_failed_is_refused_only_if_alone(path):

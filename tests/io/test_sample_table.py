@@ -133,3 +133,8 @@ def test_columns_follow_their_individuals():
     assert data.sample_columns == {"group": ["N", "S", "W"]}
     with pytest.raises(InputError, match="'group' has 1 values"):
         Genotypes(data.alleles, sample_columns={"group": ["N"]})
+
+
+def test_a_group_is_one_however_its_accent_is_stored(tmp_path):
+    data = joined(tmp_path, "a\tLeón\nb\tLeo\u0301n\nc\tS\n")
+    assert data.sample_columns == {"group": ["León", "León", "S"]}

@@ -14,7 +14,7 @@ from pymc_hdpstructure.genotypes import ABSENT, MISSING
 from pymc_hdpstructure.io.maps.genetic_map import plain_name
 from pymc_hdpstructure.io.maps.regions import Region, within
 from pymc_hdpstructure.io.panel import Panel
-from pymc_hdpstructure.io.samples.lists import SampleList
+from pymc_hdpstructure.io.samples.table import Names, are_listed
 from pymc_hdpstructure.io.text.files import fault
 
 NOT_KEPT, OUTSIDE, INSIDE = "not in --keep", "outside --regions", "in --drop-regions"
@@ -44,14 +44,13 @@ def fails_filter(text: str) -> bool:
 class Filters:
     """They apply in this order, and what one sets aside is not counted again."""
 
-    keep: SampleList | None = None
-    drop: SampleList | None = None
+    keep: Names | None = None
+    drop: Names | None = None
     regions: list[Region] | None = None
     drop_regions: list[Region] | None = None
     max_missing: float | None = None
     min_maf: float | None = None
     keep_failed: bool = False  # readers see to FILTER, before all else
-    cohort: Sequence[str] | None = None  # if `keep` is one batch of it
 
     def __post_init__(self) -> None:
         limits = ("--max-missing", self.max_missing, 1), ("--min-maf", self.min_maf, 0.5)
@@ -63,9 +62,9 @@ class Filters:
         """Whether each sample passes `keep` and `drop`. Nothing is noted or counted."""
         kept = np.ones(len(names), bool)
         if self.keep is not None:
-            kept &= self.keep.among(names, [])
+            kept &= are_listed(self.keep, "--keep", names, [])
         if self.drop is not None:
-            kept &= ~self.drop.among(names, [])
+            kept &= ~are_listed(self.drop, "--drop", names, [])
         return kept
 
 
@@ -76,10 +75,10 @@ def apply_filters(panel: Panel, filters: Filters) -> None:
         note = f"Set aside: {counted(n_failed, 'site')} {FAILED}. --keep-failed keeps such sites."
         panel.notes.append(note)
     if filters.keep is not None:
-        unlisted = ~filters.keep.among(everyone, panel.notes)
+        unlisted = ~are_listed(filters.keep, "--keep", everyone, panel.notes)
         _set_aside(panel, "sample", samples, unlisted, NOT_KEPT, KeepListNote)
     if filters.drop is not None:
-        listed = filters.drop.among(everyone, panel.notes)
+        listed = are_listed(filters.drop, "--drop", everyone, panel.notes)
         _set_aside(panel, "sample", samples, listed, "in --drop")
     samples = samples[: len(panel.individuals)]
     if filters.regions is not None:

@@ -24,11 +24,9 @@ def apply_ploidy(panel: Panel, ploidy: int | None) -> Panel:
         if (mixed := ((copies >= 0) & (copies != allele)).any(axis=0)).any():
             locus = int(np.argmax(mixed))
             site = panel.loci[locus] if panel.loci else locus + 1
-            raise fault(
-                panel.path,
-                f"sample {name!r} is heterozygous at site {site}, so it is not haploid. Set such "
-                "calls to missing, or leave out --ploidy 1.",
-            )
+            problem = f"sample {name!r} is heterozygous at site {site}, so it is not haploid."
+            remedy = "Set such calls to missing, or leave out --ploidy 1."
+            raise fault(panel.path, f"{problem} {remedy}")
     panel.alleles = single
     panel.notes.append("Homozygous calls are read as haploid, as --ploidy 1 asks.")
     return panel

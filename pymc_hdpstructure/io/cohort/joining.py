@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.genotypes import MISSING
 from pymc_hdpstructure.io.cohort.likelihoods import certain_phred
 from pymc_hdpstructure.io.cohort.site_calls import side_by_side
 from pymc_hdpstructure.io.panel import Panel, Sites
@@ -24,13 +24,16 @@ def join_panels(panels: list[Panel]) -> Panel:
     if any(panel.phased and panel.alleles.shape[1] > 1 for panel in panels) and not all(phased):
         unphased = panels[phased.index(False)].path.name
         notes.append(f"{unphased} is not phased, so all calls are treated as unphased.")
-    alleles = side_by_side([_aligned(panel, fullest, notes) for panel in panels])
+    for panel in panels:
+        _check_samples(panel, fullest, notes)
+    alleles = side_by_side([_aligned(p.alleles, p, fullest, MISSING) for p in panels])
     loci = _loci(panels)
     names = [names for panel in panels for names in panel.allele_names]
     joined = Panel(first.path, alleles, fullest.individuals, loci, names, all(phased), notes, sites)
     joined.distances = _distances(panels)
     if reasons_for_phred := [panel.why_phred for panel in panels if panel.phred is not None]:
-        joined.phred = side_by_side([_aligned_phred(panel, fullest) for panel in panels])
+        scores = ((certain_phred(p.alleles) if p.phred is None else p.phred, p) for p in panels)
+        joined.phred = side_by_side([_aligned(phred, p, fullest, 0) for phred, p in scores])
         joined.why_phred = reasons_for_phred[0]
     joined.columns = _columns(panels, fullest.individuals)
     joined.unread_samples = fullest.unread_samples
@@ -52,37 +55,23 @@ def _notes(panels: list[Panel]) -> list[str]:
     return [*notes, f"{len(panels)} files are joined, with samples matched by name."]
 
 
-def _aligned(panel: Panel, fullest: Panel, notes: list[str]) -> np.ndarray:
-    if panel.individuals == fullest.individuals:
-        return panel.alleles
-    row = {name: i for i, name in enumerate(fullest.individuals)}
-    known = {*row, *fullest.unread_samples}
+def _check_samples(panel: Panel, fullest: Panel, notes: list[str]) -> None:
+    known = {*fullest.individuals, *fullest.unread_samples}
     if strangers := [name for name in panel.individuals if name not in known]:
-        raise fault(
-            panel.path,
-            f"{len(strangers):,} samples, such as {strangers[0]!r}, are not in {fullest.path}. "
-            "Files are joined by their sites, so give each the same samples under the same names; "
-            "merge cohorts with `bcftools merge` or PLINK.",
-        )
-    alleles = np.full((len(row), *panel.alleles.shape[1:]), MISSING, panel.alleles.dtype)
-    if lacking := len(row.keys() - {*panel.individuals, *panel.unread_samples}):
-        alleles[:, panel.alleles.max(axis=0) == ABSENT] = ABSENT
+        who = f"{len(strangers):,} samples, such as {strangers[0]!r},"
+        remedy = "Give each file the same samples, or merge cohorts with `bcftools merge` or PLINK."
+        raise fault(panel.path, f"{who} are not in {fullest.path}. {remedy}")
+    if lacking := len({*fullest.individuals} - {*panel.individuals, *panel.unread_samples}):
         notes.append(f"{panel.path.name} lacks {lacking:,} samples, whose calls there are missing.")
-    for name, calls in zip(panel.individuals, panel.alleles, strict=True):
-        if name in row:
-            alleles[row[name]] = calls
-    return alleles
 
 
-def _aligned_phred(panel: Panel, fullest: Panel) -> np.ndarray:
-    phred = certain_phred(panel.alleles) if panel.phred is None else panel.phred
+def _aligned(values: np.ndarray, panel: Panel, fullest: Panel, unknown: int) -> np.ndarray:
+    """In the rows of `fullest`. A copy that none of the `panel` has is absent in the others too."""
     if panel.individuals == fullest.individuals:
-        return phred
-    aligned = np.zeros((len(fullest.individuals), *phred.shape[1:]), phred.dtype)
-    of_sample = dict(zip(panel.individuals, phred, strict=True))
-    for row, name in enumerate(fullest.individuals):
-        aligned[row] = of_sample.get(name, 0)
-    return aligned
+        return values
+    of_sample = dict(zip(panel.individuals, values, strict=True))
+    blank = np.minimum(values.max(axis=0), unknown)
+    return np.array([of_sample.get(name, blank) for name in fullest.individuals])
 
 
 def _sites(panels: list[Panel], notes: list[str]) -> Sites | None:
@@ -114,16 +103,13 @@ def _check_distinct_sites(
     for j, k in zip(before[tied], after[tied], strict=True):
         located = sites.placed[j] and sites.positions[j] > 0
         if set(names[j]) == set(names[k]) and (located or loci[j] == loci[k]):
-            raise fault(
-                panels[owner[k]].path,
-                f"site {sites.chromosomes[k]}:{sites.positions[k]} is also in "
-                f"{panels[owner[j]].path}. Give each site once, and one file of each fileset.",
-            )
+            site, other = f"{sites.chromosomes[k]}:{sites.positions[k]}", panels[owner[j]].path
+            remedy = "Give each site once, and one file of each fileset."
+            raise fault(panels[owner[k]].path, f"site {site} is also in {other}. {remedy}")
     if all(panel.phased for panel in panels):
-        notes.append(
-            f"Chromosome {sites.chromosomes[after[crossing][0]]} comes in several files. Phase is "
-            "taken to continue between them; if they were phased apart, give --unphased."
-        )
+        split = f"Chromosome {sites.chromosomes[after[crossing][0]]} comes in several files."
+        remedy = "if they were phased apart, give --unphased."
+        notes.append(f"{split} Phase is taken to continue between them; {remedy}")
 
 
 def _check_distinct_loci(panels: list[Panel]) -> None:

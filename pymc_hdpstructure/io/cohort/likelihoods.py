@@ -7,7 +7,6 @@ from pymc_hdpstructure.genotypes import MAX_PHRED, MISSING, clear_inapplicable, 
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.text.files import fault
 
-ASKED = "as --likelihoods asks"
 LOW_DEPTH = (
     f"because depth is low: over {LOW_DEPTH_ERROR:.0%} of some sample's calls are expected to "
     "be wrong"
@@ -76,11 +75,8 @@ def settle_likelihoods(panel: Panel, wanted: bool | None) -> None:
         problem = f"the calls have ploidy {ploidy}, and likelihoods are for diploids."
         raise fault(panel.path, f"{problem} Leave out --likelihoods.")
     if wanted and panel.phred is None:
-        raise fault(
-            panel.path,
-            "there are no genotype likelihoods. Give a Beagle file, or a VCF with PL or GL at "
-            "sites with two alleles, or leave out --likelihoods.",
-        )
+        remedy = "Give a Beagle file, or a VCF with PL or GL at SNPs, or leave out --likelihoods."
+        raise fault(panel.path, f"there are no genotype likelihoods. {remedy}")
     if wanted and panel.phased:
         panel.phased = False
         panel.notes.append("Likelihoods have no phase, so all calls are treated as unphased.")
@@ -89,7 +85,6 @@ def settle_likelihoods(panel: Panel, wanted: bool | None) -> None:
         return
     n_alleles = np.array([len(names) for names in panel.allele_names])
     clear_inapplicable(panel.phred, panel.alleles, n_alleles)
-    panel.notes.append(
-        f"Genotype likelihoods are used in place of calls, {ASKED if wanted else panel.why_phred}. "
-        "--no-likelihoods takes the calls as certain."
-    )
+    why = "as --likelihoods asks" if wanted else panel.why_phred
+    used = f"Genotype likelihoods are used in place of calls, {why}"
+    panel.notes.append(f"{used}. --no-likelihoods takes the calls as certain.")

@@ -4,11 +4,8 @@
 each chromosome, which tells it the chromosomes' names and keeps any file from coming out empty.
 """
 
-import math
-from bisect import bisect_right
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -16,34 +13,20 @@ import numpy as np
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT
-from pymc_hdpstructure.io.cohort.filters import FAILED, INSIDE, OUTSIDE, POOR, RARE, AllFailedError
+from pymc_hdpstructure.io.cohort.filters import (
+    FAILED,
+    INSIDE,
+    OUTSIDE,
+    POOR,
+    RARE,
+    AllFailedError,
+    Batch,
+)
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.cohort.site_calls import GAPS
 from pymc_hdpstructure.io.maps.genetic_map import NUMBERS_OF_X, SYNONYMS, plain_name
-from pymc_hdpstructure.io.maps.regions import Region
+from pymc_hdpstructure.io.maps.regions import Stretches
 from pymc_hdpstructure.io.panel import Panel, Sites
-
-
-class _Stretches:
-    """Regions, for asking about one site at a time."""
-
-    def __init__(self, regions: list[Region], *, synonyms: bool) -> None:
-        self._synonyms = synonyms
-        self._given: dict[str, list[tuple[float, float]]] = defaultdict(list)
-        for chromosome, first, last in regions:
-            span = first or 0, math.inf if last is None else last
-            self._given[plain_name(chromosome)].append(span)
-        self._bounds: dict[str, tuple[list[float], list[float]]] = {}
-
-    def hold(self, chromosome: str, position: int) -> bool:
-        if chromosome not in self._bounds:
-            plain = plain_name(chromosome)
-            names = [plain, SYNONYMS.get(plain, "")] if self._synonyms else [plain]
-            spans = sorted([(0, 0), *(span for name in names for span in self._given[name])])
-            firsts, lasts = zip(*spans, strict=True)
-            self._bounds[chromosome] = list(firsts), list(accumulate(lasts, max))
-        starts, furthest = self._bounds[chromosome]
-        return position <= furthest[bisect_right(starts, position) - 1]
 
 
 class Sieve:
@@ -59,7 +42,7 @@ class Sieve:
             kept = filters.wanted(names)
         except InputError:  # another file may have the samples that this one lacks
             kept = np.zeros(len(names), bool)
-        whole = kept if filters.cohort is None else np.isin(names, filters.cohort)
+        whole = np.isin(names, filters.keep.cohort) if isinstance(filters.keep, Batch) else kept
         self.cohort = np.flatnonzero(whole)
         if not kept.any():
             kept[:], self._min_maf = True, None
@@ -67,8 +50,8 @@ class Sieve:
             self._min_maf = None
         self.rows = np.flatnonzero(kept)
         self._unread = [name for name, read in zip(names, kept, strict=True) if not read]
-        self._regions = filters.regions and _Stretches(filters.regions, synonyms=True)
-        self._dropped = filters.drop_regions and _Stretches(filters.drop_regions, synonyms=False)
+        self._regions = filters.regions and Stretches(filters.regions, SYNONYMS)
+        self._dropped = filters.drop_regions and Stretches(filters.drop_regions, {})
         self._chromosomes: set[str] = set()
         # Which number stands for X shows only in the lengths of the last few chromosomes.
         named = {

@@ -45,12 +45,10 @@ class SiteCalls:
         self._pending: list[np.ndarray] = []
         self._n_pending = self._bytes = 0
 
-    def add(self, calls: np.ndarray, n_alleles: int) -> None:
-        """Take one site's calls, shaped (individual, copy), or several with the sites last."""
-        self.add_as_is(calls.astype(allele_type(n_alleles)))
-
-    def add_as_is(self, values: np.ndarray) -> None:
-        """Like `add`, for values that keep their type, such as likelihoods."""
+    def add(self, values: np.ndarray) -> None:
+        """Take one site's calls or likelihoods, shaped (individual, copy), or several sites'."""
+        if values.dtype.kind == "i":
+            values = values.astype(allele_type(values.max() + 1))
         self._pending.append(np.atleast_3d(values))
         self._n_pending += values.size
         if self._n_pending >= CALLS_PER_BLOCK or len(self._pending) >= 1024:

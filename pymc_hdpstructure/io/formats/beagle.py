@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from pymc_hdpstructure.genotypes import packed_phred, to_phred
-from pymc_hdpstructure.io.cohort.haploids import apply_ploidy
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.cohort.likelihoods import likeliest_calls
 from pymc_hdpstructure.io.cohort.sieve import Sieve
 from pymc_hdpstructure.io.cohort.site_calls import SiteCalls
 from pymc_hdpstructure.io.panel import Panel, Sites, check_unique
-from pymc_hdpstructure.io.text.files import COPY_AGAIN, Row, fault, named_rows
+from pymc_hdpstructure.io.text.files import COPY_AGAIN, Row, as_float, fault, rows
 
 _LEADING = 3  # the marker and its two alleles
 _BASES = dict(zip("0123", "ACGT", strict=True))
@@ -29,9 +28,7 @@ HEADER = re.compile(
 
 def read_beagle(path: Path, hints: Hints) -> Panel:
     """Read a Beagle likelihood file. Allele 0 is the first of the two that a row names."""
-    if hints.phased:
-        raise fault(path, "likelihoods hold no phase. Leave out --phased, or give a phased VCF.")
-    numbered = named_rows(path)
+    numbered = rows(path, spaced=True)
     samples = _samples(path, numbered)
     sieve = Sieve(hints, samples)
     calls, phred, found = SiteCalls(path), SiteCalls(path), []
@@ -41,9 +38,9 @@ def read_beagle(path: Path, hints: Hints) -> Panel:
         chromosome, position = (place[1], int(place[2])) if place else ("0", 0)
         if not sieve.passes(chromosome, position):
             continue
-        calls.add(likeliest_calls(scores, 2), 2)
+        calls.add(likeliest_calls(scores, 2))
         if hints.likelihoods is not False:
-            phred.add_as_is(packed_phred(scores))
+            phred.add(packed_phred(scores))
         alleles = tuple(_BASES.get(name.removesuffix(".0"), name) for name in fields[1:_LEADING])
         found.append((fields[0], chromosome, position, alleles))
     if not found:
@@ -57,7 +54,7 @@ def read_beagle(path: Path, hints: Hints) -> Panel:
         panel.sites = Sites(path, np.array(chromosomes), bp, np.zeros(bp.size))
     if hints.likelihoods is not False:
         panel.phred, panel.why_phred = phred.stacked(), "because the file has no calls of its own"
-    return apply_ploidy(sieve.account(panel), hints.ploidy)
+    return sieve.account(panel)
 
 
 def _samples(path: Path, numbered: Iterator[Row]) -> list[str]:
@@ -90,20 +87,10 @@ def _likelihoods(path: Path, line: int, fields: list[str], samples: list[str]) -
         if fields[0].lower() == "marker":
             problem = "a second header begins here. Give the files one by one, and not joined."
             raise fault(path, problem, line) from None
-        values = np.array([_number(cell) for cell in cells])
+        values = np.array([as_float(cell) for cell in cells])
     if not (valid := np.isfinite(values) & (values >= 0)).all():
         k = int(np.argmin(valid))
-        raise fault(
-            path,
-            f"sample {samples[k // 3]!r} has the likelihood {cells[k]!r}. Give numbers of 0 or "
-            "more, not logarithms, and three equal ones where there are no reads.",
-            line,
-        )
+        problem = f"sample {samples[k // 3]!r} has the likelihood {cells[k]!r}."
+        remedy = "Give numbers of 0 or more, not logarithms, and three equal ones for no reads."
+        raise fault(path, f"{problem} {remedy}", line)
     return values.reshape(-1, 3)
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return np.nan

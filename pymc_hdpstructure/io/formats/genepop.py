@@ -41,14 +41,11 @@ def read_genepop(path: Path, hints: Hints) -> Panel:
     loci = _locus_names(header, n_loci)
     for sample in samples:
         if sample.codes.size != len(loci) or not loci:
-            raise fault(
-                path,
-                f"sample {sample.name!r} has {sample.codes.size} genotypes, but {len(loci)} loci "
-                "are named below the title line. Give one for each locus, with zeros if missing.",
-                sample.line,
-            )
+            problem = f"sample {sample.name!r} has {sample.codes.size} genotypes, but {len(loci)}"
+            remedy = "Give one for each locus, with zeros if missing."
+            raise fault(path, f"{problem} loci are named below the title. {remedy}", sample.line)
     codes = np.array([sample.codes for sample in samples])
-    values = _values(path, list(vocabulary), codes, samples, loci, hints)
+    values = _values(path, list(vocabulary), codes, [s.line for s in samples], loci, hints)
     alleles, allele_names = number_alleles(path, codes[:, None], values, loci)
     # A missing call is as wide as the writer liked, so the locus's other calls give its ploidy.
     haploid = ~(alleles[:, 1] >= 0).any(axis=0) & (alleles[:, 1] == ABSENT).any(axis=0)
@@ -99,27 +96,19 @@ def _locus_names(header: list[tuple[int, str]], n_loci: int) -> list[str]:
 
 
 def _values(
-    path: Path,
-    words: list[str],
-    codes: np.ndarray,
-    samples: list[_Sample],
-    loci: list[str],
-    hints: Hints,
+    path: Path, words: list[str], codes: np.ndarray, lines: list[int], loci: list[str], hints: Hints
 ) -> np.ndarray:
     """The two alleles of each distinct genotype."""
     values = np.full((len(words), 2), MISSING, np.int16)
     digits = np.zeros(len(words), np.uint8)  # 0 for a missing call, whose width is free
     for code, word in enumerate(words):
-        if word in (*hints.missing_words, "0"):
+        if word in (*hints.missing, "0"):
             continue
         if not re.fullmatch(r"[0-9]{2,4}|[0-9]{6}", word):
             row, locus = np.argwhere(codes == code)[0]
-            raise fault(
-                path,
-                f"{word!r} at locus {loci[locus]!r} is not a genotype. Write each allele with 2 or "
-                "3 digits, keeping leading zeros, or give --missing if it marks a missing call.",
-                samples[row].line,
-            )
+            problem = f"{word!r} at locus {loci[locus]!r} is not a genotype."
+            remedy = "Give each allele 2 or 3 digits, keeping leading zeros, or give --missing."
+            raise fault(path, f"{problem} {remedy}", lines[row])
         size = len(word) if len(word) < 4 else len(word) // 2
         values[code, 0] = int(word[:size]) or MISSING
         values[code, 1] = (int(word[size:]) or MISSING) if word[size:] else ABSENT
@@ -130,12 +119,9 @@ def _values(
     if mixed.any():
         locus = int(mixed.argmax())
         row = int(np.argmax((sizes[:, locus] > 0) & (sizes[:, locus] < sizes[:, locus].max())))
-        raise fault(
-            path,
-            f"{words[codes[row, locus]]!r} has fewer digits than other genotypes of "
-            f"locus {loci[locus]!r}. Restore the leading zeros, or the end of a truncated file.",
-            samples[row].line,
-        )
+        problem = f"{words[codes[row, locus]]!r} has fewer digits than other genotypes of locus"
+        remedy = "Restore the leading zeros, or the end of a truncated file."
+        raise fault(path, f"{problem} {loci[locus]!r}. {remedy}", lines[row])
     return values
 
 

@@ -46,32 +46,26 @@ def read_haps(path: Path, hints: Hints) -> Panel:
     sample_path = required(path, *SAMPLE_SUFFIXES)
     samples, haploid = _read_samples(sample_path)
     n = len(samples.names)
-    codes = _CALLS | dict.fromkeys(hints.missing_words, MISSING)
+    codes = _CALLS | dict.fromkeys(hints.missing, MISSING)
     codes = codes | {f"{label}*": code for label, code in codes.items()}
     calls, phase, found = SiteCalls(path), PhaseEvidence(n), []
     ploidy = 0
     for line, (first, name, position, *alleles), labels in _rows(path):
         if suffix(path) not in SUFFIXES and len(labels) in (3 * n, 3 * n + 1) and hints.ploidy != 3:
-            raise fault(
-                path,
-                "this is Oxford's .gen, with three probabilities for each sample. Convert it with "
-                "`plink2 --gen FILE ref-first --sample FILE --make-bed`.",
-            )
+            problem = "this is Oxford's .gen, with three probabilities for each sample."
+            remedy = "Convert it with `plink2 --gen FILE ref-first --sample FILE --make-bed`."
+            raise fault(path, f"{problem} {remedy}")
         single = (haploid or hints.ploidy == 1) and len(labels) == n
         ploidy = ploidy or (1 if single else max(hints.ploidy or 2, 2))
         if len(labels) != ploidy * n:
-            raise fault(
-                path,
-                f"there are {len(labels):,} haplotypes, but the {n:,} samples of "
-                f"{sample_path.name} need {ploidy * n:,}. Use two files from one run, copy them "
-                "again if one is truncated, or give --ploidy if the samples are not diploid.",
-                line,
-            )
+            need = f"the {n:,} samples of {sample_path.name} need {ploidy * n:,}"
+            remedy = "Use two files from one run, neither truncated, or give the samples' --ploidy."
+            raise fault(path, f"there are {len(labels):,} haplotypes, but {need}. {remedy}", line)
         if not (position.isdecimal() and len(position) < 16):
             raise fault(path, f"the position is {position!r}. Give a whole number of bp.", line)
         site, marked = _parse(path, line, labels, codes, n)
         chromosome = _chromosome(first, name)
-        calls.add(site, 2)
+        calls.add(site)
         phase.add(chromosome, site, marked)
         found.append((chromosome, name, int(position), tuple(alleles)))
     if not found:

@@ -1,18 +1,19 @@
-"""Names samples by family and individual, as PLINK's and Oxford's files do."""
+"""Names samples by family and individual, as PLINK's .fam and .psam and Oxford's files do."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure.io.cohort.haploids import apply_ploidy, apply_sex
+from pymc_hdpstructure.io.cohort.haploids import apply_sex
 from pymc_hdpstructure.io.panel import Panel, check_unique, within_groups
-from pymc_hdpstructure.io.text.files import COPY_AGAIN, fault
+from pymc_hdpstructure.io.text.files import COPY_AGAIN, fault, rows
 
 _SEXES = {"1": "M", "m": "M", "male": "M", "2": "F", "f": "F", "female": "F"}
 _GROUP_COLUMNS = ("population", "pop", "group")
+_FAM = ["fid", "iid", "pat", "mat", "sex"]
 
 
 class Member(NamedTuple):
@@ -42,7 +43,7 @@ class Pedigree:
         panel.notes += self.notes
         if ploidy is None:
             apply_sex(panel, self.sexes)
-        return apply_ploidy(panel, ploidy)
+        return panel
 
 
 def group_of(row: dict[str, str]) -> str | None:
@@ -63,3 +64,27 @@ def pedigree_of(path: Path, listed: Iterable[Member]) -> Pedigree:
         columns["family"] = [m.family for m in members]
     sexes = np.array([_SEXES.get(m.sex.lower(), "") for m in members])
     return Pedigree(names, sexes, columns, notes)
+
+
+def read_samples(path: Path) -> Pedigree:
+    return pedigree_of(path, _members(path))
+
+
+def _members(path: Path) -> Iterator[Member]:
+    header, width = _FAM, 0
+    for line, fields in rows(path):
+        if not width and fields[0].upper() in ("#FID", "#IID"):
+            header = [name.lower().removeprefix("#") for name in fields]
+            width = len(header)
+            continue
+        # A .fam may lack the trait, and association programs add further ones.
+        width = width or max(len(fields), len(_FAM))
+        row = dict(zip(header, fields, strict=False))
+        if len(fields) != width or not row.get("iid"):
+            problem = "this is not a row of a .fam. Give family, ID, father, mother, sex and trait."
+            if header is not _FAM:
+                problem = f"this is not a row under the header. Give {' '.join(header).upper()}."
+            raise fault(path, problem, line)
+        # A source ID tells apart samples from one individual.
+        name = row["iid"] if row.get("sid", "0") == "0" else f"{row['iid']}_{row['sid']}"
+        yield Member(line, row.get("fid", "0"), name, row.get("sex", ""), group_of(row))

@@ -17,22 +17,12 @@ from pymc_hdpstructure._findings.phrases import counted
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT, MISSING
 from pymc_hdpstructure.io.cohort.filters import fails_filter
-from pymc_hdpstructure.io.cohort.haploids import apply_ploidy
 from pymc_hdpstructure.io.cohort.hints import MAX_PLOIDY, Hints
 from pymc_hdpstructure.io.cohort.likelihoods import LOW_DEPTH, DepthGauge
 from pymc_hdpstructure.io.cohort.phase import PhaseEvidence
 from pymc_hdpstructure.io.cohort.sieve import Sieve
 from pymc_hdpstructure.io.cohort.site_calls import SYMBOLIC, SiteCalls, check_ploidy, infer_ploidy
-from pymc_hdpstructure.io.formats.vcf_likelihoods import (
-    DECLARATIONS,
-    has_likelihoods,
-    implied_calls,
-    is_snp,
-    site_phred,
-    snp_calls,
-    snp_scores,
-    without_reads,
-)
+from pymc_hdpstructure.io.formats import vcf_likelihoods as pl
 from pymc_hdpstructure.io.panel import Panel, Sites, check_unique
 from pymc_hdpstructure.io.text.coding import check_alleles
 from pymc_hdpstructure.io.text.files import COPY_AGAIN, fault, head, lines
@@ -84,18 +74,17 @@ def _read(path: Path, hints: Hints, with_phred: bool) -> Panel:
     while block := list(islice(usable, parser.block_size)):
         calls, marked = parser.calls(block)
         keys.update(*{record.keys for record in block})
-        if hints.missing is None and keys != {"GT"}:
+        if not hints.missing and keys != {"GT"}:
             counts["unread"] += _mask_unread(block, calls, rows)
-        if hints.missing is None and len(sieve.cohort) > 1 and not counts["reference"]:
+        if not hints.missing and len(sieve.cohort) > 1 and not counts["reference"]:
             highest = calls[:, sieve.cohort].max(axis=2)
-            counts.update(reference=(highest == 0).sum(), other=(highest > 0).sum())
-            counts.update(missing=(highest < 0).sum())
-        for record, site in (
-            zip(block, calls, strict=True) if judging and has_likelihoods(keys) else ()
-        ):
-            if has_likelihoods(record.keys) and is_snp(record.alleles) and gauge.wants_next():
-                gauge.add(snp_calls(site, record.alleles), parser.scores(record, strict=False))
-        _follow_phase(phase, sieve, block, calls[:, rows], marked[:, rows], rows)
+            counts.update(reference=int((highest == 0).sum()), other=int((highest > 0).sum()))
+            counts.update(missing=int((highest < 0).sum()))
+        gauged = zip(block, calls, strict=True) if judging and pl.has_likelihoods(keys) else ()
+        for record, site in gauged:
+            if pl.has_likelihoods(record.keys) and pl.is_snp(record.alleles) and gauge.wants_next():
+                gauge.add(pl.snp_calls(site, record.alleles), parser.scores(record, strict=False))
+        _follow_phase(phase, sieve, block, calls[:, rows], marked[:, rows])
         if gauge.done and gauge.low and not phase.decide(hints.phased)[0]:
             raise _LowDepthError
         judging, calls = judging and not gauge.done, calls[:, rows]
@@ -105,11 +94,11 @@ def _read(path: Path, hints: Hints, with_phred: bool) -> Panel:
             block, calls = list(compress(block, passing)), calls[passing]
         if not block:
             continue
-        kept.add(calls.transpose(1, 2, 0), calls.max() + 1)
+        kept.add(calls.transpose(1, 2, 0))
         for record, site in zip(block, calls, strict=True) if with_phred else ():
             scores = parser.scores(record, strict=bool(hints.likelihoods))
             any_scores = any_scores or not np.isnan(scores[sieve.cohort]).all()
-            phred.add_as_is(site_phred(snp_calls(site, record.alleles), scores[rows]))
+            phred.add(pl.site_phred(pl.snp_calls(site, record.alleles), scores[rows]))
         for column, values in zip(columns, islice(zip(*block, strict=True), 1, 5), strict=True):
             column += values
         counts["blocks"] += sum(SYMBOLIC.issuperset(r.alleles[1:]) for r in block if r.has_end)
@@ -124,26 +113,24 @@ def _read(path: Path, hints: Hints, with_phred: bool) -> Panel:
     stacked = infer_ploidy(kept.stacked(), chromosomes)
     notes = [f"Read as {kind}.", *phase_notes]
     if n := counts["unread"]:
-        notes.append(
-            f"{n:,} calls of 0/0 have no reads, and are missing. `--missing .` keeps them."
-        )
+        remedy = "`--missing .` keeps them."
+        notes.append(f"{n:,} calls of 0/0 have no reads, and are missing. {remedy}")
     if n := counts["blocks"]:
-        notes.append(
-            f"This is a gVCF, with {counted(n, 'reference block')}. Only a block's first base is "
-            "read, so the sites inside it are absent and not 0/0. Genotype the file first."
-        )
+        fact = "Only a block's first base is read, so the sites inside it are absent and not 0/0."
+        what = f"This is a gVCF, with {counted(n, 'reference block')}."
+        notes.append(f"{what} {fact} Genotype the file first.")
     where = Sites(path, chromosomes, np.array(positions), np.zeros(len(loci)))
     samples = [samples[row] for row in sieve.rows]
     panel = Panel(path, stacked, samples, loci, allele_names, phased, notes, where)
     if any_scores:
         panel.phred, panel.why_phred = phred.stacked(), LOW_DEPTH
-    return apply_ploidy(sieve.account(panel), hints.ploidy)
+    return sieve.account(panel)
 
 
 def _check_content(path: Path, n_sites: int, keys: set[str], counts: Counter[str]) -> None:
     if not n_sites:
         raise fault(path, "there are no sites after the header. Check the step that made the file.")
-    if not ("GT" in keys or has_likelihoods(keys)):
+    if not ("GT" in keys or pl.has_likelihoods(keys)):
         remedy = "Call genotypes first, as with `bcftools call`."
         if "DS" in keys:
             remedy = "Turn its dosages (DS) into calls: `plink2 --vcf FILE dosage=DS --make-pgen`."
@@ -310,25 +297,22 @@ class _Parser:
                 calls[at, :, copy] = part[..., copy]
         if (wrong := (calls >= listed.astype(np.int16)[:, None, None]) | (calls < ABSENT)).any():
             k, row, _ = np.argwhere(wrong)[0]
-            raise fault(
-                self._path,
-                f"sample {self._samples[row]!r} has an allele that REF and ALT do not list at "
-                f"{block[k].chromosome}:{block[k].position}. Correct the call or the ALT column.",
-                block[k].line,
-            )
+            where = f"{block[k].chromosome}:{block[k].position}"
+            problem = f"sample {self._samples[row]!r} has an allele that REF and ALT do not list at"
+            raise fault(self._path, f"{problem} {where}. Correct it or ALT.", block[k].line)
         return calls, marked
 
     def scores(self, record: _Record, strict: bool) -> np.ndarray:
         """Phred scores of three genotypes, NaN where there are none or, unless `strict`, faulty."""
-        if not (has_likelihoods(record.keys) and is_snp(record.alleles)):
+        if not (pl.has_likelihoods(record.keys) and pl.is_snp(record.alleles)):
             return np.full((len(self._samples), 3), np.nan)
-        return snp_scores(self._numeric(record, strict), len(self._samples), record.alleles)
+        return pl.snp_scores(self._numeric(record, strict), len(self._samples), record.alleles)
 
     def _parts(self, block: list[_Record], at: list[int]) -> Iterator[tuple[list[int], np.ndarray]]:
         """Some of the records `at`, with each sample's alleles and then 1 if they are phased."""
         first, n = block[at[0]], len(self._samples)
         if "GT" not in first.keys:
-            implied = implied_calls(self._numeric(first, strict=True), n, first.alleles)
+            implied = pl.implied_calls(self._numeric(first, strict=True), n, first.alleles)
             yield at, np.pad(implied, ((0, 0), (0, 1)))[None]
             return
         variant = self._variant([block[k] for k in at])
@@ -345,9 +329,9 @@ class _Parser:
 
     def _numeric(self, record: _Record, strict: bool) -> Any:
         """The variant with PL and GL as numbers, which is slower to parse and can fail."""
-        if not has_likelihoods(record.keys):
+        if not pl.has_likelihoods(record.keys):
             return None
-        if (variant := self._variant([record], DECLARATIONS)) is None and strict:
+        if (variant := self._variant([record], pl.DECLARATIONS)) is None and strict:
             remedy = "Write numbers between commas, like 0,3,30, or a dot."
             raise fault(self._path, f"a PL or GL is malformed. {remedy}", record.line)
         return variant
@@ -381,25 +365,20 @@ def _mask_unread(block: list[_Record], calls: np.ndarray, rows: Any) -> int:
     """Make 0/0 on no reads missing, and count such calls in `rows`."""
     unread = np.zeros(calls.shape[:2], bool)
     for k, record in enumerate(block):
-        if found := without_reads(record.keys, record.text):
+        if found := pl.without_reads(record.keys, record.text):
             unread[k, found] = True
     calls[unread] = np.minimum(calls[unread], MISSING)
     return int(np.count_nonzero(unread[:, rows]))
 
 
 def _follow_phase(
-    phase: PhaseEvidence,
-    sieve: Sieve,
-    block: list[_Record],
-    calls: np.ndarray,
-    marked: np.ndarray,
-    rows: Any,
+    phase: PhaseEvidence, sieve: Sieve, block: list[_Record], calls: np.ndarray, marked: np.ndarray
 ) -> None:
     def field(record: _Record, *keys: str) -> list[str] | None:
         """The text of the first of these FORMAT `keys` that the record has."""
         if (k := next((record.keys.index(key) for key in keys if key in record.keys), -1)) < 0:
             return None
-        cells = np.array(record.text().split("\t"), object)[rows]
+        cells = np.array(record.text().split("\t"), object)[sieve.rows]
         return [(cell.split(":")[k:] or ["."])[0] for cell in cells]
 
     if sieve.active:

@@ -75,11 +75,9 @@ def check_unit(maps: Sequence[GeneticMap], coverage: Coverage) -> list[str]:
         problem = f"the map reaches {coverage.highest_cm:,.0f} cM, so its unit is not cM."
         raise fault(path, f"{problem} Give genetic positions in cM, or no map.")
     if coverage.in_morgans and not all(genetic_map.states_unit for genetic_map in maps):
-        raise fault(
-            path,
-            f"the map looks to be in Morgans, as it would otherwise have only {rate}. Start the "
-            "file with a header that names its columns chr, id, bp, rate, and Morgans or cM.",
-        )
+        problem = f"the map looks to be in Morgans, as it would otherwise have only {rate}."
+        remedy = "Give it a header that names its columns chr, id, bp, rate, and Morgans or cM."
+        raise fault(path, f"{problem} {remedy}")
     if coverage.is_slow:
         return [f"{rate} is very low. If {path.name} is in Morgans, head that column Morgans."]
     return []
@@ -101,11 +99,9 @@ def check_build(
         )
         # Names such as snp1 can agree by accident; dbSNP's cannot.
         if 2 * len(moved) > n_shared and re.fullmatch(r"rs\d+", loci[locus]):
-            raise fault(
-                genetic_map.sites.path,
-                f"the map looks to be on another genome build: {evidence}. Give a map on the "
-                f"build of {sites.path.name}, or lift one of the two over.",
-            )
+            problem = f"the map looks to be on another genome build: {evidence}."
+            remedy = f"Give a map on the build of {sites.path.name}, or lift one of the two over."
+            raise fault(genetic_map.sites.path, f"{problem} {remedy}")
         if 20 * len(moved) > n_shared:
             return [f"{doubt}: {evidence}."]
     if n_shared:

@@ -1,6 +1,7 @@
 """Matches chromosomes by name, and turns positions in bp into centimorgans."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +23,7 @@ def by_chromosome(chromosomes: np.ndarray) -> dict[str, np.ndarray]:
     return {str(names[k]): groups[k] for k in np.argsort(first)}
 
 
+@lru_cache(4096)
 def plain_name(chromosome: str) -> str:
     """One spelling for chr7, Chr07, 7.0 and 7."""
     name = chromosome.lower().removeprefix("chr").removesuffix(".0").lstrip("0")
@@ -70,12 +72,10 @@ def knots(sites: Sites, markers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     bp, cm = bp[known], cm[known]
     if (falls := np.flatnonzero(np.diff(cm) < 0)).size:
         j = falls[0]
-        raise fault(
-            sites.path,
-            f"the map runs backwards on chromosome {sites.chromosomes[markers[0]]}, from "
-            f"{cm[j]} cM at {bp[j]} bp to {cm[j + 1]} cM at {bp[j + 1]} bp. Correct or remove "
-            "these markers. If that column is a rate and not a position, give another map.",
-        )
+        problem = f"the map runs backwards on chromosome {sites.chromosomes[markers[0]]}"
+        where = f"from {cm[j]} cM at {bp[j]} bp to {cm[j + 1]} cM at {bp[j + 1]} bp"
+        remedy = "Correct these markers, or give another map if that is a rate and not a position."
+        raise fault(sites.path, f"{problem}, {where}. {remedy}")
     return bp, cm
 
 

@@ -1,7 +1,7 @@
 """Orders a panel's loci along their chromosomes and finds the distances between them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -39,20 +39,15 @@ def look_up_sites(panel: Panel, maps: Sequence[GeneticMap]) -> None:
     has_ids = len(ids) == n_markers
     if panel.loci is None:
         if n_markers != n_loci:
-            raise fault(
-                path,
-                f"the map has {n_markers:,} rows, but {panel.path.name} has {n_loci:,} "
-                "unnamed loci. Give one row for each locus, in the same order.",
-            )
+            problem = f"the map has {n_markers:,} rows, but {panel.path.name} has {n_loci:,}"
+            raise fault(path, f"{problem} unnamed loci. Give one row for each locus, in order.")
         found = list(range(n_loci))
         panel.loci = ids if has_ids else None
         panel.notes.append(f"The loci are taken to be the rows of {_files(maps)}, in order.")
     elif not has_ids:
-        raise fault(
-            path,
-            f"the map names no markers, and {panel.path.name} gives no positions. Give a map "
-            "with a row for each locus: chromosome, name, cM and bp.",
-        )
+        problem = f"the map names no markers, and {panel.path.name} gives no positions."
+        remedy = "Give a map with a row for each locus: chromosome, name, cM and bp."
+        raise fault(path, f"{problem} {remedy}")
     else:
         times, row = Counter(ids), {name: j for j, name in enumerate(ids)}
         if twice := [name for name in panel.loci if times[name] > 1]:
@@ -88,7 +83,7 @@ def place(panel: Panel, maps: Sequence[GeneticMap] = (), looked_up: bool = False
         if not maps and (coverage.in_morgans or coverage.in_bp):
             sites = _rescaled(sites, coverage, notes)
             cm, coverage, n_assumed = _centimorgans(sites, _markers(sites, ()))
-        notes += _distance_notes(sites, maps, cm, coverage, n_assumed)
+        notes += map(DistanceNote, _distance_notes(sites, maps, cm, coverage, n_assumed))
         if maps:
             notes += map(DistanceNote, check_unit(maps, coverage))
         if maps and not looked_up:
@@ -171,10 +166,8 @@ def _rescaled(sites: Sites, coverage: Coverage, notes: list[str]) -> Sites:
     PLINK allows Morgans in a .bim, which has no header to say so.
     """
     factor, unit = (100, "Morgans, and is read so") if coverage.in_morgans else (0, "bp")
-    note = (
-        f"The genetic positions of {sites.path.name} would give {coverage.rate:.3g} cM per Mb, so "
-        f"that column looks to be in {unit}. A --map would replace it."
-    )
+    sign = f"The genetic positions of {sites.path.name} would give {coverage.rate:.3g} cM per Mb"
+    note = f"{sign}, so that column looks to be in {unit}. A --map would replace it."
     notes.append(DistanceNote(note))
     return replace(sites, centimorgans=sites.centimorgans * factor)
 
@@ -191,30 +184,23 @@ def _in_order(sites: Sites, cm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _distance_notes(
     sites: Sites, maps: Sequence[GeneticMap], cm: np.ndarray, coverage: Coverage, n_assumed: int
-) -> list[str]:
-    notes, n_unplaced = [], int(np.isnan(cm).sum())
-    mapped = cm.size > n_assumed + n_unplaced
-    if mapped:
-        source = f"the cM column of {sites.path.name}"
-        if maps:
-            source = f"{_files(maps)} ({'; '.join(dict.fromkeys(m.reading for m in maps))})"
+) -> Iterator[str]:
+    n_unplaced, source = int(np.isnan(cm).sum()), f"the cM column of {sites.path.name}"
+    if maps:
+        source = f"{_files(maps)} ({'; '.join(dict.fromkeys(m.reading for m in maps))})"
+    if mapped := cm.size > n_assumed + n_unplaced:
         rate = f", at a mean {coverage.rate:.3g} cM per Mb" if coverage.bp else ""
-        notes.append(f"Genetic distances come from {source}{rate}.")
+        yield f"Genetic distances come from {source}{rate}."
     if coverage.n_outside:
-        notes.append(
-            f"The mean rate of the chromosome is assumed for {counted(coverage.n_outside, 'site')} "
-            "past the ends of the map."
-        )
+        where = f"{counted(coverage.n_outside, 'site')} past the ends of the map"
+        yield f"The mean rate of the chromosome is assumed for {where}."
     if n_assumed and mapped:
-        notes.append(
-            f"1 cM per Mb is assumed for {counted(n_assumed, 'site')} on chromosomes where that "
-            "column is 0 throughout."
-        )
+        where = f"{counted(n_assumed, 'site')} on chromosomes where that column is 0 throughout"
+        yield f"1 cM per Mb is assumed for {where}."
     elif n_assumed:
-        notes.append("There is no genetic map, so 1 cM per Mb is assumed.")
+        yield "There is no genetic map, so 1 cM per Mb is assumed."
     if n_unplaced:
-        notes.append(f"{n_unplaced:,} sites have no position and are treated as unlinked.")
-    return [DistanceNote(note) for note in notes]
+        yield f"{n_unplaced:,} sites have no position and are treated as unlinked."
 
 
 def _files(maps: Sequence[GeneticMap]) -> str:

@@ -2,20 +2,17 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymc_hdpstructure.errors import InputError
-from pymc_hdpstructure.io.maps.genetic_map import (
-    SYNONYMS,
-    by_chromosome,
-    match_chromosomes,
-    numbered_sex_chromosomes,
-)
-from pymc_hdpstructure.io.text.files import fault, lines
+from pymc_hdpstructure.io.maps import genetic_map
+from pymc_hdpstructure.io.maps.genetic_map import SYNONYMS, by_chromosome, plain_name
+from pymc_hdpstructure.io.text.files import fault, lines, loose_fields, separators
 from pymc_hdpstructure.io.text.limits import check_size
 
 Regions = str | int | os.PathLike[str] | Iterable[str | int | os.PathLike[str]]
@@ -24,12 +21,30 @@ _FORMS = "Give regions such as 7, 1-22 or chr7:1000-2000, or the path of a file 
 _BP = r"\d{1,3}(?:,\d{3})+(?![\d:])|\d+"
 _REGION = re.compile(rf"([^,\s]+?)(?::({_BP})(-({_BP})?)?)?(?=[,\s]|$)")
 _MAX_CHROMOSOMES_IN_RANGE = 1000
+_NO_BOUNDS = np.full((2, 1), -np.inf)
+_WHOLE = re.compile(r"\d+(\.0)?|\d{1,3}(,\d{3})+|\d(\.\d+)?[eE]\+?\d\d?")  # R writes 1e+06
 
 
 class Region(NamedTuple):
     chromosome: str
     first: int | None = None  # bp, counted from 1; None is the chromosome's own end
     last: int | None = None  # included
+
+
+class Stretches:
+    """Regions, for asking about the sites of one chromosome. It may go by one of the `synonyms`."""
+
+    def __init__(self, regions: list[Region], synonyms: dict[str, str]) -> None:
+        spans = defaultdict(list)
+        for chromosome, first, last in regions:
+            for name in {plain := plain_name(chromosome), synonyms.get(plain, plain)}:
+                spans[name].append((first or -np.inf, np.inf if last is None else last))
+        ordered = {name: np.array(sorted([(-np.inf,) * 2, *own])).T for name, own in spans.items()}
+        self._bounds = {n: (a.copy(), np.maximum.accumulate(b)) for n, (a, b) in ordered.items()}
+
+    def hold(self, chromosome: str, positions: Any) -> Any:
+        starts, furthest = self._bounds.get(plain_name(chromosome), _NO_BOUNDS)
+        return positions <= furthest[starts.searchsorted(positions, "right") - 1]
 
 
 def parse_regions(given: Regions, option: str) -> list[Region]:
@@ -56,21 +71,11 @@ def within(
     names = dict.fromkeys(region.chromosome for region in regions)
     # The user's own X must not become a cow's or a sheep's chromosome 23.
     synonyms = {number: name for number, name in SYNONYMS.items() if number.isdigit()}
-    synonyms |= numbered_sex_chromosomes(chromosomes, places)
-    matched = match_chromosomes(names, groups, synonyms)
-    inside = np.zeros(places.size, bool)
-    ordered = {}
-    for chromosome, first, last in regions:
-        if chromosome not in matched:
-            continue
-        if chromosome not in ordered:
-            loci = groups[matched[chromosome]]
-            loci = loci[np.argsort(places[loci])]
-            ordered[chromosome] = loci, places[loci]
-        loci, positions = ordered[chromosome]
-        start = None if first is None else np.searchsorted(positions, first)
-        stop = None if last is None else np.searchsorted(positions, last, side="right")
-        inside[loci[start:stop]] = True
+    synonyms |= genetic_map.numbered_sex_chromosomes(chromosomes, places)
+    matched = genetic_map.match_chromosomes(names, groups, synonyms)
+    inside, stretches = np.zeros(places.size, bool), Stretches(regions, {})
+    for name, theirs in matched.items():
+        inside[groups[theirs]] |= stretches.hold(name, places[groups[theirs]])
     return inside, {name: matched.get(name) for name in names}
 
 
@@ -98,17 +103,17 @@ def _in_file(path: Path) -> Iterator[Region]:
     """As in bcftools, only the name of a file says that its starts count from 0."""
     check_size(path, "sheet or list")
     is_bed = ".bed" in (suffix.lower() for suffix in path.suffixes[-2:])
-    for index, (line, text) in enumerate(lines(path, ignore=("#", "track ", "browser "))):
-        chromosome, *rest = re.split(r"[\s,;]+", text.strip(" \t\n,;"))
-        if ":" in chromosome or not rest:
-            yield from _in_text(text.strip(" \t\n,;"), f"{path}, line {line}")
+    texts = {n: t.strip(" \t\n,;") for n, t in lines(path, ("#", "track ", "browser ", "sep="))}
+    separator, in_heading = separators(texts.values())[0], True
+    for line, text in texts.items():
+        chromosome, *rest = loose_fields(text, separator) or [""]
+        if in_heading and rest and not re.search(r"\d", "".join(rest) + chromosome * (":" in text)):
             continue
-        if all(field.isdecimal() for field in rest[:2]):
-            first = int(rest[0]) + 1 if is_bed else int(rest[0])
-            last = int(rest[1] if len(rest) > 1 else rest[0])
-            if first <= last:
-                yield Region(chromosome, first, last)
-                continue
-        elif index == 0 and not any(map(str.isdigit, "".join(rest))):
-            continue  # a header
-        raise fault(path, "this is not a region. Give chromosome, start and end in bp.", line)
+        bp = [int(float(w.replace(",", ""))) for w in rest[:2] if _WHOLE.fullmatch(w)]
+        if ":" in chromosome or not rest:
+            yield from _in_text(text.replace('"', ""), f"{path}, line {line}")
+        elif len(bp) == len(rest[:2]) and bp[0] + is_bed <= bp[-1]:
+            yield Region(chromosome, bp[0] + is_bed, bp[-1])
+        else:
+            raise fault(path, "this is not a region. Give chromosome, start and end in bp.", line)
+        in_heading = False

@@ -50,10 +50,8 @@ def coordinates(columns: Mapping[str, Sequence[str]], names: Sequence[str]) -> n
     found = []
     for heading, (_, letters, (low, high)) in zip(_headings(columns), _AXES, strict=True):
         if heading is None:
-            raise InputError(
-                "A map needs sample columns titled 'latitude' and 'longitude'. Add them to the "
-                "table that --samples reads."
-            )
+            problem = "A map needs sample columns titled 'latitude' and 'longitude'."
+            raise InputError(f"{problem} Add them to the table that --samples reads.")
         values = np.array([_degrees(cell, letters) for cell in columns[heading]])
         if (wrong := (values < low) | (values > high)).any():
             row = int(wrong.argmax())

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_hdpstructure._findings.phrases import some_quoted
-from pymc_hdpstructure._storage.formulas import as_written
-from pymc_hdpstructure.io.text.files import ZIP_MAGIC, Row, fault, head, lines
+from pymc_hdpstructure.io.samples.table import speller
+from pymc_hdpstructure.io.text.files import ZIP_MAGIC, Row, as_float, fault, head, lines
 from pymc_hdpstructure.io.text.grids import text_rows, trimmed, workbook_rows
 from pymc_hdpstructure.io.text.limits import check_size
 
@@ -32,6 +32,8 @@ def read_q(path: Path, individuals: Sequence[str]) -> pd.DataFrame:
     _labels_first(rows)
     header = None
     while len(rows) > 1 and _proportions(rows[0][1][-1:]) is None and rows[0][0] <= _MAX_TITLES:
+        if rows[0][1][0] in individuals:  # a sample's row, however faulty
+            break
         header = rows.pop(0)[1]
     if not rows:
         raise fault(path, "there are no shares. Give a Q file, with a row for each individual.")
@@ -54,8 +56,9 @@ def _labels_first(rows: list[Row]) -> None:
 
 
 def _structure_rows(path: Path, individuals: Sequence[str]) -> list[Row]:
-    written = {structure_label(name)[:_STRUCTURE_LABEL]: name for name in individuals}
-    written |= {structure_label(name): name for name in individuals}
+    # It splits a row at spaces and colons.
+    labels = {re.sub(r"[\s:]", "_", name) or "_": name for name in individuals}
+    written = {label[:_STRUCTURE_LABEL]: name for label, name in labels.items()} | labels
     rows = []
     for line, text in lines(path):
         if found := _STRUCTURE_ROW.match(text):
@@ -64,16 +67,8 @@ def _structure_rows(path: Path, individuals: Sequence[str]) -> list[Row]:
     return rows
 
 
-def structure_label(name: str) -> str:
-    """STRUCTURE's readers split a row at spaces and colons."""
-    return re.sub(r"[\s:]", "_", name) or "_"
-
-
 def _proportions(cells: list[str]) -> list[float] | None:
-    try:
-        values = [float(cell.replace(",", ".")) for cell in cells]
-    except ValueError:
-        return None
+    values = [as_float(cell) for cell in cells]
     return values if all(0 <= value <= 1 for value in values) else None
 
 
@@ -98,9 +93,8 @@ def _in_order(
             problem = f"there are {len(table)} rows without names, but {len(individuals)} samples."
             raise fault(path, f"{problem} Put each sample's name at the start of its row.")
         return table
-    known = set(individuals)
-    spelled = [[name if name in known else as_written(name) for name in row] for row in labels]
-    columns = [list(column) for column in zip(*spelled, strict=True)]
+    known, spelled = set(individuals), speller(individuals)
+    columns = [[*map(spelled, column)] for column in zip(*labels, strict=True)]
     names = max(reversed(columns), key=lambda column: len(known.intersection(column)))
     table = table.set_axis(names)[np.isin(names, list(known))]
     if table.empty:

@@ -1,14 +1,19 @@
 """A table with a row for each sample, joined to the genotypes by name."""
 
+import os
 import re
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from os.path import expanduser, isfile
 from pathlib import Path
 from typing import Protocol
+from unicodedata import normalize
+
+import numpy as np
 
 from pymc_hdpstructure._findings.phrases import counted, some_quoted
 from pymc_hdpstructure._storage.formulas import as_text
+from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.text.files import ZIP_MAGIC, Row, fault, head, records, separators, split
 from pymc_hdpstructure.io.text.grids import filled, workbook_rows
 from pymc_hdpstructure.io.text.limits import check_size
@@ -16,6 +21,7 @@ from pymc_hdpstructure.io.text.titles import OF_NAMES
 
 MAX_CELLS = 10_000_000
 _MAX_TITLE_ROWS = 10
+Names = str | os.PathLike[str] | Iterable[str]
 
 
 class Samples(Protocol):
@@ -34,17 +40,22 @@ class SampleTable:
     names: list[str]  # of each row, as the genotypes have it
 
 
+def speller(individuals: Sequence[str]) -> Callable[[str], str]:
+    """Gives a name as the genotypes have it, despite a guarding apostrophe or a separate accent."""
+    known = set(individuals)
+    composed = {normalize("NFC", form(n)): n for form in (as_text, str) for n in individuals}
+    return lambda name: name if name in known else composed.get(normalize("NFC", name), name)
+
+
 def read_sample_table(path: Path, individuals: Sequence[str]) -> SampleTable:
     """The separator and the column of names are those under which most samples are found."""
-    known = set(individuals)
+    known, spelled = set(individuals), speller(individuals)
     best, rival, most = None, None, (0, False, False)
-    composed = {_composed(form(name)): name for form in (as_text, str) for name in individuals}
     example: list[str] = []
     for mark, rows in _splittings(path):
         example = example or [cells[0] for _, cells in rows]
         for key in range(max((len(cells) for _, cells in rows), default=0)):
-            names = [_name(cells, key, known) for _, cells in rows]
-            names = [n if n in known else composed.get(_composed(n), n) for n in names]
+            names = [spelled(_name(cells, key, known)) for _, cells in rows]
             headed = any(map(OF_NAMES.fullmatch, names[:_MAX_TITLE_ROWS]))
             # PLINK's family ID often repeats the individual's, which comes second.
             doubled = key == 1 and all(cells[:1] == cells[1:2] for _, cells in rows)
@@ -55,11 +66,9 @@ def read_sample_table(path: Path, individuals: Sequence[str]) -> SampleTable:
                 rival = key
     if best is None:
         has = f"It has {some_quoted(example)}" if example else "It is empty"
-        raise fault(
-            path,
-            f"no sample of the genotypes is named here. {has}; they have "
-            f"{some_quoted(individuals)}. Give one sample on each row, spelled the same.",
-        )
+        problem = f"no sample of the genotypes is named here. {has}; they have"
+        remedy = "Give one sample on each row, spelled the same."
+        raise fault(path, f"{problem} {some_quoted(individuals)}. {remedy}")
     if rival is not None:
         problem = f"columns {best.key + 1} and {rival + 1} could each hold the samples' names."
         raise fault(path, f"{problem} Add a header that calls only one of them `sample`.")
@@ -74,20 +83,17 @@ def join_samples(panel: Samples, path: Path, everyone: Sequence[str]) -> None:
     headings = _headings(table)
     found = _rows_by_name(table)
     if lacking := [name for name in panel.individuals if name not in found]:
-        panel.notes.append(
-            f"{path.name} has no row for {counted(len(lacking), 'sample')}, whose columns are "
-            f"left empty: {some_quoted(lacking)}.{_near_miss(lacking, strangers)}"
-        )
+        who = f"{counted(len(lacking), 'sample')}, whose columns are left empty"
+        hint = _near_miss(lacking, strangers)
+        panel.notes.append(f"{path.name} has no row for {who}: {some_quoted(lacking)}.{hint}")
     for column, heading in headings.items():
         if heading in panel.columns:
             panel.notes.append(f"{path.name} replaces the genotype file's own {heading!r}.")
-        cells = (_cell(found.get(name, []), column) for name in panel.individuals)
-        panel.columns[heading] = [cell.replace("\xa0", " ") for cell in cells]
+        panel.columns[heading] = [_value(found.get(name, []), column) for name in panel.individuals]
     how = "with a header" if table.header else "without a header"
-    panel.notes.append(
-        f"{path.name}, read {how}, gives {some_quoted(list(headings.values()))} for "
-        f"{counted(len(panel.individuals) - len(lacking), 'sample')}."
-    )
+    who = counted(len(panel.individuals) - len(lacking), "sample")
+    what = some_quoted(list(headings.values()))
+    panel.notes.append(f"{path.name}, read {how}, gives {what} for {who}.")
 
 
 def read_labels(
@@ -102,7 +108,7 @@ def read_labels(
         problem = f"there are {len(columns)} columns beside the names."
         raise fault(path, f"{problem} Head the one to use {wanted[0]!r}, or remove the others.")
     found = _rows_by_name(table)
-    return {n: _cell(found[n], chosen[0]).replace("\xa0", " ") for n in individuals if n in found}
+    return {n: _value(found[n], chosen[0]) for n in individuals if n in found}
 
 
 def note_strangers(table: SampleTable, individuals: Sequence[str], notes: list[str]) -> list[str]:
@@ -157,9 +163,9 @@ def _cell(cells: list[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
 
 
-def _composed(name: str) -> str:
-    """macOS may store an accent apart from its letter."""
-    return unicodedata.normalize("NFC", name)
+def _value(cells: list[str], column: int) -> str:
+    """Two groups must not differ in what nobody can see."""
+    return normalize("NFC", _cell(cells, column)).replace("\xa0", " ")
 
 
 def _differ(names: list[str], others: list[str], known: set[str]) -> bool:
@@ -178,12 +184,9 @@ def _take_header(table: SampleTable, known: set[str]) -> None:
         header = first - 1 if _looks_like_header(table, first - 1) else None  # over R's row names
     if header is not None:
         table.header, start = table.rows[header][1], header + 1
-    body = [
-        index
-        for index in range(start, len(table.rows))
-        if table.names[index] in known or not table.rows[index][1][0].startswith("#")
-    ]
-    table.rows, table.names = [table.rows[i] for i in body], [table.names[i] for i in body]
+    rows = zip(table.rows[start:], table.names[start:], strict=True)
+    body = [(row, name) for row, name in rows if name in known or not row[1][0].startswith("#")]
+    table.rows, table.names = [row for row, _ in body], [name for _, name in body]
 
 
 def _looks_like_header(table: SampleTable, index: int) -> bool:
@@ -218,16 +221,11 @@ def _headings(table: SampleTable) -> dict[int, str]:
             problem = f"the row has {len(cells)} fields, but the table has {width} columns."
             raise fault(table.path, f"{problem} Separate the columns with tabs.", line)
     # A column that only repeats the names, such as PLINK's family ID, says nothing.
-    columns = [
-        column
-        for column in range(width)
-        if any(cells[column : column + 1] != cells[table.key :][:1] for _, cells in table.rows)
-    ]
+    rows, key = [cells for _, cells in table.rows], table.key
+    columns = [j for j in range(width) if any(r[j : j + 1] != r[key : key + 1] for r in rows)]
     if not columns:
-        problem = (
-            "there are only names. Add a column of groups, or give this file to --keep of `run`."
-        )
-        raise fault(table.path, problem)
+        remedy = "Add a column of groups, or give this file to --keep of `run`."
+        raise fault(table.path, f"there are only names. {remedy}")
     headings: dict[int, str] = {}
     group = next((column for column in columns if column > table.key), columns[0])
     for column in columns:
@@ -255,7 +253,20 @@ def _near_miss(lacking: list[str], strangers: list[str]) -> str:
         return re.sub(r"[\W_]", "", name).casefold().lstrip("0")
 
     spelled = {loosely(name) for name in strangers}
-    for name in lacking:
-        if loosely(name) in spelled:
-            return f" Names must agree exactly: it spells {name!r} in another way."
-    return ""
+    name = next((name for name in lacking if loosely(name) in spelled), None)
+    return f" Names must agree exactly: it spells {name!r} in another way." if name else ""
+
+
+def are_listed(given: Names, option: str, names: Sequence[str], notes: list[str]) -> np.ndarray:
+    """Whether each of the `names` is in a file, a text with commas, or a collection."""
+    known = set(names)
+    if isinstance(given, os.PathLike) or (isinstance(given, str) and isfile(expanduser(given))):
+        note_strangers(table := read_sample_table(Path(expanduser(given)), names), names, notes)
+        return np.isin(names, table.names)
+    if isinstance(given, str):
+        given = [given] if given in known else [name.strip() for name in given.split(",")]
+    listed = dict.fromkeys(map(str, given))
+    if strangers := [name for name in listed if name not in known]:
+        problem = f"there is no file or sample named {some_quoted(strangers)}."
+        raise InputError(f"{option}: {problem} The samples are {some_quoted(names)}.")
+    return np.array([name in listed for name in names])

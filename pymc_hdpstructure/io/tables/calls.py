@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from pymc_hdpstructure._thresholds import HARD_CALL
-from pymc_hdpstructure.genotypes import ABSENT, MISSING
+from pymc_hdpstructure.genotypes import ABSENT, MAX_ALLELES, MISSING
 from pymc_hdpstructure.io.cohort.hints import MAX_PLOIDY, Hints
 from pymc_hdpstructure.io.panel import Panel
 from pymc_hdpstructure.io.tables.cells import IUPAC, Kind, alleles_of, value
@@ -106,7 +107,7 @@ def read_calls(
             both = np.where(lone.repeat(2, axis=1), (one + two).repeat(2, axis=1), sheet.codes)
             sheet = replace(sheet, codes=both)
             style += " (as no call has one allele twice, a single allele is a homozygote)"
-    calls = _from_alleles(sheet, listed, loci, rows, columns, style, hints.missing_words)
+    calls = _from_alleles(sheet, listed, loci, rows, columns, style, hints.missing)
     if kind == Kind.LETTER and single and not coded and hints.ploidy is None:
         calls.notes.append("The samples are taken to be haploid. For inbred lines give --ploidy 2.")
     mixed = [words[code] for code, alleles in listed.items() if len(set(alleles)) > 1]
@@ -124,12 +125,10 @@ def read_dosages(sheet: Sheet, hints: Hints, any_scale: bool = False) -> Calls:
     seen = sorted(set(numbers[codes].tolist()) - {-9, 9})
     if any_scale and ploidy == 2 and seen in ([-1, 0, 1], [0, 0.5, 1]):
         numbers = np.where(np.isin(numbers, seen), np.searchsorted(seen, numbers), numbers)
-        notes.append(
-            f"The only values are {seen[0]:g}, {seen[1]:g} and 1, so {seen[1]:g} is read as the "
-            "heterozygote. If one of them means missing, give it to --missing."
-        )
+        what = f"The only values are {seen[0]:g}, {seen[1]:g} and 1, so {seen[1]:g} is read as the"
+        notes.append(f"{what} heterozygote. If one of them means missing, give it to --missing.")
     marks = (numbers == -1) | (numbers == -9) | ((numbers == 9) & (ploidy < 8))
-    if not hints.missing_words and marks.any():
+    if not hints.missing and marks.any():
         notes.append(f"Read as missing: {', '.join(f'{x:g}' for x in np.unique(numbers[marks]))}.")
         numbers = np.where(marks, np.nan, numbers)
     if (wrong := (numbers < 0) | (numbers > ploidy)).any():
@@ -139,10 +138,8 @@ def read_dosages(sheet: Sheet, hints: Hints, any_scale: bool = False) -> Calls:
     unsure = np.abs(numbers - whole) > HARD_CALL + 1e-9
     if (np.abs(numbers - whole) > 0).any():
         lost = sum(np.count_nonzero(unsure[row]) for row in sheet.codes)
-        notes.append(
-            f"Dosages are rounded. {lost:,} that are over {HARD_CALL} from a whole number are "
-            "read as missing."
-        )
+        far = f"{lost:,} that are over {HARD_CALL} from a whole number"
+        notes.append(f"Dosages are rounded. {far} are read as missing.")
     copies = (np.arange(ploidy)[:, None] >= ploidy - whole).astype(np.int8)
     copies[:, unsure | np.isnan(numbers)] = MISSING
     n, n_loci = sheet.codes.shape
@@ -166,9 +163,8 @@ def _from_alleles(
     sizes = np.zeros(len(sheet.words), int)
     sizes[list(listed)] = [len(alleles) for alleles in listed.values()]
     if rows * columns > 1 and (sizes > 1).any():
-        raise sheet.refuse(
-            np.flatnonzero(sizes > 1), "has several alleles. Give each sample and locus one name."
-        )
+        problem = "has several alleles. Give each sample and locus one name."
+        raise sheet.refuse(np.flatnonzero(sizes > 1), problem)
     if (sizes > MAX_PLOIDY).any():
         raise sheet.refuse([int(sizes.argmax())], f"is over the ploidy of {MAX_PLOIDY} allowed.")
     found = {allele for alleles in listed.values() for allele in alleles if allele} - {*missing}
@@ -178,13 +174,11 @@ def _from_alleles(
     else:
         cells = sheet.codes.reshape(n, -1, columns).transpose(0, 2, 1)
     if "0" in found and not missing:
-        zero_is_missing = _zero_is_missing(cells, listed, found, len(sheet.words))
-        notes.append(
-            "0 is read as missing. If it is an allele, give --missing NA."
-            if zero_is_missing
-            else "0 is read as an allele. If it means missing, give --missing 0."
-        )
-        found -= {"0"} if zero_is_missing else set()
+        if _zero_is_missing(cells, listed, found, len(sheet.words)):
+            notes.append("0 is read as missing. If it is an allele, give --missing NA.")
+            found.remove("0")
+        else:
+            notes.append("0 is read as an allele. If it means missing, give --missing 0.")
     names = sorted(found, key=label_order)
     rank = {name: k for k, name in enumerate(names)}
     values = np.full((sizes.size, max(sizes.max(), 1)), MISSING, np.int32)
@@ -197,9 +191,8 @@ def _from_alleles(
     if (short := (values == ABSENT).any(axis=1)).any():
         count = sum(np.count_nonzero(short[row]) for row in sheet.codes)
         if count == 1 and short[sheet.codes[-1, -1]] and sheet.codes.size > 8:
-            raise sheet.refuse(
-                [sheet.codes[-1, -1]], "ends the file, and is cut short. Copy the file again."
-            )
+            problem = "ends the file, and is cut short. Copy the file again."
+            raise sheet.refuse([sheet.codes[-1, -1]], problem)
         notes.append(f"{count:,} calls list fewer alleles than others, and have a lower ploidy.")
     padding = mark_padding(numbered)
     return Calls(numbered, allele_names, style, notes=notes + (padding if not short.any() else []))
@@ -216,3 +209,30 @@ def _zero_is_missing(cells: np.ndarray, listed: Listed, found: set[str], n_words
     for code, alleles in listed.items():
         zero[code], other[code] = "0" in alleles, not others.isdisjoint(alleles)
     return not any((zero[row].any(axis=0) & other[row].any(axis=0)).any() for row in cells)
+
+
+def read_allele_counts(sheet: Sheet) -> tuple[list[str], Calls] | None:
+    """The loci and calls, if titles are LOCUS.ALLELE and every locus's counts have one sum."""
+    parts = [match for title in sheet.titles if (match := re.fullmatch(r"(.+)[._](\w+)", title))]
+    loci = [(name, [part[2] for part in run]) for name, run in groupby(parts, lambda part: part[1])]
+    sizes = [len(names) for _, names in loci]
+    if len(parts) < len(sheet.titles) or not 2 <= max(sizes) <= MAX_ALLELES:
+        return None
+    if len(loci) == 1 and loci[0][1][0] in "01":  # SNP_1, SNP_2 and so on
+        return None
+    counts = np.zeros(len(sheet.words), np.int16)
+    for code in sheet.called():
+        if not re.fullmatch(r"[0-9]{1,2}(\.0)?", sheet.words[code]):
+            return None
+        counts[code] = float(sheet.words[code])
+    starts = np.cumsum([0, *sizes[:-1]])
+    sums = {int(x) for row in sheet.codes for x in np.unique(np.add.reduceat(counts[row], starts))}
+    if len(sums - {0}) != 1 or (ploidy := max(sums)) > MAX_PLOIDY:
+        return None
+    alleles = np.full((len(sheet.codes), ploidy, len(loci)), MISSING, np.int16)
+    numbers = np.concatenate([np.arange(size) for size in sizes])
+    for individual, row in zip(alleles, sheet.codes, strict=True):
+        called = np.add.reduceat(counts[row], starts) > 0
+        individual[:, called] = np.repeat(numbers, counts[row]).reshape(-1, ploidy).T
+    names: list[Sequence[str]] = [names for _, names in loci]
+    return [name for name, _ in loci], Calls(alleles, names, "a column of counts for each allele")

@@ -41,10 +41,8 @@ def call_columns(sheet: Sheet, labels: set[int | None]) -> tuple[Kind, list[int]
     if not (typical > 0).any() and counts.sum() > counts[Kind.NUMBER]:  # 0 and -9 among letters
         counts[Kind.NUMBER] = 0
     if not counts.any():
-        raise fault(
-            sheet.path,
-            "no column holds genotypes or dosages. Write calls like A/G, AG, 101/103 or 0, 1, 2.",
-        )
+        problem = "no column holds genotypes or dosages."
+        raise fault(sheet.path, f"{problem} Write calls like A/G, AG, 101/103 or 0, 1, 2.")
     kind = Kind(int(counts.argmax()))
     if kind != Kind.SEPARATED and counts[Kind.SEPARATED] > 0.2 * counts.sum():
         kind = Kind.SEPARATED
@@ -121,9 +119,7 @@ def titled_sets(sheet: Sheet, ploidy: int | None) -> tuple[slice, list[str]] | N
         beside = sheet.codes[:, j + 1] if j + 1 in strays else ()
         if start < j < stop or 2 * len(alleles.intersection(beside)) > max(len(alleles), 2):
             odd = " and ".join(repr(names[k]) for k in strays if 0 <= k - j < 2)
-            raise fault(
-                sheet.path,
-                f"{odd} cannot be paired by title, as other loci's {size} columns can. Correct the "
-                f"title, or give --label-columns {','.join(map(sheet.title, strays))}.",
-            )
+            problem = f"{odd} cannot be paired by title, as other loci's {size} columns can."
+            option = f"--label-columns {','.join(map(sheet.title, strays))}"
+            raise fault(sheet.path, f"{problem} Correct the title, or give {option}.")
     return slice(start, stop), list(found.values())

@@ -8,16 +8,11 @@ from itertools import groupby
 import numpy as np
 
 from pymc_hdpstructure.io.cohort.hints import MAX_PLOIDY, Hints
-from pymc_hdpstructure.io.panel import (
-    Panel,
-    Sites,
-    check_unique,
-    with_suffixes,
-    within_groups,
-)
+from pymc_hdpstructure.io.panel import Panel, Sites, check_unique, with_suffixes, within_groups
 from pymc_hdpstructure.io.tables.calls import (
     Calls,
     Spelling,
+    read_allele_counts,
     read_calls,
     read_dosages,
     read_spelled,
@@ -30,7 +25,6 @@ from pymc_hdpstructure.io.tables.columns import (
     name_column,
     titled_sets,
 )
-from pymc_hdpstructure.io.tables.counts import read_allele_counts
 from pymc_hdpstructure.io.tables.readings import choose_reading, has_loci_in_rows
 from pymc_hdpstructure.io.tables.sheet import Sheet
 from pymc_hdpstructure.io.text import titles
@@ -183,10 +177,8 @@ def read_by_locus(
 
 def _summary(dialect: str, rows: str, calls: Calls, span: list[int], sheet: Sheet) -> str:
     first, last = sheet.columns[0, [span[0], span[-1]]]
-    return (
-        f"Read as {dialect} with {rows} in rows: {calls.style}, ploidy {calls.alleles.shape[1]}, "
-        f"and calls in columns {first} to {last}."
-    )
+    how = f"{calls.style}, ploidy {calls.alleles.shape[1]}, and calls in columns {first} to {last}"
+    return f"Read as {dialect} with {rows} in rows: {how}."
 
 
 def _rows_for_each(sheet: Sheet, column: int, kind: Kind) -> int:

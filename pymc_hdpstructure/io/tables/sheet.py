@@ -2,20 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import compress
+from functools import cached_property
+from itertools import compress, islice
 from pathlib import Path
 
 import numpy as np
 
 from pymc_hdpstructure._findings.phrases import some_quoted
 from pymc_hdpstructure.errors import InputError
+from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.tables.cells import Kind, kind_of
 from pymc_hdpstructure.io.text import titles
 from pymc_hdpstructure.io.text.coding import Vocabulary, used_words
 from pymc_hdpstructure.io.text.files import Row, fault
-from pymc_hdpstructure.io.text.grids import filled
+from pymc_hdpstructure.io.text.grids import filled, peek
 
 _JUDGED_CELLS = 200
 
@@ -151,12 +153,9 @@ def load_sheet(
         width = max(width, min(filled(names), size))
         for line, end, row in zip(lines, ends, coded, strict=True):
             if row.size != size and end != width:
-                raise fault(
-                    path,
-                    f"there are {row.size} columns, but other rows have {size}. Give every row the "
-                    "same columns, with NA for a missing call, or copy a truncated file again.",
-                    line,
-                )
+                problem = f"there are {row.size} columns, but other rows have {size}."
+                remedy = "Give NA for a missing call, or copy a truncated file again."
+                raise fault(path, f"{problem} {remedy}", line)
         if header and filled(names) > width:
             problem = f"there are {filled(names)} titles for {width} columns. Give one for each."
             raise fault(path, problem, header[0])
@@ -172,3 +171,32 @@ def load_sheet(
         np.broadcast_to(np.array(lines)[:, None], codes.shape),
         np.broadcast_to(np.arange(1, width + 1), codes.shape),
     )
+
+
+@dataclass
+class Grid:
+    path: Path
+    rows: Callable[[], Iterator[Row]]
+    hints: Hints
+    workbook: bool
+
+    @cached_property
+    def first(self) -> list[Row]:
+        return peek(self.rows())
+
+    def find(self, pattern: str) -> int | None:
+        """The index of the first of the first rows whose first cell matches."""
+        corners = enumerate(cells[0] for _, cells in self.first)
+        return next((k for k, cell in corners if re.fullmatch(pattern, cell, re.I)), None)
+
+    def columns(self, row: int, pattern: str) -> list[int]:
+        return [j for j, cell in enumerate(self.first[row][1]) if re.fullmatch(pattern, cell, re.I)]
+
+    def below(self, header: int) -> Iterator[Row]:
+        return islice(self.rows(), header + 1, None)
+
+    def sheet(self, header: int | Row | None, body: Iterable[Row] | None = None) -> Sheet:
+        """`header` may be the index of one of the first rows. The usual `body` is what follows."""
+        body = body or self.below(header if isinstance(header, int) else -1)
+        titles = self.first[header] if isinstance(header, int) else header
+        return load_sheet(self.path, titles, body, self.hints.missing, ragged=self.workbook)

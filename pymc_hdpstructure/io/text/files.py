@@ -157,6 +157,14 @@ def records(path: Path, ignore: tuple[str, ...] = ()) -> Iterator[tuple[int, str
         yield number, text
 
 
+def as_float(field: str) -> float:
+    """The value of a field, which may have a decimal comma, or NaN."""
+    try:
+        return float(field.replace(",", "."))
+    except ValueError:
+        return float("nan")
+
+
 def without_thousands(words: list[str]) -> list[str]:
     """A column of positions. 1,500 alone may be a decimal, but not beside 2,500,000."""
     if not any((match := _THOUSANDS.fullmatch(word)) and match[2] for word in words):
@@ -183,11 +191,9 @@ def _undecodable(line: str, codec: str) -> str:
         return f"this is not {codec} text. Give the file's own --encoding, or save it as UTF-8."
     word = next(word for word in re.split(r"[\s,;]", line) if _UNDECODED.search(word))
     western = word[:40].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-    return (
-        f"this is not UTF-8 text, and code pages cannot be told apart. If {western!r} is spelled "
-        "right, give --encoding cp1252. Otherwise name another, such as cp1250, cp1251, "
-        "mac_roman, shift_jis or gbk, or save the file as UTF-8."
-    )
+    problem = "this is not UTF-8 text, and code pages cannot be told apart."
+    others = "Otherwise name another, such as cp1250, cp1251, mac_roman, shift_jis or gbk, or save"
+    return f"{problem} If {western!r} is spelled right, give --encoding cp1252. {others} as UTF-8."
 
 
 def separators(texts: Iterable[str]) -> list[str | None]:
@@ -216,20 +222,17 @@ def separator_of(path: Path) -> str | None:
     return separators(text for _, text in records(path, ignore=COMMENTS))[0]
 
 
-def rows(path: Path) -> Iterator[Row]:
-    """Numbered rows of fields, without comment lines or empty fields at either end."""
+def rows(path: Path, spaced: bool = False) -> Iterator[Row]:
+    """Numbered rows of fields, without comment lines or empty fields at either end.
+
+    If `spaced`, a field may hold spaces in a line that has tabs between all columns.
+    """
     separator = separator_of(path)
     for number, line in lines(path, ignore=COMMENTS):
-        if fields := loose_fields(line, separator):
+        if spaced and len(tabbed := split(line.strip(), "\t")) > 2 and all(tabbed):
+            yield number, tabbed
+        elif fields := loose_fields(line, separator):
             yield number, fields
-
-
-def named_rows(path: Path) -> Iterator[Row]:
-    """Like `rows`, but in a line that has tabs between all columns, any field may hold spaces."""
-    separator = separator_of(path)
-    for number, line in lines(path, ignore=COMMENTS):
-        tabbed = split(line.strip(), "\t")
-        yield number, tabbed if len(tabbed) > 2 and all(tabbed) else loose_fields(line, separator)
 
 
 def loose_fields(line: str, separator: str | None) -> list[str]:

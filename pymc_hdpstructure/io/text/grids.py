@@ -69,11 +69,9 @@ def workbook_rows(path: Path, notes: list[str]) -> Iterator[Row]:
                 sheet.reset_dimensions()  # some writers state them wrongly
                 first = peek(_sheet_rows(path, sheet))
                 if sum(sum(map(bool, cells)) > 1 for _, cells in first) > 1:
+                    which = f"Sheet {sheet.title!r} is read, of {len(sheets)}."
                     if len(sheets) > 1:
-                        notes[:] = [
-                            f"Sheet {sheet.title!r} is read, of {len(sheets)}. To read another, "
-                            "move it to the front."
-                        ]
+                        notes[:] = [f"{which} To read another, move it to the front."]
                     yield from _sheet_rows(path, sheet)
                     return
     except InputError:  # which is a ValueError

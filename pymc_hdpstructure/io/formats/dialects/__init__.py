@@ -2,15 +2,9 @@
 
 from collections.abc import Callable
 
-from pymc_hdpstructure.io.formats.dialects import (
-    genalex,
-    long_tables,
-    matrices,
-    platforms,
-    programs,
-)
+from pymc_hdpstructure.io.formats.dialects import genalex, platforms, programs
 from pymc_hdpstructure.io.panel import Panel
-from pymc_hdpstructure.io.tables.grid import Grid
+from pymc_hdpstructure.io.tables.sheet import Grid
 
 # By the names that --format takes. The first that recognises a table reads it.
 DIALECTS: dict[str, tuple[Callable[[Grid], bool], Callable[[Grid], Panel]]] = {
@@ -22,9 +16,9 @@ DIALECTS: dict[str, tuple[Callable[[Grid], bool], Callable[[Grid], Panel]]] = {
     "tped": (programs.is_tped, programs.read_tped),
     "genalex": (genalex.is_genalex, genalex.read_genalex),
     "fstat": (programs.is_fstat, programs.read_fstat),
-    "012": (matrices.is_012, matrices.read_012),
-    "lea": (matrices.is_lea, matrices.read_lea),
-    "pcadapt": (matrices.is_pcadapt, matrices.read_pcadapt),
-    "angsd": (matrices.is_angsd, matrices.read_angsd),
-    "long": (long_tables.is_long, long_tables.read_long),
+    "012": (programs.is_012, programs.read_012),
+    "lea": (programs.is_lea, programs.read_lea),
+    "pcadapt": (programs.is_pcadapt, programs.read_pcadapt),
+    "angsd": (programs.is_angsd, programs.read_angsd),
+    "long": (platforms.is_long, platforms.read_long),
 }

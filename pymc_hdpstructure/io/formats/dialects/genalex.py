@@ -9,8 +9,7 @@ from pymc_hdpstructure.io.cohort.hints import MAX_PLOIDY, Hints
 from pymc_hdpstructure.io.panel import Panel, check_unique, within_groups
 from pymc_hdpstructure.io.tables.calls import read_calls
 from pymc_hdpstructure.io.tables.cells import Kind, kind_of, value
-from pymc_hdpstructure.io.tables.grid import Grid
-from pymc_hdpstructure.io.tables.sheet import Sheet, load_sheet
+from pymc_hdpstructure.io.tables.sheet import Grid, Sheet, load_sheet
 from pymc_hdpstructure.io.text import titles
 from pymc_hdpstructure.io.text.files import Row, fault
 from pymc_hdpstructure.io.text.grids import filled
@@ -61,16 +60,14 @@ def read_genalex(grid: Grid) -> Panel:
     numeric = [code for code in cells.called() if cells.kinds[code] == Kind.NUMBER]
     binary = columns == 1 and {value(cells.words[code]) for code in numeric} <= {-1, 0, 1}
     if binary and numeric and hints.ploidy != 1:
-        raise fault(
-            path,
-            "one column of 0 and 1 for each locus is GenAlEx's binary data. The model cannot take "
-            "dominant markers; if the samples are haploid, give --ploidy 1.",
-        )
-    marks = ("-1" if binary else "0", *hints.missing_words)
+        problem = "one column of 0 and 1 for each locus is GenAlEx's binary data."
+        remedy = "The model cannot take dominant markers. For haploids, give --ploidy 1."
+        raise fault(path, f"{problem} {remedy}")
+    marks = ("-1" if binary else "0", *hints.missing)
     lost = [kind_of(word, marks) == Kind.MISSING for word in cells.words]
     cells.kinds = np.where(lost, Kind.MISSING, cells.kinds)
     letters = np.sum(cells.kinds[cells.codes[:100]] == Kind.LETTER) > cells.codes[:100].size / 10
-    declared = replace(hints, ploidy=columns, missing=marks[0])
+    declared = replace(hints, ploidy=columns, missing=marks[:1])
     calls = read_calls(cells, Kind.LETTER if letters else Kind.NUMBER, loci, 1, columns, declared)
 
     notes = [f"Read as GenAlEx: ploidy {calls.alleles.shape[1]}, and {marks[0]} for missing."]
@@ -101,10 +98,7 @@ def _columns_per_locus(sheet: Sheet, n_loci: int, line: int, hints: Hints) -> in
     if not (1 <= columns <= MAX_PLOIDY and 0 < end <= len(names)) or (
         {name.upper() for name in extra} - {"X", "Y"}
     ):
-        raise fault(
-            sheet.path,
-            f"this row gives {n_loci} loci, which does not fit the {width} columns of calls. "
-            "Correct the count or --ploidy, and leave an empty column before any other data.",
-            line,
-        )
+        problem = f"this row gives {n_loci} loci, which does not fit the {width} columns of calls."
+        remedy = "Correct the count or --ploidy, and leave an empty column before any other data."
+        raise fault(sheet.path, f"{problem} {remedy}", line)
     return columns

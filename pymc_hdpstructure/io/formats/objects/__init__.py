@@ -4,9 +4,8 @@ import numpy as np
 
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.io.cohort.hints import Hints
-from pymc_hdpstructure.io.formats.objects.arrays import panel_from_array
+from pymc_hdpstructure.io.formats.objects.arrays import panel_from_array, panel_from_frame
 from pymc_hdpstructure.io.formats.objects.datasets import panel_from_dataset
-from pymc_hdpstructure.io.formats.objects.frames import panel_from_frame
 from pymc_hdpstructure.io.formats.objects.tree_sequences import panel_from_tree_sequence
 from pymc_hdpstructure.io.panel import Panel
 

@@ -1,18 +1,23 @@
-"""Reads a NumPy array of alleles or of dosages."""
+"""Reads a NumPy array of alleles or of dosages, or a pandas DataFrame as a table."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_hdpstructure.genotypes import ABSENT, MISSING, seems_to_have_copies_last
-from pymc_hdpstructure.io.cohort.haploids import apply_ploidy
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.cohort.site_calls import check_ploidy, empty_calls
+from pymc_hdpstructure.io.formats.dialects.platforms import read_long_sheet
 from pymc_hdpstructure.io.panel import Panel
+from pymc_hdpstructure.io.tables.cells import Kind, kind_of
+from pymc_hdpstructure.io.tables.plain import read_table
+from pymc_hdpstructure.io.tables.sheet import load_sheet
+from pymc_hdpstructure.io.text import titles
 from pymc_hdpstructure.io.text.coding import LabelledCalls
-from pymc_hdpstructure.io.text.files import fault
+from pymc_hdpstructure.io.text.files import Row, fault
 
 _SOURCE = Path("the array")
 _SHAPES = "Give alleles shaped (individual, copy, locus), or dosages shaped (individual, locus)."
@@ -20,6 +25,7 @@ _HIGHEST_NUMBER = 9  # larger alleles are labels, such as the lengths of fragmen
 _MISSING_WORDS = ("", ".", "?", "-", "N", "NA", "nan", "None", "-1", "-9")
 
 _Calls = tuple[np.ndarray, list[Sequence[str]]]
+_PLACE = Path("DataFrame")
 
 
 def panel_from_array(source: ArrayLike, hints: Hints) -> Panel:
@@ -37,8 +43,7 @@ def panel_from_array(source: ArrayLike, hints: Hints) -> Panel:
         alleles, names = _from_alleles(values.reshape(len(values), -1, values.shape[-1]), hints)
         note = "Read as alleles shaped (individual, copy, locus)."
     individuals = [str(i) for i in range(len(alleles))]
-    panel = Panel(_SOURCE, alleles, individuals, None, names, bool(hints.phased), [note])
-    return apply_ploidy(panel, hints.ploidy)
+    return Panel(_SOURCE, alleles, individuals, None, names, False, [note])
 
 
 def _from_dosages(values: np.ndarray, hints: Hints) -> _Calls:
@@ -70,16 +75,12 @@ def _from_alleles(values: np.ndarray, hints: Hints) -> _Calls:
             f"`alleles.transpose(1, 2, 0)`, or give ploidy={ploidy} if that is its order.",
         )
     check_ploidy(_SOURCE, ploidy)
-    if values.dtype.kind not in "biuf":
-        missing = _MISSING_WORDS if hints.missing is None else ("", *hints.missing_words)
+    worded = values.dtype.kind not in "biuf"
+    if worded or max(row.max() for row in _numbers(values, hints)) > _HIGHEST_NUMBER:
+        missing = ("", *hints.missing) if worded and hints.missing else _MISSING_WORDS
         calls = LabelledCalls(_SOURCE, missing, [str(ABSENT)])
-        for individual in values:
+        for individual in values if worded else _numbers(values, hints):
             calls.add(np.ma.filled(individual.astype(str), "").tolist())
-        return calls.numbered()
-    if max(row.max() for row in _numbers(values, hints)) > _HIGHEST_NUMBER:
-        calls = LabelledCalls(_SOURCE, [str(MISSING)], [str(ABSENT)])
-        for numbers in _numbers(values, hints):
-            calls.add(numbers.astype(str).tolist())
         return calls.numbered()
     alleles = empty_calls(_SOURCE, values.shape)
     for individual, numbers in zip(alleles, _numbers(values, hints), strict=True):
@@ -91,9 +92,9 @@ def _from_alleles(values: np.ndarray, hints: Hints) -> _Calls:
 def _numbers(values: np.ndarray, hints: Hints) -> Iterator[np.ndarray]:
     """Each individual's values as whole numbers, with MISSING for every mark of no call."""
     try:
-        marks = [float(mark) for mark in hints.missing_words]
+        marks = [float(mark) for mark in hints.missing]
     except ValueError:
-        raise fault(_SOURCE, f"it holds numbers, so missing cannot be {hints.missing!r}.") from None
+        raise fault(_SOURCE, f"it holds numbers, so missing cannot be {hints.missing}.") from None
     for i, individual in enumerate(values):
         row = np.ma.filled(individual.astype(float), np.nan)
         row[np.isnan(row) | np.isin(row, marks) | ((row < 0) & (row != ABSENT))] = MISSING
@@ -102,3 +103,34 @@ def _numbers(values: np.ndarray, hints: Hints) -> Iterator[np.ndarray]:
             problem = f"individual {i} has {row[odd][0]} at locus {locus}."
             raise fault(_SOURCE, f"{problem} Round it, or give NaN for an uncertain call.")
         yield row.astype(np.int64)
+
+
+def panel_from_frame(frame: Any, hints: Hints) -> Panel:
+    """Read a DataFrame as the CSV file that it would be written to. Its first row is line 2."""
+    import pandas as pd
+
+    # Under two levels of columns, such as (locus, copy), the first names the locus.
+    header = [str(title) for title in frame.columns.get_level_values(0)]
+    numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
+    named = any(map(titles.OF_ROWS.fullmatch, header))
+    words = [str(cell) for cell in frame.iloc[:, 0]] if header else []
+    worded = len(set(words)) == len(words) and any(kind_of(word) == Kind.TEXT for word in words)
+    indexed = not (numbered and (named or worded))
+    levels = frame.index.nlevels if indexed else 0
+    header[:0] = ["" if name is None else str(name) for name in frame.index.names[:levels]]
+
+    def rows() -> Iterator[Row]:
+        for line, (index, *cells) in enumerate(frame.itertuples(name=None), 2):
+            labels = [*index] if levels > 1 else [index] * levels
+            yield line, ["" if pd.isna(cell) is True else _text(cell) for cell in labels + cells]
+
+    sheet = load_sheet(_PLACE, (1, header), rows(), hints.missing, ragged=True)
+    long = None not in (sheet.find(titles.SAMPLE), sheet.find(titles.LOCUS))
+    return (read_long_sheet if long else read_table)(sheet, hints)
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, tuple | list):
+        return "/".join(map(_text, cell))
+    # A gap turns a column of whole numbers into floats.
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)

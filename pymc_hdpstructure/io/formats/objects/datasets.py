@@ -8,7 +8,6 @@ import numpy as np
 
 from pymc_hdpstructure.genotypes import ABSENT, DATASET_SOURCE, MISSING
 from pymc_hdpstructure.io.cohort.filters import fails_filter
-from pymc_hdpstructure.io.cohort.haploids import apply_ploidy
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.cohort.phase import PhaseEvidence
 from pymc_hdpstructure.io.cohort.sieve import Sieve
@@ -73,7 +72,7 @@ def panel_from_dataset(dataset: Any, hints: Hints) -> Panel:
         cohorts = dict(enumerate(_text(dataset["cohorts"]))) if "cohorts" in dataset.coords else {}
         numbers = dataset["sample_cohort"].values.tolist()
         panel.columns["group"] = [cohorts.get(k, str(k)) if k >= 0 else "" for k in numbers]
-    return apply_ploidy(sieve.account(panel), hints.ploidy)
+    return sieve.account(panel)
 
 
 def _blocks(dataset: Any) -> Iterator[tuple[slice, dict[str, np.ndarray]]]:

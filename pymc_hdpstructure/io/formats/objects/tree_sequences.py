@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from pymc_hdpstructure.genotypes import ABSENT
-from pymc_hdpstructure.io.cohort.haploids import apply_ploidy
 from pymc_hdpstructure.io.cohort.hints import Hints
 from pymc_hdpstructure.io.cohort.site_calls import SiteCalls, check_ploidy
 from pymc_hdpstructure.io.panel import Panel, Sites
@@ -35,12 +34,11 @@ def panel_from_tree_sequence(trees: Any, hints: Hints) -> Panel:
     for site, variant in enumerate(trees.variants(copy=False)):
         names = tuple(allele for allele in variant.alleles if allele is not None)
         check_alleles(_SOURCE, f"site {site}", len(names), "Remove it with delete_sites.")
-        calls.add(np.append(variant.genotypes, ABSENT)[copies], len(names))
+        calls.add(np.append(variant.genotypes, ABSENT)[copies])
         allele_names.append(names)
 
     notes = ["Read as a tree sequence."]
-    phased = hints.phased is not False
-    panel = Panel(_SOURCE, calls.stacked(), list(members), None, allele_names, phased, notes)
+    panel = Panel(_SOURCE, calls.stacked(), list(members), None, allele_names, True, notes)
     # A genome of length 1 gives fractions of a chromosome, and no base pairs.
     if trees.discrete_genome or trees.sequence_length > trees.num_sites:
         positions = trees.sites_position.round().clip(1).astype(np.int64)  # 0 would mean unknown
@@ -50,7 +48,7 @@ def panel_from_tree_sequence(trees: Any, hints: Hints) -> Panel:
     if len(set(populations)) > 1:
         groups = {p.id: _name(p.metadata) or str(p.id) for p in trees.populations()}
         panel.columns["group"] = [groups.get(population, "") for population in populations]
-    return apply_ploidy(panel, hints.ploidy)
+    return panel
 
 
 def _members(trees: Any, ploidy: int) -> dict[str, list[int]]:

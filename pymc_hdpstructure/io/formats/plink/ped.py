@@ -37,8 +37,7 @@ def read_ped(ped: Path, hints: Hints) -> Panel:
     """Read a .ped. A locus's alleles are numbered in the order of their labels."""
     map_path = beside(ped, ".map")
     variants = read_ped_map(map_path) if map_path else None
-    missing = _MISSING if hints.missing is None else (str(hints.missing), "")
-    calls = LabelledCalls(ped, missing)
+    calls = LabelledCalls(ped, (*hints.missing, "") if hints.missing else _MISSING)
     members: list[Member] = []
     n_loci = len(variants.loci) if variants else 0
     for line, fields in rows(ped):
@@ -50,23 +49,19 @@ def read_ped(ped: Path, hints: Hints) -> Panel:
         n_loci = n_loci or max(len(labels) // 2, 1)
         if len(labels) != 2 * n_loci:
             source = f"the {n_loci:,} sites{f' of {map_path.name}' if map_path else ''}"
-            raise fault(
-                ped,
-                f"there are {len(fields):,} columns, but {source} need {_LEADING + 2 * n_loci:,}. "
-                "Give family, ID, father, mother, sex, trait and two alleles for each site, or "
-                "copy the file again if it is truncated.",
-                line,
-            )
+            need = f"{source} need {_LEADING + 2 * n_loci:,}"
+            remedy = "Give six labels, then two alleles a site, or copy a truncated file again."
+            raise fault(ped, f"there are {len(fields):,} columns, but {need}. {remedy}", line)
         calls.add([labels[0::2], labels[1::2]])
         members.append(Member(line, fields[0], fields[1], fields[4]))
     samples = pedigree_of(ped, members)
     alleles, allele_names = calls.numbered(variants.loci if variants else None)
     if (sieve := Sieve(hints, samples.names)).rows.size < len(members):
         samples, alleles = samples.take(sieve.rows), alleles[sieve.rows]
-    if hints.missing is None:
+    if not hints.missing:
         _check_zero_is_missing(ped, alleles)
     notes = [f"Read as PLINK ped, {f'with {map_path.name}' if map_path else 'without a .map'}."]
-    panel = Panel(ped, alleles, samples.names, None, allele_names, bool(hints.phased), notes)
+    panel = Panel(ped, alleles, samples.names, None, allele_names, False, notes)
     if variants:
         panel.loci, panel.sites = variants.loci, variants.sites
     return samples.annotate(sieve.account(without_excluded(panel)), hints.ploidy)

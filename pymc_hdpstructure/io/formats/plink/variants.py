@@ -8,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_hdpstructure.io.cohort.filters import fails_filter
+from pymc_hdpstructure.io.cohort.hints import Hints
+from pymc_hdpstructure.io.cohort.sieve import Sieve
+from pymc_hdpstructure.io.formats.pedigree import Pedigree
 from pymc_hdpstructure.io.panel import Panel, Sites
 from pymc_hdpstructure.io.text.coding import check_alleles
-from pymc_hdpstructure.io.text.files import COPY_AGAIN, fault, lines, rows
+from pymc_hdpstructure.io.text.files import COPY_AGAIN, as_float, fault, lines, rows
 
 _BIM = {6: ["CHROM", "ID", "CM", "POS", "ALT", "REF"], 5: ["CHROM", "ID", "POS", "ALT", "REF"]}
 _MAP = {4: ["CHROM", "ID", "CM", "POS"], 3: ["CHROM", "ID", "POS"]}
@@ -24,11 +27,23 @@ class Variants(NamedTuple):
     sites: Sites
     allele_names: list[Sequence[str]]
 
-    def take(self, kept: np.ndarray) -> "Variants":
-        if kept.size == len(self.loci):
-            return self
-        loci, names = [self.loci[j] for j in kept], [self.allele_names[j] for j in kept]
-        return Variants(loci, self.sites.take(kept), names)
+
+class Fileset:
+    """The samples and sites that are listed beside a file of calls, and those worth reading."""
+
+    def __init__(self, samples: Pedigree, variants: Variants, hints: Hints) -> None:
+        self.shape = len(samples.names), len(variants.loci)
+        self.variants, self.sieve, self.ploidy = variants, Sieve(hints, samples.names), hints.ploidy
+        self.rows, self.columns = self.sieve.rows, self.sieve.passing(variants.sites)
+        self.samples = samples.take(self.rows)
+
+    def panel(self, path: Path, calls: np.ndarray, notes: list[str], phased: bool = False) -> Panel:
+        """Of the `calls` in those `rows` and `columns`."""
+        loci, sites, allele_names = self.variants
+        panel = Panel(path, calls, self.samples.names, loci, allele_names, phased, notes, sites)
+        if len(self.columns) < len(loci):
+            panel.keep_loci(self.columns)
+        return self.samples.annotate(self.sieve.account(without_excluded(panel)), self.ploidy)
 
 
 def read_variants(path: Path) -> Variants:
@@ -90,12 +105,9 @@ def _collect(path: Path, found: Iterable[_Row], remedy: str) -> Variants:
     allele_names: list[Sequence[str]] = []
     shared: dict[object, tuple[str, ...]] = {(None, None): ()}
     for line, row in found:
-        try:
-            # Through float, because R writes 100000 as 1e+05.
-            bp, cm = float(row["POS"]), float(row.get("CM", "0").replace(",", "."))
-        except (KeyError, ValueError):
-            bp = cm = math.nan
-        if not (math.isfinite(cm) and bp.is_integer() and abs(bp) < 2**53):
+        # As floats, because R writes 100000 as 1e+05.
+        bp, cm = as_float(row.get("POS", "")), as_float(row.get("CM", "0"))
+        if not (math.isfinite(cm) and bp.is_integer() and abs(bp) < 2**53) or "," in row["POS"]:
             raise fault(path, f"this is not a row of {remedy}.", line)
         if (pair := (row.get("REF"), row.get("ALT"))) not in shared:
             new = shared[pair] = (row["REF"], *row["ALT"].split(","))

@@ -7,15 +7,15 @@ from itertools import groupby
 import numpy as np
 
 from pymc_hdpstructure.io.cohort.hints import MAX_PLOIDY
-from pymc_hdpstructure.io.formats.structure.header import Header
 from pymc_hdpstructure.io.formats.structure.mainparams import MainParams
-from pymc_hdpstructure.io.formats.structure.table import TEXT, Table
+from pymc_hdpstructure.io.formats.structure.table import TEXT, Header, Table
 from pymc_hdpstructure.io.tables.pairing import columns_per_locus
 from pymc_hdpstructure.io.text.files import fault
 from pymc_hdpstructure.io.text.titles import stems as paired_stems
 
 DECLARE_IT = "declare the layout in a STRUCTURE `mainparams` beside the file"
 
+_NAME_THE_LOCI = f"Give one name for each locus, start a title with '# ', or {DECLARE_IT}."
 _LIKELY_PLOIDY = 16  # more columns for each locus are inferred only from a mistaken header
 _MAX_LEADING = 16
 _SAMPLED_COLUMNS = 2000
@@ -64,12 +64,8 @@ def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
             fits, guessed = fits and columns <= _LIKELY_PLOIDY and not prose, True
         if not fits:
             source = "this row gives" if header.n_loci else "NUMLOCI gives"
-            raise fault(
-                table.path,
-                f"{source} {n_loci} loci, which does not fit the {width} columns of the samples. "
-                f"Give one name for each locus, start a title with '# ', or {DECLARE_IT}.",
-                header.line,
-            )
+            problem = f"{source} {n_loci} loci, which does not fit the {width} columns of the"
+            raise fault(table.path, f"{problem} samples. {_NAME_THE_LOCI}", header.line)
         if leading is None:
             _check_labels(table, least, implied, rows)
         leading = implied
@@ -78,12 +74,9 @@ def detect_layout(table: Table, header: Header, params: MainParams) -> Layout:
         leading = _guess_leading(values, least, rows, columns)
     columns = columns or _guess_columns(table, values, leading)
     if leading >= width or (width - leading) % columns:
-        raise fault(
-            table.path,
-            f"the {width} columns are not {leading} of labels and then {columns} for each locus. "
-            f"Write alleles as whole numbers, or {DECLARE_IT}.",
-            table.lines[0],
-        )
+        problem = f"the {width} columns are not {leading} of labels and then {columns} for each"
+        remedy = f"Write alleles as whole numbers, or {DECLARE_IT}."
+        raise fault(table.path, f"{problem} locus. {remedy}", table.lines[0])
     return Layout(individuals, rows, columns, leading, names, guessed)
 
 
@@ -102,31 +95,22 @@ def _individuals(table: Table, header: Header, params: MainParams) -> tuple[list
     elif rows == 2 and (stems := paired_stems(labels)):
         labels = [stem for stem in stems for _ in range(2)]
     elif rows is None and len(set(labels)) == len(labels) and paired_stems(labels):
-        raise fault(
-            table.path,
-            f"{labels[0]!r} and {labels[1]!r} may be two samples or two rows of one. Give both "
-            f"rows of a sample the same name, or {DECLARE_IT} (ONEROWPERIND, PLOIDY).",
-            table.lines[0],
-        )
+        problem = f"{labels[0]!r} and {labels[1]!r} may be two samples or two rows of one."
+        remedy = f"Give both rows of a sample one name, or {DECLARE_IT} (ONEROWPERIND, PLOIDY)."
+        raise fault(table.path, f"{problem} {remedy}", table.lines[0])
     runs = [(name, len(list(run))) for name, run in groupby(labels)]
     if rows is None:
         rows = Counter(length for _, length in runs).most_common(1)[0][0]
         if rows > MAX_PLOIDY:
-            raise fault(
-                table.path,
-                f"{rows:,} rows start with the same name, which is over the ploidy of "
-                f"{MAX_PLOIDY} allowed. Start each row with its sample's name, or {DECLARE_IT}.",
-            )
+            problem = f"{rows:,} rows have one name, over the ploidy of {MAX_PLOIDY} allowed."
+            raise fault(table.path, f"{problem} Start each row with its sample, or {DECLARE_IT}.")
     for k, (name, length) in enumerate(runs):
         if length != rows:
             noun = "rows" if length > 1 else "row"
-            raise fault(
-                table.path,
-                f"sample {name!r} has {length} {noun} instead of {rows}. Start "
-                "each row with a name that no other sample has, and pad a lower ploidy with rows "
-                f"of -9, or {DECLARE_IT}. For a matrix of allele counts give --format dosage.",
-                table.lines[k * rows],
-            )
+            problem = f"sample {name!r} has {length} {noun} instead of {rows}."
+            remedy = f"Give each sample its own name, pad a lower ploidy with -9, or {DECLARE_IT}."
+            remedy += " For a matrix of allele counts give --format dosage."
+            raise fault(table.path, f"{problem} {remedy}", table.lines[k * rows])
     return [name for name, _ in runs], rows
 
 
@@ -142,13 +126,9 @@ def _check_labels(table: Table, first: int, leading: int, rows: int) -> None:
     differs = labels != np.repeat(labels[::rows], rows, axis=0)
     if differs.any():
         row, column = np.argwhere(differs)[0]
-        raise fault(
-            table.path,
-            f"column {first + column + 1} differs between the rows of one sample, but the header "
-            f"puts the first locus in column {leading + 1}. Correct the value, give one name for "
-            f"each locus, start a title with '# ', or {DECLARE_IT}.",
-            table.lines[row],
-        )
+        problem = f"column {first + column + 1} differs between the rows of one sample, but the"
+        problem += f" header puts the first locus in column {leading + 1}."
+        raise fault(table.path, f"{problem} Correct it. {_NAME_THE_LOCI}", table.lines[row])
 
 
 def _constant(values: np.ndarray, rows: int) -> np.ndarray:
@@ -169,12 +149,9 @@ def _guess_columns(table: Table, values: np.ndarray, least: int) -> int:
         calls = np.where(calls == 0, -1, calls)
     if columns := columns_per_locus(calls):
         return columns
-    raise fault(
-        table.path,
-        "there is one row for each sample and no row of locus names, and the values do not show "
-        "whether a locus has one column or two. Give --ploidy 1 or --ploidy 2, or, if they are "
-        "counts of an allele, --format dosage.",
-    )
+    problem = "without locus names, the values do not show whether a locus has one column or two."
+    remedy = "Give --ploidy 1 or --ploidy 2, or, if they are counts of an allele, --format dosage."
+    raise fault(table.path, f"{problem} {remedy}")
 
 
 def _guess_leading(values: np.ndarray, least: int, rows: int, columns: int) -> int:

@@ -26,7 +26,7 @@ class MainParams:
         values = dict(self.values)
         if hints.ploidy:
             values["PLOIDY"] = hints.ploidy
-        if marks := hints.missing_words:
+        if marks := hints.missing:
             values["MISSING"] = next((int(m) for m in marks if re.fullmatch(r"-?\d{1,9}", m)), -9)
         return replace(self, values=values, blanks=marks)
 

@@ -9,10 +9,16 @@ import numpy as np
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import MISSING
 from pymc_hdpstructure.io.cohort.hints import Hints
-from pymc_hdpstructure.io.formats.structure.header import read_header
 from pymc_hdpstructure.io.formats.structure.layout import DECLARE_IT, Layout, detect_layout
 from pymc_hdpstructure.io.formats.structure.mainparams import MainParams, find_mainparams
-from pymc_hdpstructure.io.formats.structure.table import BLANK, TEXT, Table, load_table, number
+from pymc_hdpstructure.io.formats.structure.table import (
+    BLANK,
+    TEXT,
+    Table,
+    load_table,
+    number,
+    read_header,
+)
 from pymc_hdpstructure.io.panel import Panel, check_unique, within_groups
 from pymc_hdpstructure.io.text import titles
 from pymc_hdpstructure.io.text.coding import mark_padding, number_alleles, used_words
@@ -55,12 +61,9 @@ def _read(path: Path, rows: Iterable[Row], params: MainParams) -> Panel:
     used = used_words(codes, len(table.words))
     if (table.numbers[used] == TEXT).any():
         row, column = np.argwhere((table.numbers == TEXT)[codes])[0]
-        raise fault(
-            path,
-            f"{table.words[codes[row, column]]!r} in column {layout.leading + column + 1} is not "
-            "an allele. Write alleles as whole numbers, and -9 or --missing for a missing one.",
-            table.lines[row],
-        )
+        cell = f"{table.words[codes[row, column]]!r} in column {layout.leading + column + 1}"
+        remedy = "Write alleles as whole numbers, and -9 or --missing for a missing one."
+        raise fault(path, f"{cell} is not an allele. {remedy}", table.lines[row])
     notes = _describe(layout, calls.shape[1])
     missing = _missing_words(table, calls, used, params, notes)
     # With one column for each locus, a 0 that passes for missing may as well be a count.
@@ -85,11 +88,9 @@ def _read(path: Path, rows: Iterable[Row], params: MainParams) -> Panel:
 
 def _describe(layout: Layout, ploidy: int) -> list[str]:
     rows = "one row" if layout.rows == 1 else f"{layout.rows} rows"
-    notes = [
-        f"Read as STRUCTURE: {rows} for each individual, ploidy {ploidy}, "
-        f"{'a' if layout.loci else 'no'} row of locus names, and the first locus in column "
-        f"{layout.leading + 1}."
-    ]
+    names = f"{'a' if layout.loci else 'no'} row of locus names"
+    how = f"{rows} for each individual, ploidy {ploidy}, {names}"
+    notes = [f"Read as STRUCTURE: {how}, and the first locus in column {layout.leading + 1}."]
     if layout.guessed:
         what = "ploidy and the first locus were" if layout.rows == 1 else "first locus was"
         remedy = f"give --ploidy, or {DECLARE_IT}" if layout.rows == 1 else DECLARE_IT
@@ -165,8 +166,6 @@ def _zero_is_missing(numbers: np.ndarray, calls: np.ndarray, seen: np.ndarray) -
 
 def _refuse_dosages(path: Path, alleles: set[int], layout: Layout, params: MainParams) -> None:
     if layout.rows == 1 and alleles == {0, 1, 2} and not params.get("PLOIDY"):
-        raise fault(
-            path,
-            "one row of 0, 1 and 2 for each sample looks like allele counts, not alleles. Give "
-            "--format dosage if they are counts, and --ploidy if they are alleles.",
-        )
+        problem = "one row of 0, 1 and 2 for each sample looks like allele counts, not alleles."
+        remedy = "Give --format dosage if they are counts, and --ploidy if they are alleles."
+        raise fault(path, f"{problem} {remedy}")

@@ -1,1 +1,0 @@
-"""EIGENSOFT's filesets: a .geno, as text or packed, with its .snp and .ind."""

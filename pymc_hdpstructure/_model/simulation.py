@@ -138,5 +138,5 @@ def simulate(
     cohort = draw_from_model(
         rng, q, frequencies, n_chromosomes=n_chromosomes, r=r, ploidy=ploidy, phased=phased
     )
-    cohort.genotypes.notes.append(SIMULATED)
+    cohort.genotypes.notes += (SIMULATED,)
     return cohort

@@ -14,8 +14,9 @@ from pymc_hdpstructure._model.operators import parts_of
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.own_model import plan_for
 from pymc_hdpstructure._pipeline.result import assess, result_groups
-from pymc_hdpstructure._pipeline.sample import for_everyone, log_warnings
+from pymc_hdpstructure._pipeline.sample import for_everyone, log_warnings, with_painting
 from pymc_hdpstructure._postprocess.from_trace import evaluate
+from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._storage.groups import InferenceData, groups_of, join_groups
 from pymc_hdpstructure.errors import InputError
 
@@ -98,7 +99,7 @@ def align(
         groups = result_groups(structure, plan, assessed, last_paths, attributes)
         groups = for_everyone(rng, groups, structure, plan, False)
     log_warnings(groups)
-    return join_groups(**groups)
+    return join_groups(**with_painting(groups, Workers(), False))
 
 
 def _arrays(group: xr.Dataset) -> dict[str, np.ndarray]:

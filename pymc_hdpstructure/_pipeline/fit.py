@@ -142,6 +142,8 @@ def fit(
     >>> idata["posterior"].attrs["n_populations"]
     2
     """
+    from pymc_hdpstructure._pipeline.sample import with_painting
+
     check_genotypes(data)
     options |= {"model": model, "frequencies": frequencies, "k": k, "free_k": free_k, "mu": mu}
     options |= {"discount": discount, "alpha": alpha, "alpha0": alpha0, "r": r, "log_r": log_r}
@@ -161,8 +163,9 @@ def fit(
         recorded = {} if subset is None else {"fit_on": fit_on}
         groups = fit_groups(subset or data, saved, recorded, random_seed=random_seed, **options)
     if subset is not None:
-        groups[WHOLE_COHORT] = cohort_group(data, with_calls=True)
-    return join_groups(**groups)
+        return join_groups(**groups | {WHOLE_COHORT: cohort_group(data, with_calls=True)})
+    workers = Workers(options.get("cores"), options.get("client"))
+    return join_groups(**with_painting(groups, workers, options.get("progressbar", True)))
 
 
 def model(data: Genotypes, *, cores: int | None = None, **choices: Any) -> Any:

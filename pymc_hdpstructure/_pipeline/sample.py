@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from pymc_hdpstructure._kernels.threads import thread_limit
 from pymc_hdpstructure._local_ancestry.relatives import fill_in_relatives
+from pymc_hdpstructure._local_ancestry.totals import paint_cohort
 from pymc_hdpstructure._model.structure import Structure
 from pymc_hdpstructure._pipeline.own_model import plan_for
 from pymc_hdpstructure._pipeline.painting import prepare_painting
@@ -22,10 +23,12 @@ from pymc_hdpstructure._pipeline.prepare import Prepared
 from pymc_hdpstructure._pipeline.result import result_groups
 from pymc_hdpstructure._plan.plan import Plan
 from pymc_hdpstructure._postprocess.inference_data import with_everyone
+from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._storage.checkpoint import Checkpoint, opened
 from pymc_hdpstructure._storage.groups import Groups, InferenceData, join_groups
 from pymc_hdpstructure._storage.identity import of_genotypes
 from pymc_hdpstructure._storage.model_identity import of_model
+from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._storage.schema import Identity
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import take_individuals
@@ -127,7 +130,8 @@ def sample(
         random_seed = saved.seed(random_seed)
         saved.expect(lambda: of_genotypes(data) | of_model(structure.model))
         saved.expect(lambda: {Identity.DOWNSTREAM: ", ".join(terms) or None})
-        idata = join_groups(**sampled_groups(structure, options, random_seed, saved))
+        groups = sampled_groups(structure, options, random_seed, saved)
+    idata = join_groups(**with_painting(groups, options.workers, options.progressbar))
     for group, names in (idata_kwargs or {}).items():
         if names:
             listed = None if names is True else names
@@ -160,6 +164,13 @@ def sampled_groups(
     if options.compute_convergence_checks:
         log_warnings(groups)
     return groups
+
+
+def with_painting(groups: Groups, workers: Workers, shown: bool) -> Groups:
+    """Where only some sites were modelled, the shares to report are those painted on all."""
+    if not (run := Run(groups)).pruned:
+        return groups
+    return groups | {"painted": paint_cohort(run, workers, progressbar=shown)}
 
 
 def log_warnings(groups: Groups) -> None:

@@ -105,7 +105,7 @@ def _cut(outputs: list[Any], stand_ins: list[Any]) -> dict[Any, Any]:
 
 def _add_groups(idata: Any, groups: Groups) -> None:
     if isinstance(idata, xr.DataTree):
-        idata.update(groups)
+        idata.update({name: xr.DataTree(group) for name, group in groups.items()})
     else:
         idata.extend(join_groups(**groups), join="right")
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from pymc_hdpstructure._local_ancestry.cohort import CohortPainting
-from pymc_hdpstructure._local_ancestry.totals import painted
+from pymc_hdpstructure._local_ancestry.totals import outline_bins, painted
 from pymc_hdpstructure._local_ancestry.tracts import TractFinder, has_rephased_tracts, tract_sites
 from pymc_hdpstructure._machine import check_fits
 from pymc_hdpstructure._storage.groups import InferenceData
@@ -21,6 +22,8 @@ from pymc_hdpstructure.stats.sites import (
     site_table,
     sites_in,
 )
+
+_FALSE_ALARMS = 0.05
 
 
 def local_ancestry(
@@ -74,32 +77,92 @@ def local_ancestry(
     return xr.DataArray(values, coordinates | site_coordinates(data, sites), dims, "probability")
 
 
-def along_genome(idata: InferenceData) -> pd.DataFrame:
+def along_genome(idata: InferenceData, *, probability: float = 0.9) -> pd.DataFrame:
     """The cohort's mean local ancestry at each input site.
 
-    A peak can be selection since admixture, or a fault in the map or the calls.
+    A peak can be selection since admixture, or a fault in the map or the calls. Drift makes peaks
+    too, so each is judged against the spread of the whole genome.
 
     Parameters
     ----------
     idata : InferenceData
         The result of ``hdp.fit``, ``hdp.sample`` or ``hdp.load``.
+    probability : float, default 0.9
+        How often the intervals are to hold the share in the population that was sampled. They allow
+        for the number of copies and for doubt in the painting.
 
     Returns
     -------
     pandas.DataFrame
         A row for each site: its ``chrom`` and ``position``, and for each population the proportion
-        of the cohort's copies that come from it.
+        of the cohort's copies that come from it. Then, for ``pop1`` and likewise the others, the
+        interval's ends ``pop1_lower`` and ``pop1_upper``, and ``pop1_unusual``: whether the share
+        is further from the usual one than drift takes any site in 19 genomes of 20. That needs a
+        map, and a long genome.
+
+    References
+    ----------
+    Bhatia G et al. (2014). Genome-wide scan of 29,141 African Americans finds no evidence of
+    directional selection since admixture. American Journal of Human Genetics 95: 437–444.
 
     Examples
     --------
     >>> idata = hdp.load("results")
-    >>> list(hdp.stats.along_genome(idata).columns)
-    ['chrom', 'position', 'pop1', 'pop2']
+    >>> list(hdp.stats.along_genome(idata).columns[:7])
+    ['chrom', 'position', 'pop1', 'pop2', 'pop1_lower', 'pop1_upper', 'pop1_unusual']
     """
+    if not 0 < probability < 1:
+        raise InputError(f"`probability` is {probability}. It must be between 0 and 1.")
     run = Run.of(idata)
-    table = site_table(run.data, np.arange(run.data.n_loci))
-    table[run.populations] = painted(run)["site_share"].values
-    return table
+    data, group = run.data, painted(run)
+    table = site_table(data, np.arange(data.n_loci))
+    table[run.populations] = group["site_share"].values
+    n_copies = np.maximum(sum((calls != ABSENT).sum(axis=0) for calls in data.alleles), 1)
+    added = {}
+    for column, name in enumerate(run.populations):
+        share, own = table[name].to_numpy(float), group["share"].values[:, column]
+        variance = max(np.mean(own * (1 - own)), 1e-9)  # of one copy, before its calls are seen
+        seen = (1 - _doubt(data, group, column) / variance).clip(0.01)
+        # A doubtful painting leans towards each individual's own shares, which is undone here.
+        centre = share.mean() + (share - share.mean()) / seen
+        margin = special.ndtri((1 + probability) / 2) * np.sqrt(variance / n_copies / seen)
+        added[f"{name}_lower"] = np.minimum(centre - margin, share).clip(0)
+        added[f"{name}_upper"] = np.maximum(centre + margin, share).clip(max=1)
+        chances = _chances_by_drift(
+            data, share, np.sqrt((variance * seen + 1 / n_copies) / n_copies)
+        )
+        added[f"{name}_unusual"] = chances * max(len(run.populations) - 1, 1) < _FALSE_ALARMS
+    return pd.concat([table, pd.DataFrame(added, table.index)], axis=1)
+
+
+def _doubt(data: Genotypes, group: xr.Dataset, column: int) -> np.ndarray:
+    """At each site, the mean posterior variance of whether a copy is from that population."""
+    chance, starts = group["percent"].values / np.float32(100), outline_bins(data).starts
+    involved = (group["likeliest"].values == column) | (group["runner_up"].values == column)
+    by_bin = (chance * (1 - chance) * involved).sum(axis=(0, 1))
+    by_bin /= np.maximum((chance > 0).sum(axis=(0, 1)), 1)
+    return np.repeat(np.resize(by_bin, len(starts)), np.diff(starts, append=data.n_loci))
+
+
+def _chances_by_drift(data: Genotypes, share: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """For each site, a bound on the chance that any in the genome strays so far (Worsley 1982).
+
+    The spread is the genome's own, robustly, and at least the sampling `error`. Neighbouring sites
+    are alike, so a short genome gives it few degrees of freedom.
+    """
+    angle, linked = np.arcsin(np.sqrt(share.clip(0, 1))), np.isfinite(data.distances)
+    offset = angle - np.median(angle)
+    bulk = offset.clip(*3.7 * np.median(np.abs(offset)) * np.array([-1, 1]))  # 2.5 deviations
+    if not (linked.any() and bulk.any()):
+        return np.ones(len(share))
+    covariances = np.fft.irfft(np.abs(np.fft.rfft(bulk, 2 * len(bulk))) ** 2)[: len(bulk)]
+    alike = covariances[: np.argmax(np.append(covariances, 0) <= 0)] / covariances[0]
+    freedom = len(bulk) / (2 * (alike**2).sum() - 1) / 2
+    least = error / (2 * np.sqrt(share.mean() * (1 - share.mean())) + 1e-9)
+    tail = special.stdtr(freedom, -np.abs(offset) / np.maximum(bulk.std(), least))
+    step = min(np.mean(np.diff(bulk)[linked] ** 2) / bulk.var(), 2)
+    crossing = 2 * special.owens_t(special.ndtri(tail), np.sqrt(step / (4 - step)))
+    return 2 * ((len(share) - linked.sum()) * tail + linked.sum() * crossing)
 
 
 def tracts(

@@ -54,6 +54,33 @@ def test_a_potential_weights_the_enumerated_posterior(case, term):
         assert_means(found, expected, exact.probability)
 
 
+@CI
+@pytest.mark.parametrize(("case", "loci"), [("reference", [0]), ("unphased", [[1], [0]])])
+def test_a_potential_on_local_ancestry_weights_the_enumerated_posterior(case, loci):
+    def term(shares):
+        return 3 * (shares[0] * shares[1]).sum(axis=-1)
+
+    data, exact, first = CASES[case][0], posterior_of(case), np.ravel(loci)[0]
+    with model_of(case) as model:
+        there = hdp.ancestry(model["x"], loci=loci)
+        pm.Deterministic("everywhere", hdp.ancestry(model["x"]).max())
+        pm.Potential(
+            "term", pm.Deterministic("value", term(there[:, 0] if there.ndim > 2 else there))
+        )
+        names = ["value", "x_paths"] + ["x_order"] * (not data.phased)
+        trace = pm.sample(2500, tune=50, var_names=names, random_seed=1, **QUIET)
+    value, *latent = (trace.posterior[name].values[0] for name in names)
+    found = path_statistics(*states(data, *latent)) | {"value": value}
+
+    shares = (exact.populations[..., first, None] == np.arange(8)).mean(axis=2)
+    logs = term(shares.swapaxes(0, 1))
+    expected = path_statistics(exact.populations, exact.starts, exact.calls) | {"value": logs}
+    weights = exact.probability * np.exp(logs)
+    assert_means(found, expected, weights / weights.sum())
+    with pytest.raises(AssertionError):
+        assert_means(found, expected, exact.probability)
+
+
 def trait():
     x = hdp.HDPStructure("x", **FIXED | {"alpha": pm.Gamma("alpha", 3, 2)}, slots=16, observed=TINY)
     effect = pm.Normal("effect", 0, 1, dims="population")

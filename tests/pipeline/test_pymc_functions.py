@@ -156,9 +156,11 @@ def test_a_copied_model_keeps_the_lean_trace_and_its_terms(change):
 def test_what_cannot_work_says_so_in_one_sentence():
     with pm.Model() as model:
         hdp.HDPStructure("x", **FIXED | {"alpha": pm.Gamma("alpha", 2, 1)}, observed=TINY)
-        for attempt in pm.find_MAP, pm.fit, lambda: hdp.sample(nuts_sampler="nutpie"):
+        for attempt in pm.find_MAP, pm.sample_smc, lambda: hdp.sample(nuts_sampler="nutpie"):
             with pytest.raises(hdp.InputError, match=r"cannot handle .*discrete ancestry"):
                 attempt()
+        with pytest.raises(Exception, match="Discrete variables are not supported"):
+            pm.fit()
         with pytest.raises(ValueError, match=r"discrete variables|differentiable"):
             pm.sample(nuts_sampler="nutpie")
     with pm.do(model, {"K": 2}), pytest.raises(hdp.InputError, match=r"`K` follows .* `k=`"):

@@ -35,7 +35,7 @@ class Inbred(Departure):
         return self._words(
             "Samples are more homozygous than their ancestry explains, as from inbreeding, null "
             f"alleles or too few reads (mean F = {self.mean_f:.2f}).",
-            "Each has its own F in the model, and inbreeding.tsv lists them.",
+            "The fit allows for it, and a full run lists each one's F in inbreeding.tsv.",
             "it may invent populations (in your own model, give HDPStructure `inbreeding=True`)",
         )
 
@@ -101,7 +101,7 @@ class Regions(Departure):
         return self._words(
             f"The sites in {places} sort the samples in a way that the rest of the genome does "
             "not, as in an inversion or a sex-linked stretch; regions.tsv has each sample's class.",
-            "They were kept out of K and Q, and painted from the sites around them.",
+            "They were kept out of K and Q, and a full run paints them from their neighbours.",
             "those classes may pass for populations",
         )
 
@@ -151,7 +151,7 @@ class Gradient(Finding):
         return (
             "Variation is continuous: the samples fill a gradient, and show no sign of recent "
             "admixture between its ends. The populations are those ends and not groups, so do not "
-            "quote their number, and r is no date. Read the shares as places along the gradient."
+            "quote their number. Read the shares as places along the gradient."
         )
 
 

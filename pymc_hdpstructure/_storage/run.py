@@ -166,7 +166,9 @@ class Run:
         if mode == 1 and "painted" in self.groups:
             values = self.groups["painted"]["share"].sel(population=names).values
         else:
-            values = draws["ancestry"].values.mean(axis=(0, 1), dtype=np.float64)
+            if (key := f"mean shares {mode}") not in self.remembered:
+                self.remembered[key] = draws["ancestry"].values.mean(axis=(0, 1), dtype=np.float64)
+            values = self.remembered[key].copy()
         index = pd.Index(self.individuals, name="individual")
         return pd.DataFrame(values, index, pd.Index(names, name="population"))
 

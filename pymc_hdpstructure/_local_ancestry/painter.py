@@ -92,5 +92,5 @@ def spaced_draws(run: Run, n: int) -> tuple[np.ndarray, ...]:
 def modelled_painter(run: Run, at: tuple[np.ndarray, ...]) -> Painter:
     """For the modelled loci, in the draws `at`."""
     layout = Layout.of(run.modelled)
-    theta = run.theta_at(at)[..., layout.locus_of_allele, layout.allele_in_locus]
+    theta = run.theta_at(at, (layout.locus_of_allele, layout.allele_in_locus))
     return Painter(layout, np.nan_to_num(theta), run.rates[at])

@@ -79,7 +79,7 @@ def run(
     folder = Path(out).expanduser()
     check_addresses(cores)
     if quick:
-        _check_quick(fit_on, options)
+        _check_quick(options | {"fit_on": fit_on, "resume": resume or None})
     names = FILES_OF_RUN + (() if fit_on is None else FILES_OF_PAINTING)
     inputs = files_among([source, *options.values()])
     with claimed(folder, overwrite, resume, names=names, inputs=inputs) as claim:
@@ -108,7 +108,8 @@ def run(
         options |= {"cores": cores, "progressbar": progressbar, "compute_convergence_checks": False}
 
         def announce(answer: Any) -> None:
-            log_estimate(store_provisional(claim, Run(quick_groups(answer, recorded))))
+            if not checkpoint.has_results:
+                log_estimate(store_provisional(claim, Run(quick_groups(answer, recorded))))
 
         with connected(client) as client:
             workers = Workers(cores, client)
@@ -135,10 +136,10 @@ def run(
     return summary
 
 
-def _check_quick(fit_on: int | None, options: dict[str, Any]) -> None:
+def _check_quick(options: dict[str, Any]) -> None:
     usable = {*_READ_OPTIONS, "model", "k", "known", "locations", "overrule", "random_seed"}
     given = {name for name, value in options.items() if value is not None} - usable
-    if idle := sorted(given | ({"fit_on"} if fit_on else set())):
+    if idle := sorted(given):
         raise InputError(f"`{idle[0]}` is for sampling, and a quick run does none. Leave one out.")
 
 

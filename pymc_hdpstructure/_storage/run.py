@@ -60,11 +60,13 @@ class Run:
                 "This needs a full run, and a quick estimate has no posterior or tracts."
             )
 
-    def theta_at(self, at: Any) -> np.ndarray:
-        """(draw, population, locus, allele) in the draws with these (chain, draw) indices."""
-        return np.stack(
-            [self.posterior["theta"].variable[one].values for one in zip(*at, strict=True)]
-        )
+    def theta_at(self, at: Any, entries: tuple = ()) -> np.ndarray:
+        """(draw, population, locus, allele) in the draws with these (chain, draw) indices.
+
+        With (locus, allele) `entries` it has only those, and so takes no memory for padding.
+        """
+        theta = self.posterior["theta"].variable
+        return np.stack([theta[one].values[:, *entries] for one in zip(*at, strict=True)])
 
     def draws_of(self, mode: int) -> xr.Dataset:
         """The posterior in one mode, counted from 1."""

@@ -18,7 +18,16 @@ from pymc_hdpstructure._storage.draws import Draw
 from pymc_hdpstructure._storage.identity import differences, digest
 from pymc_hdpstructure._storage.lock import locked
 from pymc_hdpstructure._storage.pace import Pace
-from pymc_hdpstructure._storage.schema import DRAW, RESTARTED, STATE_FILE, Identity, Stored
+from pymc_hdpstructure._storage.schema import (
+    CHECKPOINT,
+    DRAW,
+    FORMAT_VERSION,
+    RESTARTED,
+    STATE_FILE,
+    SUMMARY_FILE,
+    Identity,
+    Stored,
+)
 from pymc_hdpstructure._storage.versions import software_versions
 from pymc_hdpstructure.errors import InputError
 
@@ -35,14 +44,21 @@ class Checkpoint:
         self._stored: dict[str, Any] | None = None
         self._written_by: dict[str, str] = {}
         # The plan and the priors, with which a resumed run goes on whatever it would decide now.
-        self.planned: dict[str, Any] | None = {}
+        self.planned: dict[str, Any] = {}
+        self._format, self.has_results = FORMAT_VERSION, False
+        self._changes: list[str] = []  # since a run of format 1 or 2, which may be ours
         for place in (folder, folder / RESTARTED) if folder and resume else ():
-            if (self._stored is None or self.planned is None) and (place / STATE_FILE).exists():
+            if (self._stored is None or self._older) and (place / STATE_FILE).exists():
                 archive, self.folder = read_archive(place / STATE_FILE, Stored.STATE), place
                 self._stored, self._written_by = archive["content"], archive["versions"]
-                self.planned = archive["content"]["planned"]
-        self._older, self.planned = self.planned is None, self.planned or {}
-        self._changes: list[str] = []  # since a run of format 1 or 2, which may be ours
+                self._format = archive["format_version"]
+                self.planned = archive["content"]["planned"] or {}
+                summary = place.parent / SUMMARY_FILE
+                self.has_results = place.name == CHECKPOINT and summary.exists()
+
+    @property
+    def _older(self) -> bool:
+        return self._format < 3
 
     def refuse(self, reason: str) -> InputError:
         others = sorted(self._written_by.items() - software_versions().items())
@@ -58,7 +74,7 @@ class Checkpoint:
             return
         self._identity |= (identity := describe())
         found = differences(self._stored["identity"], identity) if self._stored else []
-        if found and not self._older:
+        if found and (self.has_results or not self._older):
             raise self.refuse("; ".join(found))
         self._changes += found
 
@@ -83,10 +99,13 @@ class Checkpoint:
         if stored["identity"].get(Identity.PLAN, digest(plan)) != digest(plan):
             reasons.append(f"{Identity.PLAN} changed")
         shapes = [{k: np.shape(v) for k, v in p.items()} for p in (point, before[0]["point"] or {})]
+        # Format 2 had another default prior on alpha0 wherever it found LD.
+        usual = self.planned.get("priors", {}).get("alpha0") == "Exponential(1)"
+        other_prior = self._format == 2 and usual and self.planned["plan"]["sites"]["ld_range"]
         if not all(chain["point"] for chain in before):
             reasons.append("it had not begun to sample")
-        elif shapes[0] != shapes[1]:
-            reasons.append("its model is not this release's, which holds the number of populations")
+        elif shapes[0] != shapes[1] or other_prior:
+            reasons.append("this release would sample another model")
         return reasons
 
     def take(self, point: dict[str, Any], plan: list) -> tuple[dict, list[list[Draw]]] | None:
@@ -95,6 +114,12 @@ class Checkpoint:
         if stored is None or self.folder is None:
             return None
         if self._older and (reasons := self._check_older(stored, point, plan)):
+            if self.has_results:  # which only --overwrite may replace with another run's
+                raise InputError(
+                    f"An earlier release finished the run in {self.folder.parent}, and "
+                    f"{'; '.join(reasons)}. Lengthen it with that release, or run it again in "
+                    "another folder."
+                )
             _log.warning(
                 f"An earlier release began the run in {self.folder}, and {'; '.join(reasons)}. So "
                 "it starts again. The old checkpoint's files stay as they are."
@@ -120,8 +145,7 @@ class Checkpoint:
                 self._places.update((draw, (number, at)) for at, draw in enumerate(new))
             places = [[self._places[draw] for draw in chain] for chain in draws]
             content = {"identity": self._identity, "state": state, "draws": places}
-            content["planned"] = self.planned or {}
-            write_archive(self.folder / STATE_FILE, content)
+            write_archive(self.folder / STATE_FILE, content | {"planned": self.planned})
             for number in self._parts() - {number for chain in places for number, _ in chain}:
                 self._part(number).unlink()
 

@@ -20,6 +20,7 @@ from pymc_hdpstructure._storage.schema import (
     LOCK_FILE,
     PAINTING_FILE,
     PROVISIONAL,
+    RESTARTED,
     SCRATCH,
     STATE_FILE,
     SUMMARY_FILE,
@@ -67,7 +68,8 @@ def files_among(values: Iterable[Any]) -> list[Path]:
 
 
 def _checkpoints(folder: Path) -> list[Path]:
-    paths = (folder / CHECKPOINT / name for name in (STATE_FILE, PAINTING_FILE))
+    names = STATE_FILE, f"{RESTARTED}/{STATE_FILE}", PAINTING_FILE
+    paths = (folder / CHECKPOINT / name for name in names)
     return [path for path in paths if path.exists()]
 
 

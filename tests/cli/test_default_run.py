@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from command_runs import FILES, command, files_in, painting, two_way_cohort, write_map, write_vcf
 
+import pymc_hdpstructure as hdp
+
 COHORT = two_way_cohort(40, 500, r=6.0)
 DATA = COHORT.genotypes
 # At 4 cM per Mb, a run that ignored the map would get r wrong.
@@ -27,7 +29,7 @@ def names(run):
     return POPULATIONS[:: 1 if np.corrcoef(found, COHORT.proportions()[:, 0])[0, 1] > 0 else -1]
 
 
-def test_it_writes_the_six_files_and_says_what_it_found(run):
+def test_it_writes_the_files_and_says_what_it_found(run):
     assert run.status == 0
     assert files_in(run.folder) == FILES
     page = (run.folder / "report.html").read_text(encoding="utf-8")
@@ -43,9 +45,30 @@ def test_the_summary_has_the_true_structure(run):
     assert summary["converged"] is True
     low, high = summary["r"]["interval"]
     assert 4 < low < summary["r"]["mean"] < high < 9
-    assert sum(summary["K"].values()) == pytest.approx(1)
     assert summary["seed"] == 1
     assert {"pymc", "pymc-hdpstructure"} <= set(summary["versions"])
+
+
+def test_the_estimate_is_printed_before_the_sampling(run):
+    assert run.stdout.index("Provisionally, 2 ancestral") < run.stdout.index("chains agree")
+
+
+def test_a_number_that_was_held_has_evidence_and_no_probability(run):
+    summary, idata = run.summary, hdp.load(run.folder)
+    assert summary["k_from"] == "evidence"
+    assert summary["K"] == summary["K95"] == summary["K99"] == {}
+    assert hdp.stats.k_posterior(idata).isna().all(axis=None)
+    evidence = run.table("evidence.tsv")
+    assert evidence["supported"].tolist()[:3] == [True, True, False]
+    assert [row["K"] for row in summary["evidence"]] == evidence["K"].tolist()
+    np.testing.assert_allclose(hdp.stats.evidence(idata)["score"], evidence["score"], atol=1e-4)
+
+
+def test_the_intervals_hold_the_shares(run):
+    shares = run.table("admixture.tsv").melt("sample", var_name="population")
+    both = shares.merge(run.table("intervals.tsv"), validate="1:1")
+    assert len(both) == len(shares)
+    assert both["value"].between(both["lower"], both["upper"]).all()
 
 
 def test_the_shares_are_the_true_ones(run, names):

@@ -76,3 +76,17 @@ def test_a_table_with_several_columns_must_say_which(vcf):
 def test_a_bad_prior_is_refused_before_anything_is_read(tmp_path):
     with pytest.raises(SystemExit):
         command("run", "absent.vcf", "--alpha", "Gama(1,1)", out=tmp_path)
+
+
+@pytest.mark.parametrize(
+    "options", [["--free-k"], pytest.param(["--alpha0", 1], marks=pytest.mark.ci)], ids=str
+)
+def test_a_number_that_is_free_has_a_posterior(options, vcf):
+    summary = finished(vcf, *options).summary
+    assert (summary["k_from"], summary["n_populations"]) == ("sampled", 2)
+    assert sum(summary["K"].values()) == pytest.approx(1)
+
+
+def test_a_number_cannot_be_both_given_and_free(vcf):
+    refused = command("run", vcf, "--k", 2, "--free-k", out=vcf.parent / "out")
+    assert (refused.status, "Give one" in refused.stderr) == (1, True)

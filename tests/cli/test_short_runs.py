@@ -69,7 +69,6 @@ def test_two_cores_give_the_same_bytes_as_one(run, vcf, tmp_path):
 
 def test_earlier_results_are_replaced_only_on_request(run, tmp_path):
     folder = shutil.copytree(run.folder, tmp_path / "results")
-    (folder / "admixture.answer2.tsv").write_text("stale")
     (folder / "notes.txt").write_text("mine")
     before = {path: path.read_bytes() for path in folder.rglob("*.*")}
     arguments = "run", write_structure(tmp_path / "cohort.str", DATA), *SHORT, "--chains", 1

@@ -11,6 +11,9 @@ from pymc_hdpstructure._kernels.hmm import block_populations, usable_q
 from pymc_hdpstructure._kernels.pruning import windowed
 from pymc_hdpstructure._local_ancestry import totals
 from pymc_hdpstructure._model.simulation import draw_from_model
+from pymc_hdpstructure._pipeline.choices import Choices
+from pymc_hdpstructure._pipeline.prepare import first_answer, planned
+from pymc_hdpstructure._runtime.workers import Workers
 
 
 def select_sites(data, prune):
@@ -67,7 +70,7 @@ def test_a_shuffled_cohort_is_ordered_so_that_blocks_have_few_populations():
     rng = np.random.default_rng(1)
     shares = rng.permutation(unadmixed([40] * 6))
     data = draw_from_model(rng, shares, star(rng, 6, 1000, 0.1)).genotypes
-    order = hdp.prepare(data, cores=1).plan.fitted
+    order = planned(first_answer(data, Choices(), Workers(1)), True, True).fitted
     assert sorted(order) == list(range(240))
     assert max(len(block_populations(block)[0]) for block in usable_q(shares[order])) == 2
 

@@ -212,7 +212,7 @@ def test_residuals_are_flat_under_the_truth_and_show_what_is_missed():
         (lambda: stats.ancestry(IDATA, probability=90), "between 0 and 1"),
         (lambda: stats.ancestry(IDATA, answer=2), "from 1 to 1"),
         (lambda: stats.common_haplotypes(IDATA), "one chromosome"),
-        (lambda: stats.fst(DATA), "result of hdp.fit"),
+        (lambda: stats.fst(DATA), "whole result of hdp.estimate, hdp.fit"),
         (lambda: stats.correlations(IDATA, pd.Series([1.0, 2.0])), "index must name"),
     ],
 )

@@ -18,6 +18,7 @@ from pymc_hdpstructure._storage.tables import read_texts
 
 STORED = Path(__file__).parent / "stored"
 COLUMNS = {"status": ["seropositive", "seronegative"] * 6, "pop": ["Faro"] * 6 + ["Vigo"] * 6}
+STRANGER = "names 1 sample that the genotypes lack"
 RUN = made_up(12, 2, 60, columns=COLUMNS)
 NAMES = RUN.cohort.genotypes.individuals
 
@@ -53,7 +54,13 @@ def test_the_draws_alone_hold_no_calls_or_columns_and_say_what_they_lack(folder,
     alone = Path(shutil.copy(folder / "posterior.nc", tmp_path))
     assert b"seropositive" not in alone.read_bytes()
     draws, whole = hdp.load(alone), hdp.load(folder)
-    assert set(groups_of(draws)) == {"posterior", "sample_stats", "constant_data", "painted"}
+    assert set(groups_of(draws)) == {
+        "posterior",
+        "sample_stats",
+        "constant_data",
+        "painted",
+        "evidence",
+    }
     assert hdp.stats.ancestry(draws).equals(hdp.stats.ancestry(whole))
     assert "K" in hdp.stats.summary(draws).index
     for needs_calls in (
@@ -111,7 +118,7 @@ def test_the_report_shows_one_column_unless_asked_for_others(copy):
 
 def test_new_groups_become_the_runs_own(copy, tmp_path):
     reported = command("report", copy, "--samples", sheet(tmp_path / "valleys.tsv", NAMES))
-    assert "withdrawn_7" in reported.stdout, reported.stderr
+    assert STRANGER in reported.stdout, reported.stderr
     expected = {"valley": ["Aran", "Benasque"] * 6, "status": COLUMNS["status"]}
     expected["earlier pop"] = COLUMNS["pop"]
     assert Run.of(hdp.load(copy)).data.sample_columns == expected
@@ -163,8 +170,8 @@ def test_no_path_and_no_stranger_is_passed_on_by_a_run_or_a_painting(tmp_path):
     more = "--locations", table, "--fit-on", 16, *SHORT
     run = command("run", vcf, *options, *more, out=tmp_path / "run")
     painted = command("paint", run.folder, vcf, *options, "--out", tmp_path / "new", "--cores", 1)
-    assert "withdrawn_7" in run.stdout, run.stderr
-    assert "withdrawn_7" in painted.stdout, painted.stderr
+    assert STRANGER in run.stdout, run.stderr
+    assert STRANGER in painted.stdout, painted.stderr
     assert run.summary["settings"]["keep"] == "keep.tsv"
     for name in "run/report.html", "run/summary.json", "run/posterior.nc", "new/summary.json":
         for secret in tmp_path.name, "withdrawn_7", f"'{names[0].upper()}'":

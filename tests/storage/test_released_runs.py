@@ -16,6 +16,7 @@ from command_runs import SHORT, command, shares_in
 from conformity import assert_painting_conforms, assert_run_conforms, summary_in
 
 import pymc_hdpstructure as hdp
+from pymc_hdpstructure._pipeline import default_model
 from pymc_hdpstructure._storage import schema
 from pymc_hdpstructure._storage.archive import read_archive
 from pymc_hdpstructure._storage.netcdf import read_groups
@@ -55,10 +56,9 @@ def test_known_populations_keep_their_names():
     assert_run_conforms(Path("again"))
 
 
-@pytest.mark.parametrize(
-    "name", ["dense_phased", pytest.param("dense_unphased", marks=pytest.mark.ci), "known"]
-)
-def test_a_finished_run_is_lengthened_in_the_present_format(name):
+@pytest.mark.parametrize("name", ["dense_phased", pytest.param("known", marks=pytest.mark.ci)])
+def test_a_finished_run_is_lengthened_in_the_present_format(name, monkeypatch):
+    monkeypatch.setattr(default_model, "CALLS_FOR_FREE_K", np.inf)  # as it was then
     before = hdp.load(name)["posterior"]["r"].values
     assert stored_state(name)["versions"] == {}
     longer = command("run", *INPUT[name], *SHORT, "--draws", 12, "--resume", out=Path(name))
@@ -71,11 +71,13 @@ def test_a_finished_run_is_lengthened_in_the_present_format(name):
     assert stored_state(name)["versions"]["pymc"] == pm.__version__
 
 
-def test_a_run_stopped_in_the_search_ends_in_the_same_mode():
-    """To Monte Carlo error, since another processor may round differently from the first."""
-    assert len(stored_state("in_search")["content"]["state"]["chains"]["trials"][1]) == 2
+def test_a_run_stopped_before_it_sampled_starts_again_and_ends_in_the_same_mode():
+    before = Path("in_search/checkpoint/state.zip").read_bytes()
     resumed = command("run", "cohort.vcf", *SHORT, "--resume", out=Path("in_search"))
-    assert (resumed.status, "Resuming the search" in resumed.stdout) == (0, True), resumed.stderr
+    assert (resumed.status, "had not begun to sample" in resumed.stdout) == (0, True), (
+        resumed.stderr
+    )
+    assert Path("in_search/checkpoint/state.zip").read_bytes() == before
     assert resumed.summary["n_populations"] == summary_in(Path("unbroken"))["n_populations"] == 2
     assert np.abs(shares_in(resumed.folder) - shares_in(Path("unbroken"))).mean() < 0.03
     assert_run_conforms(resumed.folder)

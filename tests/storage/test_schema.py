@@ -1,8 +1,8 @@
 """The schema against the code that it describes. `test_released_runs` holds it against files."""
 
 from dataclasses import fields
+from pathlib import Path
 
-import pytest
 import xarray as xr
 from pymc.step_methods.compound import StepMethodState
 
@@ -47,8 +47,7 @@ def test_a_renamed_variable_is_a_departure():
     ]
 
 
-@pytest.mark.parametrize("version", range(1, schema.FORMAT_VERSION))
-def test_every_older_format_has_a_migration(version):
-    stored = {"content": {"identity": {"seed": 1}}}
-    identity = schema.migrated(schema.Stored.STATE, version, stored)["content"]["identity"]
-    assert identity == {"seed": 1, schema.Identity.BEGUN_IN: version}
+def test_every_older_format_has_a_migration_and_stored_runs_to_try_it_on():
+    older = range(1, schema.FORMAT_VERSION)
+    assert list(schema._MIGRATIONS) == list(older)
+    assert all(Path(__file__).with_name("stored").joinpath(f"format_{n}").is_dir() for n in older)

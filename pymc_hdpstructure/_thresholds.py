@@ -189,10 +189,37 @@ a date of ten generations."""
 PHASE_ERROR_GAIN = 50
 """The fall in χ², or twice the gain in log likelihood, that those exchanges must also bring."""
 
+# Every check of the cohort
+
+CLEAR_ERRORS = 5
+"""Standard errors that a figure must reach if every sample or pair is tested for it."""
+LIKELY_ERRORS = 3
+"""Standard errors that suffice for one test of the whole cohort, or to confirm another."""
+FEWEST_SAMPLES = 20
+"""Unrelated samples under which a pattern among them cannot be told from chance or ancestry."""
+
+# Artefacts
+
+OUTLIER_SHARE = 0.6
+"""Share of an axis's signal that its outlying loci must hold. Drift gives them a few hundredths."""
+SHOWN_BY_THE_REST = 1.25
+"""Signal over noise in the other loci above which the axis is real, as between species that also
+have fixed differences."""
+OUTLIER_AGREEMENT = 144
+"""Squared standard errors by which outlying loci must predict each other, times the share of the
+axis's variance that two classes leave. A batch divides the samples sharply, and chance does not."""
+EXCESS_HETEROZYGOTES = 0.05
+"""Share of the sites with common alleles that are heterozygous beyond any ancestry. An even mixture
+of two samples has about 0.3."""
+FALSE_CLONES = 0.02
+"""Share of the repeated genotypes named as clones that may be chance matches."""
+CLONE_KINSHIP = 0.42
+"""Kinship from which two samples are one genet. A plant and its selfed seedling have less."""
+FEW_IN_COMMON = 0.05
+"""Share of their sites under which two batches, or a run and new samples, cannot be compared."""
+
 # Relatives and labels
 
-PAIR_ERRORS = 3
-"""Standard errors, between stretches of genome, that a pair's kinship must reach."""
 SECOND_DEGREE = 2**-3.5
 """Kinship halfway, on a log scale, between the third and the second degree."""
 CHANCE_SEGMENT = 0.7
@@ -200,8 +227,6 @@ CHANCE_SEGMENT = 0.7
 third degree."""
 INBRED_FOR_KINSHIP = 0.1
 """Share of clearly inbred individuals from which kinship allows for their lost heterozygosity."""
-KINSHIP_ERRORS = 5
-"""Standard errors that a kinship must also reach, which matters when markers are few."""
 MIN_KINSHIP_ALLELES = 100
 """Varying alleles below which no relatives are sought."""
 FALSE_MISLABELS = 0.01
@@ -216,8 +241,6 @@ INBRED_INDIVIDUAL = 0.25
 """F of an individual, that of a child of full sibs, from which it counts as inbred by itself."""
 INBRED_SHARE = 0.01
 """Share of such individuals above which inbreeding is modelled, whatever the mean."""
-INBREEDING_ERRORS = 5
-"""Standard errors that either F must also reach."""
 MAX_DATED_INBREEDING = 0.5
 """Mean F above which r is no date, since crossovers between identical copies leave no trace."""
 MISSED_HETEROZYGOTES = 100
@@ -242,12 +265,8 @@ MIN_REGION_STRENGTH = 0.2
 population."""
 EVEN_STEPS = 0.9
 """Share of equal steps between positions at which they look made up."""
-NEIGHBOUR_LD_ERRORS = 3
-"""Standard errors of LD between neighbours that bear suspicious positions out."""
 GENE_LD = 0.03
 """Excess r² that a single gene keeps over a fiftieth of its sites, and a genome does not."""
-MIN_CONTINUUM = 30
-"""Individuals needed to tell a continuum from clusters."""
 MAX_GAP = 0.15
 """The widest empty stretch of a continuum's first component, as a share of its range."""
 MIN_MIDDLE = 0.2
@@ -266,11 +285,11 @@ FEW_CALLS = 200
 median."""
 FEW_CALLS_SHARE = 0.2
 """See `FEW_CALLS`. With few markers, everyone has few calls."""
-FOLLOWS_QUALITY = 0.7
-"""Correlation between a population's proportions and the share of missing or doubtful calls that
-gets a warning."""
+FOLLOWS = 0.7
+"""Correlation from which a population is said to follow missing or doubtful calls, and a split to
+follow a sample column."""
 QUALITY_SPREAD = 0.03
-"""Standard deviation of that share under which it is too even to make a population."""
+"""Standard deviation of the share of such calls under which it is too even to make a population."""
 
 # Priors
 
@@ -320,3 +339,16 @@ SHORTEST_CHROMOSOME = 10
 """cM: no whole chromosome is shorter."""
 LONGEST_CHROMOSOME = 10_000
 """cM: no chromosome is longer."""
+KINSHIP_ERRORS = 5
+"""Standard errors that a kinship must also reach, which matters when markers are few."""
+PAIR_ERRORS = 3
+"""Standard errors, between stretches of genome, that a pair's kinship must reach."""
+INBREEDING_ERRORS = 5
+"""Standard errors that either F must also reach."""
+NEIGHBOUR_LD_ERRORS = 3
+"""Standard errors of LD between neighbours that bear suspicious positions out."""
+MIN_CONTINUUM = 30
+"""Individuals needed to tell a continuum from clusters."""
+FOLLOWS_QUALITY = 0.7
+"""Correlation between a population's proportions and the share of missing or doubtful calls that
+gets a warning."""

@@ -51,11 +51,15 @@ TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may f
     "inbreeding.tsv": ("sample", "F", "lower", "upper"),
     "relatives.tsv": ("first", "second", "kinship", "degree"),
     "regions.tsv": ("sample", "chrom", "start", "end", "class"),
+    "clones.tsv": ("sample", "genet"),
+    "outlier_loci.tsv": ("locus", "chrom", "position", "split", "r2"),
+    "splits.tsv": ("sample", "split", "score"),
     "evidence.tsv": ("K", "supported", "score", "error", "needed", "test"),
     "intervals.tsv": ("sample", "population", "lower", "upper"),
     "quality.tsv": ("sample", "calls", "misfit", "z", "flagged"),
 }
-LISTED = "evidence", "relatives", "regions"  # tables that are also groups of a result
+# Tables that are also groups of a result.
+LISTED = "evidence", "relatives", "regions", "clones", "outlier_loci", "splits"
 # What a command may write, and so must find free before it starts. # is any number.
 _EVERY_RESULT = SUMMARY_FILE, "admixture.tsv", "samples.tsv", "tracts.tsv", "rephased_tracts.tsv"
 FILES_OF_PAINTING = (*_EVERY_RESULT, "intervals.tsv", "quality.tsv")
@@ -109,6 +113,9 @@ GROUPS = {
     ),
     "relatives": Group("first second kinship degree", ""),
     "regions": Group("sample chrom start end class", ""),
+    "clones": Group("sample genet", ""),
+    "outlier_loci": Group("locus chrom position split r2", ""),
+    "splits": Group("sample split score", ""),
     "panel": Group("row start weight", "haplotypes", "switch power r exchange_rate trusts_phase"),
     "fine_loci": Group("centre theta", "start haplotype_class"),  # only format 1 made windows
     "painted": Group(

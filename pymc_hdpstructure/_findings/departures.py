@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from pymc_hdpstructure._findings.phrases import counted, some
+from pymc_hdpstructure._findings.phrases import counted, some, some_quoted
 from pymc_hdpstructure._findings.records import Finding
 
 
@@ -34,8 +34,14 @@ class Inbred(Departure):
     def __str__(self) -> str:
         return self._words(
             "Samples are more homozygous than their ancestry explains, as from inbreeding, null "
+<<<<<<< Updated upstream
             f"alleles or too few reads (mean F = {self.mean_f:.2f}).",
             "The fit allows for it, and a full run lists each one's F in inbreeding.tsv.",
+=======
+            "alleles, too few reads or populations with one sample each "
+            f"(mean F = {self.mean_f:.2f}).",
+            "Each has its own F in the model, and inbreeding.tsv lists them.",
+>>>>>>> Stashed changes
             "it may invent populations (in your own model, give HDPStructure `inbreeding=True`)",
         )
 
@@ -72,10 +78,71 @@ class Relatives(Departure):
         degrees = ", ".join(f"{name} {n:,}" for name, n in self.pairs_by_degree.items() if n)
         pairs = counted(sum(self.pairs_by_degree.values()), "pair")
         return self._words(
-            f"relatives.tsv lists {pairs} of duplicates or close relatives (by degree: {degrees}).",
+            f"relatives.tsv lists {pairs} of close relatives (by degree: {degrees}).",
             f"So that no family passes for a population, the fit left out "
             f"{counted(self.n_left_out, 'sample')}, whose ancestry was drawn afterwards.",
             "a family may pass for a population, though such a cluster is not counted",
+        )
+
+
+@dataclass(frozen=True)
+class Clones(Departure):
+    key = "clones"
+    n_samples: int
+    n_genets: int
+
+    @property
+    def value(self) -> dict[str, int]:
+        return {"samples": self.n_samples, "genets": self.n_genets}
+
+    def __str__(self) -> str:
+        return self._words(
+            f"{self.n_samples:,} samples are clones or duplicates, with "
+            f"{counted(self.n_genets, 'genotype')} among them; clones.tsv has each one's genet.",
+            "One of each genet shaped the populations, and all are in the results.",
+            "a clone may pass for a population",
+        )
+
+
+@dataclass(frozen=True)
+class Heterozygous(Departure):
+    key = "excess_heterozygosity"
+    samples: Sequence[str]
+
+    @property
+    def value(self) -> list[str]:
+        return list(self.samples)
+
+    def __str__(self) -> str:
+        return self._words(
+            f"No ancestry explains the heterozygotes of {counted(len(self.samples), 'sample')} "
+            f"({some(self.samples)}). The usual causes are contamination, a polyploid called as a "
+            "diploid, and paralogues.",
+            "Such samples shaped neither the populations nor the date, and their shares may be "
+            "those of a mixture of DNA.",
+            "they may pass for a population or for recent hybrids",
+        )
+
+
+@dataclass(frozen=True)
+class OutlierLoci(Departure):
+    key = "outlier_loci"
+    n_loci: int
+    n_splits: int
+    columns: Sequence[str]  # of the samples, which a split follows
+
+    @property
+    def value(self) -> dict[str, Any]:
+        return {"loci": self.n_loci, "splits": self.n_splits, "follows": list(self.columns)}
+
+    def __str__(self) -> str:
+        follows = f" That follows the samples' {some_quoted(self.columns)}." * bool(self.columns)
+        return self._words(
+            f"The {self.n_loci:,} loci in outlier_loci.tsv split the samples in "
+            f"{counted(self.n_splits, 'way')} that the other loci do not, as from a batch, a sex "
+            f"chromosome, paralogues or selection; splits.tsv has each sample's side.{follows}",
+            "They were kept out of K and Q.",
+            "the sides may pass for populations",
         )
 
 
@@ -189,5 +256,15 @@ class FollowsQuality(Finding):
 
 OVERRULABLE = tuple(
     kind.key
-    for kind in (Inbred, PseudoHaploid, Relatives, Regions, PlaceholderPositions, PhaseErrors)
+    for kind in (
+        Inbred,
+        PseudoHaploid,
+        Relatives,
+        Clones,
+        Heterozygous,
+        OutlierLoci,
+        Regions,
+        PlaceholderPositions,
+        PhaseErrors,
+    )
 )

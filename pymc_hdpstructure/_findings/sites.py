@@ -16,6 +16,7 @@ class SiteChoice:
     uncorrelated: bool = False  # as many as are nearly independent, and taken as unlinked
     window: float = 0.0  # Morgans
     dephased: bool = False  # the input's phase is too poor to be modelled
+    remark: str = ""
 
     @property
     def short_region(self) -> bool:
@@ -63,4 +64,4 @@ class SiteChoice:
                 f" They span only {100 * self.short_region_length:.2g} cM, so the clusters are "
                 "local haplotypes and not ancestral populations, and r is not a date."
             )
-        return note
+        return note + self.remark

@@ -106,7 +106,8 @@ def fit(
         Whether to infer each individual's F even if the data do not call for it.
     overrule
         Findings to report without acting on them: any of ``"inbreeding"``, ``"pseudo_haploid"``,
-        ``"relatives"``, ``"regions"``, ``"placeholder_positions"`` and ``"phase_errors"``.
+        ``"relatives"``, ``"clones"``, ``"excess_heterozygosity"``, ``"outlier_loci"``,
+        ``"regions"``, ``"placeholder_positions"`` and ``"phase_errors"``.
     prune
         Whether to look for LD within populations, and if there is some to model fewer loci.
         ``posterior["site"]`` gives the input site that each modelled locus stands at.

@@ -18,6 +18,7 @@ from pymc_hdpstructure._plan.plan import Answer, Plan, Start, make_plan
 from pymc_hdpstructure._runtime.progress import stage
 from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._survey.axes import evenly
+from pymc_hdpstructure._survey.refusals import check_answerable
 from pymc_hdpstructure._survey.survey import Survey, is_one_gene, survey, unlinked
 from pymc_hdpstructure._thresholds import NEEDED_GAIN
 from pymc_hdpstructure.errors import InputError
@@ -60,6 +61,7 @@ def first_answer(data: Genotypes, choices: Choices, workers: Workers) -> Answer:
     never_a_gene = choices.model == "admixture" and is_one_gene(data)
     with threadpool_limits(1), thread_limit(workers.n_cores):
         found = survey(unlinked(data) if never_a_gene else data, choices.overruled, workers)
+        check_answerable(found)
         return _answer(found, question, choices.overruled)
 
 

@@ -40,7 +40,7 @@ def _about_sites(answer: Answer) -> dict[str, Any]:
     survey = answer.survey
     n_used = len(np.unique(survey.counts.locus[survey.counts.weight > 0]))
     weighted = ", weighted down where they are in LD" * (survey.ld_range > 0)
-    note = f"The estimate uses {n_used:,} sites that vary{weighted}."
+    note = f"The estimate uses {n_used:,} sites that vary{weighted}.{survey.remark}"
     sites = {"n_input": survey.data.n_loci, "n_modelled": n_used, "spacing_cm": None}
     return sites | {"short_region": is_one_gene(survey.data), "note": note}
 

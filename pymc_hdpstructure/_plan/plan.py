@@ -1,6 +1,6 @@
 """What will be sampled: decided from the data and the options, and never from the seed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -116,7 +116,7 @@ def make_plan(answer: Answer, prune: bool, as_given: bool = False, in_order: boo
         unlinked(data) if sites.uncorrelated else data,
         survey.pseudo_haploid[: 0 if named.PseudoHaploid.key in overruled else None],
         loci,
-        sites,
+        replace(sites, remark=survey.remark),
         survey.excluded,
         fitted,
         families(survey.relatives, data.n_individuals)[fitted],

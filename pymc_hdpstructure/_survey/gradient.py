@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_hdpstructure._survey.sketch import Ancestries
-from pymc_hdpstructure._thresholds import MAX_GAP, MIN_CONTINUUM, MIN_MIDDLE, WAVE, WAVE_STRENGTH
+from pymc_hdpstructure._thresholds import FEWEST_SAMPLES, MAX_GAP, MIN_MIDDLE, WAVE, WAVE_STRENGTH
 
 
 class Continuum(NamedTuple):
@@ -16,7 +16,7 @@ class Continuum(NamedTuple):
 def find_continuum(ancestries: Ancestries, unrelated: np.ndarray) -> Continuum:
     """Waves in the components of spatial data are described by Novembre and Stephens (2008)."""
     scores = ancestries.scores[unrelated, : ancestries.n_clear].astype(np.float64)
-    if not ancestries.n_clear or len(scores) < MIN_CONTINUUM:
+    if not ancestries.n_clear or len(scores) < FEWEST_SAMPLES:
         return Continuum()
     low, high = np.quantile(scores[:, 0], [0.02, 0.98])
     along = np.clip((scores[:, 0] - low) / (high - low), 0, 1)

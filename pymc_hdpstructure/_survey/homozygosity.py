@@ -6,10 +6,12 @@ import numpy as np
 
 from pymc_hdpstructure._survey.sketch import Sketch
 from pymc_hdpstructure._thresholds import (
+    CLEAR_ERRORS,
+    FEWEST_SAMPLES,
     INBRED_COHORT,
     INBRED_INDIVIDUAL,
     INBRED_SHARE,
-    INBREEDING_ERRORS,
+    NEARLY_HOMOZYGOUS,
 )
 
 
@@ -21,17 +23,22 @@ class Inbreeding(NamedTuple):
 
     @property
     def clear(self) -> np.ndarray:
-        return self.f > INBREEDING_ERRORS * self.error
+        return self.f > CLEAR_ERRORS * self.error
 
-    @property
-    def called_for(self) -> bool:
+    def mean_to_model(self, n_segments: float) -> float | None:
+        """None unless F is called for, in a genome with so many segments."""
         known = np.isfinite(self.f)
-        if not known.any():
-            return False
-        error_of_mean = np.sqrt((self.error[known] ** 2).sum()) / known.sum()
-        throughout = self.f[known].mean() > max(INBRED_COHORT, INBREEDING_ERRORS * error_of_mean)
-        in_some = (self.clear & (self.f > INBRED_INDIVIDUAL))[known].mean() > INBRED_SHARE
-        return bool(throughout or in_some)
+        f, clear = self.f[known], self.clear[known]
+        if not len(f):
+            return None
+        error_of_mean = max(np.linalg.norm(self.error[known]) / len(f), f.std() / np.sqrt(len(f)))
+        # A population's only sample looks inbred by its F_ST, and few samples may all be such.
+        least = NEARLY_HOMOZYGOUS if len(f) < FEWEST_SAMPLES else 0
+        if f.mean() > max(least, INBRED_COHORT, CLEAR_ERRORS * error_of_mean):
+            return float(f.mean())
+        # One run of homozygosity is much of a short genome.
+        inbred = clear & (f > max(least, INBRED_INDIVIDUAL + 0.75 / n_segments))
+        return float(max(f.mean(), np.mean(f * clear))) if inbred.mean() > INBRED_SHARE else None
 
 
 def estimate_inbreeding(sketch: Sketch, expected: np.ndarray) -> Inbreeding:

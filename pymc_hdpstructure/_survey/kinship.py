@@ -8,6 +8,7 @@ frequencies, so it holds under admixture, but it takes an unseen population for 
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,21 +17,20 @@ from scipy.sparse.csgraph import connected_components
 
 from pymc_hdpstructure._kernels.pruning import chromosome_lengths
 from pymc_hdpstructure._survey.homozygosity import estimate_inbreeding
-from pymc_hdpstructure._survey.sketch import Sketch
+from pymc_hdpstructure._survey.sketch import Sketch, block_sums
 from pymc_hdpstructure._thresholds import (
     CHANCE_SEGMENT,
+    CLEAR_ERRORS,
     INBRED_FOR_KINSHIP,
-    KINSHIP_ERRORS,
+    LIKELY_ERRORS,
     MIN_KINSHIP_ALLELES,
-    PAIR_ERRORS,
     SECOND_DEGREE,
 )
 from pymc_hdpstructure.genotypes import Genotypes
 
 _DEGREES = "duplicate", "first", "second"
-_BLOCKS = 20
 _PAIRS_AT_ONCE = 200
-_NEAREST, _BEYOND_FAMILY = 2, 6  # ranks among an individual's neighbours
+_BEYOND_FAMILY = 6  # a rank among an individual's neighbours
 
 
 class Pair(NamedTuple):
@@ -66,9 +66,15 @@ class Distances:
         nearest = np.take_along_axis(others, self._neighbours, axis=1)
         nearest = np.maximum.accumulate(np.where(np.isinf(nearest), 0, nearest), axis=1)
         # The heterozygosity of its own population, whatever the axes can see of that.
-        self.to_neighbours = nearest[:, :_NEAREST][:, -1]
-        self.inbreeding = estimate_inbreeding(sketch, self.to_neighbours)
+        self.to_nearest, self.to_second = nearest[:, 0], nearest[:, :2][:, -1]
+        self.inbreeding = estimate_inbreeding(sketch, self.to_nearest.clip(self.to_second / 2))
         self.heterozygosity = self._heterozygosity(nearest[:, -1])
+
+    @cached_property
+    def squares(self) -> np.ndarray:
+        """The mean squared difference of their genotypes, which is 0 between clones."""
+        within = self.sketch.in_common(self.sketch.fractions * (1 - self.sketch.fractions))
+        return self.mismatch - (within + within.T) / np.maximum(self.n_shared, 1)
 
     @property
     def informative(self) -> bool:
@@ -128,7 +134,7 @@ def surely_unrelated(distances: Distances) -> np.ndarray:
     kinship = distances.king()
     # The nearest strangers show the noise; distant populations would pass for more.
     noise = 1 / np.sqrt(np.maximum(distances.n_shared, 1))
-    related = kinship > np.maximum(SECOND_DEGREE / 2, 3 * noise)
+    related = kinship > np.maximum(SECOND_DEGREE / 2, LIKELY_ERRORS * noise)
     return np.delete(rows, surplus_relatives(_pairs(kinship, related)))
 
 
@@ -147,7 +153,7 @@ def find_relatives(
     residuals = np.ascontiguousarray(((sketch.fractions - expected) * sketch.seen).T)
     spread = np.sqrt(expected * (1 - expected)) * sketch.seen
     kinship = distances.scaled(residuals @ residuals.T / np.maximum(spread.T @ spread, 1e-9))
-    least = min(max(SECOND_DEGREE / 2, KINSHIP_ERRORS * _noise(kinship)), 0.4)
+    least = min(max(SECOND_DEGREE / 2, CLEAR_ERRORS * _noise(kinship)), 0.4)
     confirmed = distances.king(expected) > np.maximum(kinship, SECOND_DEGREE) / 2
     candidates = _pairs(kinship, (kinship > least) & confirmed)
 
@@ -156,21 +162,20 @@ def find_relatives(
     close, further = [], []
     for pair, by_site, by_stretch in _in_errors(candidates, residuals):
         # Admixed strangers can owe their likeness to a few stretches.
-        if by_site > KINSHIP_ERRORS and by_stretch > PAIR_ERRORS:
+        if by_site > CLEAR_ERRORS and by_stretch > LIKELY_ERRORS:
             (close if pair.kinship > line else further).append(pair)
     return close, further
 
 
 def _in_errors(pairs: list[Pair], residuals: np.ndarray) -> Iterator[tuple[Pair, float, float]]:
     """Each pair's likeness, in its own standard errors between sites and between stretches."""
-    starts = np.unique(np.arange(_BLOCKS) * residuals.shape[1] // _BLOCKS)
     for start in range(0, len(pairs), _PAIRS_AT_ONCE):
         some = pairs[start : start + _PAIRS_AT_ONCE]
         first, second = np.array([pair[:2] for pair in some]).T
         products = residuals[first] * residuals[second]
-        blocks = np.add.reduceat(products, starts, axis=1)
-        errors = np.linalg.norm(products, axis=1), blocks.std(axis=1, ddof=1) * np.sqrt(len(starts))
-        yield from zip(some, *(blocks.sum(axis=1) / (e + 1e-12) for e in errors), strict=True)
+        sums, by_stretch = block_sums(products)
+        errors = np.linalg.norm(products, axis=1), by_stretch
+        yield from zip(some, *(sums / (error + 1e-12) for error in errors), strict=True)
 
 
 def families(pairs: list[Pair], n_individuals: int) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_hdpstructure._survey.axes import evenly
 from pymc_hdpstructure._survey.linkage import Residuals
-from pymc_hdpstructure._thresholds import EVEN_STEPS, GENE_LD, NEIGHBOUR_LD_ERRORS
+from pymc_hdpstructure._thresholds import EVEN_STEPS, GENE_LD, LIKELY_ERRORS
 from pymc_hdpstructure.genotypes import Genotypes
 
 _DEFAULT_CHROMOSOMES = {"0", "1", "un", "unknown"}
@@ -39,7 +39,7 @@ def are_placeholders(data: Genotypes, residuals: Residuals, one_gene: bool) -> b
     if one_gene and (even or near.mean() > GENE_LD):
         return bool(near.mean() <= GENE_LD)
     error = np.sqrt(near.var() / len(near) + distant.var() / len(distant)) + 1e-12
-    if near.mean() - distant.mean() > NEIGHBOUR_LD_ERRORS * error:
+    if near.mean() - distant.mean() > LIKELY_ERRORS * error:
         return False
     # Admixture LD is weak, but has the sign that the two sites' loadings predict.
     signed = np.concatenate(
@@ -49,4 +49,4 @@ def are_placeholders(data: Genotypes, residuals: Residuals, one_gene: bool) -> b
             for lag in range(1, _LAGS + 1)
         ]
     )
-    return one_gene or bool(signed.sum() <= NEIGHBOUR_LD_ERRORS * np.linalg.norm(signed))
+    return one_gene or bool(signed.sum() <= LIKELY_ERRORS * np.linalg.norm(signed))

@@ -13,13 +13,14 @@ from pymc_hdpstructure._survey.axes import evenly, first_axis, leading_axes, n_c
 from pymc_hdpstructure._survey.counts import AlleleCounts
 from pymc_hdpstructure._survey.sketch import Ancestries, Sketch
 from pymc_hdpstructure._thresholds import (
+    FEWEST_SAMPLES,
     MAX_REGION_SHARE,
     MIN_REGION_LOADING,
     MIN_REGION_STRENGTH,
     REGION_CONTRAST,
 )
 
-_MIN_INDIVIDUALS, _MIN_LOCI = 20, 10
+_MIN_LOCI = 10
 _BEYOND_CLEAR = 3  # components that are looked at
 _OTHER_STRETCHES, _INDIVIDUALS = 30, 500
 
@@ -43,7 +44,7 @@ def find_region(
     sketch: Sketch, ancestries: Ancestries, unrelated: np.ndarray, chromosome: np.ndarray
 ) -> tuple[int, int] | None:
     """The first site of the strongest one, and the site after it. `chromosome` is each site's."""
-    if len(unrelated) < _MIN_INDIVIDUALS:
+    if len(unrelated) < FEWEST_SAMPLES:
         return None
     counts, unrelated = sketch.counts, evenly(unrelated, _INDIVIDUALS)
     matrix = counts.of_individuals(unrelated).standardised()

@@ -16,6 +16,14 @@ from pymc_hdpstructure._thresholds import MOST_POPULATIONS
 
 _CELLS, _FEWEST_ALLELES, _MOST_ALLELES = 6_000_000, 4000, 30_000
 _LEAST_FREQUENCY = 0.01  # of the cohort's, for an individual's own
+_BLOCKS = 20
+
+
+def block_sums(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's sum over the alleles, and its standard error between stretches of them."""
+    starts = np.unique(np.arange(_BLOCKS) * terms.shape[1] // _BLOCKS)
+    blocks = np.add.reduceat(terms, starts, axis=1)
+    return blocks.sum(axis=1), blocks.std(axis=1) * len(starts) / np.sqrt(max(len(starts) - 1, 1))
 
 
 class Ancestries(NamedTuple):

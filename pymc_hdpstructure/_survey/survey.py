@@ -12,19 +12,29 @@ from pymc_hdpstructure._kernels.pseudo_haploid import counted_once, pseudo_haplo
 from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._survey import kinship
 from pymc_hdpstructure._survey.axes import evenly, n_clear_axes
+from pymc_hdpstructure._survey.clones import find_genets
 from pymc_hdpstructure._survey.counts import AlleleCounts
 from pymc_hdpstructure._survey.gradient import Continuum, find_continuum
+from pymc_hdpstructure._survey.heterozygosity import too_heterozygous
 from pymc_hdpstructure._survey.homozygosity import estimate_inbreeding, expected_heterozygosity
 from pymc_hdpstructure._survey.linkage import Residuals, background_range, ld_scores, line_for_ld
+from pymc_hdpstructure._survey.outliers import Split, find_splits
 from pymc_hdpstructure._survey.panel import covering_rows
 from pymc_hdpstructure._survey.positions import are_placeholders
 from pymc_hdpstructure._survey.regions import Region, find_region, genotype_classes
 from pymc_hdpstructure._survey.relationships import Relationships
 from pymc_hdpstructure._survey.sketch import Sketch
-from pymc_hdpstructure._thresholds import FEW_CALLS, FEW_CALLS_SHARE, SHORT_REGION, SURVEY_PANEL
+from pymc_hdpstructure._thresholds import (
+    CLONE_KINSHIP,
+    FEW_CALLS,
+    FEW_CALLS_SHARE,
+    FEWEST_SAMPLES,
+    SHORT_REGION,
+    SURVEY_PANEL,
+)
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes, with_changes
 
-_MAX_REGIONS = 20
+_MAX_REGIONS, _ROUNDS = 20, 4
 _ALLELES_FOR_PANEL, _AXES_FOR_PANEL = 3000, 24
 
 
@@ -49,6 +59,10 @@ class Survey:
     panel: np.ndarray  # those who are compared pair by pair
     placeholder_positions: bool = False
     ld_range: float = 0.0  # Morgans
+    splits: list[Split] = field(default_factory=list)
+    seeks_relatives: bool = False
+    genets: dict[int, int] = field(default_factory=dict)  # who stands for each repeated genotype
+    too_heterozygous: list[int] = field(default_factory=list)
     regions: list[Region] = field(default_factory=list)
     relatives: list[kinship.Pair] = field(default_factory=list)
     further_relatives: list[kinship.Pair] = field(default_factory=list)  # of the third degree
@@ -61,6 +75,8 @@ class Survey:
         excluded = np.zeros(self.data.n_loci, bool)
         for region in self.regions * (named.Regions.key not in self.overruled):
             excluded[region.first : region.stop] = True
+        for split in self.splits * (named.OutlierLoci.key not in self.overruled):
+            excluded[split.sites] = True
         return excluded
 
     @property
@@ -68,19 +84,33 @@ class Survey:
         """Those with calls enough to be placed."""
         return np.delete(np.arange(self.data.n_individuals), self.few_calls)
 
+    @property
+    def remark(self) -> str:
+        """To follow the note on the sites."""
+        return "" if self.seeks_relatives else " The markers are too few to show relatives."
+
+    @property
+    def _flawed(self) -> list[int]:
+        copies = list(self.genets) * (named.Clones.key not in self.overruled)
+        return copies + self.too_heterozygous * (named.Heterozygous.key not in self.overruled)
+
     @cached_property
-    def surplus(self) -> np.ndarray:
-        """Those who shape no population, since they repeat others."""
+    def surplus_relatives(self) -> np.ndarray:
         # Chance puts some half sibs just under the line of the second degree.
         kin = {row for pair in self.relatives for row in pair[:2]}
         pairs = self.relatives + [p for p in self.further_relatives if kin.issuperset(p[:2])]
         return kinship.surplus_relatives(pairs * (named.Relatives.key not in self.overruled))
 
     @cached_property
+    def surplus(self) -> np.ndarray:
+        """Those who shape no population, since they repeat others or are not one individual."""
+        return np.union1d(self.surplus_relatives, self._flawed).astype(int)
+
+    @cached_property
     def members(self) -> np.ndarray:
         """Those whose relationships count the populations. Even cousins would make an axis."""
         pairs = self.relatives + self.further_relatives
-        return np.setdiff1d(self.panel, kinship.surplus_relatives(pairs))
+        return np.setdiff1d(self.panel, [*kinship.surplus_relatives(pairs), *self._flawed])
 
     @cached_property
     def relationships(self) -> Relationships:
@@ -109,13 +139,22 @@ def survey(data: Genotypes, overruled: Collection[str], workers: Workers) -> Sur
             found.data = unlinked(data)
     if is_one_gene(found.data):  # where homozygosity and likeness are its haplotypes'
         return found
-    _check_samples(found)
-    line = line_for_ld(found.data)
+    line, weight = line_for_ld(found.data), counts.weight
     if reach := background_range(residuals, line, data.n_individuals):
-        scores = ld_scores(residuals, line[counts.locus], reach, workers)
-        found.counts, found.ld_range = replace(counts, weight=counts.weight / scores), reach
-    weight = found.counts.weight * ~found.excluded[counts.locus]
-    found.counts = replace(counts, weight=weight)
+        weight = weight / ld_scores(residuals, line[counts.locus], reach, workers)
+        found.ld_range = reach
+    # Loci that are left out can uncover others, and change what the samples look like.
+    for rounds_left in reversed(range(_ROUNDS)):
+        outlying = np.isin(counts.locus, [site for split in found.splits for site in split.sites])
+        _check_samples(found, replace(counts, weight=counts.weight * ~outlying))
+        found.counts = replace(counts, weight=weight * ~found.excluded[counts.locus])
+        if len(found.members) < FEWEST_SAMPLES or not rounds_left:
+            break
+        splits = find_splits(found.counts, found.members, found.relationships, places(found.data))
+        found.splits = found.splits + splits
+        if not splits or named.OutlierLoci.key in overruled:
+            break
+        found = replace(found, regions=[])
     return found
 
 
@@ -127,13 +166,22 @@ def _panel(counts: AlleleCounts, typed: np.ndarray) -> np.ndarray:
     return typed[covering_rows(np.random.default_rng(0), scores, SURVEY_PANEL)]
 
 
-def _check_samples(found: Survey) -> None:
-    """For regions that sort the panel on their own, relatives, a continuum and inbreeding."""
-    data, counts, panel = found.data, found.counts, found.panel
-    sketch = Sketch.of(counts.of_individuals(panel))
-    some_calls = data.alleles[:, :, evenly(np.arange(data.n_loci), 100)][panel]
+def _compared(data: Genotypes, counts: AlleleCounts, rows: np.ndarray) -> kinship.Distances:
+    some_calls = data.alleles[:, :, evenly(np.arange(data.n_loci), 100)][rows]
     ploidy = np.median((some_calls != ABSENT).sum(axis=1), axis=1).clip(1)
-    distances = kinship.Distances(sketch, ploidy)
+    return kinship.Distances(Sketch.of(counts.of_individuals(rows)), ploidy)
+
+
+def _check_samples(found: Survey, counts: AlleleCounts) -> None:
+    """For clones, regions, mixed tubes, relatives, a continuum and inbreeding, in that order."""
+    data, panel = found.data, found.panel
+    distances = _compared(data, counts, panel)
+    genet = np.arange(data.n_individuals)
+    genet[panel] = panel[find_genets(distances)]
+    if (genet[panel] != panel).any():
+        panel = panel[genet[panel] == panel]
+        distances = _compared(data, counts, panel)
+    sketch, found.seeks_relatives = distances.sketch, distances.informative
     unrelated = kinship.surely_unrelated(distances)
     unrelated = unrelated if len(unrelated) > 1 else np.arange(len(panel))
     ancestries, chromosome = sketch.ancestries(unrelated), np.append(0, np.isinf(data.distances))
@@ -145,17 +193,29 @@ def _check_samples(found: Survey) -> None:
         sketch = Sketch(sketch.counts.of_alleles(np.digitize(sketch.counts.locus, bounds) != 1))
         ancestries = sketch.ancestries(unrelated)
     if found.regions:
-        distances = kinship.Distances(sketch, ploidy)
+        distances = kinship.Distances(sketch, distances.ploidy)
 
-    found.relatives, found.further_relatives = (
+    mixed, n_segments = too_heterozygous(sketch, ancestries), kinship.n_segments(data)
+    found.too_heterozygous = panel[mixed].tolist()
+    close, further = (
         [kinship.Pair(int(panel[i]), int(panel[j]), value) for i, j, value in pairs]
-        for pairs in kinship.find_relatives(
-            distances, ancestries.expected, kinship.n_segments(data)
-        )
+        for pairs in kinship.find_relatives(distances, ancestries.expected, n_segments)
+    )
+    clone = kinship.families([p for p in close if p.kinship > CLONE_KINSHIP], len(genet))
+    best_typed = np.argsort(-counts.n_calls, kind="stable")
+    genet = best_typed[np.unique(clone[best_typed], True)[1]][clone[genet]]
+    found.genets = {row: first for row, first in enumerate(genet.tolist()) if row != first}
+    named_already = {*found.genets, *found.too_heterozygous}
+    found.relatives, found.further_relatives = (
+        [pair for pair in pairs if named_already.isdisjoint(pair[:2])] for pairs in (close, further)
     )
     found.continuum = find_continuum(ancestries, unrelated)
     # Either yardstick alone can miss some structure, which would then pass for inbreeding.
     expected = expected_heterozygosity(sketch, ancestries.expected)
-    inbreeding = estimate_inbreeding(sketch, np.minimum(expected, distances.to_neighbours))
-    if data.ploidy == 2 and inbreeding.called_for:
-        found.mean_inbreeding = float(np.nanmean(inbreeding.f))
+    has_kin = np.isin(panel, [pair[:2] for pair in close + further])
+    to_stranger = np.where(has_kin, distances.to_second, distances.to_nearest)
+    # The nearest of many owes about one standard error of its nearness to chance.
+    expected = np.fmin(expected, to_stranger * (1 + distances.inbreeding.error.clip(0, 1)))
+    expected[mixed] = 0
+    inbreeding = estimate_inbreeding(sketch, expected)
+    found.mean_inbreeding = inbreeding.mean_to_model(n_segments) if data.ploidy == 2 else None

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from pymc_hdpstructure._findings.dates import Dating, moments_of_log_r, reaches_oldest_date
-from pymc_hdpstructure._findings.departures import Gradient, Inbred
+from pymc_hdpstructure._findings.departures import Gradient, Heterozygous, Inbred
 from pymc_hdpstructure._local_ancestry.projection import widened
 from pymc_hdpstructure._model.clusters import is_admixed
 from pymc_hdpstructure._storage.groups import InferenceData
@@ -229,7 +229,8 @@ def _dating(run: Run) -> Dating:
         return Dating.SHORT_REGION
     if Gradient.key in run.findings:
         return Dating.GRADIENT
-    if not is_admixed(run.proportions().to_numpy()):
+    mixed_tubes = run.findings.get(Heterozygous.key, [])
+    if not is_admixed(run.proportions().drop(mixed_tubes, errors="ignore").to_numpy()):
         return Dating.TOO_LITTLE_ADMIXTURE
     if run.findings.get(Inbred.key, 0) > MAX_DATED_INBREEDING:
         return Dating.INBRED

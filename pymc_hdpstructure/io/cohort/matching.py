@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_hdpstructure._findings.phrases import some
-from pymc_hdpstructure._thresholds import TOLERATED_FLIPS
+from pymc_hdpstructure._thresholds import FEW_IN_COMMON, TOLERATED_FLIPS
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.genotypes import ABSENT, MISSING, Genotypes
 from pymc_hdpstructure.io.maps.genetic_map import match_chromosomes
@@ -104,6 +104,12 @@ class SiteMatch:
         self.counts["extra"] = theirs.n_loci - len({fit.their_site for fit in found.values()})
         if not usable:
             raise _nothing_matches(ours, theirs, self.by, found)
+        if len(usable) < FEW_IN_COMMON * min(ours.n_loci, theirs.n_loci):
+            raise InputError(
+                f"Only {len(usable):,} of the run's {ours.n_loci:,} sites are among the "
+                f"{theirs.n_loci:,} of the new samples, by {self.by}. They may be on another "
+                "genome build: lift them over. If it is the same, give only the common sites."
+            )
         self.sites = np.array(list(usable))
         self._columns = np.array([fit.their_site for fit in usable.values()])
         # ABSENT and MISSING are the last two columns, where their negative numbers index.

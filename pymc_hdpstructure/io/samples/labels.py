@@ -16,7 +16,10 @@ _log = logging.getLogger("pymc_hdpstructure")
 
 Labels = str | os.PathLike[str] | Mapping[str, object] | Iterable[object]
 
-_NO_LABEL = ("", "-", ".", "?", "NA", "nan", "None", "<NA>")
+_NO_LABEL = (  # in lower case, but for NA: "Na" may be a place
+    *("", "-", ".", "?", "NA", "n/a", "#n/a", "nan", "<na>", "none", "null", "missing"),
+    *("unknown", "unk", "unassigned", "unlabelled", "unlabeled", "undetermined"),
+)
 _COLUMNS_OF_TABLES = ("sample", "locus", "chrom", "position", "allele")
 _HEADINGS = {
     "known": ("population", "pop", "known", "origin", "group"),
@@ -42,10 +45,18 @@ def _labels(given: Labels, names: Sequence[str], option: str) -> list[str]:
             f"`{option}` has {len(texts)} labels. Give one for each of the {len(names)} "
             "individuals, with None where there is none, or a mapping from their names."
         )
-    if n_ambiguous := texts.count("NA"):
-        who = counted(n_ambiguous, "sample")
-        notes.append(f"In `{option}`, NA is read as no label, for {who}.")
-    labels = ["" if text in _NO_LABEL else text for text in texts]
+    blank = {text for text in texts if text in _NO_LABEL or text.lower() in _NO_LABEL}
+    for word in sorted(text for text in blank - {"nan", "None", "<NA>"} if text.isalpha()):
+        who = counted(texts.count(word), "sample")
+        notes.append(f"In `{option}`, {word} is read as no label, for {who}.")
+    labels = ["" if text in blank else text for text in texts]
+    spellings: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        if (other := spellings.setdefault(label.casefold(), label)) != label:
+            raise InputError(
+                f"`{option}` has both {other!r} and {label!r}, which differ only in letter case. "
+                "Spell them alike if they are one, or rename one of them."
+            )
     if not any(labels):
         raise InputError(f"`{option}` gives no individual a label. Give some, or leave it out.")
     if option == "known" and (taken := set(labels).intersection(_COLUMNS_OF_TABLES)):

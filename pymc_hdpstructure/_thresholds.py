@@ -339,16 +339,3 @@ SHORTEST_CHROMOSOME = 10
 """cM: no whole chromosome is shorter."""
 LONGEST_CHROMOSOME = 10_000
 """cM: no chromosome is longer."""
-KINSHIP_ERRORS = 5
-"""Standard errors that a kinship must also reach, which matters when markers are few."""
-PAIR_ERRORS = 3
-"""Standard errors, between stretches of genome, that a pair's kinship must reach."""
-INBREEDING_ERRORS = 5
-"""Standard errors that either F must also reach."""
-NEIGHBOUR_LD_ERRORS = 3
-"""Standard errors of LD between neighbours that bear suspicious positions out."""
-MIN_CONTINUUM = 30
-"""Individuals needed to tell a continuum from clusters."""
-FOLLOWS_QUALITY = 0.7
-"""Correlation between a population's proportions and the share of missing or doubtful calls that
-gets a warning."""

@@ -34,14 +34,9 @@ class Inbred(Departure):
     def __str__(self) -> str:
         return self._words(
             "Samples are more homozygous than their ancestry explains, as from inbreeding, null "
-<<<<<<< Updated upstream
-            f"alleles or too few reads (mean F = {self.mean_f:.2f}).",
-            "The fit allows for it, and a full run lists each one's F in inbreeding.tsv.",
-=======
             "alleles, too few reads or populations with one sample each "
             f"(mean F = {self.mean_f:.2f}).",
-            "Each has its own F in the model, and inbreeding.tsv lists them.",
->>>>>>> Stashed changes
+            "The fit allows for it, and a full run lists each one's F in inbreeding.tsv.",
             "it may invent populations (in your own model, give HDPStructure `inbreeding=True`)",
         )
 

@@ -23,7 +23,7 @@ from pymc_hdpstructure._storage.draws import Draw
 from pymc_hdpstructure._storage.groups import Groups
 from pymc_hdpstructure._storage.schema import SITE_CHOICE
 from pymc_hdpstructure._storage.tables import findings_attributes, table_groups
-from pymc_hdpstructure._thresholds import CALLS_FOR_FREE_K, MAX_DATED_INBREEDING
+from pymc_hdpstructure._thresholds import MAX_DATED_INBREEDING
 
 _log = logging.getLogger("pymc_hdpstructure")
 
@@ -50,11 +50,8 @@ def assess(structure: Structure, plan: Plan, draws: list[list[Draw]]) -> Assesse
     inbreeding = [f.value for f in _findings(structure, plan, draws) if f.key == Inbred.key]
     selfing = max(inbreeding, default=0) > MAX_DATED_INBREEDING
     reports_r = not (is_dated_by_painting(structure, plan) or selfing)
-    reports_k = not (fixed_k or layout.local) and layout.n_calls <= CALLS_FOR_FREE_K
     variables = variables_to_assess(structure)
-    convergence = assess_convergence(
-        draws, alignment, layout.linked, variables, reports_r, reports_k
-    )
+    convergence = assess_convergence(draws, alignment, layout.linked, variables, reports_r)
     _log.debug("%s %s", convergence.message, convergence.diagnostics)
     return Assessed(draws, alignment, convergence)
 

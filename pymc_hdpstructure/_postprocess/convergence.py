@@ -62,7 +62,6 @@ def assess_convergence(
     linked: bool,
     variables: Sequence[str] = (),
     reports_r: bool = True,
-    reports_k: bool = False,
 ) -> Convergence:
     """`variables` names those of the user's that must converge too."""
     sizes = [len(mode.populations) for mode in alignment.modes]
@@ -85,7 +84,7 @@ def assess_convergence(
         ("r", rates, admixed and measured and reports_r),
         # These follow the passing clusters. What they change in the result shows in the above.
         ("alpha", series("scalars", "alpha"), False),
-        ("K", series("values", "K"), reports_k),
+        ("K", series("values", "K"), False),
     ]
     if "log_likelihood" in chains[0][0].stats:
         quantities.append(("log likelihood", series("stats", "log_likelihood"), False))

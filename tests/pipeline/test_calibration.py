@@ -6,15 +6,22 @@ from cohorts import admixed, matching
 
 import pymc_hdpstructure as hdp
 
-pytestmark = pytest.mark.slow
+SHORT = {"tune": 100, "draws": 100, "thin": 2, "cores": 1}
 
 
-@pytest.fixture(scope="module", params=[True, False], ids=["phased", "unphased"])
+@pytest.fixture(
+    scope="module",
+    params=[
+        pytest.param((phased, n_cohorts, lengths), marks=mark, id=f"{phase}-{mark.name}")
+        for phase, phased in (("phased", True), ("unphased", False))
+        for n_cohorts, lengths, mark in ((1, SHORT, pytest.mark.ci), (3, {}, pytest.mark.slow))
+    ],
+)
 def fits(request):
-    found = []
-    for seed in range(3):
-        cohort = admixed(seed, [1.4, 1.0, 0.6], 96, 1600, 0.15, phased=request.param)
-        idata = hdp.fit(cohort.genotypes, random_seed=seed, progressbar=False)
+    found, (phased, n_cohorts, lengths) = [], request.param
+    for seed in range(n_cohorts):
+        cohort = admixed(seed, [1.4, 1.0, 0.6], 96, 1600, 0.15, phased=phased)
+        idata = hdp.fit(cohort.genotypes, random_seed=seed, progressbar=False, **lengths)
         posterior = idata["posterior"]
         assert posterior.attrs["n_populations"] == 3
         columns = matching(
@@ -31,7 +38,7 @@ def test_ninety_percent_intervals_cover_the_true_ancestry(fits):
         low, high = np.quantile(draws, [0.05, 0.95], axis=(0, 1))
         covered.append((low - 1e-6 <= cohort.proportions()) & (cohort.proportions() <= high + 1e-6))
     print(f"coverage {np.mean(covered):.3f}")
-    assert 0.85 < np.mean(covered) < 0.95
+    assert abs(np.mean(covered) - 0.9) < 0.05 * np.sqrt(3 / len(fits))  # Monte Carlo error
 
 
 def test_sites_painted_with_probability_p_are_right_that_often(fits):

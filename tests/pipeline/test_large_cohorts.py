@@ -21,7 +21,7 @@ def test_chains_on_threads_find_the_truth_and_the_memory_is_forecast(phased, mon
     cohort = admixed(1, [1, 0.7, 0.5], n_loci=2400, phased=phased)
     monkeypatch.setattr(logging.getLogger("pymc_hdpstructure"), "propagate", True)
     with caplog.at_level(logging.INFO, "pymc_hdpstructure"):
-        posterior = hdp.fit(cohort.genotypes, **SHORT)["posterior"]
+        posterior = hdp.fit(cohort.genotypes, **SHORT | {"tune": 100})["posterior"]
     assert posterior.attrs["n_populations"] == 3
     assert (
         matching(cohort.proportions(), posterior["ancestry"].mean(("chain", "draw")).values)[1]

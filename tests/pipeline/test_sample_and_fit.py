@@ -86,7 +86,7 @@ def test_given_lengths_are_obeyed_and_cores_change_nothing(papers_model):
 
 
 @pytest.mark.ci
-def test_a_plain_pm_sample_starts_from_the_search(papers_model):
+def test_a_plain_pm_sample_starts_from_the_estimate(papers_model):
     with papers_model:
         posterior = pm.sample(20, tune=20, chains=1, **QUIET)["posterior"]
     assert (posterior["Q"].mean("individual") > 0.2).sum("population").values.tolist() == [[2] * 20]

@@ -173,6 +173,9 @@ MISCOPY = 0.01
 """Chance that a call is drawn from the cohort's frequencies, and not copied."""
 LEAST_DONOR_WEIGHT = 0.05
 """Probability of belonging to a population under which a haplotype is not one of its donors."""
+UNADMIXED_DONORS = 8
+"""Unadmixed individuals of every source from which they alone, and not the posterior, set the mean
+shares of the admixed."""
 ODD_WINDOW = 0.03
 """The least likelihood of a population in one window, beside the likeliest's. One haplotype that a
 few donors happen to lack is then no tract."""
@@ -183,6 +186,12 @@ STATED_CERTAINTY = 0.88
 """Power to which the odds between populations are raised before they are stated. A real haplotype
 can resemble another population's for a long way, and splicing by the painting's own labels cannot
 show that. It was set on HapMap haplotypes, and changes no tract."""
+COPYING_POWER = 0.7
+"""The highest power to which the likelihoods of copying are raised, as neighbouring windows share
+their errors. It was set on coalescent cohorts and on spliced HapMap haplotypes."""
+LEAST_WAVE = 0.15
+"""Share of the variance of ancestry along a chromosome that each of two waves must explain. Stray
+haplotypes pass for a small, very old one."""
 MIN_PHASE_ERRORS = 5
 """Exchanges of the two copies per Morgan from which they are a finding. They then add about half to
 a date of ten generations."""

@@ -138,7 +138,6 @@ def store_provisional(claim: Claim, run: Run) -> dict[str, Any]:
 
 
 def _paint(folder: Path, run: Run, workers: Workers, progressbar: bool) -> None:
-    run.groups.pop("painted", None)
     with ExitStack() as stack:
         files = {
             name: stack.enter_context((folder / name).open("w", encoding="utf-8", newline=""))

@@ -162,11 +162,12 @@ class Run:
         return self.groups["sample_stats"]["mean_alpha"].sel(at).values
 
     def proportions(self, mode: int = 1) -> pd.DataFrame:
-        """Mean (individual, population) proportions: those of admixture.tsv, if it was saved."""
+        """Mean (individual, population) proportions: those of admixture.tsv."""
         draws = self.draws_of(mode)
         names = draws["population"].values.tolist()
-        if mode == 1 and "painted" in self.groups:
-            values = self.groups["painted"]["share"].sel(population=names).values
+        painted = self.groups.get("painted", self.groups.get("panel", xr.Dataset()))
+        if mode == 1 and "share" in painted:
+            values = painted["share"].sel(population=names).values
         else:
             if (key := f"mean shares {mode}") not in self.remembered:
                 self.remembered[key] = draws["ancestry"].values.mean(axis=(0, 1), dtype=np.float64)

@@ -55,6 +55,9 @@ TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may f
     "outlier_loci.tsv": ("locus", "chrom", "position", "split", "r2"),
     "splits.tsv": ("sample", "split", "score"),
     "evidence.tsv": ("K", "supported", "score", "error", "needed", "test"),
+    "hybrids.tsv": (
+        *("sample", "first", "second", "class", "probability", "interancestry_heterozygosity"),
+    ),
     "intervals.tsv": ("sample", "population", "lower", "upper"),
     "quality.tsv": ("sample", "calls", "misfit", "z", "flagged"),
 }
@@ -116,7 +119,12 @@ GROUPS = {
     "clones": Group("sample genet", ""),
     "outlier_loci": Group("locus chrom position split r2", ""),
     "splits": Group("sample split score", ""),
-    "panel": Group("row start weight", "haplotypes", "switch power r exchange_rate trusts_phase"),
+    "panel": Group(
+        "row start weight",
+        "haplotypes share offset later",
+        "switch power r exchange_rate trusts_phase",
+    ),
+    "decay": Group("observed fitted", "", "dates"),
     "fine_loci": Group("centre theta", "start haplotype_class"),  # only format 1 made windows
     "painted": Group(
         "share site_share likeliest runner_up percent row left right", "frequency copies", "unit"

@@ -1,10 +1,18 @@
 """Whether r may be read as generations since admixture."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 
+from pymc_hdpstructure._findings.records import Finding
 from pymc_hdpstructure._thresholds import MAX_R
+
+
+def lacks_map(notes: Sequence[str]) -> bool:
+    """Whether the reader's notes say that all distances were guessed from base pairs."""
+    return any("1 cM per Mb is assumed." in note for note in notes)
 
 
 class Dating(Enum):
@@ -23,8 +31,29 @@ class Dating(Enum):
     )
     GRADIENT = "Variation is continuous, so r is not a date."
     INBRED = "The samples are so inbred that few crossovers show, so r is not a date."
+    NO_MAP = "Without a genetic map, admixture cannot be dated."
+    SEVERAL = "No single date fits the tracts, so r is not a date."
     TOO_OLD = "Tracts are too short for these markers to measure, so r is not a date."
     TOO_LITTLE_ADMIXTURE = "There is too little admixture to date."
+
+
+@dataclass(frozen=True)
+class SeveralDates(Finding):
+    key = "several_dates"
+    dates: Sequence[float]
+    later: dict[str, float]  # of each source's ancestry, the share that came in the later wave
+
+    @property
+    def value(self) -> list[float]:
+        return [round(date, 1) for date in self.dates]
+
+    def __str__(self) -> str:
+        shares = ", ".join(f"{share:.0%} of {name}" for name, share in self.later.items())
+        return (
+            f"One date does not fit the tracts. Two waves of admixture, about {self.dates[0]:.0f} "
+            f"and {self.dates[1]:.0f} generations ago, fit better; a steady flow would look the "
+            f"same. The later wave brought {shares}, and the earlier one the rest."
+        )
 
 
 def moments_of_log_r(rates: np.ndarray) -> tuple[float, float]:

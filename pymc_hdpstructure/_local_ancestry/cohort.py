@@ -14,7 +14,7 @@ from pymc_hdpstructure._local_ancestry.painter import (
     modelled_painter,
     spaced_draws,
 )
-from pymc_hdpstructure._local_ancestry.panel import Panel
+from pymc_hdpstructure._local_ancestry.panel import Panel, can_be_copied
 from pymc_hdpstructure._storage.run import Run
 
 _DRAWS_PAINTED = 80
@@ -30,35 +30,46 @@ class CohortPainting:
         self.n_blocks = Layout.of(run.data).n_blocks
         self.calls, self.phred = run.data.alleles, run.data.phred
         self.painter, self.panel, self.locus_of_site = None, None, None
-        if "panel" in run.groups:
-            self.panel, self.calls = Panel.of(run), run.paintable.alleles
-            self.proportions = run.posterior["Q"].values.mean(axis=(0, 1), dtype=np.float64)
-            self.locus_of_site = self.panel.window_of_site
-            return
         if run.is_uniform:
             self.proportions = run.posterior["ancestry"].values.mean(axis=(0, 1), dtype=np.float64)
             return
         at = spaced_draws(run, _DRAWS_PAINTED // (2 if run.pruned else 1))
         self.proportions = run.posterior["Q"].values[at]
-        if not run.pruned:
-            self.painter = modelled_painter(run, at)
-            return
-        fine = FineLoci.of(run)
-        self.painter = Painter(Layout.of(fine.genotypes), fine.theta, run.rates[at])
-        self.calls, self.phred = fine.genotypes.alleles, fine.genotypes.phred
-        self.locus_of_site = nearest(self.data, fine.centres, np.arange(self.data.n_loci))
+        if "panel" in run.groups:
+            self.panel, self.paintable = Panel.of(run), run.paintable.alleles
+            self.mean_q = run.posterior["Q"].values.mean(axis=(0, 1), dtype=np.float64)
+            self.copied = can_be_copied(self.paintable, self.phred, self.data.phased)
+            if self.copied.all():
+                return
+        if "fine_loci" in run.groups:
+            loci, centres, _, theta = FineLoci.of(run)
+            self.painter = Painter(Layout.of(loci), theta, run.rates[at])
+        else:
+            self.painter, loci = modelled_painter(run, at), run.modelled
+            centres = run.posterior["site"].values if run.pruned else None
+        self.calls, self.phred = loci.alleles, loci.phred
+        if centres is not None:
+            if self.data.phred is not None:  # then the loci are single sites
+                self.phred = run.paintable.phred.take(centres, axis=2)  # type: ignore[union-attr]
+            self.locus_of_site = nearest(self.data, centres, np.arange(self.data.n_loci))
 
     def block(self, number: int) -> Iterator[tuple[int, np.ndarray]]:
         """Each of its individuals' row, and probabilities (copy, site, population)."""
         rows = slice(number * LANES, (number + 1) * LANES)
-        for row, chances in enumerate(self._painted(rows), rows.start):
-            yield row, at_sites(chances, self.locus_of_site)
+        own, panel = np.arange(len(self.calls))[rows], self.panel
+        copied = np.zeros(len(own), bool) if panel is None else self.copied[rows]
+        if not copied.all():
+            by_loci = self._from_frequencies(rows)
+        if panel is not None:
+            by_windows = panel.paint(self.paintable[rows], own, self.mean_q[rows], self.data.phased)
+        for lane, row in enumerate(own.tolist()):
+            if panel is not None and copied[lane]:
+                yield row, at_sites(by_windows[lane], panel.window_of_site)
+            else:
+                yield row, at_sites(by_loci[lane], self.locus_of_site)
 
-    def _painted(self, rows: slice) -> np.ndarray:
+    def _from_frequencies(self, rows: slice) -> np.ndarray:
         calls = self.calls[rows]
-        if self.panel is not None:
-            own = np.arange(len(self.calls))[rows]
-            return self.panel.paint(calls, own, self.proportions[rows], self.data.phased)
         if self.painter is None:
             shape = *calls.shape, len(self.populations)
             return np.broadcast_to(self.proportions[rows, None, None], shape)

@@ -19,7 +19,7 @@ from pymc_hdpstructure._kernels.simd import LANES
 from pymc_hdpstructure._local_ancestry.misfit import Misfit, is_flagged
 from pymc_hdpstructure._local_ancestry.new_sample_loci import choose_loci
 from pymc_hdpstructure._local_ancestry.painter import Painter, at_sites, spaced_draws
-from pymc_hdpstructure._local_ancestry.panel import Panel
+from pymc_hdpstructure._local_ancestry.panel import Panel, can_be_copied
 from pymc_hdpstructure._local_ancestry.projection import (
     Populations,
     Projection,
@@ -60,11 +60,6 @@ class Painted(NamedTuple):
     tables: dict[str, bytes]  # each file's new rows, under its header in the first block
     proportions: np.ndarray  # (individual, population)
     flagged: list[str]
-
-
-def _can_be_phased(calls: np.ndarray) -> bool:
-    """Not if the (copy, site) calls are pseudo-haploid, so that the second copy has none."""
-    return len(calls) == 2 and bool((calls[1] >= 0).any())
 
 
 class Projector:
@@ -118,10 +113,10 @@ class Projector:
             shape = *block.calls.shape[1:], len(self.populations)
             yield from (np.broadcast_to(mean, shape) for mean in q.mean(axis=0))
             return
-        if self.panel is None or block.phred is not None:
+        if self.panel is None:
             yield from self._from_frequencies(rng, block, q)
             return
-        can_copy = np.array([block.phased or _can_be_phased(calls) for calls in block.calls])
+        can_copy = can_be_copied(block.calls, block.phred, block.phased)
         copied = self._from_haplotypes(self.panel, block, q)
         others = self._from_frequencies(rng, block, q)
         if can_copy.all() or not can_copy.any():

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_hdpstructure._kernels.copying import Donors, phase_by_copying, window_log_likelihoods
+from pymc_hdpstructure._kernels.exchange_hmm import Pairs
 from pymc_hdpstructure._kernels.layout import NO_CALL, NO_COPY
 from pymc_hdpstructure._kernels.pruning import places
 from pymc_hdpstructure._kernels.simd import LANES
@@ -14,22 +15,30 @@ from pymc_hdpstructure._local_ancestry.pairs import (
     NO_EXCHANGES,
     Evidence,
     Rates,
+    in_lanes,
     marginals,
-    own_exchange_rates,
+    with_own_exchanges,
 )
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure._thresholds import MISCOPY, PHASING_SWITCH, STATED_CERTAINTY
-from pymc_hdpstructure.genotypes import Genotypes
+from pymc_hdpstructure._thresholds import DONOR_SWITCH, LOW_DEPTH_ERROR, MISCOPY
+from pymc_hdpstructure.genotypes import ABSENT, Genotypes
 
 WHOLE_WEIGHT = 255
+_SITES_JUDGED = 2000
 _EXCHANGES_OF_OWN_PHASING = 100.0  # per Morgan, roughly; each sample's own may differ
 
 
-def in_lanes(values: np.ndarray, fill: float, dtype: type) -> np.ndarray:
-    """At most 16 individuals' (individual, ...) values as (..., lane)."""
-    lanes: np.ndarray = np.full((*values.shape[1:], LANES), fill, dtype)
-    lanes[..., : len(values)] = np.moveaxis(values, 0, -1)
-    return lanes
+def can_be_copied(alleles: np.ndarray, phred: np.ndarray | None, phased: bool) -> np.ndarray:
+    """(individual): whether it has haplotypes, or diploid calls that are sure enough to phase."""
+    if phased or alleles.shape[1] != 2:
+        return np.full(len(alleles), phased)
+    step = 1 + alleles.shape[2] // _SITES_JUDGED
+    paired = (alleles[:, :, ::step] >= 0).all(axis=1)
+    if phred is None:
+        return paired.any(axis=1)
+    chances = np.float32(10) ** (phred[:, :, ::step] / np.float32(-10))
+    errors = (1 - 1 / chances.sum(axis=1)) * (paired & phred[:, :, ::step].any(axis=1))
+    return errors.sum(axis=1) < LOW_DEPTH_ERROR * paired.sum(axis=1)
 
 
 def as_donors(haplotypes: np.ndarray, n_alleles: np.ndarray) -> Donors:
@@ -62,13 +71,18 @@ class Panel:
     power: float  # to which likelihoods are raised, as they overstate the evidence
     rates: Rates
     phased: bool  # whether the cohort came with its phase
-    trusts_phase: bool = False
+    trusts_phase: bool
+    offsets: np.ndarray  # (population): added to the log likelihood of each call
 
     @classmethod
     def of(cls, run: Run) -> "Panel":
         group, data = run.groups["panel"], run.paintable
         rows, bounds = group["row"].values, np.append(group["start"].values, data.n_loci)
         haplotypes = group["haplotypes"].values if "haplotypes" in group else data.alleles[rows]
+        rates = Rates(float(group.attrs["r"]), float(group.attrs["exchange_rate"]))
+        if "later" in group:
+            younger, older = group.attrs["dates"]
+            rates = Rates(younger, rates.exchange, older - younger, tuple(group["later"].values))
         return cls(
             rows,
             haplotypes,
@@ -78,9 +92,10 @@ class Panel:
             group["weight"].values,
             float(group.attrs["switch"]),
             float(group.attrs["power"]),
-            Rates(float(group.attrs["r"]), float(group.attrs["exchange_rate"])),
+            rates,
             data.phased,
             bool(group.attrs["trusts_phase"]),
+            group["offset"].values if "offset" in group else np.zeros(len(run.populations)),
         )
 
     def group(self, populations: list[str]) -> xr.Dataset:
@@ -88,10 +103,14 @@ class Panel:
             "row": ("member", self.rows),
             "start": ("window", self.bounds[:-1]),
             "weight": (("window", "population", "donor"), self.weights),
+            "offset": ("population", self.offsets),
         }
         if not self.phased:
             variables["haplotypes"] = ("member", "copy", "site"), self.haplotypes
-        attributes = {"switch": self.switch, "power": self.power, "r": self.rates.r}
+        attributes: dict = {"switch": self.switch, "power": self.power, "r": self.rates.r}
+        if self.rates.later:
+            variables["later"] = "population", np.array(self.rates.later)
+            attributes["dates"] = np.array(self.rates.dates)
         attributes |= {"exchange_rate": self.rates.exchange, "trusts_phase": int(self.trusts_phase)}
         return xr.Dataset(variables, {"population": populations}, attributes)
 
@@ -112,7 +131,7 @@ class Panel:
         """The calls of at most 16 diploids, as one pass along the genome orders them."""
         calls, sites = in_lanes(alleles, NO_COPY, np.uint8), np.arange(alleles.shape[2])
         sites = sites[::-1].copy() if backwards else sites
-        phase_by_copying(self.donors, PHASING_SWITCH, sites, self._allowed(rows), calls)
+        phase_by_copying(self.donors, DONOR_SWITCH / 2, sites, self._allowed(rows), calls)
         return np.moveaxis(calls, -1, 0)[: len(alleles)].astype(alleles.dtype)
 
     def evidence(self, haplotypes: np.ndarray, rows: np.ndarray, q: np.ndarray) -> Evidence:
@@ -122,23 +141,34 @@ class Panel:
         model = self.donors, self.weights, self.switch, self.bounds, self.gaps
         for of_copy, result in zip(calls, logs, strict=True):
             window_log_likelihoods(*model, of_copy, allowed, result)
-        logs -= logs.max(axis=2, keepdims=True)
         diploid = (calls[:, self.bounds[:-1]] != NO_COPY).all(axis=0) & (len(calls) == 2)
         exposure = np.where(np.isinf(self.gaps), 0, self.gaps)[:, None] * diploid
         return Evidence(logs, in_lanes(q, 1, np.float32), exposure.astype(np.float32))
 
+    def pairs(self, evidence: Evidence) -> list[Pairs]:
+        """A window without calls, whose likelihoods are all 1, gets no offset."""
+        offsets = np.outer(np.diff(self.bounds), self.offsets).astype(np.float32)[..., None]
+        called = evidence.log_likelihoods[:, :, :1] < -1e-3
+        return evidence.pairs(self.power, offsets * called)
+
+    def shares(self, chances: np.ndarray, alleles: np.ndarray) -> np.ndarray:
+        """Of the sites, from (individual, copy, window, population) probabilities."""
+        sites = (alleles[:, :, self.bounds[:-1]] != ABSENT) * np.diff(self.bounds).astype(float)
+        totals = np.einsum("icwk,icw->ik", chances, sites) + 1e-30
+        return totals / totals.sum(axis=1, keepdims=True)
+
     def probabilities(self, evidence: Evidence, phased: bool) -> np.ndarray:
         """(order, copy, window, population, lane): of the copies as given, and then as ranked."""
         found = []
-        for pairs in evidence.pairs(self.power):
-            usual, exchange = self.rates, np.full(LANES, NO_EXCHANGES)
+        for pairs in self.pairs(evidence):
+            rates = self.rates
             if phased != self.phased:
-                usual = usual._replace(
+                rates = rates._replace(
                     exchange=NO_EXCHANGES if phased else _EXCHANGES_OF_OWN_PHASING
                 )
             if evidence.exposure.any() and not (phased and self.trusts_phase):
-                exchange = own_exchange_rates(pairs, self.gaps, usual)
-            found.append(marginals(pairs, self.gaps, usual.r, exchange))
+                rates = with_own_exchanges(pairs, self.gaps, rates)
+            found.append(marginals(pairs, self.gaps, rates))
         by_order = [table.reshape(2, 2, *table.shape[1:]) for table in found]
         return np.concatenate(by_order, axis=1)[:, : len(evidence.log_likelihoods)]
 
@@ -164,5 +194,5 @@ class Panel:
             step = np.diff(chances, axis=2) * np.isfinite(self.gaps[1:, None]) / 16
             chances[:, :, :-1] += step
             chances[:, :, 1:] -= step
-            chances = chances.clip(0) ** np.float32(STATED_CERTAINTY)
+            chances = chances.clip(0)
         return chances / chances.sum(axis=3, keepdims=True)

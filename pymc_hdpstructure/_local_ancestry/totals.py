@@ -10,7 +10,7 @@ import xarray as xr
 
 from pymc_hdpstructure._local_ancestry.bins import Bins
 from pymc_hdpstructure._local_ancestry.cohort import CohortPainting
-from pymc_hdpstructure._local_ancestry.tracts import TractFinder, mean_proportions
+from pymc_hdpstructure._local_ancestry.tracts import TractFinder
 from pymc_hdpstructure._runtime.progress import stage
 from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._storage.run import Run
@@ -38,7 +38,6 @@ class _Sums(NamedTuple):
 
 class _Block(NamedTuple):
     tracts: dict[str, pd.DataFrame]  # by the names of their files
-    proportions: np.ndarray  # (individual, population)
     outline: np.ndarray  # (individual, copy, bin, 3): see `_outline`
     sums: _Sums
 
@@ -80,17 +79,16 @@ def _paint_block(
     bins = outline_bins(data)
     sums = _Sums.zeros(data, len(painting.populations), with_frequencies, np.float32)
     tracts: dict[str, list[pd.DataFrame]] = {name: [] for name in files}
-    proportions, outlines = [], []
+    outlines = []
     for row, chances in painting.block(number):
         present = data.alleles[row] != ABSENT
         for name, found in tracts.items():
             ordered = chances if name == "tracts.tsv" else finder.rephased(chances, present)
             found.append(finder.find(data.individuals[row], ordered, present))
-        proportions.append(mean_proportions(chances, present))
         outlines.append(_outline(bins.means(chances, present)))
         _add_sites(sums, data, data.alleles[row], chances)
     tables = {name: pd.concat(found) for name, found in tracts.items()}
-    return _Block(tables, np.array(proportions), np.array(outlines), sums)
+    return _Block(tables, np.array(outlines), sums)
 
 
 def _frequencies(counts: np.ndarray, products: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -120,21 +118,20 @@ def paint_cohort(
     """Paint everyone, a block at a time, and write the tracts to the `files` of these names."""
     painting, files = CohortPainting(run), files or {}
     totals = _Sums.zeros(run.data, len(run.populations), run.pruned, np.float64)
-    proportions, outlines = [], []
+    outlines = []
     task = partial(_paint_block, files=list(files), with_frequencies=run.pruned)
     with stage("Painting chromosomes", run.data.n_individuals, progressbar) as report:
         for block in workers.map(task, painting, range(painting.n_blocks)):
             for name, file in files.items():
                 write_tracts(file, block.tracts[name])
-            proportions.append(block.proportions)
             outlines.append(block.outline)
             for total, part in zip(totals, block.sums, strict=True):
                 total += part
-            report(len(block.proportions))
+            report(len(block.outline))
     outline = np.concatenate(outlines)
     by_site = totals.copies / np.maximum(totals.copies.sum(axis=1, keepdims=True), 1e-30)
     variables: dict[str, tuple] = {
-        "share": (("individual", "population"), np.concatenate(proportions)),
+        "share": (("individual", "population"), run.proportions().to_numpy()),
         "site_share": (("site", "population"), by_site.astype(np.float32)),
     }
     for index, name in enumerate(("likeliest", "runner_up", "percent")):

@@ -7,7 +7,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from pymc_hdpstructure._findings.dates import Dating, moments_of_log_r, reaches_oldest_date
+from pymc_hdpstructure._findings.dates import (
+    Dating,
+    SeveralDates,
+    lacks_map,
+    moments_of_log_r,
+    reaches_oldest_date,
+)
 from pymc_hdpstructure._findings.departures import Gradient, Heterozygous, Inbred
 from pymc_hdpstructure._local_ancestry.projection import widened
 from pymc_hdpstructure._model.clusters import is_admixed
@@ -23,7 +29,14 @@ def _interval(draws: np.ndarray, probability: float) -> dict[str, np.ndarray]:
         raise InputError(f"`probability` is {probability}. Give one between 0 and 1, such as 0.9.")
     tail = (1 - probability) / 2
     lower, upper = np.quantile(draws, [tail, 1 - tail], axis=(0, 1))
-    return {"mean": draws.mean(axis=(0, 1), dtype=np.float64), "lower": lower, "upper": upper}
+    mean = draws.mean(axis=(0, 1), dtype=np.float64)  # which a few far draws can pull outside
+    return {"mean": mean, "lower": np.minimum(lower, mean), "upper": np.maximum(upper, mean)}
+
+
+def _shift(run: Run, answer: int = 1) -> np.ndarray:
+    """From the posterior's mean shares to the painted ones, where there are some."""
+    mean = run.draws_of(answer)["ancestry"].values.mean(axis=(0, 1), dtype=np.float64)
+    return run.proportions(answer).to_numpy() - mean
 
 
 def populations(idata: InferenceData, *, probability: float = 0.9) -> pd.DataFrame:
@@ -51,9 +64,7 @@ def populations(idata: InferenceData, *, probability: float = 0.9) -> pd.DataFra
     """
     run = Run.of(idata)
     draws = run.posterior["ancestry"].values.mean(axis=2, dtype=np.float64)
-    estimates = _interval(draws, probability)
-    if run.pruned:
-        estimates = widened(estimates, run.proportions().mean().to_numpy())
+    estimates = widened(_interval(draws, probability), run.proportions().mean().to_numpy())
     table = pd.DataFrame(estimates, pd.Index(run.populations, name="population"))
     table = table.sort_values("mean", ascending=False, kind="stable")
     before = table["mean"].cumsum() - table["mean"]
@@ -62,6 +73,8 @@ def populations(idata: InferenceData, *, probability: float = 0.9) -> pd.DataFra
 
 def ancestry(idata: InferenceData, *, probability: float = 0.9, answer: int = 1) -> xr.Dataset:
     """Each individual's admixture proportions, Q, with credible intervals.
+
+    These are the shares of its sites, as in ``admixture.tsv`` and ``intervals.tsv``.
 
     Parameters
     ----------
@@ -92,10 +105,8 @@ def ancestry(idata: InferenceData, *, probability: float = 0.9, answer: int = 1)
     """
     run, dims = Run.of(idata), ("individual", "population")
     draws = run.draws_of(answer)["ancestry"]
-    estimates = _interval(draws.values, probability)
-    if run.pruned:
-        estimates = widened(estimates, run.proportions(answer).to_numpy())
-    variables = {name: (dims, values) for name, values in estimates.items()}
+    estimates, shift = _interval(draws.values, probability), _shift(run, answer)
+    variables = {name: (dims, (values + shift).clip(0, 1)) for name, values in estimates.items()}
     return xr.Dataset(variables, {dim: draws[dim].values for dim in dims})
 
 
@@ -128,7 +139,7 @@ def admixed(idata: InferenceData, *, threshold: float = 0.05) -> pd.DataFrame:
         raise InputError(f"`threshold` is {threshold}. Give a share such as 0.05.")
     run = Run.of(idata)
     proportions = run.proportions()
-    outside = 1 - run.posterior["ancestry"].values.max(axis=3)
+    outside = 1 - (run.posterior["ancestry"].values + _shift(run).astype(np.float32)).max(axis=3)
     probability = (outside > threshold + 1e-6).mean(axis=(0, 1))
     main = {"population": proportions.idxmax(axis=1), "share": proportions.max(axis=1)}
     return pd.DataFrame(main).assign(probability=probability)
@@ -175,9 +186,9 @@ def generations(idata: InferenceData, *, probability: float = 0.9) -> pd.Series:
 
     After one pulse of admixture, ancestry is drawn anew about r times per Morgan. Where r differs
     between chromosomes or individuals, this is the plain mean of all those rates in each draw. The
-    interval is that of the mean, and not the spread between individuals. For a run that was painted
-    from haplotypes, r is the estimate that the painting gives, which uses every site and allows for
-    errors of phase.
+    interval is that of the mean, and not the spread between individuals. For dense SNPs whose
+    phase is unknown or has errors, r is the estimate that the painting gives. It is no date without
+    a genetic map, or if the run found ``several_dates``.
 
     Parameters
     ----------
@@ -222,11 +233,13 @@ def _dating(run: Run) -> Dating:
     if not run.data.linked:
         return Dating.UNLINKED_LOCI
     if not run.sampled:
-        return Dating.NOT_SAMPLED
+        return Dating.NO_MAP if lacks_map(run.data.notes) else Dating.NOT_SAMPLED
     if np.isinf(run.rates).all():
         return Dating.LINKAGE_IGNORED
     if json.loads(run.attrs["sites"])["short_region"]:
         return Dating.SHORT_REGION
+    if lacks_map(run.data.notes):
+        return Dating.NO_MAP
     if Gradient.key in run.findings:
         return Dating.GRADIENT
     mixed_tubes = run.findings.get(Heterozygous.key, [])
@@ -234,6 +247,8 @@ def _dating(run: Run) -> Dating:
         return Dating.TOO_LITTLE_ADMIXTURE
     if run.findings.get(Inbred.key, 0) > MAX_DATED_INBREEDING:
         return Dating.INBRED
+    if SeveralDates.key in run.findings:
+        return Dating.SEVERAL
     if reaches_oldest_date(*(_painted_log_r(run) or moments_of_log_r(_mean_rates(run)))):
         return Dating.TOO_OLD
     trusts_phase = run.data.phased and run.data.ploidy > 1 and "panel" not in run.groups

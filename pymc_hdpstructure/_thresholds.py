@@ -165,27 +165,16 @@ PAINTED_SPACING = 0.25
 PANEL_SIZE = 256
 """Individuals whose haplotypes are copied from. A fixed number keeps time linear in the cohort."""
 DONOR_SWITCH = 0.1
-"""Chance of a new donor at each site. With a much longer memory, samples who share long stretches
+"""Chance of a new donor at each site, which phasing halves. With a much longer memory, samples
 confirm each other's wrong labels; with a shorter one, haplotypes add little to frequencies."""
-PHASING_SWITCH = 0.05
-"""The same chance while unphased calls are phased."""
 MISCOPY = 0.01
 """Chance that a call is drawn from the cohort's frequencies, and not copied."""
-LEAST_DONOR_WEIGHT = 0.05
-"""Probability of belonging to a population under which a haplotype is not one of its donors."""
 UNADMIXED_DONORS = 8
 """Unadmixed individuals of every source from which they alone, and not the posterior, set the mean
 shares of the admixed."""
 ODD_WINDOW = 0.03
 """The least likelihood of a population in one window, beside the likeliest's. One haplotype that a
 few donors happen to lack is then no tract."""
-TOLERATED_LOG_LOSS = 0.02
-"""Share by which spliced haplotypes may be painted worse, for more cautious probabilities. Their
-labels come from the painting itself, which flatters it."""
-STATED_CERTAINTY = 0.88
-"""Power to which the odds between populations are raised before they are stated. A real haplotype
-can resemble another population's for a long way, and splicing by the painting's own labels cannot
-show that. It was set on HapMap haplotypes, and changes no tract."""
 COPYING_POWER = 0.7
 """The highest power to which the likelihoods of copying are raised, as neighbouring windows share
 their errors. It was set on coalescent cohorts and on spliced HapMap haplotypes."""

@@ -135,7 +135,8 @@ def _departures(summary: dict[str, Any]) -> Iterator[str]:
 def _scored(row: dict[str, Any]) -> str:
     digits = 2 if row["test"] == "replication" else 1
     score, error, needed = (f"{row[key]:.{digits}f}" for key in ("score", "error", "needed"))
-    return f"K = {row['K']} scored {score} (standard error {error}) where {needed} was needed"
+    which = "the last population accepted" if row["supported"] else "the first one rejected"
+    return f"{which} scored {score} (standard error {error}) where {needed} was needed"
 
 
 def _evidence(summary: dict[str, Any]) -> Iterator[str]:
@@ -219,6 +220,8 @@ def _model(run: Run, summary: dict[str, Any]) -> Iterator[str]:
         how = ", taken as unlinked"
     loci += f" {sites['n_input']:,} loci"
     yield f"We sampled {sampled} by Markov chain Monte Carlo, at {loci}{how}."
+    if "haploid" in sites["note"]:
+        yield "Loci at which only some individuals were haploid were left out of this step."
     if own:
         return
     kind = settings.get("frequencies", "independent" if {"mu", "c"} & set(settings) else "tree")
@@ -266,12 +269,12 @@ def _sampling(summary: dict[str, Any]) -> Iterator[str]:
     if required := [d for d in summary["diagnostics"] if d["required"]]:
         rhat, ess = max(d["rhat"] for d in required), min(d["ess"] for d in required)
         verdict += (
-            f": the potential scale reduction factor (R-hat; Vehtari et al. 2021) was up to "
-            f"{rhat:.2f}, and the effective sample size as low as {ess:,.0f}"
+            ". Over the main parameters, and 95% of the proportions and frequencies checked, the "
+            f"potential scale reduction factor (R-hat; Vehtari et al. 2021) was at most {rhat:.2f} "
+            f"and the effective sample size at least {ess:,.0f}"
         )
         if errors := [d["error"] for d in required if d.get("error") is not None]:
-            verdict += f", with Monte Carlo standard errors of up to {max(errors):.2g}"
-        verdict += ", leaving aside the worst 5% of the entries of an array"
+            verdict += f", with a Monte Carlo standard error of at most {max(errors):.2g}"
     elif not summary["converged"]:
         verdict = "Convergence could not be assessed"
     yield f"{verdict}."

@@ -76,7 +76,9 @@ def report_page(run: Run, summary: dict[str, Any]) -> str:
         "prose": partial(_prose, list(colours)),
     }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    fit, intervals = check_fit(run), [stats.ancestry(run, answer=number) for number in numbers]
+    # In one short region, everyone who shares a haplotype would look like a relative.
+    fit = None if summary["sites"]["short_region"] else check_fit(run)
+    intervals = [stats.ancestry(run, answer=number) for number in numbers]
     figures, map_fault = page_data.figures(run, summary, fit), None
     if has_coordinates(run.data.sample_columns):
         try:
@@ -91,6 +93,7 @@ def report_page(run: Run, summary: dict[str, Any]) -> str:
         details=list(about_fit(summary)),
         convergence=about_convergence(summary),
         trust=list(trust.trust(run, summary, intervals[0], fit)),
+        unanchored=trust.unanchored(run),
         raw_k_is_settled=trust.raw_k_is_settled(summary),
         evidence_caption=trust.about_evidence(summary),
         data=page_data.bars(run, intervals) | {"figures": figures},

@@ -18,7 +18,7 @@ _TESTS = {
     "prediction": "it helps to predict the genotypes of samples that were left out",
     "tracts": "its tracts help to predict calls that were hidden",
 }
-_UNADMIXED = 0.95
+_UNADMIXED, _NARROWEST = 0.95, 0.1  # a share, and percentage points
 
 
 def headline(summary: dict[str, Any]) -> str:
@@ -100,21 +100,14 @@ def _of_shares(run: Run, summary: dict[str, Any], interval: xr.Dataset) -> str:
     if not run.admixed:
         return "They are probabilities of assignment, which assume that nobody is admixed."
     widest = 100 * (interval["upper"].values - interval["lower"].values).max(axis=1)
-    usual, most = (
-        f"{w:.1f}" if w >= 0.1 else "under 0.1" for w in (np.median(widest), max(widest))
-    )
-    text = (
-        f"A sample's widest 90% interval spans {usual} percentage points at the median, and "
-        f"{most} at most. These intervals assume that the populations and the model are right."
-    )
-    if relative := [f"the shares of {name}" for name in unanchored(run)]:
-        listed = " and ".join(filter(None, [", ".join(relative[:-1]), relative[-1]]))
-        listed = "all shares" if len(relative) == len(run.populations) else listed
-        text += (
-            f" Few samples anchor {listed}: they are relative to the most extreme samples, which "
-            "may be admixed themselves. They can then be too high, and the intervals too narrow."
+    usual, most = np.median(widest), max(widest.max(), _NARROWEST)
+    text = f"The samples' 90% intervals span up to {most:.1f} percentage points."
+    if usual >= _NARROWEST:
+        text = (
+            f"A sample's widest 90% interval spans {usual:.1f} percentage points at the median, "
+            f"and {most:.1f} at most."
         )
-    return text
+    return f"{text} The intervals assume that the populations and the model are right."
 
 
 def _of_fit(fit: Fit) -> str:

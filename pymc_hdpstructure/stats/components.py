@@ -20,7 +20,9 @@ def spread_counts(run: Run, rows: np.ndarray) -> AlleleCounts:
     """Of as many evenly spaced sites as fit in modest memory, without those that were left out."""
     sites = np.delete(np.arange(run.data.n_loci), run.excluded)
     sites = evenly(sites, max(_MIN_SITES, _MAX_CELLS // len(rows)))
-    return AlleleCounts.of(only(take_individuals(run.data, rows), sites).genotypes, Workers(1))
+    if len(rows) * run.data.n_loci < len(sites) * run.data.n_individuals:  # the smaller copy first
+        return AlleleCounts.of(only(take_individuals(run.data, rows), sites).genotypes, Workers(1))
+    return AlleleCounts.of(take_individuals(only(run.data, sites).genotypes, rows), Workers(1))
 
 
 def principal_components(idata: InferenceData, n: int = 10) -> pd.DataFrame:

@@ -7,13 +7,14 @@ from made_up_runs import again, made_up
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure import plots
-from pymc_hdpstructure.plots.style import PALETTE
+from pymc_hdpstructure._figures.palette import PALETTE
 
 RUN = made_up(20, 3, 600, names=["$a^$", "_b"])
-PLOTS = [name for name in plots.__all__ if name not in ("colours", "sample_map")]
+PLOTS = [name for name in plots.__all__ if name not in ("colours", "rename", "sample_map")]
 
 
 def drawn(name, idata, *arguments, **options):
@@ -48,7 +49,7 @@ def test_every_plot_draws_on_the_axes_given_whatever_the_data(name):
     for idata in RUN.idata, *awkward_results():
         ax = drawn(name, idata)
         assert ax.has_data()
-        if ax.get_legend() and name != "k_posterior":
+        if ax.get_legend() and name not in ("evidence", "k_posterior"):
             fills = [to_hex(patch.get_facecolor()) for patch in ax.get_legend().get_patches()]
             assert fills == list(plots.colours(idata).values())
 
@@ -76,6 +77,27 @@ def test_bars_can_keep_the_order_of_the_input_or_follow_one_population():
     assert (np.diff(proportions) < 0.01).all()
     with pytest.raises(hdp.InputError, match=r"no sample column 'breed'\. They are 'group'"):
         plots.ancestry(RUN.idata, group="breed")
+
+
+def test_the_last_level_is_the_bar_plot_in_the_same_order():
+    for options in {}, {"sort": "pop2"}, {"group": False, "sort": False}:
+        bars, levels = (drawn(name, RUN.idata, **options) for name in ("ancestry", "levels"))
+        columns = np.arange(20) + 0.5
+        last = [colour_at(levels, x, 0.9 * 0.4 - 1) for x in columns]
+        assert last == [colour_at(bars, x, 0.4) for x in columns]
+
+
+def test_every_plot_follows_names_and_colours():
+    named = plots.rename(RUN.idata, {"pop2": "Hills"}, colours={"Hills": "teal"})
+    assert list(plots.colours(RUN.idata)) == ["pop1", "pop2", "pop3"]
+    for name in set(PLOTS) - {"evidence", "k_posterior", "ld", "residuals"}:
+        ax = drawn(name, named)
+        words = {text.get_text() for text in ax.figure.findobj(Text)}
+        assert ("Hills" in words, "pop2" in words) == (True, False), name
+        ax.figure.set_size_inches(14, 4)  # which brings the legend into the picture
+        ax.figure.canvas.draw()
+        pixels = np.asarray(ax.figure.canvas.buffer_rgba())[..., :3]
+        assert (pixels == (0, 128, 128)).all(axis=2).any(), name
 
 
 def test_a_painting_fills_each_band_by_probability():

@@ -41,9 +41,9 @@ function groupNames(groups, width) {
   const nSides = level ? 1 : Math.ceil(((labels.length - 1) * LINE || 1) / span);
   const sides = [0, 1].map((side) => (nSides > 2 ? [] : labels.filter((_, i) => i % nSides === side)));
   const [above, below] = sides.map((side) => (level ? 9 * !!side.length : side.length && widest(side.map((label) => label.words), SMALL) + 9));
-  const draw = (picture, top, bottom) => {
+  const draw = (picture, top, bottom, divided = true) => {
     if (nSides > 2) return text(picture, groups[0].left, top - 5, `${groups.length} groups, too many to name at this width`);
-    groups.slice(1).forEach(({ left }) => line(picture, left, top, left, bottom, { "stroke-width": 0.4 }));
+    if (divided) groups.slice(1).forEach(({ left }) => line(picture, left, top, left, bottom, { "stroke-width": level ? 0.4 : 0.25 }));
     sides.forEach((side, isBelow) => spread(side.map((label) => label.centre), EDGE + LINE / 2, width - EDGE - LINE / 2).forEach((x, i) => {
       const { words, centre } = side[i], [edge, outwards] = isBelow ? [bottom, 1] : [top, -1];
       if (level) return text(picture, centre, top - 5, words, { anchor: "middle", class: "group" });
@@ -124,8 +124,9 @@ drawers.residuals = (picture, width, { rows, limit, cells }) => {
   const shades = Array.from({ length: 101 }, (_, n) => colours(n / 100)), place = { x: left, y: names.top, width: side, height: side };
   raster(picture, order.length, order.length, (i, j) => shades[50 + cells[Math.max(order[i], order[j])][Math.min(order[i], order[j])]], place);
   add(picture, "rect", { ...place, fill: "none", stroke: INK, "stroke-width": 0.4 });
-  names.draw(picture, names.top, names.top + side);
-  if (groups.length <= 20) groups.slice(1).forEach((group) => {
+  const divided = groups.length <= 20; // more lines would hide the cells
+  names.draw(picture, names.top, names.top + side, divided);
+  if (divided) groups.slice(1).forEach((group) => {
     line(picture, left, names.top + group.left - left, left + side, names.top + group.left - left, { "stroke-width": 0.4 });
   });
   return colourBar(picture, colours, ["−", "+"].map((sign) => sign + limit.toFixed(2)), "Residual correlation", left, names.top + side + 3 + names.below);

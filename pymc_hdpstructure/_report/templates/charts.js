@@ -70,7 +70,7 @@ drawers.components = (picture, width, { rows, labels, points }) => {
 };
 
 drawers.map = (picture, width, { low, high, stretch, shores, places, centres, radii, proportions }) => {
-  const { populations } = data.answers[0], degrees = (value) => `${+value.toFixed(6)}°`.replace("-", "−");
+  const { populations } = data.answers[0], degrees = (value) => `${+value.toFixed(6)}°`;
   const across = { low: low[0], high: high[0], label: "Longitude", words: (x) => degrees(180 - (((180 - x) % 360) + 360) % 360) };
   const shape = stretch * (high[1] - low[1]) / (high[0] - low[0]);
   const axes = frame(picture, width, (inner) => inner * shape, across, { low: low[1], high: high[1], label: "Latitude", words: degrees });

@@ -62,12 +62,13 @@ function legend(picture, entries, left, top, right) {
 }
 const entriesOf = (populations) => populations.map((population) => [nameOf(population), colourOf(population)]);
 
-function ticksOf({ low, high, whole, ticks, words = (value) => `${value}`.replace("-", "−") }, count) {
+function ticksOf({ low, high, whole, ticks, words }, count) {
   if (ticks) return ticks;
   const span = Math.abs(high - low), power = 10 ** Math.floor(Math.log10(span / count)), found = [];
   const step = Math.max(whole ? 1 : 0, power * [1, 2, 5, 10].find((factor) => span / (factor * power) <= count));
   for (let n = Math.ceil(Math.min(low, high) / step); n * step <= Math.max(low, high) + step / 1e6; n++) {
-    found.push([n * step, words(+(n * step).toPrecision(12))]);
+    const plain = (n * step).toFixed(Math.max(0, -Math.floor(Math.log10(step) + 1e-9)));
+    found.push([n * step, (words?.(+plain) ?? plain).replace("-", "−")]);
   }
   return found;
 }

@@ -26,6 +26,17 @@ function redraw(selector = "figure") {
   }
 }
 
+// Where a table is too wide for a narrow screen, each cell carries its heading and the rows wrap.
+function foldTables() {
+  for (const table of document.querySelectorAll(".wide > table")) {
+    const headings = [...table.rows[0].cells].map((cell) => cell.textContent);
+    table.classList.remove("folded");
+    if (table.offsetWidth <= table.parentNode.clientWidth) continue;
+    for (const cell of table.querySelectorAll("td")) cell.dataset.heading = headings[cell.cellIndex];
+    table.classList.add("folded");
+  }
+}
+
 // A sample's name, its groups, and its shares with their intervals.
 function describe(parent, mode, row) {
   const percent = (perMille) => `${(perMille / 10).toFixed(1)}%`, shares = mode.shares[row];
@@ -79,6 +90,7 @@ function restyle() {
 function refresh() {
   restyle();
   find(false);
+  foldTables();
   redraw();
 }
 
@@ -92,9 +104,10 @@ Promise.all([loaded(), shown]).then(([parsed]) => {
   byId("search").addEventListener("input", () => find());
   byId("sorting").addEventListener("change", () => redraw(".bars, #levels, #residuals"));
   byId("naming").addEventListener("change", refresh);
+  document.addEventListener("toggle", foldTables, true);
   let width = document.body.clientWidth;
   addEventListener("resize", () => {
-    if (width !== document.body.clientWidth) redraw();
+    if (width !== document.body.clientWidth) refresh();
     width = document.body.clientWidth;
   });
 });

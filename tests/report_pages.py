@@ -6,28 +6,33 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import pymc_hdpstructure as hdp
 
-# Of each figure as it would be saved: its smallest text in points, and texts cut off or overlapping.
+# Of each figure as it would be saved: its least text in points, and what is cut off or overlaps.
 _LAYOUT = """return [...document.querySelectorAll("figure")].map((figure) => {
-  const picture = document.body.appendChild(forJournal(figure)), frame = picture.getBoundingClientRect();
+  const picture = document.body.appendChild(forJournal(figure));
   const texts = [...picture.querySelectorAll("text, tspan")].filter((text) => text.textContent);
-  const points = (text) => 0.75 * parseFloat(getComputedStyle(text).fontSize) * Math.hypot(text.getScreenCTM().a, text.getScreenCTM().b);
-  // A text's box is taller than its letters.
+  const scale = ({ a, b }) => 0.75 * Math.hypot(a, b), edge = picture.getBoundingClientRect();
+  const points = (text) => parseFloat(getComputedStyle(text).fontSize) * scale(text.getScreenCTM());
+  // A text's box is a little larger than its letters.
   const boxes = texts.filter((text) => text.tagName === "text").map((text) => {
-    const { left, right, top, bottom } = text.getBoundingClientRect();
-    return { words: text.textContent, left: left + 1, right: right - 1, top: top + 1, bottom: bottom - 1 };
+    const { x, y, width, height } = text.getBoundingClientRect();
+    return Object.assign(new DOMRect(x + 1, y + 1, width - 2, height - 2), { text });
   });
-  const cut = boxes.filter((a) => a.left < frame.left || a.right > frame.right || a.top < frame.top || a.bottom > frame.bottom);
-  const overlapping = boxes.filter((a, i) => boxes.some((b, j) => i < j && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom));
+  const isCut = (a) =>
+    a.left < edge.left || a.right > edge.right || a.top < edge.top || a.bottom > edge.bottom;
+  const overlaps = (a) => boxes.some(
+    (b) => a !== b && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
+  const misplaced = boxes.filter((a) => isCut(a) || overlaps(a)).map((a) => a.text.textContent);
   const smallest = Math.min(...texts.map(points));
   picture.remove();
-  return [figure.id, smallest, [...cut, ...overlapping].map((box) => box.words)];
+  return [figure.id, smallest, misplaced];
 })"""
 _TOO_WIDE = """return [document.documentElement, ...document.querySelectorAll(".wide")]
-  .filter((part) => part.scrollWidth > part.clientWidth).map((part) => part.innerText.slice(0, 30))"""
+  .filter((part) => part.scrollWidth > part.clientWidth).length"""
 _BROKEN_NUMBERS = """return [...document.querySelectorAll("td")].filter((cell) => {
   const range = document.createRange();
   range.selectNodeContents(cell);
-  return /^[-<\\d.,% to]+$/.test(cell.textContent) && new Set([...range.getClientRects()].map((box) => box.top)).size > 1;
+  const lines = new Set([...range.getClientRects()].map((box) => box.top));
+  return /^[-<0-9.,% to]+$/.test(cell.textContent) && lines.size > 1;
 }).map((cell) => cell.textContent)"""
 
 

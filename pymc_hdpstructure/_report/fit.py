@@ -1,6 +1,7 @@
 """The check of fit: one set of numbers, from which the page takes its pictures and its words."""
 
 from collections import Counter
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ class Pair(NamedTuple):
     first: str
     second: str
     correlation: float
-    related: bool  # by relatives.tsv
+    related: bool  # as relatives or clones, which the findings name
 
 
 class Block(NamedTuple):
@@ -37,6 +38,16 @@ class Fit(NamedTuple):
     blocks: list[Block]
 
 
+def _kinship(run: Run) -> Callable[[str, str], bool]:
+    def rows(table: str, *columns: str) -> Iterable[tuple]:
+        group = run.groups.get(table)
+        return zip(*(group[name].values for name in columns), strict=True) if group else ()
+
+    relatives = set(map(frozenset, rows("relatives", "first", "second")))
+    genets = dict(rows("clones", "sample", "genet"))
+    return lambda a, b: frozenset((a, b)) in relatives or genets.get(a, a) == genets.get(b, b)
+
+
 def check_fit(run: Run) -> Fit | None:
     """None if there are too few samples or loci to compare."""
     rows = selection(run, _MOST_COMPARED)
@@ -44,11 +55,9 @@ def check_fit(run: Run) -> Fit | None:
         return None
     proportions, names = run.proportions(), [run.individuals[row] for row in rows]
     values = np.nan_to_num(residuals_of(counts, proportions.iloc[rows]).to_numpy())
-    listed = run.groups.get("relatives")
-    both = zip(listed["first"].values, listed["second"].values, strict=True) if listed else ()
-    kin = set(map(frozenset, both))
+    are_kin = _kinship(run)
     pairs = [
-        Pair(names[i], names[j], values[i, j], frozenset((names[i], names[j])) in kin)
+        Pair(names[i], names[j], values[i, j], are_kin(names[i], names[j]))
         for i, j in alike_pairs(values).tolist()
     ]
     labels = np.empty(len(proportions), object)

@@ -38,6 +38,20 @@ _DEPARTURES: dict[str, tuple[Any, str]] = {
         "the populations were fitted on unrelated individuals, and the others' ancestry was "
         "estimated given those populations",
     ),
+    named.Clones.key: (
+        lambda n: f"{n['samples']:,} samples were repeats of {counted(n['genets'], 'genotype')}",
+        "one sample of each was used to fit the populations",
+    ),
+    named.Heterozygous.key: (
+        lambda names: (
+            f"No ancestry explained the heterozygosity of {counted(len(names), 'sample')}"
+        ),
+        "they were not used to fit the populations",
+    ),
+    named.OutlierLoci.key: (
+        lambda n: f"A set of {n['loci']:,} loci split the samples in a way that the others did not",
+        "they were left out of the fit",
+    ),
     named.Regions.key: (
         lambda regions: "The sites in {} structured the cohort on their own".format(
             some(["{chrom}:{start}-{end}".format(**region) for region in regions])
@@ -237,6 +251,9 @@ def _model(run: Run, summary: dict[str, Any]) -> Iterator[str]:
         yield f"Priors were the defaults, except that {'; '.join(given)}."
     else:
         yield "All priors were the defaults."
+    alpha = summary["alpha"]
+    if alpha and "alpha" not in settings and len(set(alpha["interval"])) == 1:
+        yield f"We held {_PRIORS['alpha']} at its preliminary estimate, {alpha['mean']:.2g}."
     if settings.get("inbreeding") and named.Inbred.key not in summary["findings"]:
         yield f"In addition, {_OWN_F}."
 

@@ -116,7 +116,7 @@ def _of_fit(fit: Fit) -> str:
         n_samples = len({name for block in fit.blocks for name in block.samples})
         seen.append(f"{counted(len(fit.blocks), 'block')} of {n_samples:,} samples in all")
     if fit.pairs:
-        listed = f" ({n_related:,} also in relatives.tsv)" * bool(n_related)
+        listed = f" ({n_related:,} among the relatives or clones below)" * bool(n_related)
         seen.append(counted(len(fit.pairs), "pair") + listed)
     if not seen:
         return (

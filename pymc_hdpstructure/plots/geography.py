@@ -45,7 +45,7 @@ def sample_map(idata: InferenceData, *, ax: Axes | None = None) -> Axes:
     """
     run = Run.of(idata)
     ax = style.axes(ax, 9, 5)
-    width, height = 72 * ax.get_window_extent().size / ax.figure.dpi  # in points
+    width, height = 72 * np.array(ax.get_window_extent().size) / ax.figure.dpi  # in points
     low, high, stretch, shores, places, centres, radii, proportions = atlas(
         run, 0.8 * width, height
     )

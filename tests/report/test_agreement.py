@@ -11,7 +11,9 @@ from command_runs import command
 from report_pages import Page
 
 import pymc_hdpstructure as hdp
+from pymc_hdpstructure._findings.departures import OVERRULABLE
 from pymc_hdpstructure._model.simulation import draw_from_model
+from pymc_hdpstructure._report.methods import _DEPARTURES
 
 SHORT = {"tune": 10, "draws": 12, "thin": 1, "random_seed": 1}
 
@@ -51,7 +53,7 @@ def opened(browser, folder, data, **options):
         assert "The run converged" not in methods
     if not summary["input"]["linked"]:
         above = text[: text.index("What was read")]
-        assert not re.findall(r"(?i)chromosome|\btracts?\b|\bdated?\b|\br\b", above + methods)
+        assert not re.findall(r"[Cc]hromosome|\btracts?\b|\bdated?\b|\br\b", above + methods)
 
     assert ("Markov chain" in methods) == ("PyMC" in methods) == (not options.get("quick"))
     assert ("Dirichlet process" in methods) == (summary["k_from"] == "sampled")
@@ -80,7 +82,7 @@ def test_a_population_that_was_missed_is_a_block_in_the_words_too(browser, tmp_p
     assert "This supported K = 4" in page.text("#methods")
     assert len(page.texts("#blocks td:first-child")) >= 2
     assert all("mostly of site" in words for words in page.texts("#blocks td:first-child"))
-    assert "(1 also in relatives.tsv)" in page.text("#trust")
+    assert "1 pair (1 among the relatives or clones below)" in page.text("#trust")
 
 
 def test_shares_that_no_unadmixed_samples_anchor_are_called_relative(browser, tmp_path):
@@ -120,6 +122,10 @@ def test_the_page_agrees_with_itself(browser, tmp_path, kind):
 def test_the_demo_says_that_it_is_simulated(browser, tmp_path):
     assert command("demo", "--tune", 5, "--draws", 5, "--thin", 1, out=tmp_path).status == 0
     assert "simulated" in Page(browser, tmp_path).text("h1 + p")
+
+
+def test_the_methods_have_words_for_every_departure():
+    assert set(OVERRULABLE) <= set(_DEPARTURES)
 
 
 def test_writing_a_report_does_not_wait_for_matplotlib():

@@ -1,10 +1,10 @@
 """report.html in a real browser."""
 
 import base64
-import shlex
-import shutil
 import json
 import re
+import shlex
+import shutil
 import xml.etree.ElementTree as ET
 
 import numpy as np
@@ -145,7 +145,8 @@ def test_the_levels_and_residuals_follow_the_bars(page):
         ("#row-order", "name"),
     ]:
         page.choose(control, choice)
-        assert main_colours(page, "#levels") == (bars := main_colours(page, "#ancestry"))
+        bars = main_colours(page, "#ancestry")
+        assert main_colours(page, "#levels") == bars
         for figure in "#levels", "#residuals":
             assert page.texts(f"{figure} .group") == page.texts("#ancestry .group")
         seen.add(tuple(bars))
@@ -235,10 +236,11 @@ def test_x_has_its_name_and_a_stretch_without_sites_is_not_painted(browser, tmp_
     data = hdp.Genotypes(alleles, data.distances, chromosomes=chromosomes, positions=positions)
     page = Page(browser, saved(again(RUN, data), tmp_path))
     assert page.texts("#painting .up") == page.texts("#along_genome .across") == ["21", "22", "X"]
-    script = """const [row] = document.querySelectorAll("#painting .up"), y = row.getAttribute("y") - 5;
-        const paths = [...document.querySelectorAll("#painting .tract")];
-        return Object.fromEntries([...document.querySelectorAll("#painting .across")].map((tick) => [
-          tick.textContent, paths.some((path) => path.isPointInFill({ x: +tick.getAttribute("x"), y }))]))"""
+    script = """const all = (part) => [...document.querySelectorAll(`#painting ${part}`)];
+        const y = all(".up")[0].getAttribute("y") - 5;
+        const isPainted = (x) => all(".tract").some((path) => path.isPointInFill({ x, y }));
+        return Object.fromEntries(
+          all(".across").map((tick) => [tick.textContent, isPainted(+tick.getAttribute("x"))]))"""
     painted = page.run(script)
     assert [painted[mb] for mb in ("5", "15", "20", "25", "35")] == [1, 0, 0, 0, 1]
 

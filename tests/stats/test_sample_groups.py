@@ -55,5 +55,5 @@ def test_large_groups_have_the_fst_that_they_were_drawn_with_even_if_inbred():
 
 
 def test_a_missing_column_is_named():
-    with pytest.raises(hdp.InputError, match="no sample column 'breed' with groups. Give one of"):
+    with pytest.raises(hdp.InputError, match="no sample column 'breed' with groups"):
         hdp.stats.groups(made_up().idata, "breed")

@@ -1,8 +1,8 @@
 """The paper's simulation study, repeated over the demographies that it leaves open.
 
 The paper has 200 haploid sequences at 60 SNPs on 100 kb, from one, two or three populations. This
-counts how often that number is recovered by the paper's settings, by our defaults, and by
-STRUCTURE. It needs msprime, and `structure` on the PATH.
+counts how often that number is recovered by the paper's sampler as its authors ran it, by our
+defaults, and by STRUCTURE. It needs msprime, and `structure` on the PATH.
 """
 
 import argparse
@@ -10,25 +10,35 @@ import logging
 import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
 import msprime
 import numpy as np
 import pandas as pd
+import pymc as pm
 import structure_program
+from scipy.cluster.hierarchy import complete, cut_tree
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import pdist
 from tables import print_table
 
 import pymc_hdpstructure as hdp
+from pymc_hdpstructure._kernels.layout import Layout
+from pymc_hdpstructure._mcmc.locus_metropolis import LocusMetropolis
+from pymc_hdpstructure._model.structure import Structure
+from pymc_hdpstructure._plan.plan import Start
 
 MIXTURES = {1: [1.0], 2: [0.6, 0.4], 3: [0.5, 0.4, 0.1]}
 N_SEQUENCES, GENERATIONS = 200, 20
 MUTATION_RATE, RECOMBINATION_RATE = 2e-8, 1e-8
-PAPERS_PRIORS = {"mu": "free", "alpha": "Gamma(1, 1)", "alpha0": "Gamma(5, 1)"}
-PAPERS_SAMPLER = {"hdp": {"moves": [], "search": False}, "tune": 800, "draws": 200, "thin": 4}
-WITH_SPLITS = {"hdp": {"search": False}, "tune": 300, "draws": 100, "thin": 2}
-PAPERS_C = 0.01, 1.0  # it gives the first for EDAR, and none for its simulations
+# The arguments of α's and α0's Gamma and of μ's Beta: in the paper, and in its authors' program.
+PRIORS = {"paper's": ((1, 1), (5, 1), (1, 1)), "program's": ((10, 5), (10, 1), (0.01, 0.01))}
+AUTHORS_C, AUTHORS_CLUSTERS = 0.01, 4
+AUTHORS_LENGTHS = {"tune": 5000, "draws": 250, "thin": 20}
+QUIET = {"cores": 1, "progressbar": False, "compute_convergence_checks": False}
+METHODS = "authors", "defaults", "structure"
 STRUCTURE_K, STRUCTURE_RUNS, STRUCTURE_SWEEPS = range(1, 6), 3, 400
 
 
@@ -79,11 +89,6 @@ def simulated(design: Design, k: int, seed: int) -> tuple[hdp.Genotypes, np.ndar
     return hdp.Genotypes(calls, RECOMBINATION_RATE * np.diff(places)), truth
 
 
-def _fitted(data: hdp.Genotypes, seed: int, **options: Any) -> Any:
-    quiet = {"progressbar": False, "compute_convergence_checks": False}
-    return hdp.fit(data, random_seed=seed, cores=1, **quiet, **options)
-
-
 def _sites_right(idata: Any, truth: np.ndarray, k: int) -> float:
     """Of the sites, those in their source once the populations are merged to the true number."""
     chances = hdp.stats.local_ancestry(idata)
@@ -97,15 +102,27 @@ def _sites_right(idata: Any, truth: np.ndarray, k: int) -> float:
 
 
 def _by_defaults(data: hdp.Genotypes, truth: np.ndarray, seed: int, **lengths: int) -> dict:
-    idata, k = _fitted(data, seed, **lengths), int(truth.max()) + 1
+    idata, k = hdp.fit(data, random_seed=seed, **QUIET, **lengths), int(truth.max()) + 1
     found = {"Our defaults": idata["posterior"].attrs["n_populations"]}
+    found["Our quick estimate"] = hdp.estimate(data, cores=1)["estimate"].attrs["n_populations"]
     return found | {"right": _sites_right(idata, truth, k) if k > 1 else np.nan}
 
 
-def _by_paper(data: hdp.Genotypes, seed: int, c: float, name: str, **sampler: Any) -> dict:
-    idata = _fitted(data, seed, c=c, chains=1, **PAPERS_PRIORS, **sampler)
-    modes = hdp.stats.k_posterior(idata).idxmax()
-    return {f"{name}, c = {c:g}: {count}": int(modes[count]) for count in ("K", "K99", "K95")}
+def _by_authors(data: hdp.Genotypes, seed: int, priors: str) -> dict[str, int]:
+    """The paper's moves alone, from four clusters by complete linkage, as in their program."""
+    ready, (of_alpha, of_alpha0, of_mu) = hdp.prepare(data, prune=False, cores=1), PRIORS[priors]
+    clusters = cut_tree(complete(pdist(ready.alleles[:, 0], "hamming")), AUTHORS_CLUSTERS)[:, 0]
+    ready.plan = replace(ready.plan, start=Start(np.eye(AUTHORS_CLUSTERS)[clusters][None]))
+    with pm.Model() as model:
+        alpha, alpha0 = pm.Gamma("alpha", *of_alpha), pm.Gamma("alpha0", *of_alpha0)
+        r = pm.math.exp(pm.Uniform("log_r", *np.log(Layout.of(ready).r_limits)))
+        mu = pm.Beta("mu", *of_mu, shape=ready.n_loci)
+        given = {"alpha": alpha, "alpha0": alpha0, "r": pm.Deterministic("r", r), "mu": mu}
+        hdp.HDPStructure("x", **given, c=AUTHORS_C, observed=ready)
+        step = LocusMetropolis(Structure.of(model=model), model.rvs_to_values[mu])
+        options = {"chains": 1, "step": step, "hdp": {"moves": []}} | AUTHORS_LENGTHS | QUIET
+        modes = hdp.stats.k_posterior(hdp.sample(random_seed=seed, **options)).idxmax()
+    return {f"The authors' run, the {priors} priors: {name}": int(k) for name, k in modes.items()}
 
 
 def _by_structure(data: hdp.Genotypes) -> dict[str, int]:
@@ -123,29 +140,29 @@ def _by_structure(data: hdp.Genotypes) -> dict[str, int]:
     }
 
 
-def replicate(design: Design, k: int, seed: int) -> dict[str, Any]:
+def replicate(design: Design, k: int, seed: int, methods: list[str]) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     data, truth = simulated(design, k, seed)
     found = {
         "design": str(design),
         "k": k,
+        "right": np.nan,
         "commonest": np.bincount(truth.ravel()).max() / truth.size,
     }
     if design == CHROMOSOME:
         return found | _by_defaults(data, truth, seed, tune=300, draws=200, thin=2)
-    for c in PAPERS_C:
-        found |= _by_paper(data, seed, c, "Paper", **PAPERS_SAMPLER)
-    found |= _by_paper(data, seed, PAPERS_C[-1], "Paper with splits", **WITH_SPLITS)
-    found |= _by_defaults(data, truth, seed, tune=100, draws=100, thin=2)
-    if k == 1:  # a control without LD, in which every frequency stays as it is
-        shuffled = hdp.Genotypes(
-            np.random.default_rng(seed).permuted(data.alleles, axis=0), data.distances
-        )
-        found["Our defaults, sites shuffled"] = _by_defaults(
-            shuffled, truth, seed, tune=50, draws=50, thin=1
-        )["Our defaults"]
-    return found | (_by_structure(data) if structure_program.available() else {})
+    for priors in PRIORS if "authors" in methods else ():
+        found |= _by_authors(data, seed, priors)
+    if "defaults" in methods:
+        found |= _by_defaults(data, truth, seed, tune=100, draws=100, thin=2)
+    if "defaults" in methods and k == 1:  # a control without LD, with the same frequencies
+        calls = np.random.default_rng(seed).permuted(data.alleles, axis=0)
+        quick = hdp.estimate(hdp.Genotypes(calls, data.distances), cores=1)
+        found["Our quick estimate, sites shuffled"] = quick["estimate"].attrs["n_populations"]
+    if "structure" in methods and structure_program.available():
+        found |= _by_structure(data)
+    return found
 
 
 def print_results(title: str, results: pd.DataFrame) -> None:
@@ -167,11 +184,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=10, help="of each design on 100 kb")
     parser.add_argument("--chromosomes", type=int, default=10, help="replicates on 40 Mb")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS, help="on 100 kb")
     given = parser.parse_args()
     studies = ("100 kb", DESIGNS, given.replicates), ("40 Mb", [CHROMOSOME], given.chromosomes)
     with ProcessPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         for title, designs, n in studies:
-            if cases := list(product(designs, MIXTURES, range(1, n + 1))):
+            if cases := list(product(designs, MIXTURES, range(1, n + 1), [given.methods])):
                 print_results(title, pd.DataFrame(pool.map(replicate, *zip(*cases, strict=True))))
 
 

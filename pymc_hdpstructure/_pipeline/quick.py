@@ -66,7 +66,7 @@ def quick_groups(answer: Answer, settings: dict[str, Any]) -> Groups:
         "n_populations": fitted.k,
         "k_from": "given" if question.k else "evidence",
         "message": "This is an estimate without sampling. A full run adds the posterior"
-        + (", tracts and a date." if data.linked and question.admixed else "."),
+        + (" and tracts." if data.linked and question.admixed else "."),
         "answers": json.dumps(
             [{"chains": [0], "populations": group["population"].values.tolist()}]
         ),

@@ -193,6 +193,8 @@ CLEAR_ERRORS = 5
 """Standard errors that a figure must reach if every sample or pair is tested for it."""
 LIKELY_ERRORS = 3
 """Standard errors that suffice for one test of the whole cohort, or to confirm another."""
+FALSE_ALARMS = 0.01
+"""Chance of naming clones where there are none, or of calling any right label wrong."""
 FEWEST_SAMPLES = 20
 """Unrelated samples under which a pattern among them cannot be told from chance or ancestry."""
 
@@ -201,16 +203,14 @@ FEWEST_SAMPLES = 20
 OUTLIER_SHARE = 0.6
 """Share of an axis's signal that its outlying loci must hold. Drift gives them a few hundredths."""
 SHOWN_BY_THE_REST = 1.25
-"""Signal over noise in the other loci above which the axis is real, as between species that also
-have fixed differences."""
+"""Signal over noise in the other loci above which the axis is real. So is one whose sides differ so
+much more than they vary, as species do."""
 OUTLIER_AGREEMENT = 144
 """Squared standard errors by which outlying loci must predict each other, times the share of the
 axis's variance that two classes leave. A batch divides the samples sharply, and chance does not."""
 EXCESS_HETEROZYGOTES = 0.05
 """Share of the sites with common alleles that are heterozygous beyond any ancestry. An even mixture
 of two samples has about 0.3."""
-FALSE_CLONES = 0.02
-"""Share of the repeated genotypes named as clones that may be chance matches."""
 CLONE_KINSHIP = 0.42
 """Kinship from which two samples are one genet. A plant and its selfed seedling have less."""
 FEW_IN_COMMON = 0.05
@@ -255,7 +255,7 @@ MIN_REGION_LOADING = 0.2
 MAX_REGION_SHARE = 0.25
 """Share of the loci above which a stretch is too much of the genome to be judged against the
 rest."""
-REGION_CONTRAST = 3
+REGION_CONTRAST = 4
 """Times by which its first eigenvalue must exceed that of most stretches with as many loci, which
 have ordinary LD."""
 MIN_REGION_STRENGTH = 0.2
@@ -284,8 +284,8 @@ median."""
 FEW_CALLS_SHARE = 0.2
 """See `FEW_CALLS`. With few markers, everyone has few calls."""
 FOLLOWS = 0.7
-"""Correlation from which a population is said to follow missing or doubtful calls, and a split to
-follow a sample column."""
+"""Correlation from which one thing follows another: a population the missing calls, a split a
+sample column, or a component a quadratic in the earlier ones."""
 QUALITY_SPREAD = 0.03
 """Standard deviation of the share of such calls under which it is too even to make a population."""
 
@@ -337,3 +337,5 @@ SHORTEST_CHROMOSOME = 10
 """cM: no whole chromosome is shorter."""
 LONGEST_CHROMOSOME = 10_000
 """cM: no chromosome is longer."""
+FALSE_CLONES = 0.02
+"""Share of the repeated genotypes named as clones that may be chance matches."""

@@ -10,7 +10,7 @@ import numpy as np
 from pymc_hdpstructure._kernels.pruning import places
 from pymc_hdpstructure._survey.axes import evenly, iterated_axes
 from pymc_hdpstructure._survey.survey import Survey
-from pymc_hdpstructure._thresholds import ADMIXTURE_LD_ERRORS, MAX_LD_RANGE
+from pymc_hdpstructure._thresholds import LIKELY_ERRORS, MAX_LD_RANGE
 
 _WIDTHS = 0.04, 0.01  # Morgans, for recent and for old admixture
 _INDIVIDUALS, _PAIRS, _ROWS = 200, 100, 300
@@ -46,4 +46,4 @@ def _in_errors(survey: Survey, width: float) -> float:
 
 
 def has_admixture_ld(survey: Survey) -> bool:
-    return survey.data.linked and any(_in_errors(survey, w) > ADMIXTURE_LD_ERRORS for w in _WIDTHS)
+    return survey.data.linked and any(_in_errors(survey, w) > LIKELY_ERRORS for w in _WIDTHS)

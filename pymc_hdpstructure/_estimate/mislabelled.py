@@ -5,7 +5,7 @@ import numpy as np
 from pymc_hdpstructure._survey.axes import evenly
 from pymc_hdpstructure._survey.counts import AlleleCounts
 from pymc_hdpstructure._survey.sketch import Sketch
-from pymc_hdpstructure._thresholds import FALSE_MISLABELS
+from pymc_hdpstructure._thresholds import FALSE_ALARMS
 
 _SHRINKAGES = np.geomspace(1, 1000, 7)  # in allele copies, towards the cohort's frequencies
 
@@ -40,5 +40,5 @@ def misfits(counts: AlleleCounts, shares: np.ndarray, stated: np.ndarray) -> dic
     fits = [_log_predictions(counts, shares, some, c).max(axis=1).sum() for c in _SHRINKAGES]
     logs = _log_predictions(counts, shares, rows, _SHRINKAGES[np.argmax(fits)])
     odds = logs.max(axis=1) - logs[np.arange(len(rows)), stated[rows]]
-    clear = odds > np.log(len(rows) / FALSE_MISLABELS)
+    clear = odds > np.log(len(rows) / FALSE_ALARMS)
     return dict(zip(rows[clear].tolist(), logs[clear].argmax(axis=1).tolist(), strict=True))

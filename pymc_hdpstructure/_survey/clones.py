@@ -10,7 +10,7 @@ from pymc_hdpstructure._survey.kinship import Distances
 from pymc_hdpstructure._survey.sketch import Sketch
 from pymc_hdpstructure._thresholds import FALSE_CLONES, FEWEST_SAMPLES
 
-_ERRORS = 0.05  # of the distance between most samples
+_ERRORS = 0.08  # of the distance between most samples
 
 
 def find_genets(distances: Distances) -> np.ndarray:
@@ -18,10 +18,14 @@ def find_genets(distances: Distances) -> np.ndarray:
     sketch, own = distances.sketch, np.arange(len(distances.mismatch))
     first = _nearly_identical(distances) if sketch.counts.reliability is None else own
     copies, distinct = np.flatnonzero(first != own), np.flatnonzero(first == own)
-    # A few genotypes may as well be a few species, at markers that tell them apart.
-    if not len(copies) or len(distinct) < FEWEST_SAMPLES / 2:
+    if not len(copies):
         return own
-    frequencies = sketch.ancestries(distinct).expected
+    # A few homozygous genotypes may as well be a few species, at markers that tell them apart.
+    outbred = np.median(sketch.sums(sketch.heterozygous)[distinct]) > sketch.counts.variance.sum()
+    if len(distinct) < (3 if outbred else FEWEST_SAMPLES / 2):
+        return own
+    # With few markers, structure that no axis shows clearly still makes matches likelier.
+    frequencies = sketch.ancestries(distinct, n_unclear=1).expected
     if frequencies.var(axis=1).sum() > sketch.counts.variance.sum() / 2:
         return own
     by_chance = len(own) * _chance_of_matches(sketch, frequencies, copies, first[copies])

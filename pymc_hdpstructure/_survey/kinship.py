@@ -154,8 +154,11 @@ def find_relatives(
     spread = np.sqrt(expected * (1 - expected)) * sketch.seen
     kinship = distances.scaled(residuals @ residuals.T / np.maximum(spread.T @ spread, 1e-9))
     least = min(max(SECOND_DEGREE / 2, CLEAR_ERRORS * _noise(kinship)), 0.4)
-    confirmed = distances.king(expected) > np.maximum(kinship, SECOND_DEGREE) / 2
-    candidates = _pairs(kinship, (kinship > least) & confirmed)
+    by_king = distances.king(expected)
+    confirmed = by_king > np.maximum(kinship, SECOND_DEGREE) / 2
+    # A few rare alleles, or an unseen ancestry, would otherwise make a pair seem identical.
+    stated = np.where(kinship > 4 * SECOND_DEGREE, np.minimum(kinship, by_king), kinship)
+    candidates = _pairs(stated, (kinship > least) & confirmed)
 
     # One shared segment adds a quarter of its share of the genome, which is much of a short one.
     line = min(max(SECOND_DEGREE, SECOND_DEGREE / 2 + 0.25 / n_segments), 4 * SECOND_DEGREE)

@@ -41,7 +41,7 @@ class _Loci:
         weight = np.maximum.reduceat(counts.weight, starts) + 1e-9
         freedom = np.rint(self.sums(counts.information) / weight).clip(1).astype(int)
         # The median of a locus's squares, and what one locus among so many may reach.
-        tails = [[0.5], [min(1e-3, 1 / len(starts))]]
+        tails = [[0.5], [min(1e-2, 1 / len(starts))]]
         quantiles = chdtri(np.arange(1, freedom.max() + 1), tails)[:, freedom - 1]
         self._median, self._limit = weight * quantiles
         common = self.sums(counts.weight * (counts.variance > MIN_VARIANCE)) > 0
@@ -73,19 +73,19 @@ def find_splits(
     loci = _Loci(counts.of_individuals(members), relationships.noise, places)
     values, axes = relationships.eigen
     # Among many axes of few loci, the sparsest would be the single loci.
-    n_axes = min(_AXES, len(members) // 8, counts.n_loci // 25)
-    n_axes = max(n_axes, n_clear_axes(values[: _AXES + 4]) + 1)
-    axes, total = axes[:, :n_axes], counts.information.sum()
+    fewest = max(min(_AXES, len(members) // 8, counts.n_loci // 25), 1)
+    most = min(max(fewest, n_clear_axes(values[: _AXES + 4]) + 2), len(values) - 1)
+    axes, total = axes[:, :most], counts.information.sum()
     # An axis of half the height of those that noise makes cannot be seen.
-    visible = max(np.sqrt(len(members) * total), total * (values[: n_axes + 1][-1] - 1) / 2)
+    visible = max(np.sqrt(len(members) * total), total * (values[most] - 1) / 2)
     loadings = np.vstack([loci.read(rows) @ axes for rows in loci.counts.blocks()])
     found, taken = [], np.zeros(len(loci.sites), bool)
-    for contrast, others in _sparsest(loadings):
-        squares = loci.sums((loadings @ contrast) ** 2)
+    for contrast, others in (pair for n in range(fewest, most + 1) for pair in _sparsest(loadings[:, :n])):
+        squares = loci.sums((loadings[:, : len(contrast)] @ contrast) ** 2)
         squares *= (loci.standing(squares) > 1) & ~taken
         if squares.sum() < visible:
             continue
-        known = np.linalg.qr(np.column_stack([1 / loci.noise, axes @ others]))[0]
+        known = np.linalg.qr(np.column_stack([1 / loci.noise, axes[:, : len(others)] @ others]))[0]
         if (axis := _agreed_axis(loci, squares, known, visible)) is None:
             continue
         chosen, explained, slopes = _outliers(loci, axis, known, visible)
@@ -127,8 +127,8 @@ def _agreed_axis(
     if strength * squares.sum() / squares[compared].sum() < visible:
         return None
     # In its own standard errors, since a locus may vary in a few of the samples only.
-    terms = np.add.reduceat(apart * mix @ matrix * matrix, starts)
-    agreement = terms.sum(axis=1) ** 2 / ((terms**2).sum(axis=1) + 1e-9)
+    terms = np.add.reduceat((apart * np.outer(mix, mix)) @ matrix * matrix, starts)
+    agreement = terms.sum(axis=1) ** 2 / ((terms**2).sum(axis=1) + 1e-12)
     axis = mix @ matrix
     axis -= known @ (axis @ known)
     needed = OUTLIER_AGREEMENT * max(_within_two_classes(axis * loci.noise), 0.03)

@@ -16,7 +16,6 @@ from pymc_hdpstructure._thresholds import (
     FEWEST_SAMPLES,
     MAX_REGION_SHARE,
     MIN_REGION_LOADING,
-    MIN_REGION_STRENGTH,
     REGION_CONTRAST,
 )
 
@@ -75,7 +74,7 @@ def _confirmed(matrix: np.ndarray, stretch: slice, chromosome: np.ndarray) -> sl
     others = np.delete(residuals, stretch, axis=0)
     starts = np.unique(np.linspace(0, len(others) - size, _OTHER_STRETCHES).astype(int))
     usual = np.quantile([first_axis(others[start : start + size])[0] for start in starts], 0.8)
-    if strength < max(REGION_CONTRAST * usual, MIN_REGION_STRENGTH * values[structure.shape[1]]):
+    if strength < REGION_CONTRAST * usual:
         return None
     loadings = (residuals @ scores) ** 2
     by_chance = np.delete(loadings, stretch).mean()

@@ -78,7 +78,7 @@ class Sketch:
             return np.outer(self.sums(values), self.seen[0])
         return values.T @ self.seen
 
-    def ancestries(self, unrelated: np.ndarray) -> Ancestries:
+    def ancestries(self, unrelated: np.ndarray, n_unclear: int = 0) -> Ancestries:
         """Axes are found among the `unrelated`, and the others are projected on them."""
         counts, among = self.counts, np.zeros(self.counts.n_individuals, np.float32)
         among[unrelated] = 1
@@ -89,12 +89,14 @@ class Sketch:
         # Rows have equal lengths, or a homozygous or well-typed sample would be an axis itself.
         lengths = np.sqrt(np.diag(products))[:, None] + np.float32(1e-6)
         products = products[:, unrelated] / lengths[unrelated].T
-        values, axes = leading_axes((products / lengths)[unrelated], MOST_POPULATIONS)
+        # Where few alleles run out of axes, the last would stand clear of nothing.
+        n_axes = min(MOST_POPULATIONS, 1 + len(counts) // 2)
+        values, axes = leading_axes((products / lengths)[unrelated], n_axes)
         scores = products @ axes / np.maximum(self.seen.mean(axis=0), 1e-3)[:, None]
         scores -= scores[unrelated].mean(axis=0)
         scores = (scores / (np.linalg.norm(scores[unrelated], axis=0) + 1e-12)).astype(np.float32)
 
-        n_clear = n_clear_axes(values)
+        n_clear = min(n_clear_axes(values) + n_unclear, len(values) - 1)
         design = np.column_stack([among * 0 + len(unrelated) ** -0.5, scores[:, :n_clear]])
         ridge = np.eye(n_clear + 1) * 0.1 / len(unrelated)
         inverse = inverse_products(self.seen * among, design, ridge)

@@ -8,7 +8,7 @@ from scipy.special import gammainc, gammaln
 
 from pymc_hdpstructure._survey.kinship import Distances
 from pymc_hdpstructure._survey.sketch import Sketch
-from pymc_hdpstructure._thresholds import FALSE_CLONES, FEWEST_SAMPLES
+from pymc_hdpstructure._thresholds import FALSE_ALARMS, FEWEST_SAMPLES
 
 _ERRORS = 0.08  # of the distance between most samples
 
@@ -31,9 +31,10 @@ def find_genets(distances: Distances) -> np.ndarray:
     by_chance = len(own) * _chance_of_matches(sketch, frequencies, copies, first[copies])
     n_as_close = ((first[copies] == first[copies, None]) & (by_chance <= by_chance[:, None])).sum(1)
     p_values = gammainc(n_as_close, by_chance)
-    # Benjamini and Hochberg's rule: among many clones, one more needs less evidence.
+    # Benjamini and Hochberg's rule. Once there are clones, one more needs less evidence.
     ranked = np.sort(p_values)
-    passed = ranked[ranked <= FALSE_CLONES * np.arange(1, len(ranked) + 1) / len(own)]
+    limits = FALSE_ALARMS * np.arange(1, len(ranked) + 1) / len(own)
+    passed = ranked[(ranked <= 20 * limits) & (ranked <= limits).any()]
     doubted = copies[p_values > passed.max(initial=-1)]
     first[doubted] = doubted
     return first

@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_hdpstructure._survey.sketch import Ancestries
-from pymc_hdpstructure._thresholds import FEWEST_SAMPLES, MAX_GAP, MIN_MIDDLE, WAVE, WAVE_STRENGTH
+from pymc_hdpstructure._thresholds import (
+    FEWEST_SAMPLES,
+    FOLLOWS,
+    MAX_GAP,
+    MIN_MIDDLE,
+    WAVE_STRENGTH,
+)
 
 
 class Continuum(NamedTuple):
@@ -25,7 +31,7 @@ def find_continuum(ancestries: Ancestries, unrelated: np.ndarray) -> Continuum:
     # On a plane, the second component is the other direction and the third is the wave.
     signal = ancestries.values - ancestries.values[ancestries.n_clear]
     weaker = [n for n in range(1, min(scores.shape[1], 3)) if signal[n] < WAVE_STRENGTH * signal[0]]
-    waves = (n for n in weaker if _explained(scores[:, :n], scores[:, n]) > WAVE)
+    waves = (n for n in weaker if _explained(scores[:, :n], scores[:, n]) > FOLLOWS**2)
     return Continuum(bool(filled), next(waves, 0))
 
 

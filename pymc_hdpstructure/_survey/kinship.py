@@ -22,6 +22,7 @@ from pymc_hdpstructure._thresholds import (
     CHANCE_SEGMENT,
     CLEAR_ERRORS,
     INBRED_FOR_KINSHIP,
+    INBRED_INDIVIDUAL,
     LIKELY_ERRORS,
     MIN_KINSHIP_ALLELES,
     SECOND_DEGREE,
@@ -75,6 +76,12 @@ class Distances:
         """The mean squared difference of their genotypes, which is 0 between clones."""
         within = self.sketch.in_common(self.sketch.fractions * (1 - self.sketch.fractions))
         return self.mismatch - (within + within.T) / np.maximum(self.n_shared, 1)
+
+    @property
+    def oddly_inbred(self) -> np.ndarray:
+        """Far more so than most, as two samples of a species with little diversity would seem."""
+        f = np.nan_to_num(self.inbreeding.f)
+        return f > np.median(f).clip(0) + INBRED_INDIVIDUAL
 
     @property
     def informative(self) -> bool:

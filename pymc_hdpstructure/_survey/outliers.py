@@ -4,6 +4,7 @@ Drift moves every locus a little. A flipped strand, a careless merge or a sex ch
 loci a lot, and the other loci know nothing of the split that they make.
 """
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from pymc_hdpstructure._survey.axes import evenly, leading_axes, n_clear_axes
 from pymc_hdpstructure._survey.counts import MIN_VARIANCE, AlleleCounts, Selection
 from pymc_hdpstructure._survey.relationships import Relationships
 from pymc_hdpstructure._thresholds import (
+    FEWEST_SAMPLES,
     OUTLIER_AGREEMENT,
     OUTLIER_SHARE,
     SHORTEST_STRETCH,
@@ -20,7 +22,7 @@ from pymc_hdpstructure._thresholds import (
 )
 
 _AXES, _TURNS = 20, 40
-_ROWS_TURNED, _ROWS_COMPARED = 2000, 250
+_FEWEST_ROWS, _ROWS_TURNED, _ROWS_COMPARED = 50, 2000, 250
 _SNPS_IN_A_TAG = 10
 
 
@@ -70,6 +72,8 @@ def find_splits(
     counts: AlleleCounts, members: np.ndarray, relationships: Relationships, places: np.ndarray
 ) -> list[Split]:
     """The strongest first. `places` has each site's, in Morgans."""
+    if min(len(members) / FEWEST_SAMPLES, len(counts) / _FEWEST_ROWS) < 1:
+        return []
     loci = _Loci(counts.of_individuals(members), relationships.noise, places)
     values, axes = relationships.eigen
     # Among many axes of few loci, the sparsest would be the single loci.
@@ -80,7 +84,8 @@ def find_splits(
     visible = max(np.sqrt(len(members) * total), total * (values[most] - 1) / 2)
     loadings = np.vstack([loci.read(rows) @ axes for rows in loci.counts.blocks()])
     found, taken = [], np.zeros(len(loci.sites), bool)
-    for contrast, others in (pair for n in range(fewest, most + 1) for pair in _sparsest(loadings[:, :n])):
+    turns = [_sparsest(loadings[:, :n]) for n in range(fewest, most + 1)]
+    for contrast, others in chain(*turns):
         squares = loci.sums((loadings[:, : len(contrast)] @ contrast) ** 2)
         squares *= (loci.standing(squares) > 1) & ~taken
         if squares.sum() < visible:
@@ -158,7 +163,9 @@ def _outliers(
     standing, excess = loci.standing(squares), squares - chance
     chosen = standing > 1
     shown = excess[~chosen].sum() / (chance[~chosen].sum() + 1e-9)
-    if excess[chosen].sum() < OUTLIER_SHARE * excess.sum() or shown > SHOWN_BY_THE_REST:
+    # Species can differ far more than they vary, and the rest then lacks the means to show them.
+    apart = excess.sum() * (axis**4).sum() / (chance.sum() + 1e-9)
+    if excess[chosen].sum() < OUTLIER_SHARE * excess.sum() or max(shown, apart) > SHOWN_BY_THE_REST:
         chosen[:] = False
     elif shown < 10 * chosen.mean():
         # The flaw then has loci that do not stand out one by one. More than that is real.

@@ -28,7 +28,6 @@ from pymc_hdpstructure._thresholds import (
     CLONE_KINSHIP,
     FEW_CALLS,
     FEW_CALLS_SHARE,
-    FEWEST_SAMPLES,
     SHORT_REGION,
     SURVEY_PANEL,
 )
@@ -148,7 +147,7 @@ def survey(data: Genotypes, overruled: Collection[str], workers: Workers) -> Sur
         outlying = np.isin(counts.locus, [site for split in found.splits for site in split.sites])
         _check_samples(found, replace(counts, weight=counts.weight * ~outlying))
         found.counts = replace(counts, weight=weight * ~found.excluded[counts.locus])
-        if len(found.members) < FEWEST_SAMPLES or not rounds_left:
+        if len(found.members) < 3 or not rounds_left:
             break
         splits = find_splits(found.counts, found.members, found.relationships, places(found.data))
         found.splits = found.splits + splits
@@ -170,6 +169,10 @@ def _compared(data: Genotypes, counts: AlleleCounts, rows: np.ndarray) -> kinshi
     some_calls = data.alleles[:, :, evenly(np.arange(data.n_loci), 100)][rows]
     ploidy = np.median((some_calls != ABSENT).sum(axis=1), axis=1).clip(1)
     return kinship.Distances(Sketch.of(counts.of_individuals(rows)), ploidy)
+
+
+def _identical(pairs: list[kinship.Pair], doubtful: np.ndarray) -> list[kinship.Pair]:
+    return [p for p in pairs if p.kinship > CLONE_KINSHIP and p.first not in doubtful]
 
 
 def _check_samples(found: Survey, counts: AlleleCounts) -> None:
@@ -201,7 +204,7 @@ def _check_samples(found: Survey, counts: AlleleCounts) -> None:
         [kinship.Pair(int(panel[i]), int(panel[j]), value) for i, j, value in pairs]
         for pairs in kinship.find_relatives(distances, ancestries.expected, n_segments)
     )
-    clone = kinship.families([p for p in close if p.kinship > CLONE_KINSHIP], len(genet))
+    clone = kinship.families(_identical(close, panel[distances.oddly_inbred]), len(genet))
     best_typed = np.argsort(-counts.n_calls, kind="stable")
     genet = best_typed[np.unique(clone[best_typed], True)[1]][clone[genet]]
     found.genets = {row: first for row, first in enumerate(genet.tolist()) if row != first}
@@ -214,8 +217,8 @@ def _check_samples(found: Survey, counts: AlleleCounts) -> None:
     expected = expected_heterozygosity(sketch, ancestries.expected)
     has_kin = np.isin(panel, [pair[:2] for pair in close + further])
     to_stranger = np.where(has_kin, distances.to_second, distances.to_nearest)
-    # The nearest of many owes about one standard error of its nearness to chance.
-    expected = np.fmin(expected, to_stranger * (1 + distances.inbreeding.error.clip(0, 1)))
+    # The nearest of many owes some of its nearness to chance.
+    expected = np.fmin(expected, to_stranger * (1 + distances.inbreeding.error.clip(0, 1) / 2))
     expected[mixed] = 0
     inbreeding = estimate_inbreeding(sketch, expected)
     found.mean_inbreeding = inbreeding.mean_to_model(n_segments) if data.ploidy == 2 else None

@@ -25,8 +25,6 @@ WEAKEST_AXIS = 0.1
 """The least strength of an axis, in units of one individual's noise. One pair of cousins has it."""
 FEW_LOCI = 25
 """Loci under which individuals are left out, and not stretches."""
-ADMIXTURE_LD_ERRORS = 3
-"""Standard errors of admixture LD from which a cohort without axes is searched for tracts."""
 CALLS_FOR_FREE_K = 3000
 """Modelled calls up to which chains cross between values of K often enough to weigh them."""
 
@@ -227,8 +225,6 @@ INBRED_FOR_KINSHIP = 0.1
 """Share of clearly inbred individuals from which kinship allows for their lost heterozygosity."""
 MIN_KINSHIP_ALLELES = 100
 """Varying alleles below which no relatives are sought."""
-FALSE_MISLABELS = 0.01
-"""Chance of calling any right label wrong, for each population that the panel is compared with."""
 
 # Departures from the model
 
@@ -258,9 +254,6 @@ rest."""
 REGION_CONTRAST = 4
 """Times by which its first eigenvalue must exceed that of most stretches with as many loci, which
 have ordinary LD."""
-MIN_REGION_STRENGTH = 0.2
-"""That eigenvalue over the genome's largest from noise. A weaker stretch cannot make a
-population."""
 EVEN_STEPS = 0.9
 """Share of equal steps between positions at which they look made up."""
 GENE_LD = 0.03
@@ -269,9 +262,6 @@ MAX_GAP = 0.15
 """The widest empty stretch of a continuum's first component, as a share of its range."""
 MIN_MIDDLE = 0.2
 """Share of the individuals in the middle half of that range. An even cline has a third."""
-WAVE = 0.5
-"""Share of a later component's variance that a quadratic in the earlier ones explains in a
-gradient."""
 WAVE_STRENGTH = 0.65
 """The most signal in that component, as a share of the first one's. Three clusters give two equal
 components, of which one is also a quadratic in the other."""
@@ -337,5 +327,3 @@ SHORTEST_CHROMOSOME = 10
 """cM: no whole chromosome is shorter."""
 LONGEST_CHROMOSOME = 10_000
 """cM: no chromosome is longer."""
-FALSE_CLONES = 0.02
-"""Share of the repeated genotypes named as clones that may be chance matches."""

@@ -1,14 +1,18 @@
 """What the picture of the residuals shows, so that words about it can say the same."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure._survey.axes import leading_axes
+from pymc_hdpstructure._storage.run import Run
+from pymc_hdpstructure._survey.axes import iterated_axes
+from pymc_hdpstructure._survey.counts import AlleleCounts
+from pymc_hdpstructure.stats.residuals import residuals_of
 
 _LEAST_LIMIT, _NOISE_IN_LIMIT = 0.05, 5  # of the colours, so that noise stays pale
-_LEAST_PAIR, _CLEAR_OF_NOISE = 0.15, 6  # a correlation, and standard deviations
-_VISIBLE = 0.2  # of the deepest colour
+_LEAST_PAIR, _CLEAR_OF_NOISE, _RECURS = 0.15, 6, 4  # a correlation, and standard errors
+_VISIBLE = 0.2  # of the deepest colour. A block that had to be searched for needs twice that
 _LEAST_BLOCK, _AXES = 4, 8
 
 
@@ -17,38 +21,51 @@ class Block(NamedTuple):
     mean: float
 
 
-def _noise(values: np.ndarray) -> float:
-    return float(np.median(np.abs(values[:: 1 + len(values) // 200]))) / 0.675
+def _mean(values: np.ndarray, rows: np.ndarray) -> float:
+    return float(values[np.ix_(rows, rows)].sum()) / (len(rows) * (len(rows) - 1))
 
 
-def deepest_colour(values: np.ndarray) -> float:
-    """The correlation at which the scale ends. Here and below, the diagonal is 0."""
-    return float(np.clip(_NOISE_IN_LIMIT * _noise(values), _LEAST_LIMIT, 1))
+class Misfit:
+    """Carriers of one haplotype are alike too, so both halves of the loci must agree."""
 
+    def __init__(self, run: Run, rows: np.ndarray, counts: AlleleCounts) -> None:
+        proportions = run.proportions().to_numpy()[rows]
+        self.values, *self._halves = residuals_of(counts, proportions, halves=True)
+        self._homes = proportions.argmax(axis=1)
 
-def alike_pairs(values: np.ndarray) -> np.ndarray:
-    """(pair, 2): the red dots, deepest first."""
-    pairs = np.argwhere(np.triu(values > max(_LEAST_PAIR, _CLEAR_OF_NOISE * _noise(values))))
-    return pairs[np.argsort(-values[*pairs.T], kind="stable")]
+    @cached_property
+    def _noise(self) -> np.ndarray:
+        """Each sample's, among those of its own population, who vary at the same loci."""
+        differences, kin = np.subtract(*self._halves) / 2, self._homes[:, None] == self._homes
+        own = (differences**2 * kin).sum(axis=1) / (kin.sum(axis=1) - 1).clip(1)
+        return np.sqrt(np.maximum(own, np.mean(differences**2)))
 
+    @cached_property
+    def limit(self) -> float:
+        """The correlation that has the deepest colour."""
+        return float(np.clip(_NOISE_IN_LIMIT * np.median(self._noise), _LEAST_LIMIT, 1))
 
-def alike_blocks(values: np.ndarray, groups: list[np.ndarray]) -> list[Block]:
-    """The red blocks, largest first: among the `groups`, and at either end of the leading axes."""
-    noise, limit = _noise(values), deepest_colour(values)
-    shown = values.clip(-limit, limit).astype(np.float32)  # so that a few relatives make no block
-    strengths, axes = leading_axes(shown, min(_AXES, len(shown)))
-    # Noise alone gives no eigenvalue much beyond the edge of Marchenko and Pastur's law.
-    reach = noise * np.sqrt(len(shown))
-    axes = axes[:, strengths > 1.3 * reach * (2 + reach)].T
-    ends = [np.flatnonzero(end > np.abs(end).max() / 3) for end in (*axes, *-axes)]
-    blocks, taken = [], np.zeros(len(values), bool)
-    # A group comes before an axis's end of like size, which is mostly that group.
-    for rows in [*sorted(groups, key=len), *sorted(ends, key=len)]:
-        n_pairs = len(rows) * (len(rows) - 1) / 2
-        if len(rows) < _LEAST_BLOCK or taken[rows].mean() > 0.5:
-            continue
-        colour = shown[np.ix_(rows, rows)].sum() / (2 * n_pairs)
-        if colour > max(_VISIBLE * limit, _CLEAR_OF_NOISE * noise / np.sqrt(n_pairs)):
-            blocks.append(Block(rows, values[np.ix_(rows, rows)].sum() / (2 * n_pairs)))
-            taken[rows] = True
-    return sorted(blocks, key=lambda block: -len(block.rows))
+    def pairs(self) -> np.ndarray:
+        """(pair, 2): the red dots, deepest first."""
+        least = (_CLEAR_OF_NOISE * np.maximum.outer(self._noise, self._noise)).clip(_LEAST_PAIR)
+        clear = (self.values > least) & (np.minimum(*self._halves) > least / 2)
+        pairs = np.argwhere(np.triu(clear))
+        return pairs[np.argsort(-self.values[*pairs.T], kind="stable")]
+
+    def blocks(self, groups: list[np.ndarray]) -> list[Block]:
+        """The red blocks, largest first: among the `groups`, and the ends of the halves' axes."""
+        # As they are coloured, so that a few relatives make no block.
+        shown, *halves = (v.clip(-self.limit, self.limit) for v in (self.values, *self._halves))
+        axes = np.hstack([iterated_axes(v.__matmul__, len(v), _AXES, 2)[1] for v in halves]).T
+        ends = [np.flatnonzero(end > np.abs(end).max() / 3) for end in (*axes, *-axes)]
+        blocks, taken = [], np.zeros(len(shown), bool)
+        for candidates, least in (groups, _VISIBLE * self.limit), (ends, 2 * _VISIBLE * self.limit):
+            found = [Block(r, _mean(shown, r)) for r in candidates if len(r) >= _LEAST_BLOCK]
+            for rows, colour in sorted(found, key=lambda block: -block.mean * len(block.rows)):
+                if colour <= least or taken[rows].mean() > 0.5:
+                    continue
+                chance = _RECURS * 2 * self._noise[rows].mean() / (len(rows) - 1)
+                if min(_mean(half, rows) for half in halves) > max(chance, least / 2):
+                    blocks.append(Block(rows, _mean(self.values, rows)))
+                    taken[rows] = True
+        return sorted(blocks, key=lambda block: -len(block.rows))

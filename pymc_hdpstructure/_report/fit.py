@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_hdpstructure._figures.misfit import alike_blocks, alike_pairs
+from pymc_hdpstructure._figures.misfit import Misfit
 from pymc_hdpstructure._figures.order import arrange, selection, shown_columns
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.stats.components import components_of, spread_counts
-from pymc_hdpstructure.stats.residuals import residuals_of
 
 _MOST_COMPARED = 1000
 
@@ -33,7 +32,7 @@ class Fit(NamedTuple):
     rows: np.ndarray  # of those who are compared
     n_loci: int
     components: pd.DataFrame
-    residuals: np.ndarray
+    residuals: Misfit
     pairs: list[Pair]
     blocks: list[Block]
 
@@ -54,19 +53,18 @@ def check_fit(run: Run) -> Fit | None:
     if len(rows) < 3 or (counts := spread_counts(run, rows)).n_loci < 2:
         return None
     proportions, names = run.proportions(), [run.individuals[row] for row in rows]
-    values = np.nan_to_num(residuals_of(counts, proportions.iloc[rows]).to_numpy())
-    are_kin = _kinship(run)
+    misfit, are_kin = Misfit(run, rows, counts), _kinship(run)
     pairs = [
-        Pair(names[i], names[j], values[i, j], are_kin(names[i], names[j]))
-        for i, j in alike_pairs(values).tolist()
+        Pair(names[i], names[j], misfit.values[i, j], are_kin(names[i], names[j]))
+        for i, j in misfit.pairs().tolist()
     ]
     labels = np.empty(len(proportions), object)
     for name, members in arrange(run, proportions, None, False):
         labels[members] = name
     labels, blocks = labels[rows], []
     groups = [np.flatnonzero(labels == name) for name in dict.fromkeys(labels)]
-    for members, mean in alike_blocks(values, groups):
+    for members, mean in misfit.blocks(groups):
         [(group, n)] = Counter(labels[members]).most_common(1)
         mostly = shown_columns(run) and 2 * n > len(members)
         blocks.append(Block([names[i] for i in members], mean, group if mostly else None))
-    return Fit(rows, counts.n_loci, components_of(counts, names, 2), values, pairs, blocks)
+    return Fit(rows, counts.n_loci, components_of(counts, names, 2), misfit, pairs, blocks)

@@ -11,7 +11,6 @@ import xarray as xr
 from pymc_hdpstructure import stats
 from pymc_hdpstructure._figures import chromosomes, markers
 from pymc_hdpstructure._figures.atlas import atlas
-from pymc_hdpstructure._figures.misfit import deepest_colour
 from pymc_hdpstructure._figures.order import arrange, selection, shown_columns
 from pymc_hdpstructure._figures.palette import palette
 from pymc_hdpstructure._local_ancestry.totals import painted
@@ -138,8 +137,8 @@ def _genotypes(run: Run) -> dict[str, Any]:
 
 
 def _of_fit(fit: Fit) -> dict[str, Any]:
-    rows, limit = fit.rows.tolist(), deepest_colour(fit.residuals)
-    cells = _packed(np.tril(50 * (fit.residuals / limit).clip(-1, 1)), "i1")
+    rows, limit = fit.rows.tolist(), fit.residuals.limit
+    cells = _packed(np.tril(50 * (fit.residuals.values / limit).clip(-1, 1)), "i1")
     labels = [f"{name} ({part:.1%})" for name, part in fit.components.attrs["explained"].items()]
     return {
         "residuals": {"rows": rows, "limit": limit, "cells": cells},

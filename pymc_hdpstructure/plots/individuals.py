@@ -3,16 +3,18 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from pymc_hdpstructure import stats
-from pymc_hdpstructure._figures.misfit import deepest_colour
+from pymc_hdpstructure._figures.misfit import Misfit
 from pymc_hdpstructure._figures.order import Group, arrange, selection
 from pymc_hdpstructure._storage.groups import InferenceData
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure.errors import InputError
 from pymc_hdpstructure.plots import style
 from pymc_hdpstructure.plots.bars import mark_groups
+from pymc_hdpstructure.stats.components import spread_counts
 
 _MAX_COMPARED = 2000
 _MAX_VECTOR_PIES = 300
@@ -104,15 +106,15 @@ def residuals(idata: InferenceData, *, group: Any = None, ax: Axes | None = None
     (32, 32)
     """
     run = Run.of(idata)
-    compared = [run.individuals[row] for row in selection(run, _MAX_COMPARED)]
-    table = stats.residual_correlation(run, compared)
+    compared = selection(run, _MAX_COMPARED)
+    misfit = Misfit(run, compared, spread_counts(run, compared))
     ax = style.axes(ax, 5.6, 4.8)
-    place = table.index.get_indexer(run.data.individuals)  # -1 for those who are not compared
+    place = pd.Index(compared).get_indexer(run.rows(None))  # -1 for those who are not compared
     everyone = arrange(run, run.proportions(), group, True)
     groups = [Group(name, place[rows][place[rows] >= 0]) for name, rows in everyone]
     order = np.concatenate([rows for _, rows in groups])
-    values, n = np.nan_to_num(table.to_numpy()[np.ix_(order, order)]), len(order)
-    limit = deepest_colour(values)
+    values, n = misfit.values[np.ix_(order, order)], len(order)
+    limit = misfit.limit
     image = ax.imshow(values, "RdBu_r", vmin=-limit, vmax=limit, extent=(0, n, n, 0), aspect="auto")
     ax.set(xticks=[], yticks=[])
     ax.spines[:].set_visible(True)

@@ -17,7 +17,8 @@ _DRAWS = 100
 def _heterozygosities(run: Run) -> np.ndarray:
     """For each two populations, the number of sites at which an allele from each would differ."""
     if not run.sampled:
-        return run.posterior["heterozygosity"].values
+        # The allowance for doubt can exceed what little a small, drifted population has.
+        return run.posterior["heterozygosity"].values.clip(0)
     if not run.pruned:
         theta = run.posterior["theta"].variable
         chosen = zip(*spaced_draws(run, _DRAWS), strict=True)

@@ -48,13 +48,19 @@ def residual_correlation(idata: InferenceData, individuals: Any = None) -> pd.Da
     run = Run.of(idata)
     rows = run.rows(individuals)
     check_fits(40.0 * len(rows) ** 2, "This table", "Give fewer `individuals`.")
-    return residuals_of(spread_counts(run, rows), run.proportions().iloc[rows])
+    proportions = run.proportions().iloc[rows]
+    [values] = residuals_of(spread_counts(run, rows), proportions.to_numpy())
+    np.fill_diagonal(values, np.nan)
+    return pd.DataFrame(values.astype(float), proportions.index, proportions.index.rename(None))
 
 
-def residuals_of(counts: AlleleCounts, proportions: pd.DataFrame) -> pd.DataFrame:
+def residuals_of(
+    counts: AlleleCounts, proportions: np.ndarray, halves: bool = False
+) -> list[np.ndarray]:
+    """With 0 on the diagonal: of all loci, and if asked also of their first and second half."""
     deviations, copies = counts.read()
     # Regress the genotypes on Q, filling in missing calls with their fitted values.
-    left, singular, _ = np.linalg.svd(proportions.to_numpy(), full_matrices=False)
+    left, singular, _ = np.linalg.svd(proportions, full_matrices=False)
     basis = left[:, singular > 1e-3 * singular[0]].astype(np.float32)
     slopes = seen = deviations / np.maximum(copies, np.float32(1e-3)) @ basis
     lacking = (copies == 0).astype(np.float32) @ outer_rows(basis)
@@ -63,12 +69,19 @@ def residuals_of(counts: AlleleCounts, proportions: pd.DataFrame) -> pd.DataFram
     residuals = deviations
     residuals -= copies * (slopes @ basis.T)
     residuals *= counts.scale[:, None]
-    covariance = (residuals.T @ residuals).astype(float)
+    middle = (
+        counts.locus.searchsorted(counts.locus[len(counts) // 2]) if halves and len(counts) else 0
+    )
+    parts = [part.T @ part for part in np.split(residuals, [middle] * halves)]
+    return [_correlation(covariance, basis) for covariance in [sum(parts), *parts * halves]]
+
+
+def _correlation(covariance: Any, basis: np.ndarray) -> np.ndarray:
     # Fitting the frequencies makes similar individuals' residuals negatively correlated.
     variance = np.diag(covariance) / (1 - (basis**2).sum(axis=1)).clip(0.05)
-    spread = np.sqrt(np.diag(covariance)) + 1e-9
-    weighted = basis * variance[:, None]
-    induced = basis @ (basis.T @ weighted) @ basis.T - weighted @ basis.T - basis @ weighted.T
-    values = ((covariance - induced) / spread / spread[:, None]).clip(-1, 1)
-    np.fill_diagonal(values, np.nan)
-    return pd.DataFrame(values, proportions.index, proportions.index.rename(None))
+    spread, weighted = np.sqrt(np.diag(covariance)) + np.float32(1e-9), basis * variance[:, None]
+    pull = weighted - basis @ (basis.T @ weighted) / 2
+    values = covariance + np.hstack([pull, basis]) @ np.hstack([basis, pull]).T
+    values = (values / spread / spread[:, None]).clip(-1, 1)
+    np.fill_diagonal(values, 0)
+    return values

@@ -45,9 +45,11 @@ class Misfit:
         """The correlation that has the deepest colour."""
         return float(np.clip(_NOISE_IN_LIMIT * np.median(self._noise), _LEAST_LIMIT, 1))
 
-    def pairs(self) -> np.ndarray:
-        """(pair, 2): the red dots, deepest first."""
+    def pairs(self, blocks: list[Block]) -> np.ndarray:
+        """(pair, 2): the red dots, deepest first. In a block they must stand out from that."""
         least = (_CLEAR_OF_NOISE * np.maximum.outer(self._noise, self._noise)).clip(_LEAST_PAIR)
+        for rows, mean in blocks:
+            least[np.ix_(rows, rows)] += mean
         clear = (self.values > least) & (np.minimum(*self._halves) > least / 2)
         pairs = np.argwhere(np.triu(clear))
         return pairs[np.argsort(-self.values[*pairs.T], kind="stable")]

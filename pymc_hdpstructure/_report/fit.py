@@ -54,17 +54,17 @@ def check_fit(run: Run) -> Fit | None:
         return None
     proportions, names = run.proportions(), [run.individuals[row] for row in rows]
     misfit, are_kin = Misfit(run, rows, counts), _kinship(run)
-    pairs = [
-        Pair(names[i], names[j], misfit.values[i, j], are_kin(names[i], names[j]))
-        for i, j in misfit.pairs().tolist()
-    ]
     labels = np.empty(len(proportions), object)
     for name, members in arrange(run, proportions, None, False):
         labels[members] = name
     labels, blocks = labels[rows], []
     groups = [np.flatnonzero(labels == name) for name in dict.fromkeys(labels)]
-    for members, mean in misfit.blocks(groups):
+    for members, mean in (found := misfit.blocks(groups)):
         [(group, n)] = Counter(labels[members]).most_common(1)
         mostly = shown_columns(run) and 2 * n > len(members)
         blocks.append(Block([names[i] for i in members], mean, group if mostly else None))
+    pairs = [
+        Pair(names[i], names[j], misfit.values[i, j], are_kin(names[i], names[j]))
+        for i, j in misfit.pairs(found).tolist()
+    ]
     return Fit(rows, counts.n_loci, components_of(counts, names, 2), misfit, pairs, blocks)

@@ -5,7 +5,9 @@ from typing import Any
 
 from pymc_hdpstructure._findings import departures as named
 from pymc_hdpstructure._findings import records
+from pymc_hdpstructure._findings.dates import SeveralDates
 from pymc_hdpstructure._findings.phrases import counted, some
+from pymc_hdpstructure._report.page_data import crosses
 from pymc_hdpstructure._report.summary import cluster_noun
 from pymc_hdpstructure._report.trust import n_supported, unanchored
 from pymc_hdpstructure._storage.run import Run
@@ -307,21 +309,27 @@ def _results(run: Run, summary: dict[str, Any]) -> Iterator[str]:
         yield (
             f"Ancestry at every locus was then computed {source}. {what} are its means over loci, "
             "and allele frequencies were estimated from it, so neither is a posterior draw. The "
-            "proportions' 90% intervals are those of the posterior, widened to take in these means."
+            "proportions' 90% intervals are those of the posterior, centred on these means."
         )
     elif len(run.populations) > 1:
         yield f"{what} are posterior means, with central 90% credible intervals."
     if summary["r_is_date"]:
         date, (low, high) = summary["r"]["mean"], summary["r"]["interval"]
-        painted = run.pruned and "panel" in run.groups
+        painted = "panel" in run.groups and "error_of_log_r" in run.groups["panel"].attrs
         source = "the painted haplotypes" if painted else "the posterior"
         yield (
             f"Assuming a single pulse, {source} dated admixture to {date:.1f} generations ago "
             f"(90% {'confidence' if painted else 'credible'} interval {low:.1f} to {high:.1f})."
         )
+    if dates := summary["findings"].get(SeveralDates.key):
+        yield (
+            "No single date of admixture fitted the tracts. Waves about "
+            f"{' and '.join(f'{date:.0f}' for date in dates)} generations ago fitted better, and "
+            "cannot be told from continuous gene flow."
+        )
 
 
-def _derived(summary: dict[str, Any]) -> Iterator[str]:
+def _derived(run: Run, summary: dict[str, Any]) -> Iterator[str]:
     if summary["n_populations"] > 2:
         yield (
             "Results at each lower K are least-squares fits to every individual's own allele "
@@ -333,6 +341,11 @@ def _derived(summary: dict[str, Any]) -> Iterator[str]:
             "Differentiation between populations is Hudson's fixation index, as a ratio of sums "
             f"over loci (Bhatia et al. 2013){tree * (summary['n_populations'] > 2)}."
         )
+    if crosses(run).size:
+        yield (
+            "Individuals were classed as pure, F1, F2, backcross or later hybrids (Anderson and "
+            "Thompson 2002), given the populations' allele frequencies."
+        )
     yield from (doubt for key, doubt in _DOUBTS.items() if key in summary["findings"])
 
 
@@ -343,5 +356,9 @@ def methods(run: Run, summary: dict[str, Any]) -> list[str]:
         fit = [*_model(run, summary), *labels, *_sampling(summary), *_results(run, summary)]
     else:
         fit = [*_estimate(run, summary), *labels]
-    parts = [*_input(summary), *_departures(summary)], _number(summary), [*fit, *_derived(summary)]
+    parts = (
+        [*_input(summary), *_departures(summary)],
+        _number(summary),
+        [*fit, *_derived(run, summary)],
+    )
     return [paragraph for paragraph in map(" ".join, parts) if paragraph]

@@ -8,6 +8,12 @@ _WORKS = {
         "PeerJ Computer Science 9: e1516",
         "10.7717/peerj-cs.1516",
     ),
+    "Anderson and Thompson 2002": (
+        "Anderson EC, Thompson EA (2002)",
+        "A model-based method for identifying species hybrids using multilocus genetic data",
+        "Genetics 160: 1217–1229",
+        "10.1093/genetics/160.3.1217",
+    ),
     "Bhatia et al. 2013": (
         "Bhatia G, Patterson N, Sankararaman S, Price AL (2013)",
         "Estimating and interpreting FST: the impact of rare variants",

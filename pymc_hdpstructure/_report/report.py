@@ -104,6 +104,7 @@ def report_page(run: Run, summary: dict[str, Any]) -> str:
         n_admixed=int((stats.admixed(run)["probability"] >= 0.95).sum()) if run.admixed else None,
         fst=stats.fst(run),
         groups=_group_tables(run),
+        classes=page_data.crosses(run)["class"].value_counts().to_dict(),
         fit=fit,
         paragraphs=paragraphs,
         references=cited_in(" ".join(paragraphs)),

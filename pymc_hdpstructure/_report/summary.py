@@ -136,7 +136,7 @@ def _about_modes(summary: dict[str, Any]) -> Iterator[str]:
 
 def about_fit(summary: dict[str, Any]) -> Iterator[str]:
     """The date of admixture, and the effect of the sampling locations if they were given."""
-    if summary["r_caveat"] not in (Dating.UNLINKED_LOCI.value, Dating.NOT_SAMPLED.value):
+    if summary["r_caveat"] != Dating.UNLINKED_LOCI.value:
         yield _about_generations(summary)
     if summary["location_effect"]:
         yield _about_locations(summary)

@@ -25,7 +25,8 @@ def columns_of_populations(table: str) -> tuple[str, ...]:
 def mention(names: list[str]) -> re.Pattern[str]:
     """A population in a warning. A name alone could be any word, so what precedes it counts."""
     either = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    return re.compile(rf"(?:(?<=shares of )|(?<=is labelled )|(?<=but fits ))({either})(?!\w)")
+    after = "|".join(f"(?<={words} )" for words in ("shares of", "% of", "is labelled", "but fits"))
+    return re.compile(rf"(?:{after})({either})(?!\w)")
 
 
 def _check_known(given: Mapping[str, str], known: list[str]) -> None:

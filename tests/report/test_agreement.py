@@ -95,9 +95,8 @@ def test_shares_that_no_unadmixed_samples_anchor_are_called_relative(browser, tm
 def test_a_missed_population_is_found_without_groups_and_chance_is_not(browser, tmp_path):
     data = cohort((20, 20, 20))
     page, _ = opened(browser, tmp_path / "missed", hdp.Genotypes(data.alleles), quick=True, k=2)
-    blocks = [re.findall(r"ind(\d+)", words) for words in page.texts("#blocks td:first-child")]
-    assert blocks
-    assert all(len({(int(number) - 1) // 20 for number in block}) == 1 for block in blocks)
+    whole = [f"20: {', '.join(map(str, range(n, n + 5)))} and 15 more" for n in (0, 20, 40)]
+    assert set(page.texts("#blocks td:first-child")) & set(whole)
     page, _ = opened(browser, tmp_path / "few", cohort([300], 10, linked=False), quick=True)
     assert not page.all("#blocks")
 

@@ -42,6 +42,7 @@ CHECKPOINT, STATE_FILE, PAINTING_FILE = "checkpoint", "state.zip", "painting.zip
 GROWING_TABLES, RESTARTED = "tables", "restarted"  # in the checkpoint
 LOCK_FILE, BEGUN_FILE, SCRATCH = ".lock", ".begun", ".unfinished"
 _TRACTS = "sample", "copy", "chrom", "start", "end", "population", "probability"
+_HYBRIDS = "sample", "first", "second", "class"
 TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may follow
     "admixture.tsv": ("sample",),
     "samples.tsv": ("sample",),
@@ -55,14 +56,12 @@ TABLE_COLUMNS = {  # the first ones; the populations or the user's columns may f
     "outlier_loci.tsv": ("locus", "chrom", "position", "split", "r2"),
     "splits.tsv": ("sample", "split", "score"),
     "evidence.tsv": ("K", "supported", "score", "error", "needed", "test"),
-    "hybrids.tsv": (
-        *("sample", "first", "second", "class", "probability", "interancestry_heterozygosity"),
-    ),
+    "hybrids.tsv": (*_HYBRIDS, "probability", "interancestry_heterozygosity"),
     "intervals.tsv": ("sample", "population", "lower", "upper"),
     "quality.tsv": ("sample", "calls", "misfit", "z", "flagged"),
 }
 # Tables that are also groups of a result.
-LISTED = "evidence", "relatives", "regions", "clones", "outlier_loci", "splits"
+LISTED = "evidence", "relatives", "regions", "clones", "outlier_loci", "splits", "hybrids"
 # What a command may write, and so must find free before it starts. # is any number.
 _EVERY_RESULT = SUMMARY_FILE, "admixture.tsv", "samples.tsv", "tracts.tsv", "rephased_tracts.tsv"
 FILES_OF_PAINTING = (*_EVERY_RESULT, "intervals.tsv", "quality.tsv")
@@ -123,6 +122,10 @@ GROUPS = {
         "row start weight",
         "haplotypes share offset later",
         "switch power r exchange_rate trusts_phase",
+    ),
+    "hybrids": Group(
+        "sample first second class probability interancestry_heterozygosity",
+        "hybrid_index pure F1 F2 backcross later",
     ),
     "decay": Group("observed fitted", "", "dates"),
     "fine_loci": Group("centre theta", "start haplotype_class"),  # only format 1 made windows

@@ -48,7 +48,7 @@ class SeveralDates(Finding):
         return [round(date, 1) for date in self.dates]
 
     def __str__(self) -> str:
-        shares = ", ".join(f"{share:.0%} of {name}" for name, share in self.later.items())
+        shares = ", ".join(f"{x:.0%} of the shares of {name}" for name, x in self.later.items())
         return (
             f"One date does not fit the tracts. Two waves of admixture, about {self.dates[0]:.0f} "
             f"and {self.dates[1]:.0f} generations ago, fit better; a steady flow would look the "

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
@@ -25,7 +24,7 @@ from pymc_hdpstructure._local_ancestry.pairs import (
     n_fitted,
 )
 from pymc_hdpstructure._local_ancestry.panel import WHOLE_WEIGHT, Panel, window_gaps
-from pymc_hdpstructure._local_ancestry.waves import decay_group, with_waves
+from pymc_hdpstructure._local_ancestry.waves import Waves, with_waves
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._thresholds import (
     COPYING_POWER,
@@ -46,7 +45,7 @@ _STRETCH = 0.005  # Morgans, over which windows share most of their errors
 
 class FittedPanel(NamedTuple):
     panel: Panel
-    decay: xr.Dataset | None = None  # if anyone is admixed
+    waves: Waves | None = None  # if anyone is admixed
     date: tuple[float, float] = 0, 0  # r after one wave, and the error of its logarithm
     exchange_rate: float = 0
     exchange_gain: float = 0  # in log likelihood, over no exchanges
@@ -291,8 +290,8 @@ def fit_panel(
         )
     )
     fits = [log_likelihoods(blocks, panel.gaps, rates).sum() for rates in (without, with_exchanges)]
-    decay = decay_group(blocks, panel.gaps, panel.rates)
-    return FittedPanel(panel, decay, (one.r, error), with_exchanges.exchange, fits[1] - fits[0])
+    waves = Waves(blocks, panel.gaps, panel.rates)
+    return FittedPanel(panel, waves, (one.r, error), with_exchanges.exchange, fits[1] - fits[0])
 
 
 def painted_shares(run: Run, panel: Panel, rows: np.ndarray) -> np.ndarray:

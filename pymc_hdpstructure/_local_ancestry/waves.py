@@ -1,6 +1,7 @@
 """Whether one date fits the tracts, and the `decay` group, which shows it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -25,6 +26,12 @@ from pymc_hdpstructure._thresholds import LEAST_WAVE, NEEDED_GAIN
 _DRAWS = 20
 _CELL = 0.0025  # Morgans
 _LAGS = np.unique(np.geomspace(3, 160, 22).astype(int))  # cells; under them is LD within sources
+
+
+class Waves(NamedTuple):
+    blocks: Sequence[Pairs]  # of the admixed
+    gaps: np.ndarray
+    rates: Rates
 
 
 def _share_of_older_wave(blocks: Sequence[Pairs], rates: Rates) -> float:
@@ -61,19 +68,20 @@ def _modelled_evidence(run: Run, rows: np.ndarray) -> list[Evidence]:
     return blocks
 
 
-def modelled_waves(run: Run, admixed: np.ndarray) -> tuple[Rates, xr.Dataset] | None:
-    """The rates and the `decay` group, if the modelled loci have plain calls of separate copies."""
+def modelled_waves(run: Run, admixed: np.ndarray) -> Waves | None:
+    """None unless the modelled loci have plain calls of separate copies."""
     data = run.modelled
     plain = run.data.phred is None and "inbreeding" not in run.posterior
     if not (len(admixed) and plain and (data.phased or data.ploidy == 2)):
         return None
     blocks = [pairs for block in _modelled_evidence(run, admixed) for pairs in block.pairs(floor=0)]
     gaps, start = np.append(np.inf, data.distances), Rates(run.rates.mean(), MAX_EXCHANGES)
-    rates = with_waves(blocks, gaps, likeliest_rates(blocks, gaps, start, ["r"]))
-    return rates, decay_group(blocks, gaps, rates)
+    return Waves(
+        blocks, gaps, with_waves(blocks, gaps, likeliest_rates(blocks, gaps, start, ["r"]))
+    )
 
 
-def decay_group(blocks: Sequence[Pairs], gaps: np.ndarray, rates: Rates) -> xr.Dataset:
+def decay_group(blocks: Sequence[Pairs], gaps: np.ndarray, dates: list[float]) -> xr.Dataset:
     """The covariance of ancestry between two places, by their distance, and what the dates predict.
 
     Each window is judged alone, so the HMM and its dates have no part in what is observed. The two
@@ -99,10 +107,10 @@ def decay_group(blocks: Sequence[Pairs], gaps: np.ndarray, rates: Rates) -> xr.D
     distance = _CELL * (_LAGS[1:] + _LAGS[:-1] - 1)[seen] / 2
     observed, fitted = observed[seen] / n_pairs[seen], np.zeros(seen.sum())
     if seen.any():
-        curves = np.exp(-np.outer(distance, rates.dates))
+        curves = np.exp(-np.outer(distance, dates))
         centred = curves - curves.mean(axis=0)
         fitted = curves @ nnls(centred, observed - observed.mean())[0]
         observed -= (observed - fitted).mean()
     scale = fitted.max(initial=0) or np.abs(observed).max(initial=0) or 1.0
     variables = {"observed": ("cM", observed / scale), "fitted": ("cM", fitted / scale)}
-    return xr.Dataset(variables, {"cM": 100 * distance}, {"dates": np.array(rates.dates)})
+    return xr.Dataset(variables, {"cM": 100 * distance}, {"dates": np.array(dates)})

@@ -6,6 +6,7 @@ Each draws on ``ax``, or else in a new figure, and returns the Matplotlib axes.
 from pymc_hdpstructure.plots.bars import ancestry, levels
 from pymc_hdpstructure.plots.genome import along_genome, painting
 from pymc_hdpstructure.plots.geography import sample_map
+from pymc_hdpstructure.plots.history import decay, hybrids
 from pymc_hdpstructure.plots.individuals import components, residuals
 from pymc_hdpstructure.plots.markers import frequencies, genotypes, ld
 from pymc_hdpstructure.plots.populations import evidence, k_posterior, tree
@@ -16,9 +17,11 @@ __all__ = [
     "ancestry",
     "colours",
     "components",
+    "decay",
     "evidence",
     "frequencies",
     "genotypes",
+    "hybrids",
     "k_posterior",
     "ld",
     "levels",

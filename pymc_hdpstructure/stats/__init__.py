@@ -6,6 +6,7 @@ Where chains disagree, they describe the first mode of the posterior.
 from pymc_hdpstructure.stats.binder import binder_clustering
 from pymc_hdpstructure.stats.comparison import correlations
 from pymc_hdpstructure.stats.components import principal_components
+from pymc_hdpstructure.stats.crosses import hybrids
 from pymc_hdpstructure.stats.divergence import fst, tree
 from pymc_hdpstructure.stats.genome import (
     along_genome,
@@ -42,6 +43,7 @@ __all__ = [
     "generations",
     "group_fst",
     "groups",
+    "hybrids",
     "inbreeding",
     "informative_markers",
     "k_posterior",

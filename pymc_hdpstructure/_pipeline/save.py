@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_hdpstructure import stats
+from pymc_hdpstructure._local_ancestry.hybrids import can_have_hybrids, hybrids_group
 from pymc_hdpstructure._local_ancestry.totals import paint_cohort
 from pymc_hdpstructure._local_ancestry.tracts import has_rephased_tracts
 from pymc_hdpstructure._pipeline.stream import Stream
@@ -150,6 +151,8 @@ def _write_results(folder: Path, run: Run, workers: Workers, progressbar: bool) 
     """All but the summary, which is returned. `run` gains its painting."""
     if run.sampled:
         _paint(folder, run, workers, progressbar)
+    if can_have_hybrids(run):
+        run.groups["hybrids"] = hybrids_group(run)
     write_groups(folder, run.groups)
     _write_shares(folder, run)
     for mode in range(2, len(run.modes) + 1):

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_hdpstructure import stats
-from pymc_hdpstructure._figures import chromosomes, markers
+from pymc_hdpstructure._figures import chromosomes, history, markers
 from pymc_hdpstructure._figures.atlas import atlas
 from pymc_hdpstructure._figures.order import arrange, selection, shown_columns
 from pymc_hdpstructure._figures.palette import palette
@@ -174,6 +174,8 @@ def figures(run: Run, summary: dict[str, Any], fit: Fit | None) -> dict[str, Any
     """By their names in the page. One that these data cannot fill is left out."""
     k, short_region = len(run.populations), summary["sites"]["short_region"]
     has_tracts = run.sampled and run.data.linked and not run.is_uniform
+    classes = run.groups["hybrids"]["class"].values if "hybrids" in run.groups else ()
+    has_hybrids = bool(np.isin(classes, ["F1", "F2", "backcross"]).any())
     # Whether each is shown, and what makes its data.
     wanted: dict[str, tuple[bool, Any]] = {
         "evidence": (len(summary["evidence"]) > 1, lambda _: summary["evidence"]),
@@ -183,6 +185,8 @@ def figures(run: Run, summary: dict[str, Any], fit: Fit | None) -> dict[str, Any
         ),
         "levels": (k > 2, _levels),
         "painting": (has_tracts, _painting),
+        "hybrids": (has_hybrids, history.triangle),
+        "decay": ("decay" in run.groups, history.decay_curve),
         "along_genome": (has_tracts, _along_genome),
         "decay": ("decay" in run.groups and run.groups["decay"]["cM"].size > 1, _decay),
         "hybrids": (not crosses(run).empty, _hybrids),

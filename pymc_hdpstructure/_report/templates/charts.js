@@ -39,6 +39,21 @@ drawers.k_posterior = (picture, width, rows) => {
   return legend(picture, [...Object.values(counts), ["Reported", REPORTED]], axes.left, axes.end, width - EDGE);
 };
 
+drawers.hybrids = (picture, width, { pair, classes }) => {
+  const [first, second] = pair.map((population) => shortened(nameOf(population), 60));
+  const axes = frame(picture, width, tall(width), spanning([0, 1], `Share of ${second}, against ${first}`), spanning([0, 1], "Interancestry heterozygosity"));
+  stroke(picture, `M${axes.x(0)} ${axes.y(0)}L${axes.x(0.5)} ${axes.y(1)}L${axes.x(1)} ${axes.y(0)}z`, { stroke: FAINT });
+  for (const [, fill, points] of classes) for (const [x, y] of points) add(picture, "circle", { cx: axes.x(x), cy: axes.y(y), r: 1.8, fill });
+  return legend(picture, classes.map(([name, fill]) => [name, fill, { rx: 4 }]), axes.left, axes.end, width - EDGE);
+};
+
+drawers.decay = (picture, width, { cM, observed, fitted, label }) => {
+  const axes = frame(picture, width, tall(width), spanning([0, ...cM], "Distance (cM)"), spanning([0, ...observed, ...fitted], "Covariance of ancestry, scaled"));
+  stroke(picture, `M${cM.map((x, i) => `${brief(axes.x(x))} ${brief(axes.y(fitted[i]))}`).join("L")}`, { stroke: NEEDED, "stroke-width": 1 });
+  cM.forEach((x, i) => add(picture, "circle", { cx: axes.x(x), cy: axes.y(observed[i]), r: 1.8 }));
+  return legend(picture, [["Observed", INK, { rx: 4 }], [label, NEEDED]], axes.left, axes.end, width - EDGE);
+};
+
 drawers.tree = (picture, width, nodes) => {
   const tips = [], branches = [], label = (node) => shortened(nameOf(node.population), 0.4 * width);
   const walk = (number, x) => {

@@ -5,9 +5,8 @@ from typing import Any
 
 from pymc_hdpstructure._findings import departures as named
 from pymc_hdpstructure._findings import records
-from pymc_hdpstructure._findings.dates import SeveralDates
+from pymc_hdpstructure._findings.dates import SeveralDates, lacks_map
 from pymc_hdpstructure._findings.phrases import counted, some
-from pymc_hdpstructure._report.page_data import crosses
 from pymc_hdpstructure._report.summary import cluster_noun
 from pymc_hdpstructure._report.trust import n_supported, unanchored
 from pymc_hdpstructure._storage.run import Run
@@ -133,8 +132,8 @@ def _input(summary: dict[str, Any]) -> Iterator[str]:
         )
     if read["likelihoods"]:
         yield "Genotype likelihoods took the place of calls."
-    if read["linked"] and any("1 cM per Mb" in note for note in read["notes"]):
-        yield "Where there was no genetic map, 1 cM per Mb was assumed."
+    if read["linked"] and lacks_map(read["notes"]):
+        yield "For lack of a genetic map, 1 cM per Mb was assumed."
 
 
 def _departures(summary: dict[str, Any]) -> Iterator[str]:
@@ -341,7 +340,7 @@ def _derived(run: Run, summary: dict[str, Any]) -> Iterator[str]:
             "Differentiation between populations is Hudson's fixation index, as a ratio of sums "
             f"over loci (Bhatia et al. 2013){tree * (summary['n_populations'] > 2)}."
         )
-    if crosses(run).size:
+    if "hybrids" in run.groups:
         yield (
             "Individuals were classed as pure, F1, F2, backcross or later hybrids (Anderson and "
             "Thompson 2002), given the populations' allele frequencies."

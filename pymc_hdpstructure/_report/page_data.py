@@ -2,7 +2,6 @@
 
 import base64
 import zlib
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,9 @@ from pymc_hdpstructure._figures.palette import palette
 from pymc_hdpstructure._local_ancestry.totals import painted
 from pymc_hdpstructure._report.fit import Fit
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure._survey.axes import evenly
 from pymc_hdpstructure.stats.nesting import fitted_levels
 
-_MOST_DRAWN = 2000  # samples, in the levels and the triangle
+_MOST_DRAWN = 2000  # samples, in the levels
 _MAX_PAINTING_BYTES = 4_000_000  # compressed; as text they take a third more
 _PERCENT_STEP = 5
 _MAP_SIZE = 460, 270  # typographic points, at two columns
@@ -138,28 +136,6 @@ def _genotypes(run: Run) -> dict[str, Any]:
     }
 
 
-def _decay(run: Run) -> dict[str, Any]:
-    return {name: _rounded(run.groups["decay"][name]) for name in ("cM", "observed", "fitted")}
-
-
-def crosses(run: Run) -> pd.DataFrame:
-    """The rows of hybrids.tsv that are not pure, by the sample's own row."""
-    table = run.groups["hybrids"].to_dataframe() if "hybrids" in run.groups else {"class": []}
-    return pd.DataFrame(table).reset_index(drop=True).loc[lambda rows: rows["class"] != "pure"]
-
-
-def _hybrids(run: Run) -> dict[str, Any]:
-    """Of the two populations with the most crosses: each sample's place in their triangle."""
-    table = run.groups["hybrids"].to_dataframe().reset_index(drop=True)
-    pairs = Counter(map(frozenset, crosses(run)[["first", "second"]].to_numpy().tolist()))
-    pair = [name for name in run.populations if name in pairs.most_common(1)[0][0]]
-    rows = evenly(np.flatnonzero(table[["first", "second"]].isin(pair).all(axis=1)), _MOST_DRAWN)
-    shares = run.proportions()[pair].to_numpy()[rows]
-    heights = table["interancestry_heterozygosity"].to_numpy()[rows]
-    points = np.column_stack([shares[:, -1] / shares.sum(axis=1).clip(1e-9), heights])
-    return {"pair": pair, "rows": rows.tolist(), "points": _rounded(points)}
-
-
 def _of_fit(fit: Fit) -> dict[str, Any]:
     rows, limit = fit.rows.tolist(), fit.residuals.limit
     cells = _packed(np.tril(50 * (fit.residuals.values / limit).clip(-1, 1)), "i1")
@@ -188,8 +164,6 @@ def figures(run: Run, summary: dict[str, Any], fit: Fit | None) -> dict[str, Any
         "hybrids": (has_hybrids, history.triangle),
         "decay": ("decay" in run.groups, history.decay_curve),
         "along_genome": (has_tracts, _along_genome),
-        "decay": ("decay" in run.groups and run.groups["decay"]["cM"].size > 1, _decay),
-        "hybrids": (not crosses(run).empty, _hybrids),
         "tree": (k > 2, lambda run: _records(stats.tree(run))),
         "frequencies": (k > 1, _frequencies),
         "ld": (short_region and run.data.n_loci > 1, _ld),

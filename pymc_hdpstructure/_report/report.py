@@ -1,6 +1,7 @@
 """report.html: one page that needs no network. Its script draws the figures."""
 
 import re
+from collections import Counter
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -104,7 +105,7 @@ def report_page(run: Run, summary: dict[str, Any]) -> str:
         n_admixed=int((stats.admixed(run)["probability"] >= 0.95).sum()) if run.admixed else None,
         fst=stats.fst(run),
         groups=_group_tables(run),
-        classes=page_data.crosses(run)["class"].value_counts().to_dict(),
+        classes=Counter(run.groups["hybrids"]["class"].values if "hybrids" in figures else ()),
         fit=fit,
         paragraphs=paragraphs,
         references=cited_in(" ".join(paragraphs)),

@@ -43,6 +43,9 @@ def opened(browser, folder, data, **options):
     assert not re.findall(r"`|\bnan\b|\bNone\b|undefined|NaN|(?:spans|up to) 0\.0 ", text)
     assert f"{summary['n_populations']} " in page.text("h1")
 
+    names = page.run("return [...document.querySelectorAll('[id]')].map(part => part.id)")
+    assert len(names) == len(set(names))
+
     misfits = page.all("#pairs, #blocks")
     assert bool(misfits) == ("more alike than their shares explain:" in trust)
     assert bool(page.all("#blocks")) == ("A block is structure" in trust)
@@ -99,6 +102,15 @@ def test_a_missed_population_is_found_without_groups_and_chance_is_not(browser, 
     assert set(page.texts("#blocks td:first-child")) & set(whole)
     page, _ = opened(browser, tmp_path / "few", cohort([300], 10, linked=False), quick=True)
     assert not page.all("#blocks")
+
+
+def test_first_crosses_are_counted_and_drawn_once(browser, tmp_path):
+    alleles = cohort((30, 30)).alleles
+    crosses = np.stack([alleles[:8, 0], alleles[30:38, 0]], axis=1)
+    data = hdp.Genotypes(np.concatenate([alleles[8:30], alleles[38:], crosses]))
+    page, _ = opened(browser, tmp_path, data, quick=True)
+    assert page.text("#classes").endswith("44 pure, 8 F1.")
+    assert page.texts("#hybrids .legend") == ["pure", "F1"]
 
 
 QUICK = {"quick": True}

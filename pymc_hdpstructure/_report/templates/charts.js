@@ -84,22 +84,6 @@ drawers.components = (picture, width, { rows, labels, points }) => {
   return legend(picture, entriesOf(mode.populations), axes.left, axes.end, width - EDGE);
 };
 
-drawers.hybrids = (picture, width, { pair, rows, points }) => {
-  const [mode] = data.answers, [first, second] = pair.map((population) => shortened(nameOf(population), 0.25 * width));
-  const [across, up] = [`Share of ${second}, against ${first}`, "Interancestry heterozygosity"].map((label) => spanning([0, 1], label, 0.04));
-  const axes = frame(picture, width, 0.7 * Math.min(width, 400), across, up);
-  stroke(picture, `M${[[0, 0], [0.5, 1], [1, 0]].map(([x, y]) => [brief(axes.x(x)), brief(axes.y(y))]).join(" ")}z`, { stroke: "#999999" });
-  pies(picture, mode.populations, points.map(([x, y], n) => [axes.x(x), axes.y(y), 2.4, mode.shares[rows[n]]]));
-  return legend(picture, entriesOf(pair), axes.left, axes.end, width - EDGE);
-};
-
-drawers.decay = (picture, width, { cM, observed, fitted }) => {
-  const axes = frame(picture, width, tall(width), { low: 0, high: 1.03 * most(cM), label: "Distance (cM)" }, spanning([0, ...observed, ...fitted], "Covariance of ancestry, scaled"));
-  cM.forEach((x, n) => add(picture, "circle", { cx: axes.x(x), cy: axes.y(observed[n]), r: 1.4 }));
-  stroke(picture, `M${cM.map((x, n) => [brief(axes.x(x)), brief(axes.y(fitted[n]))]).join(" ")}`, { stroke: NEEDED, "stroke-width": 1 });
-  return legend(picture, [["Observed", INK, { rx: 4 }], ["Expected from the dating", NEEDED]], axes.left, axes.end, width - EDGE);
-};
-
 drawers.map = (picture, width, { low, high, stretch, shores, places, centres, radii, proportions }) => {
   const { populations } = data.answers[0], degrees = (value) => `${+value.toFixed(6)}°`;
   const across = { low: low[0], high: high[0], label: "Longitude", words: (x) => degrees(180 - (((180 - x) % 360) + 360) % 360) };

@@ -6,11 +6,12 @@ Kinship shows them too, but needs many markers, and takes a large homozygous clo
 import numpy as np
 from scipy.special import gammainc, gammaln
 
+from pymc_hdpstructure._survey.counts import AlleleCounts
 from pymc_hdpstructure._survey.kinship import Distances
 from pymc_hdpstructure._survey.sketch import Sketch
-from pymc_hdpstructure._thresholds import FALSE_ALARMS, FEWEST_SAMPLES
+from pymc_hdpstructure._thresholds import FALSE_ALARMS, FEW_LOCI, FEWEST_SAMPLES
 
-_ERRORS = 0.08  # of the distance between most samples
+_ERRORS = 0.08  # of the distance to strangers, who may be few beside a large clone
 
 
 def find_genets(distances: Distances) -> np.ndarray:
@@ -44,16 +45,25 @@ def _nearly_identical(distances: Distances) -> np.ndarray:
     """Groups around the commonest genotypes. Chains of small differences would join too many."""
     counts, n_shared, squares = distances.sketch.counts, distances.n_shared, distances.squares
     one_locus = 1.01 * (2 - counts.alone.mean()) / distances.ploidy / np.maximum(n_shared, 1)
-    usual = np.median(squares[:, :: 1 + len(squares) // 200], axis=1)
+    usual = np.quantile(squares[:, :: 1 + len(squares) // 200], 0.9, axis=1)
     n_calls, first = np.diag(n_shared), np.arange(len(squares))
-    close = (squares <= np.maximum(_ERRORS * usual, one_locus)) & (n_shared > n_calls / 3)
+    errors = _ERRORS * usual * ~distances.oddly_inbred
+    close = (squares <= np.maximum(errors, one_locus)) & (n_shared > n_calls / 3)
     close &= close.T
     n_same, free = (close & (squares < one_locus / 10)).sum(axis=1), close.sum(axis=1) > 1
     for row in np.lexsort((-n_calls, -n_same * n_calls**2)):
         if free[row]:
-            first[close[row] & free] = row
-            free &= ~close[row]
+            group, free = np.flatnonzero(close[row] & free), free & ~close[row]
+            first[group] = group if _segregates(counts.of_individuals(group)) else row
     return first
+
+
+def _segregates(group: AlleleCounts) -> bool:
+    """Whether its members differ at the same sites, as in a population. Errors fall anywhere."""
+    called = np.broadcast_to(group.called > 0, group.counts.shape)
+    n_highest = (called & (group.counts == group.counts.max(axis=1, keepdims=True))).sum(axis=1)
+    odd = np.minimum(n_highest, called.sum(axis=1) - n_highest)
+    return np.count_nonzero(odd) > FEW_LOCI and odd @ (odd - 1) / odd.sum() > odd.mean() + 0.3
 
 
 def _chance_of_matches(

@@ -12,7 +12,7 @@ import numpy as np
 
 from pymc_hdpstructure._survey.axes import leading_axes, n_clear_axes
 from pymc_hdpstructure._survey.counts import AlleleCounts, inverse_products
-from pymc_hdpstructure._thresholds import MOST_POPULATIONS
+from pymc_hdpstructure._thresholds import LIKELY_ERRORS, MOST_POPULATIONS
 
 _CELLS, _FEWEST_ALLELES, _MOST_ALLELES = 6_000_000, 4000, 30_000
 _LEAST_FREQUENCY = 0.01  # of the cohort's, for an individual's own
@@ -44,7 +44,12 @@ class Sketch:
     @classmethod
     def of(cls, counts: AlleleCounts) -> "Sketch":
         most = np.clip(_CELLS // counts.n_individuals, _FEWEST_ALLELES, _MOST_ALLELES)
-        return cls(counts.thinned(int(most)))
+        sketch = cls(counts.thinned(int(most)))
+        # Paralogues are heterozygous in nearly everyone, who would then all look related.
+        n_paired = sketch.paired.sum(axis=1)
+        usual = sketch.heterozygous.sum(axis=1) <= (n_paired + LIKELY_ERRORS * n_paired**0.5) / 2
+        paralogues = np.isin(sketch.counts.locus, sketch.counts.locus[~usual])
+        return cls(sketch.counts.of_alleles(~paralogues)) if 0 < paralogues.mean() < 0.5 else sketch
 
     @cached_property
     def seen(self) -> np.ndarray:

@@ -28,7 +28,7 @@ def last_schedule(rhats):
 
 
 def test_a_run_that_stops_improving_stops_after_three_doublings():
-    assert last_schedule([1.5, 1.6, 1.7, 1.6, 1.6]).thin == 2 * 2**3
+    assert last_schedule([1.5, 1.6, 1.7, 1.6, 1.6]).thin == Schedule.first(LAYOUT, FREE).thin * 2**3
 
 
 @pytest.mark.parametrize("rhats", [np.linspace(2, 1.3, 9), [1.15] * 9], ids=["falls", "is low"])

@@ -57,7 +57,7 @@ def cline_interval_and_truth(seed):
         mean = pm.math.sigmoid(pm.Gamma("slope", 6, 4) * pm.Data("place", place))
         means = pm.math.stack([mean, 1 - mean], axis=1)
         hdp.HDPStructure("x", alpha=5.0, k=2, mean_shares=means, c=C, observed=cohort.genotypes)
-        idata = hdp.sample(500, tune=60, thin=1, chains=1, cores=1, random_seed=seed, **QUIET)
+        idata = hdp.sample(600, tune=200, thin=5, chains=1, cores=1, random_seed=seed, **QUIET)
     return *np.quantile(idata["posterior"]["slope"], [0.05, 0.95]), slope
 
 

@@ -49,4 +49,4 @@ def test_a_selected_stretch_is_marked_and_the_intervals_cover():
     covered = ((table["pop2_lower"] <= truth) & (truth <= table["pop2_upper"])).to_numpy()
     marked = np.flatnonzero(table["pop2_unusual"])
     assert 0.8 < covered.mean() < 0.97
-    assert 500 in marked and 460 < marked.min() and marked.max() < 540
+    assert 500 in marked and marked.min() > 460 and marked.max() < 540

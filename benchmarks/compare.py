@@ -14,6 +14,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import biobank
+import calibration
 import many_populations
 import mixing
 import painting
@@ -38,6 +39,7 @@ SECTIONS: dict[str, Callable[[argparse.Namespace], None]] = {
     "unsampled-source": lambda given: many_populations.report_unsampled_source(given.smoke),
     "painting": lambda given: painting.report(given.smoke, scaled=False),
     "painting-scaling": lambda given: painting.report(given.smoke, scaled=True),
+    "calibration": lambda given: calibration.report(given.smoke),
     "tenfold": lambda given: tenfold.report(given.smoke),
     "biobank": lambda given: biobank.report(given.smoke),
 }

@@ -86,7 +86,7 @@ HARDLY_PRESENT = 0.2
 
 STALLED_RHAT = 1.2
 """R-hat above which a doubling of the run must bring an improvement."""
-MAX_STALLS = 3
+MAX_STALLS = 4
 """Doublings in a row that may bring none, before the run stops."""
 
 # The length of a run

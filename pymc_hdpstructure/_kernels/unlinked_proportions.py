@@ -169,10 +169,12 @@ def _count(urns: _Urns, alleles: np.ndarray, columns: np.ndarray, times: int) ->
     for copy in range(2):
         for locus in range(alleles.shape[1]):
             k, allele = np.uint32(columns[copy, locus]), alleles[copy, locus]
-            if allele < prior.shape[1]:
-                counts[k, allele] += times
-                shapes[k, allele] = prior[k, allele] + counts[k, allele]
-                totals[k, locus] += times
+            # Without a branch, which missing calls would take at random.
+            called = allele < prior.shape[1]
+            allele, change = np.uint32((allele - locus) * called + locus), times * called
+            counts[k, allele] += change
+            shapes[k, allele] = prior[k, allele] + counts[k, allele]
+            totals[k, locus] += change
 
 
 @kernel
@@ -293,7 +295,7 @@ def _move_individuals(
         for copy in range(ploidy):
             for locus in range(n_loci):
                 call = item(calls, (block, copy, locus, lane))
-                alleles[copy, locus] = item(offsets, locus) + call if call < NO_COPY else none
+                alleles[copy, locus] = none + (item(offsets, locus) + call - none) * (call < NO_COPY)
                 kinds[copy, locus] = call < NO_COPY
                 kinds[2, locus] = alleles[0, locus] == alleles[1, locus]
                 slot = item(paths, (block, copy, locus, lane)) & SLOT_BITS

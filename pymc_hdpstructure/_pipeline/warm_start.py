@@ -78,7 +78,7 @@ class WarmStart(StructureStep):
         """Paths, θ and a tree, with the shares held at this chain's own."""
         structure, layout, rng = self.structure, self.structure.layout, self.rng
         mean, drawn = start.draws.mean(axis=0), start.draws[rng.integers(len(start.draws))]
-        q = (mean + _SPREAD * (drawn - mean)).clip(0) * (drawn > 0) + 1e-9
+        q = (mean + _SPREAD * (drawn - mean)).clip(0) * (drawn > 0)
         q /= q.sum(axis=1, keepdims=True)
         r = (start.r or layout.r_limits[1] / 40) * rng.lognormal(0, 0.3)
         paths = Paths(rng, structure.observations, structure.specification.inbred)

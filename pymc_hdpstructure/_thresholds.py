@@ -23,6 +23,9 @@ REPLICATION_ERRORS = 7
 """Standard errors of chance that the strength seen again must also reach."""
 WEAKEST_AXIS = 0.1
 """The least strength of an axis, in units of one individual's noise. One pair of cousins has it."""
+NEIGHBOURS = 0.25
+"""Squared distance, as a share of the widest, under which a population counts beside its neighbour
+only if unadmixed individuals hold most of it."""
 FEW_LOCI = 25
 """Loci under which individuals are left out, and not stretches."""
 CALLS_FOR_FREE_K = 3000

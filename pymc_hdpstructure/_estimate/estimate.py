@@ -13,8 +13,9 @@ from pymc_hdpstructure._estimate.mislabelled import misfits
 from pymc_hdpstructure._estimate.prediction import Mixture, prediction
 from pymc_hdpstructure._estimate.replication import replication
 from pymc_hdpstructure._estimate.shares import Fit, from_axes, refined
-from pymc_hdpstructure._model.clusters import lies_between
+from pymc_hdpstructure._estimate.sources import lies_on_a_line, of_sources
 from pymc_hdpstructure._model.labels import numbered, unused_names
+from pymc_hdpstructure._survey.gradient import Continuum
 from pymc_hdpstructure._survey.survey import Survey, is_one_gene
 from pymc_hdpstructure._thresholds import CLEAR_CONTRAST, FEW_LOCI, MOST_POPULATIONS
 from pymc_hdpstructure.errors import InputError
@@ -37,6 +38,7 @@ class Question:
 class Estimate:
     evidence: list[Row]
     fit: Fit  # any known populations come first
+    continuum: Continuum
     known: list[str] | None = None  # the labels that were used
     mislabelled: dict[int, int] = field(default_factory=dict)  # each row's better column
     only_in_tracts: bool = False  # there are sources, but everyone has the same shares of them
@@ -71,15 +73,6 @@ def _fitted(survey: Survey, of_members: np.ndarray, admixed: bool) -> Fit:
     start = np.tile(of_members.mean(axis=0), (survey.data.n_individuals, 1))
     start[survey.members] = of_members
     return refined(survey, start, np.zeros(len(start), bool), admixed)
-
-
-def _without_mixtures(survey: Survey, fit: Fit) -> Fit:
-    """A group that has drifted since it was admixed makes an axis, but is no source."""
-    if not (mixed := lies_between(fit.distances) > 0).any():
-        return fit
-    sources = fit.draws[-1][:, ~mixed] + 1e-6
-    start = sources / sources.sum(axis=1, keepdims=True)
-    return refined(survey, start, np.zeros(len(start), bool), admixed=True)
 
 
 def _with_locations(survey: Survey, fit: Fit, question: Question) -> tuple[Fit, list[Row]]:
@@ -120,13 +113,19 @@ def estimate(survey: Survey, question: Question) -> Estimate:
         problem = f"There are {len(names)} known populations, but room for {k}."
         raise InputError(f"{problem} Merge some, or give a `k` that has room for all.")
     rows, first_shares = _evidence(survey, k or 1)
-    if survey.continuum.filled and survey.continuum.wave:
-        # Any number of populations could be laid along a gradient, and only its ends are defined.
-        rows = cut_at(rows, survey.continuum.wave + 1, "gradient")
+    continuum = survey.continuum
+    if continuum.filled and continuum.wave:
+        with_middle = _fitted(survey, first_shares(continuum.wave + 2), question.admixed)
+        if lies_on_a_line(with_middle):
+            # Any number of populations could be laid along it, and only its ends are defined.
+            rows = cut_at(rows, continuum.wave + 1, "gradient")
+        else:
+            continuum = continuum._replace(wave=0)
     fit = _fitted(survey, first_shares(n_supported(rows)), question.admixed)
-    if question.admixed and not is_one_gene(survey.data):
-        fit = _without_mixtures(survey, fit)
-        rows = cut_at(rows, fit.draws.shape[2], "mixture")
+    start = of_sources(fit)
+    if start.shape[1] < fit.draws.shape[2] and question.admixed and not is_one_gene(survey.data):
+        fit = refined(survey, start, np.zeros(len(start), bool), admixed=True)
+        rows = cut_at(rows, start.shape[1], "mixture")
     if question.locations and survey.counts.n_loci > 1:
         fit, of_locations = _with_locations(survey, fit, question)
         rows = list(({r.K: r for r in rows} | {r.K: r for r in of_locations}).values())
@@ -135,7 +134,7 @@ def estimate(survey: Survey, question: Question) -> Estimate:
     if k and k != fit.draws.shape[2]:
         fit = _fitted(survey, first_shares(k), question.admixed)
     if not known:
-        return Estimate(rows, fit, only_in_tracts=only_in_tracts)
+        return Estimate(rows, fit, continuum, only_in_tracts=only_in_tracts)
 
     labelled = _with_known(survey, fit, stated, question)
     wrong = misfits(survey.counts, labelled.shares, stated)
@@ -146,4 +145,4 @@ def estimate(survey: Survey, question: Question) -> Estimate:
             stated[row] = -1
     if wrong and not question.trusts_labels:
         labelled = _with_known(survey, fit, stated, question)
-    return Estimate(rows, labelled, [[*names, ""][number] for number in stated], wrong)
+    return Estimate(rows, labelled, continuum, [[*names, ""][number] for number in stated], wrong)

@@ -295,7 +295,9 @@ def _move_individuals(
         for copy in range(ploidy):
             for locus in range(n_loci):
                 call = item(calls, (block, copy, locus, lane))
-                alleles[copy, locus] = none + (item(offsets, locus) + call - none) * (call < NO_COPY)
+                alleles[copy, locus] = none + (item(offsets, locus) + call - none) * (
+                    call < NO_COPY
+                )
                 kinds[copy, locus] = call < NO_COPY
                 kinds[2, locus] = alleles[0, locus] == alleles[1, locus]
                 slot = item(paths, (block, copy, locus, lane)) & SLOT_BITS

@@ -43,11 +43,14 @@ def is_mostly_pure(proportions: np.ndarray) -> np.ndarray:
     return in_unadmixed >= 0.5 * proportions.sum(axis=0)
 
 
-def lies_between(distances: np.ndarray, sources: np.ndarray | bool = True) -> np.ndarray:
-    """For each population, how clearly it is a mixture of two `sources` (f3 is negative), or 0."""
+def lies_between(
+    distances: np.ndarray, sources: np.ndarray | bool = True, margin: float = -CLEARLY_BETWEEN
+) -> np.ndarray:
+    """For each population, whether f3 with two other `sources` is under the `margin`."""
     f3 = (distances[:, :, None] + distances[:, None, :] - distances) / 2
-    between = (f3 < -CLEARLY_BETWEEN * distances) & np.outer(sources, sources)
-    return np.where(between, -f3 / (distances + 1e-12), 0).max(axis=(1, 2))
+    other = ~np.eye(len(distances), dtype=bool)
+    between = (f3 < margin * distances) & np.outer(sources, sources)
+    return (between & other[:, None] & other[:, :, None]).any(axis=(1, 2))
 
 
 def is_admixed_cluster(
@@ -60,7 +63,7 @@ def is_admixed_cluster(
     not count.
     """
     not_largest = np.arange(len(distances)) != proportions.sum(axis=0).argmax()
-    return not_largest & ~is_mostly_pure(proportions) & (lies_between(distances, sources) > 0)
+    return not_largest & ~is_mostly_pure(proportions) & lies_between(distances, sources)
 
 
 def is_admixed(proportions: np.ndarray) -> bool:

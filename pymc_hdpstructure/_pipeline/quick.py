@@ -50,7 +50,7 @@ def quick_groups(answer: Answer, settings: dict[str, Any]) -> Groups:
     data, fit, frequencies = survey.data, fitted.fit, _frequencies(answer)
     if fitted.only_in_tracts:
         findings = [*findings, OnlyInTracts().noted]
-    if all(survey.continuum) and fitted.k > 1:
+    if all(fitted.continuum) and fitted.k > 1:
         findings = [*findings, Gradient(True, None).noted]
     flat = frequencies.reshape(-1, fitted.k).astype(np.float64)
     variables = {

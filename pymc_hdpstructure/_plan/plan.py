@@ -125,5 +125,5 @@ def make_plan(answer: Answer, prune: bool, as_given: bool = False, in_order: boo
         findings,
         tables,
         overruled,
-        survey.continuum,
+        estimate.continuum,
     )

@@ -82,15 +82,10 @@ WORST_EXCUSED = 0.05
 """Share of the proportions and frequencies that may fail. Among hundreds, a few always look poor by
 chance."""
 FIRMLY_PRESENT = 0.8
-"""Share of one chain's draws that hold a population, if it is to put that chain in a mode of its
-own."""
-HARDLY_PRESENT = 0.2
-"""Share of the other chain's draws that may hold it then."""
-
-STALLED_RHAT = 1.2
-"""R-hat above which a doubling of the run must bring an improvement."""
+"""Share of one chain's draws that hold a population, and of another's that lack it, if they are in
+different modes."""
 MAX_STALLS = 4
-"""Doublings in a row that may bring none, before the run stops."""
+"""Doublings in a row that may leave R-hat as high as it was, before the run stops."""
 
 # The length of a run
 
@@ -114,15 +109,8 @@ NEEDED_GAIN = 2.5
 MIN_GAIN_IN_ONE_GENE = 0.05
 """Share of the log loss that one more cluster must save in a short region, where every further
 haplotype predicts better."""
-CLEAR_CONTRAST = 4.5
-"""Standard deviations, over shuffled locations, at which a contrast between locations is real."""
-CONFUSABLE_OVERLAP = 0.4
-"""Share of the smaller of two populations held by individuals who carry both. With less, their
-labels cannot be mistaken for each other."""
 SAFE_LABEL_MARGIN = 8.0
 """Nats by which the labels on a chromosome must fit better than exchanged ones."""
-MIN_RELABELLING_GAIN = 1
-"""Nats that exchanging two labels on part of a chromosome must gain. Less is noise in θ."""
 
 # The choice of sites
 
@@ -133,21 +121,17 @@ SHORT_REGION = 0.1
 STRONG_LD = 0.008
 """r² above its level at a few cM that counts as LD within populations. Admixture LD changes far
 less over that range."""
-LD_ERRORS = 4
-"""Standard errors that this excess must also reach, as several distances are tested."""
 LD_MAF = 0.05
 """Minor allele frequency above which LD is measured. The r² of rarer alleles is mostly noise."""
 TOLERATED_LD = 0.4
 """Excess r² times the number of individuals that may remain between modelled loci. Chance alone
 gives 1."""
 MAX_LD_RANGE = 0.01
-"""Morgans: the widest spacing of pruned loci, which still leaves several in a tract."""
+"""Morgans: the widest spacing of pruned loci, and the width of a window of phased sites. A tract
+still has several."""
 FEW_CLUSTERS = 500
 """Contigs or clusters of sites, each shorter than that, under which one site from each is too
 little. Sites are then chosen by their correlation."""
-MODELLED_WINDOW = 0.01
-"""Morgans in a window of phased sites. Across it, ancestry is what haplotypes differ in most, and
-it seldom changes within."""
 MODELLED_CLASSES = (6, 10)
 """The fewest and the most classes of haplotypes in that window. With the most, a source of a tenth
 can have one of its own."""

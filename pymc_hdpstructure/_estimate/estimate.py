@@ -17,7 +17,7 @@ from pymc_hdpstructure._estimate.sources import lies_on_a_line, of_sources
 from pymc_hdpstructure._model.labels import numbered, unused_names
 from pymc_hdpstructure._survey.gradient import Continuum
 from pymc_hdpstructure._survey.survey import Survey, is_one_gene
-from pymc_hdpstructure._thresholds import CLEAR_CONTRAST, FEW_LOCI, MOST_POPULATIONS
+from pymc_hdpstructure._thresholds import CLEAR_ERRORS, FEW_LOCI, MOST_POPULATIONS
 from pymc_hdpstructure.errors import InputError
 
 _ALLELES_OF_A_GENE = 300
@@ -81,9 +81,9 @@ def _with_locations(survey: Survey, fit: Fit, question: Question) -> tuple[Fit, 
     while len(set(locations) - {-1}) > 1 and (k := fit.draws.shape[2]) < MOST_POPULATIONS:
         shares = fit.shares[survey.members]
         contrast = strongest_contrast(survey.relationships, shares, locations)
-        if contrast.excess < CLEAR_CONTRAST or len(rows) == len(set(locations)) - 1:
+        if contrast.excess < CLEAR_ERRORS or len(rows) == len(set(locations)) - 1:
             break
-        rows.append(Row(k + 1, True, contrast.excess, 1.0, CLEAR_CONTRAST, "locations"))
+        rows.append(Row(k + 1, True, contrast.excess, 1.0, CLEAR_ERRORS, "locations"))
         start = np.tile(np.append(shares.mean(axis=0), 0), (len(fit.shares), 1))
         start[survey.members] = contrast.split(shares)
         # Single individuals cannot show these populations, so their locations stand for them.

@@ -38,8 +38,8 @@ class SiteChoice:
         )
         if self.uncorrelated:
             note = (
-                f"Neighbouring sites are in LD, and no tracts can be seen. So {inferred}, which are "
-                "nearly uncorrelated and taken as unlinked."
+                f"Neighbouring sites are in LD, and no tracts can be seen. So {inferred}, which "
+                "are nearly uncorrelated and taken as unlinked."
             )
         elif self.n_windows:
             note = (

@@ -11,10 +11,10 @@ from pymc_hdpstructure._thresholds import (
     BUDGET_LIMITS,
     CALLS_IN_BUDGET,
     DEFAULT_TUNE,
+    LOOSER_RHAT,
     MAX_CALLS_TO_CHANGE_MODE,
     MAX_STALLS,
     MIN_ESS,
-    STALLED_RHAT,
 )
 from pymc_hdpstructure.errors import InputError
 
@@ -81,7 +81,7 @@ class Schedule:
         n_disagreements = self.n_disagreements + (len(convergence.populations_in_modes) > 1)
         stuck = n_disagreements > 1 and layout.n_calls > MAX_CALLS_TO_CHANGE_MODE
         worst = max((check.rhat for check in convergence.failed), default=1.0)
-        n_stalls = (self.n_stalls + 1) * (worst > max(STALLED_RHAT, self.worst_rhat or np.inf))
+        n_stalls = (self.n_stalls + 1) * (worst > max(LOOSER_RHAT, self.worst_rhat or np.inf))
         stuck = stuck or n_stalls >= MAX_STALLS
         sweeps_if_doubled = self.tune + 2.5 * self.draws * self.thin
         affordable = self.wanted < self.draws or sweeps_if_doubled <= sweep_budget(layout)

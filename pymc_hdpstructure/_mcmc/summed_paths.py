@@ -54,7 +54,7 @@ class SummedPathMoves(StructureStep):
     vars : TensorVariable or list, optional
         The HDPStructure variable to update. Needed only if the model has several.
     rate : float, optional
-        The fraction of sweeps in which it runs: by default a third, or all if the loci are unlinked.
+        The fraction of sweeps in which it runs: by default a third, or all at unlinked loci.
     model : pymc.Model, optional
         By default the model of the enclosing ``with`` block.
     rng : int or numpy.random.Generator, optional

@@ -21,7 +21,6 @@ from pymc_hdpstructure._thresholds import (
     HAPLOTYPES_IN_CLASS,
     MAX_LD_RANGE,
     MODELLED_CLASSES,
-    MODELLED_WINDOW,
     MOST_SITES,
 )
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes, with_changes
@@ -75,7 +74,7 @@ def select_sites(
         return only(unlinked(data), kept), choice
     chosen = reduced = only(data, np.flatnonzero(usable))
     if ld_range and data.phased:
-        width = min(MODELLED_WINDOW, EXCHANGES_IN_WINDOW / max(exchange_rate, 1))
+        width = min(MAX_LD_RANGE, EXCHANGES_IN_WINDOW / max(exchange_rate, 1))
         gap = min(ld_range, MAX_LD_RANGE - width / 2)  # between their middles it is wider
         n_classes = data.n_individuals * data.ploidy // HAPLOTYPES_IN_CLASS
         reduced = windowed(data, width, gap, int(np.clip(n_classes, *MODELLED_CLASSES)))

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 from pymc_hdpstructure._model.clusters import is_admixed_cluster, is_distinct, is_family, is_major
 from pymc_hdpstructure._postprocess.merging import merge_shares, merging_of
 from pymc_hdpstructure._storage.draws import Draw
-from pymc_hdpstructure._thresholds import FIRMLY_PRESENT, HARDLY_PRESENT, MIN_PRESENCE, SAME_MEMBERS
+from pymc_hdpstructure._thresholds import FIRMLY_PRESENT, MIN_PRESENCE, SAME_MEMBERS
 
 _ALLELES_COMPARED = 1000
 _CERTAIN = 100  # more than any two populations can differ by
@@ -222,7 +222,7 @@ def _agreeing_chains(
 ) -> list[list[int]]:
     """Group the chains, so that none lacks what another firmly has. The largest group is first."""
     firm = np.zeros(presence.shape, bool)
-    lacking = presence <= HARDLY_PRESENT
+    lacking = 1 - presence >= FIRMLY_PRESENT
     groups: list[list[int]] = []
     for chain, draws in enumerate(ancestry):
         firm[chain] = _is_population(draws, presence[chain], FIRMLY_PRESENT)

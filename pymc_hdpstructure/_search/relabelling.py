@@ -7,8 +7,9 @@ import numpy as np
 from pymc_hdpstructure._kernels.hmm import Hmm
 from pymc_hdpstructure._kernels.label_exchange import exchange_gains
 from pymc_hdpstructure._kernels.layout import SLOT_BITS, Layout
-from pymc_hdpstructure._thresholds import CONFUSABLE_OVERLAP, MIN_RELABELLING_GAIN
 
+# Pairs that few individuals have both of cannot be mistaken for each other, and are not tried.
+_CONFUSABLE_OVERLAP = 0.4
 _MAX_ROUNDS = 12
 _MAX_CHROMOSOMES = 50
 _LOCI_COUNTED = 1000  # on each chromosome
@@ -19,7 +20,7 @@ def _confusable_pairs(proportions: np.ndarray) -> list[list[int]]:
     return [
         [j, k]
         for j, k in combinations(range(len(sizes)), 2)
-        if proportions[:, [j, k]].min(axis=1).sum() > CONFUSABLE_OVERLAP * min(sizes[j], sizes[k])
+        if proportions[:, [j, k]].min(axis=1).sum() > _CONFUSABLE_OVERLAP * min(sizes[j], sizes[k])
     ]
 
 
@@ -56,7 +57,7 @@ def relabel_within(layout: Layout, hmm: Hmm, calls: np.ndarray, proportions: np.
         for start, stop in pairwise(layout.chromosome_bounds):
             local = gains[..., start:stop]
             best, at_start, cut = np.unravel_index(local.argmax(), local.shape)
-            if local.max() > MIN_RELABELLING_GAIN:
+            if local.max() > 1:  # less is noise in θ
                 bounds = (start, start + cut) if at_start else (start + cut, stop)
                 _exchange(layout, hmm.theta, pairs[best], *bounds)
                 n_exchanges += 1

@@ -38,7 +38,9 @@ def _write_group(path: Path, name: str | None, group: xr.Dataset) -> None:
     group = with_calls_packed(group) if name == "cohort" else group
     numeric = [key for key, v in group.data_vars.items() if v.dtype.kind in "biuf" and v.ndim]
     # These are most of their files, and hardly shrink.
-    numeric = [key for key in numeric if key not in ("theta", RAGGED_THETA, PACKED_CALLS, "frequency")]
+    numeric = [
+        key for key in numeric if key not in ("theta", RAGGED_THETA, PACKED_CALLS, "frequency")
+    ]
     encoding = {key: {"zlib": True, "complevel": 1} for key in numeric if group[key].size}
     mode = "a" if path.exists() else "w"
     with PatientFile(path) as file, h5netcdf.File(file, mode) as netcdf:

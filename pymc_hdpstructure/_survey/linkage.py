@@ -9,7 +9,13 @@ from pymc_hdpstructure._kernels.pruning import places
 from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._survey.axes import evenly, leading_axes, n_clear_axes
 from pymc_hdpstructure._survey.counts import AlleleCounts, Selection
-from pymc_hdpstructure._thresholds import LD_ERRORS, LD_MAF, MAX_LD_RANGE, STRONG_LD, TOLERATED_LD
+from pymc_hdpstructure._thresholds import (
+    CLEAR_ERRORS,
+    LD_MAF,
+    MAX_LD_RANGE,
+    STRONG_LD,
+    TOLERATED_LD,
+)
 from pymc_hdpstructure.genotypes import Genotypes
 
 # Morgans. The last band is the baseline: only admixture LD, which is signal, extends that far.
@@ -82,7 +88,7 @@ def background_range(residuals: Residuals, places: np.ndarray, n_individuals: in
     places = places[residuals.counts.locus[residuals.common]]
     r2, errors = np.array([_mean_r2(residuals, places, band) for band in pairwise(_BANDS)]).T
     excess = r2 - (1 / len(residuals.axes) if np.isnan(r2[-1]) else r2[-1])
-    significant = excess > LD_ERRORS * errors
+    significant = excess > CLEAR_ERRORS * errors
     if not (significant & (excess > STRONG_LD)).any():
         return 0.0
     harmful = significant & (excess > min(STRONG_LD, TOLERATED_LD / n_individuals))

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from cohorts import admixed, spliced, with_phase_errors
+from pymc_hdpstructure._preprocess.phase_errors import first_exchange_rate
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._local_ancestry import new_samples, panel_fit
 from pymc_hdpstructure._local_ancestry.tracts import TractFinder
 from pymc_hdpstructure._pipeline.default_model import Choices, for_dense_snps
-from pymc_hdpstructure._preprocess.phase_errors import first_exchange_rate
 from pymc_hdpstructure.genotypes import take_individuals, with_changes
 
 CI = pytest.mark.ci

@@ -133,10 +133,10 @@ class OutlierLoci(Departure):
     def __str__(self) -> str:
         follows = f" That follows the samples' {some_quoted(self.columns)}." * bool(self.columns)
         return self._words(
-            f"The {self.n_loci:,} loci in outlier_loci.tsv split the samples in "
-            f"{counted(self.n_splits, 'way')} that the other loci do not, as from a batch, a sex "
-            f"chromosome, paralogues or selection; splits.tsv has each sample's side.{follows}",
-            "They were kept out of K and Q.",
+            f"The {self.n_loci:,} loci in outlier_loci.tsv split the samples as the other loci do "
+            "not. The usual causes are a batch, a sex chromosome, paralogues and selection; "
+            f"splits.tsv has each sample's side.{follows}",
+            "Those loci were kept out of K and Q.",
             "the sides may pass for populations",
         )
 

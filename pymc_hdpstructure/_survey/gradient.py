@@ -27,7 +27,9 @@ def find_continuum(ancestries: Ancestries, unrelated: np.ndarray) -> Continuum:
     low, high = np.quantile(scores[:, 0], [0.02, 0.98])
     along = np.clip((scores[:, 0] - low) / (high - low), 0, 1)
     middle = np.mean(abs(along - 0.5) < 0.25)
-    filled = np.diff(np.sort(along)).max() < MAX_GAP and middle > MIN_MIDDLE
+    # In a large cohort, a few admixed individuals lie in every gap between clusters.
+    along, n_strays = np.sort(along), 1 + len(along) // 50
+    filled = (along[n_strays:] - along[:-n_strays]).max() < MAX_GAP and middle > MIN_MIDDLE
     # On a plane, the second component is the other direction and the third is the wave.
     signal = ancestries.values - ancestries.values[ancestries.n_clear]
     weaker = [n for n in range(1, min(scores.shape[1], 3)) if signal[n] < WAVE_STRENGTH * signal[0]]

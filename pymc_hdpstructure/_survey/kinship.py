@@ -88,6 +88,13 @@ class Distances:
         counts = self.sketch.counts
         return len(counts) + counts.n_loci >= MIN_KINSHIP_ALLELES
 
+    @property
+    def remark(self) -> str:
+        """A kinship has a standard error of about half the inverse root of the alleles' number."""
+        if CLEAR_ERRORS / 2 < SECOND_DEGREE * np.sqrt(len(self.sketch.counts)):
+            return ""
+        return f" The markers are too few to show {'all ' * self.informative}relatives."
+
     def _heterozygosity(self, beyond_family: np.ndarray) -> np.ndarray:
         """(individual, other): the first one's, were it outbred, at the loci that both have.
 

@@ -59,7 +59,7 @@ class Survey:
     placeholder_positions: bool = False
     ld_range: float = 0.0  # Morgans
     splits: list[Split] = field(default_factory=list)
-    seeks_relatives: bool = False
+    remark: str = " No relatives were sought."  # to follow the note on the sites
     genets: dict[int, int] = field(default_factory=dict)  # who stands for each repeated genotype
     too_heterozygous: list[int] = field(default_factory=list)
     regions: list[Region] = field(default_factory=list)
@@ -82,11 +82,6 @@ class Survey:
     def typed(self) -> np.ndarray:
         """Those with calls enough to be placed."""
         return np.delete(np.arange(self.data.n_individuals), self.few_calls)
-
-    @property
-    def remark(self) -> str:
-        """To follow the note on the sites."""
-        return "" if self.seeks_relatives else " The markers are too few to show relatives."
 
     @property
     def _flawed(self) -> list[int]:
@@ -184,7 +179,7 @@ def _check_samples(found: Survey, counts: AlleleCounts) -> None:
     if (genet[panel] != panel).any():
         panel = panel[genet[panel] == panel]
         distances = _compared(data, counts, panel)
-    sketch, found.seeks_relatives = distances.sketch, distances.informative
+    sketch, found.remark = distances.sketch, distances.remark
     unrelated = kinship.surely_unrelated(distances)
     unrelated = unrelated if len(unrelated) > 1 else np.arange(len(panel))
     ancestries, chromosome = sketch.ancestries(unrelated), np.append(0, np.isinf(data.distances))

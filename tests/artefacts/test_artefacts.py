@@ -175,3 +175,18 @@ def test_unknown_is_no_label_and_two_spellings_are_refused(rng):
     }
     with pytest.raises(hdp.InputError, match="both 'coast' and 'Coast'"):
         hdp.estimate(data, known=["coast", *known[1:]])
+
+
+def test_a_few_admixed_samples_do_not_fill_the_gap_between_clusters(rng):
+    shares = np.r_[[0] * 150, [0.7] * 150, [1] * 150, np.arange(0.1, 0.7, 0.1)][:, None, None]
+    first, second = rng.uniform(0.05, 0.95, (2, 1500))
+    alleles = rng.random((len(shares), 2, 1500)) < first + shares * (second - first)
+    assert not hdp.prepare(hdp.Genotypes(alleles.astype(int)), cores=1).plan.continuum.filled
+
+
+def test_runs_of_homozygosity_in_a_short_stretch_are_not_inbreeding(rng):
+    alleles = snps(rng, [80])
+    alleles[:4, 1, :700] = alleles[:4, 0, :700]
+    in_20_cm, in_a_genome = (np.full(1499, length / 1500) for length in (0.2, 30))
+    assert "inbreeding" in said(alleles, distances=in_a_genome).findings
+    assert "inbreeding" not in said(alleles, distances=in_20_cm).findings

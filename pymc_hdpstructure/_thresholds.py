@@ -246,7 +246,7 @@ EVEN_STEPS = 0.9
 GENE_LD = 0.03
 """Excess r² that a single gene keeps over a fiftieth of its sites, and a genome does not."""
 MAX_GAP = 0.15
-"""The widest empty stretch of a continuum's first component, as a share of its range."""
+"""The widest nearly empty stretch of a continuum's first component, as a share of its range."""
 MIN_MIDDLE = 0.2
 """Share of the individuals in the middle half of that range. An even cline has a third."""
 WAVE_STRENGTH = 0.65

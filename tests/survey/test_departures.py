@@ -99,14 +99,15 @@ def test_duplicates_and_children_are_found_and_structure_is_not(rng, ploidy):
     data = cohort.genotypes
     assert not degrees_in(planned(data)[0])
     data.alleles[1] = data.alleles[0]
-    expected = {(0, 1)}
+    expected = set()
     if ploidy == 2:
         data.alleles[4] = data.alleles[2, 0], data.alleles[3, 1]
         expected |= {(2, 4), (3, 4)}
     plan = planned(data)[0]
     assert set(degrees_in(plan)) == expected
-    assert set(plan.projected) == ({0, 4} if ploidy == 2 else {0})
-    assert len(set(planned(data, ["relatives"])[0].family)) == 60 - len(expected)
+    assert plan.tables["clones"] == [(name, data.individuals[0]) for name in data.individuals[:2]]
+    assert set(plan.projected) == ({1, 4} if ploidy == 2 else {1})
+    assert len(set(planned(data, ["relatives", "clones"])[0].family)) == 60 - len(expected)
 
 
 def test_kinship_holds_where_ploidy_differs_between_samples(rng):
@@ -116,14 +117,15 @@ def test_kinship_holds_where_ploidy_differs_between_samples(rng):
     alleles[:30, 2:] = ABSENT
     assert planned(with_changes(data, alleles=alleles, phased=False))[1] == {}
     alleles[4, :2], alleles[40] = alleles[[0, 2], 0], alleles[41]
-    found = degrees_in(planned(with_changes(data, alleles=alleles, phased=False))[0])
-    assert found == {(0, 4): "first", (2, 4): "first", (40, 41): "duplicate"}
+    plan, found = planned(with_changes(data, alleles=alleles, phased=False))
+    assert degrees_in(plan) == {(0, 4): "first", (2, 4): "first"}
+    assert found["clones"] == {"samples": 2, "genets": 1}
 
 
 def test_sharing_the_haplotypes_of_one_gene_is_no_departure(rng):
     alleles = rng.integers(2, size=(8, 400))[rng.integers(8, size=(40, 2))]
     in_gene, in_genome = (Genotypes(alleles, np.full(399, gap)) for gap in (1e-5, 0.1))
-    assert "relatives" in planned(in_genome)[1]
+    assert "clones" in planned(in_genome)[1]
     assert planned(in_gene)[1] == {}
 
 
@@ -187,5 +189,10 @@ def test_small_and_degenerate_cohorts_get_a_plan(seed):
     step = rng.choice([1, 1000, 1_000_000])
     where = {"chromosomes": ["1"] * shape[2], "positions": step * np.arange(1, shape[2] + 1)}
     gaps, phased = np.full(shape[2] - 1, step * 1e-8), bool(rng.integers(2))
-    plan, _ = planned(Genotypes(np.where(missing, -1, alleles), gaps, phased=phased, **where))
+    data = Genotypes(np.where(missing, -1, alleles), gaps, phased=phased, **where)
+    if (data.alleles.max(axis=(0, 1)) <= np.where(missing, 9, alleles).min(axis=(0, 1))).all():
+        with pytest.raises(hdp.InputError, match="No site varies"):
+            planned(data)
+        return
+    plan, _ = planned(data)
     assert len(plan.fitted) and plan.sites.n_modelled

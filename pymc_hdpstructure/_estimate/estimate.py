@@ -77,7 +77,7 @@ def _fitted(survey: Survey, of_members: np.ndarray, admixed: bool) -> Fit:
 
 def _with_locations(survey: Survey, fit: Fit, question: Question) -> tuple[Fit, list[Row]]:
     """With a further population for as long as the locations differ beyond those so far."""
-    locations, rows = numbered(question.locations or [])[1][survey.members], []
+    locations, rows = numbered(question.locations or [])[1][survey.members], list[Row]()
     while len(set(locations) - {-1}) > 1 and (k := fit.draws.shape[2]) < MOST_POPULATIONS:
         shares = fit.shares[survey.members]
         contrast = strongest_contrast(survey.relationships, shares, locations)

@@ -34,6 +34,8 @@ def cut_at(rows: list[Row], k: int, reason: str) -> list[Row]:
 def tested(scores: np.ndarray, errors: np.ndarray, needed: np.ndarray, test: str) -> list[Row]:
     """From K = 2 on. Each population counts only if those before it do."""
     supported = np.logical_and.accumulate(scores >= needed)
-    columns = (part.tolist() for part in (supported, scores, errors, needed))
-    rows = [Row(k, *cells, test) for k, cells in enumerate(zip(*columns, strict=True), 2)]
+    columns = zip(
+        supported.tolist(), scores.tolist(), errors.tolist(), needed.tolist(), strict=True
+    )
+    rows = [Row(k, *cells, test) for k, cells in enumerate(columns, 2)]
     return [first_row(test), *rows]

@@ -41,7 +41,7 @@ def _drift(counts: AlleleCounts, design: np.ndarray) -> np.ndarray:
     return vectors * values.clip(_LEAST_DRIFT) @ vectors.T
 
 
-def _sums(shared: tuple[AlleleCounts, np.ndarray, ...], bounds: np.ndarray) -> list[np.ndarray]:
+def _sums(shared: tuple, bounds: np.ndarray) -> list[np.ndarray]:
     counts, q, design, ridge, contrasts = shared
     (n, k), pairs = q.shape, np.ascontiguousarray(outer_rows(design).T)
     score, information = np.zeros((k, n), np.float32), np.zeros(((k - 1) ** 2, n), np.float32)
@@ -99,7 +99,7 @@ def likelihood_pass(
     parts = list(
         zip(*workers.map(_sums, shared, np.column_stack([edges[:-1], edges[1:]])), strict=True)
     )
-    score, information, misfit, n_loci, doubt = (sum(part).astype(float) for part in parts[:5])
+    score, information, misfit, n_loci, doubt = (np.sum(part, 0, float) for part in parts[:5])
 
     # Rounding in the sums can leave a direction with less than no information.
     floor = 1e-3 + 1e-5 * information.max(axis=1, initial=0)[:, None, None]

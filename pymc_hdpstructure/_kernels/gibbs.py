@@ -1,7 +1,5 @@
 """Gibbs draws of paths given θ, Q and r, for all that happens outside the model's own sweep."""
 
-from typing import Any
-
 import numpy as np
 
 from pymc_hdpstructure._kernels.ffbs import Haplotypes, redraw_paths
@@ -27,7 +25,7 @@ class Paths:
 
     def draw_calls(self, theta: np.ndarray) -> None:
         """The calls as they were read stand in until there are paths."""
-        given: Any = self.rng, self.haplotypes.paths, theta
+        given = self.rng, self.haplotypes.paths, theta
         if self._begun and self.inbred:
             drawn, self.inbreeding = self.observations.draw_with_inbreeding(*given, self.inbreeding)
             self.haplotypes.calls[:] = drawn.calls

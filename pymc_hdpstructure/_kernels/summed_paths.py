@@ -22,7 +22,7 @@ from pymc_hdpstructure._kernels.pair_hmm import pair_log_likelihoods
 from pymc_hdpstructure._kernels.simd import LANES
 
 _MAX_LOGIT = 5.0
-_LOG_STEPS = np.log([0.2, 2])
+_LEAST_STEP = 0.2  # in the logit; the largest is ten times that
 _ANY_COLUMN = 0.4
 _ALLELES_COMPARED = 2000
 
@@ -108,7 +108,7 @@ class SummedPaths:
         shapes = masses[chosen], masses.sum(axis=1, where=~chosen)
         log_rest = np.logaddexp.reduce(self.log_q, axis=1, where=~chosen, initial=-np.inf)
         old, nearby = self.log_q[chosen] - log_rest, rng.random(n) < nearby_rate
-        steps = rng.standard_normal(n) * np.exp(rng.uniform(*_LOG_STEPS, n))
+        steps = rng.standard_normal(n) * _LEAST_STEP * 10 ** rng.random(n)
         new = np.where(nearby, old + steps, proposed_logits(rng, *shapes))
         proposal = self.log_q - log_rest[:, None] + log_expit(-new)[:, None]
         proposal[chosen] = log_expit(new)

@@ -157,8 +157,8 @@ def load(results: str | os.PathLike[str]) -> InferenceData:
     Returns
     -------
     InferenceData
-        As :func:`fit` or :func:`estimate` returned it, with the totals of the painting. Without ``genotypes.nc`` beside
-        them it has only the draws.
+        As :func:`fit` or :func:`estimate` returned it, with the totals of any painting. Without
+        ``genotypes.nc`` beside them it has only the draws.
 
     Examples
     --------

@@ -133,8 +133,8 @@ GROUPS = {
         "share site_share likeliest runner_up percent row left right", "frequency copies", "unit"
     ),
 }
-# posterior.nc or estimate.nc has only these, and of constant_data only what describes the loci. Every other
-# group, whoever made it, may tell of calls or sample columns and goes to genotypes.nc.
+# posterior.nc or estimate.nc has only these, and of constant_data only what describes the loci.
+# Any other group, whoever made it, may tell of calls or sample columns and goes to genotypes.nc.
 GROUPS_OF_DRAWS = "posterior", "sample_stats", "log_likelihood", "painted", "estimate", "evidence"
 RAGGED_THETA = "theta_without_padding"  # in the file, where loci differ in their number of alleles
 CONSTANTS_OF_LOCI = "gap", "n_alleles"

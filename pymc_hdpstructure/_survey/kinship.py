@@ -176,7 +176,7 @@ def find_relatives(
 
     # One shared segment adds a quarter of its share of the genome, which is much of a short one.
     line = min(max(SECOND_DEGREE, SECOND_DEGREE / 2 + 0.25 / n_segments), 4 * SECOND_DEGREE)
-    close, further = [], []
+    close, further = list[Pair](), list[Pair]()
     for pair, by_site, by_stretch in _in_errors(candidates, residuals):
         # Admixed strangers can owe their likeness to a few stretches.
         if by_site > CLEAR_ERRORS and by_stretch > LIKELY_ERRORS:

@@ -66,7 +66,7 @@ def line_for_ld(data: Genotypes) -> np.ndarray:
 
 
 def _mean_r2(
-    residuals: Residuals, places: np.ndarray, band: tuple[float, ...]
+    residuals: Residuals, places: np.ndarray, band: tuple[float, float]
 ) -> tuple[float, ...]:
     """The mean squared correlation of common sites that far apart, and its standard error."""
     rng = np.random.default_rng(0)  # the survey belongs to the data, not to the seed

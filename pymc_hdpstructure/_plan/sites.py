@@ -20,6 +20,7 @@ from pymc_hdpstructure._thresholds import (
     FEW_CLUSTERS,
     HAPLOTYPES_IN_CLASS,
     MAX_LD_RANGE,
+    MIN_ADMIXTURE,
     MODELLED_CLASSES,
     MOST_SITES,
 )
@@ -49,11 +50,15 @@ def _usable(survey: Survey, prune: bool) -> tuple[np.ndarray, SiteChoice]:
 
 
 def _shows_no_tracts(survey: Survey, fit: Fit) -> bool:
-    """Between close populations, or in a few short clusters of sites, linkage would only fit LD."""
-    lengths, distances = chromosome_lengths(survey.data), fit.distances
-    closest = distances[np.triu_indices(len(distances), 1)].min(initial=np.inf)
+    """Between close populations, or in a few short clusters of sites, linkage would only fit LD.
+
+    Tracts do show if others, who are not close, have mixed.
+    """
+    lengths, distant = chromosome_lengths(survey.data), fit.distances / 2 >= CLOSE_POPULATIONS
     in_clusters = lengths.max() < MAX_LD_RANGE and len(lengths) < FEW_CLUSTERS
-    return bool(in_clusters or not survey.data.linked or closest / 2 < CLOSE_POPULATIONS)
+    mixed = ((fit.shares @ distant) * fit.shares).sum(axis=1).mean() >= MIN_ADMIXTURE
+    some_close = (~distant).sum() > len(distant)
+    return bool(in_clusters or not survey.data.linked or (some_close and not mixed))
 
 
 def select_sites(

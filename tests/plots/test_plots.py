@@ -14,7 +14,7 @@ from pymc_hdpstructure import plots
 from pymc_hdpstructure._figures.palette import PALETTE
 
 RUN = made_up(20, 3, 600, names=["$a^$", "_b"])
-PLOTS = [name for name in plots.__all__ if name not in ("colours", "rename", "sample_map")]
+PLOTS = sorted({*plots.__all__} - {"colours", "rename", "sample_map", "decay", "hybrids"})
 
 
 def drawn(name, idata, *arguments, **options):
@@ -98,6 +98,13 @@ def test_every_plot_follows_names_and_colours():
         ax.figure.canvas.draw()
         pixels = np.asarray(ax.figure.canvas.buffer_rgba())[..., :3]
         assert (pixels == (0, 128, 128)).all(axis=2).any(), name
+
+
+def test_the_triangle_names_its_populations_and_the_decay_needs_a_date():
+    named = plots.rename(RUN.idata, {"pop2": "Hills"})
+    assert drawn("hybrids", named, ["pop1", "Hills"]).get_xlabel() == "Share of Hills, against pop1"
+    with pytest.raises(hdp.InputError, match="a full run in which tracts date"):
+        plots.decay(RUN.idata)
 
 
 def test_a_painting_fills_each_band_by_probability():

@@ -24,7 +24,7 @@ POPULATIONS = ["<u>north</u>", "$x^$", "south"]
 RUN = made_up(20, 3, 600, names=NAMES)
 DATA = RUN.cohort.genotypes
 DATA.sample_columns["<em>sex</em>"] = ["<s>f</s>", "m"] * 10
-NARROW = "evidence", "k_posterior", "tree", "components", "residuals"
+NARROW = "evidence", "hybrids", "k_posterior", "tree", "components", "residuals"
 
 
 @pytest.fixture(scope="module")
@@ -191,7 +191,8 @@ def test_names_and_colours_reach_everything_and_the_command_keeps_them(page, fol
 
 def test_every_figure_saves_as_svg_with_its_bars_as_vectors(page, tmp_path):
     figures = page.all("figure")
-    assert len(figures) == 10
+    wide = {"ancestry", "painting", "levels", "along_genome", "frequencies"}
+    assert {figure.get_attribute("id") for figure in figures} | {"hybrids"} == {*wide, *NARROW}
     for figure in figures:
         path = tmp_path / f"{figure.get_attribute('id')}.svg"
         root = ET.parse(page.download(figure.find_element(By.CLASS_NAME, "save"), path)).getroot()

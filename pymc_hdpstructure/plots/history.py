@@ -40,7 +40,8 @@ def hybrids(
     found, ax = triangle(Run.of(idata), populations), style.axes(ax, 4.6, 3.8)
     ax.plot([0, 0.5, 1, 0], [0, 1, 0, 0], color=style.FAINT, lw=0.8, zorder=0)
     for name, colour, points in found["classes"]:
-        ax.scatter(*zip(*points, strict=True), s=14, color=colour, lw=0, alpha=0.8, label=name)
+        x, y = zip(*points, strict=True)
+        ax.scatter(x, y, s=14, color=colour, lw=0, alpha=0.8, label=name)
     first, second = map(style.label, found["pair"])
     ax.set(xlabel=f"Share of {second}, against {first}", ylabel="Interancestry heterozygosity")
     ax.legend(frameon=False, fontsize=8)

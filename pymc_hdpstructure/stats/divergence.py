@@ -20,10 +20,10 @@ def _heterozygosities(run: Run) -> np.ndarray:
         # The allowance for doubt can exceed what little a small, drifted population has.
         return run.posterior["heterozygosity"].values.clip(0)
     if not run.pruned:
-        theta = run.posterior["theta"].variable
+        chains = run.posterior["theta"].variable
         chosen = zip(*spaced_draws(run, _DRAWS), strict=True)
-        draws = (theta[at].values.reshape(theta.shape[2], -1).astype(float) for at in chosen)
-        return theta.shape[3] - np.mean([draw @ draw.T for draw in draws], axis=0)
+        draws = (chains[at].values.reshape(chains.shape[2], -1).astype(float) for at in chosen)
+        return chains.shape[3] - np.mean([draw @ draw.T for draw in draws], axis=0)
     group = painted(run)
     theta, copies = group["frequency"].values.astype(float), group["copies"].values.clip(2)
     between = len(theta) - np.einsum("sak,saj->kj", theta, theta)

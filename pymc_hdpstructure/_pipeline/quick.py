@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymc_hdpstructure._estimate.shares import Fit
 from pymc_hdpstructure._findings.departures import Gradient
 from pymc_hdpstructure._findings.records import OnlyInTracts
 from pymc_hdpstructure._pipeline.choices import Choices
@@ -36,6 +37,15 @@ def _frequencies(answer: Answer) -> np.ndarray:
     return table / table.sum(axis=1, keepdims=True)
 
 
+def _heterozygosity(frequencies: np.ndarray, fit: Fit) -> np.ndarray:
+    """For each two populations, the number of sites at which an allele from each would differ."""
+    flat, weights = frequencies.reshape(-1, len(fit.drift)).astype(float), fit.shares.mean(axis=0)
+    between = len(frequencies) - flat.T @ flat
+    # The doubt was reckoned at the cohort's diversity, of which a drifted population has less.
+    own = np.sqrt(np.diag(between).clip(0) / max(weights @ between @ weights, 1e-9))
+    return between - fit.doubt * np.outer(own, own)
+
+
 def _about_sites(answer: Answer) -> dict[str, Any]:
     survey = answer.survey
     n_used = len(np.unique(survey.counts.locus[survey.counts.weight > 0]))
@@ -52,11 +62,10 @@ def quick_groups(answer: Answer, settings: dict[str, Any]) -> Groups:
         findings = [*findings, OnlyInTracts().noted]
     if all(fitted.continuum) and fitted.k > 1:
         findings = [*findings, Gradient(True, None).noted]
-    flat = frequencies.reshape(-1, fitted.k).astype(np.float64)
     variables = {
         "ancestry": (("chain", "draw", "individual", "population"), fit.draws[None]),
         "frequency": (("site", "allele", "population"), frequencies),
-        "heterozygosity": (("population", "other"), data.n_loci - flat.T @ flat - fit.doubt),
+        "heterozygosity": (("population", "other"), _heterozygosity(frequencies, fit)),
     }
     names = {"individual": np.array(data.individuals), "population": np.array(fitted.names)}
     order = np.argsort(-fit.shares.sum(axis=0), kind="stable")

@@ -23,7 +23,8 @@ def assert_tables_conform(folder, *expected):
 
 def assert_run_conforms(folder, *more_tables):
     groups, summary = read_groups(folder), summary_in(folder)
-    assert set(schema.GROUPS) - {"estimate", "panel", "fine_loci", *schema.LISTED} <= set(groups)
+    optional = {"estimate", "panel", "fine_loci", "decay", *schema.LISTED}
+    assert set(schema.GROUPS) - optional <= set(groups)
     assert schema.departures(groups) == []
     assert groups["posterior"].attrs["format_version"] == schema.FORMAT_VERSION
     version = summary["format_version"]

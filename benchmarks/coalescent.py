@@ -13,18 +13,25 @@ SOURCES = ("A", "B", "C")
 GENERATIONS = 15
 _PROPORTIONS = (0.5, 0.3, 0.2)
 _POPULATION_SIZE = 5_000
-_SPLIT_GENERATIONS = 1_000  # with that size, an FST of about 0.1
+_SPLIT = 0.2  # generations, in units of that size, which gives an FST of about 0.1
 _RATE_PER_BP = 1e-8  # 1 cM per Mb, as readers assume without a map; also the rate of mutation
 _MIN_FREQUENCY = 0.05
 _MAX_SNPS_PER_CM = 300
 
 
 def coalescent_cohort(
-    n_admixed: int, n_of_each_source: int, centimorgans: float, n_chromosomes: int = 4
+    n_admixed: int,
+    n_of_each_source: int,
+    centimorgans: float,
+    n_chromosomes: int = 4,
+    generations: int = GENERATIONS,
+    size: int = _POPULATION_SIZE,
+    snps_per_cm: int = _MAX_SNPS_PER_CM,
 ) -> Simulated:
     rng = np.random.default_rng(1)
     samples = {"admixed": n_admixed} | dict.fromkeys(SOURCES, n_of_each_source)
-    parts = [_chromosome(rng, samples, centimorgans / n_chromosomes) for _ in range(n_chromosomes)]
+    each = samples, _demography(generations, size), centimorgans / n_chromosomes, snps_per_cm
+    parts = [_chromosome(rng, *each) for _ in range(n_chromosomes)]
     positions, alleles, ancestry = (np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))
     chromosomes = np.repeat(np.arange(n_chromosomes) + 1, [len(part[0]) for part in parts])
     n_individuals = sum(samples.values())
@@ -49,26 +56,33 @@ def with_phase_errors(cohort: Simulated, per_cm: float) -> Simulated:
     return Simulated(with_changes(data, alleles=alleles), ancestry)
 
 
-def _demography() -> msprime.Demography:
+def _demography(generations: int, size: int) -> msprime.Demography:
     demography = msprime.Demography()
     for name in (*SOURCES, "admixed", "root"):  # so the sources are populations 0, 1 and 2
-        demography.add_population(name=name, initial_size=_POPULATION_SIZE)
+        initial_size = _POPULATION_SIZE if name == "admixed" else size
+        demography.add_population(name=name, initial_size=initial_size)
     demography.add_admixture(
-        GENERATIONS, derived="admixed", ancestral=SOURCES, proportions=_PROPORTIONS
+        generations, derived="admixed", ancestral=SOURCES, proportions=_PROPORTIONS
     )
     # Just before the admixture every lineage is in a source, and the census gives it a node.
-    demography.add_census(GENERATIONS + 0.5)
-    demography.add_population_split(_SPLIT_GENERATIONS, derived=SOURCES, ancestral="root")
+    demography.add_census(generations + 0.5)
+    demography.add_population_split(
+        _SPLIT * size + generations - GENERATIONS, derived=SOURCES, ancestral="root"
+    )
     return demography
 
 
 def _chromosome(
-    rng: np.random.Generator, samples: dict[str, int], centimorgans: float
+    rng: np.random.Generator,
+    samples: dict[str, int],
+    demography: msprime.Demography,
+    centimorgans: float,
+    snps_per_cm: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Positions, and (haplotype, site) alleles and sources, of an even choice of common SNPs."""
     trees = msprime.sim_ancestry(
         samples,
-        demography=_demography(),
+        demography=demography,
         sequence_length=round(centimorgans / 100 / _RATE_PER_BP),
         recombination_rate=_RATE_PER_BP,
         random_seed=rng.integers(1, 2**31),
@@ -78,7 +92,7 @@ def _chromosome(
     )
     alleles = mutated.genotype_matrix()
     common = np.flatnonzero(abs(alleles.mean(axis=1) - 0.5) <= 0.5 - _MIN_FREQUENCY)
-    n_kept = min(len(common), round(_MAX_SNPS_PER_CM * centimorgans))
+    n_kept = min(len(common), round(snps_per_cm * centimorgans))
     kept = np.sort(rng.choice(common, n_kept, replace=False))
     places = mutated.sites_position[kept]
     return places.astype(np.int64) + 1, alleles[kept].T.astype(np.int8), _sources(trees, places)

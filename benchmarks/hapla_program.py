@@ -18,7 +18,9 @@ def available() -> bool:
     return on_path("hapla", "pip install hapla")
 
 
-def analyse_and_scan(data: hdp.Genotypes, n_populations: int) -> tuple[Analysis, Cost]:
+def analyse_and_scan(
+    data: hdp.Genotypes, n_populations: int, scan: bool = True
+) -> tuple[Analysis, Cost]:
     """The analysis at a given K, and its cost with `admix` run at every K of the scan."""
     chromosomes = list(dict.fromkeys(data.chromosomes))
     with scratch_folder() as folder:
@@ -33,7 +35,8 @@ def analyse_and_scan(data: hdp.Genotypes, n_populations: int) -> tuple[Analysis,
             shared.append(hapla("cluster", "--vcf", vcf, "--size", WINDOW_SNPS, "--out", name))
         (folder / "clusters").write_text("".join(f"{name}\n" for name in chromosomes))
         inputs = "--filelist", "clusters"
-        admix = {k: hapla("admix", *inputs, "--K", k, "--seed", 1, "--out", "fit") for k in SCAN}
+        tried = SCAN if scan else [n_populations]
+        admix = {k: hapla("admix", *inputs, "--K", k, "--seed", 1, "--out", "fit") for k in tried}
         fit = f"fit.K{n_populations}.s1"
         estimates = "--qfile", f"{fit}.Q", "--pfilelist", f"{fit}.pfilelist"
         shared.append(hapla("fatash", *inputs, *estimates, "--out", "local"))

@@ -20,7 +20,7 @@ from pymc_hdpstructure._local_ancestry.pairs import (
     with_own_exchanges,
 )
 from pymc_hdpstructure._storage.run import Run
-from pymc_hdpstructure._thresholds import DONOR_SWITCH, LOW_DEPTH_ERROR, MISCOPY
+from pymc_hdpstructure._thresholds import DONOR_SWITCH, LOW_DEPTH_ERROR, MISCOPY, STATED_CERTAINTY
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes
 
 WHOLE_WEIGHT = 255
@@ -194,5 +194,5 @@ class Panel:
             step = np.diff(chances, axis=2) * np.isfinite(self.gaps[1:, None]) / 16
             chances[:, :, :-1] += step
             chances[:, :, 1:] -= step
-            chances = chances.clip(0)
+            chances = chances.clip(0) ** np.float32(STATED_CERTAINTY)
         return chances / chances.sum(axis=3, keepdims=True)

@@ -33,6 +33,7 @@ from pymc_hdpstructure._thresholds import (
     MIN_ADMIXTURE,
     PAINTED_WINDOW,
     PANEL_SIZE,
+    PHASE_ERROR_GAIN,
     UNADMIXED_DONORS,
     UNADMIXED_SHARE,
 )
@@ -47,8 +48,7 @@ class FittedPanel(NamedTuple):
     panel: Panel
     waves: Waves | None = None  # if anyone is admixed
     date: tuple[float, float] = 0, 0  # r after one wave, and the error of its logarithm
-    exchange_rate: float = 0
-    exchange_gain: float = 0  # in log likelihood, over no exchanges
+    exchange_rate: float = 0  # if there clearly are exchanges
 
 
 def in_turns(proportions: np.ndarray, n: int) -> np.ndarray:
@@ -85,11 +85,11 @@ def _phased(rng: np.random.Generator, panel: Panel) -> Panel:
 def _weights(panel: Panel, chances: np.ndarray, rows: slice) -> np.ndarray:
     """(individual, copy, window, population) probabilities as (window, population, donor).
 
-    A doubtful label would blur the populations, so the probabilities are cubed. The labels that
+    A doubtful label would blur the populations, so the probabilities are squared. The labels that
     then matter little are dropped, which saves time.
     """
-    cubes = chances**3 * (panel.haplotypes[rows, :, panel.bounds[:-1]] != ABSENT)[..., None]
-    kept = np.rint(WHOLE_WEIGHT * cubes * (cubes > 0.05)).astype(np.uint8)
+    squares = chances**2 * (panel.haplotypes[rows, :, panel.bounds[:-1]] != ABSENT)[..., None]
+    kept = np.rint(WHOLE_WEIGHT * squares * (squares > 0.05)).astype(np.uint8)
     return np.moveaxis(kept.reshape(-1, *chances.shape[2:]), 0, -1)
 
 
@@ -279,8 +279,6 @@ def fit_panel(
     this = _Round(panel, q[rows], n_admixed)
     this.balance(wanted)
     one, blocks = this.fit(free), this.pairs()
-    this.balance(wanted)
-
     error = 0.0 if holds_r else _error_of_log_r(this, one)
     without, with_exchanges = (
         likeliest_rates(blocks, panel.gaps, one._replace(exchange=exchange), names)
@@ -290,8 +288,12 @@ def fit_panel(
         )
     )
     fits = [log_likelihoods(blocks, panel.gaps, rates).sum() for rates in (without, with_exchanges)]
-    waves = Waves(blocks, panel.gaps, panel.rates)
-    return FittedPanel(panel, waves, (one.r, error), with_exchanges.exchange, fits[1] - fits[0])
+    exchange = with_exchanges.exchange * (2 * (fits[1] - fits[0]) > PHASE_ERROR_GAIN)
+    # Copying blurs the shortest tracts, so the posterior dates better wherever it has the phase.
+    r = float(run.rates.mean()) if run.modelled.phased and (trusts_phase or not exchange) else one.r
+    panel.rates = panel.rates if panel.rates.later else panel.rates._replace(r=r)
+    this.balance(wanted)
+    return FittedPanel(panel, Waves(blocks, panel.gaps, panel.rates), (r, error), exchange)
 
 
 def painted_shares(run: Run, panel: Panel, rows: np.ndarray) -> np.ndarray:

@@ -21,7 +21,6 @@ from pymc_hdpstructure._thresholds import (
     MAJOR_SHARE_OF_COHORT,
     MIN_PHASE_ERRORS,
     PAINTED_WINDOW,
-    PHASE_ERROR_GAIN,
     UNADMIXED_SHARE,
 )
 from pymc_hdpstructure.stats.proportions import generations
@@ -41,9 +40,8 @@ def _has_default_r(structure: Structure) -> bool:
 
 
 def is_dated_by_painting(structure: Structure, plan: Plan) -> bool:
-    """The posterior dates best where it has the phase."""
-    lacks_phase = not plan.loci.genotypes.phased
-    return lacks_phase and _has_default_r(structure) and _paints_from_haplotypes(structure, plan)
+    """Its interval is far wider than the posterior's, so the draws of r need not be many."""
+    return _has_default_r(structure) and _paints_from_haplotypes(structure, plan)
 
 
 def _note(run: Run, finding: Finding) -> None:
@@ -61,14 +59,9 @@ def _add_panel(
     fitted = fit_panel(rng, run, donors, plan.sites.ld_range > 0, holds_r, trusts_phase)
     group = run.groups["panel"] = fitted.panel.group(run.populations)
     group["share"] = ("individual", "population"), painted_shares(run, fitted.panel, rows)
-    exchanged = 2 * fitted.exchange_gain > PHASE_ERROR_GAIN
-    if (
-        fitted.waves
-        and not holds_r
-        and (not run.modelled.phased or (exchanged and not trusts_phase))
-    ):
+    if fitted.waves and not holds_r:
         group.attrs["r"], group.attrs["error_of_log_r"] = fitted.date
-    clear = exchanged and fitted.exchange_rate > MIN_PHASE_ERRORS
+    clear = fitted.exchange_rate > MIN_PHASE_ERRORS
     if data.phased and clear and PhaseErrors.key not in run.findings:
         _note(run, PhaseErrors(not trusts_phase, fitted.exchange_rate / 100))
     return fitted.waves

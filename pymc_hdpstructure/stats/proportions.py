@@ -186,9 +186,9 @@ def generations(idata: InferenceData, *, probability: float = 0.9) -> pd.Series:
 
     After one pulse of admixture, ancestry is drawn anew about r times per Morgan. Where r differs
     between chromosomes or individuals, this is the plain mean of all those rates in each draw. The
-    interval is that of the mean, and not the spread between individuals. For dense SNPs whose
-    phase is unknown or has errors, r is the estimate that the painting gives. It is no date without
-    a genetic map, or if the run found ``several_dates``.
+    interval is that of the mean, and not the spread between individuals. For dense SNPs, the
+    interval comes from the painting, and so does r if the phase is unknown or has errors. It is no
+    date without a genetic map, or if the run found ``several_dates``.
 
     Parameters
     ----------

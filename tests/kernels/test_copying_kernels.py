@@ -7,33 +7,42 @@ import pytest
 
 from pymc_hdpstructure._kernels import exchange_hmm
 from pymc_hdpstructure._kernels.copying import phase_by_copying, window_log_likelihoods
-from pymc_hdpstructure._local_ancestry.panel import as_donors, in_lanes
+from pymc_hdpstructure._local_ancestry.pairs import in_lanes
+from pymc_hdpstructure._local_ancestry.panel import as_donors
 
 
-@pytest.mark.parametrize("k", [1, 2, 3])
-def test_the_exchange_hmm_sums_over_every_path(k):
-    rng, n = np.random.default_rng(k), 5
-    emissions = rng.uniform(0.03, 1, (2, n, k, 16)).astype(np.float32)
+@pytest.mark.parametrize(("n_populations", "n_waves"), [(1, 1), (2, 1), (3, 1), (2, 2)])
+def test_the_exchange_hmm_sums_over_every_path(n_populations, n_waves):
+    rng, n, k = np.random.default_rng(n_populations), 6 - n_waves, n_populations * n_waves
+    emissions = rng.uniform(0.03, 1, (2, n, n_populations, 16)).astype(np.float32)
     q = rng.dirichlet(np.ones(k), 16).T.astype(np.float32, order="C")
     exposure = rng.uniform(0, 0.01, (n, 16)).astype(np.float32)
-    stays, rates = np.float32([0, 0.9, 0.5, 0, 0.8]), rng.uniform(0, 90, (1, 16)).astype(np.float32)
+    stays = np.float32([[0, 0.9, 0.5, 0, 0.8][:n], [0, 0.6, 0.3, 0, 0.7][:n]])
+    rates = rng.uniform(0, 90, (1, 16)).astype(np.float32)
     arguments = exchange_hmm.Pairs(emissions, q, exposure), stays, rates
     states = np.array(list(itertools.product(range(k), repeat=2)))
-    paths = np.array(list(itertools.product(range(k * k), repeat=n)))
+    paths, older = (
+        np.array(list(itertools.product(range(k * k), repeat=n))),
+        slice(n_populations, k),
+    )
     for lane in 0, 15:
         chance = np.ones(len(paths))
-        for window, stay in enumerate(stays):
-            one = stay * np.eye(k) + (1 - stay) * q[:, lane]
+        for window, (stay, stay_in_older) in enumerate(stays.T):
+            within = np.eye(k)
+            within[older, older] *= stay_in_older
+            within[older, older] += (1 - stay_in_older) * q[older, lane] / q[older, lane].sum()
+            one = stay * within + (1 - stay) * q[:, lane]
             both = np.kron(one, one)
             x = (1 - np.exp(-2 * rates[0, lane] * exposure[window, lane])) / 2
             move = (1 - x) * both + x * both[:, states[:, 1] * k + states[:, 0]]
-            first, second = states[paths[:, window]].T
+            first, second = states[paths[:, window]].T % n_populations
             chance *= move[paths[:, window - 1], paths[:, window]]
             chance *= emissions[0, window, first, lane] * emissions[1, window, second, lane]
         found = exchange_hmm.exchange_log_likelihoods(*arguments)[lane]
         assert found == pytest.approx(np.log(chance.sum()), abs=1e-4)
-        labels = np.concatenate([states[paths], np.sort(states[paths])], axis=2)
-        expected = np.einsum("p,pwrk->rwk", chance / chance.sum(), np.eye(k)[labels])
+        labels = states[paths] % n_populations
+        labels = np.concatenate([labels, np.sort(labels)], axis=2)
+        expected = np.einsum("p,pwrk->rwk", chance / chance.sum(), np.eye(n_populations)[labels])
         np.testing.assert_allclose(
             exchange_hmm.exchange_marginals(*arguments)[..., lane], expected, atol=1e-5
         )

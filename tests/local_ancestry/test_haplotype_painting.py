@@ -1,18 +1,18 @@
 """Painting by copying from the cohort's own haplotypes, with good, poor and no phase."""
 
 import json
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from cohorts import admixed, spliced, with_phase_errors
-from pymc_hdpstructure._preprocess.phase_errors import first_exchange_rate
+from scipy.stats import binom
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._local_ancestry import new_samples, panel_fit
 from pymc_hdpstructure._local_ancestry.tracts import TractFinder
-from pymc_hdpstructure._pipeline.default_model import Choices, for_dense_snps
+from pymc_hdpstructure._plan.phase_errors import first_exchange_rate
 from pymc_hdpstructure.genotypes import take_individuals, with_changes
 
 CI = pytest.mark.ci
@@ -67,7 +67,12 @@ def test_tracts_the_date_and_new_samples_are_right(phase, limit, tmp_path):
     assert summary["r"]["mean"] == pytest.approx(GENERATIONS, rel=0.25)
     expected = {"phase_errors": pytest.approx(0.5, rel=0.25)} if phase == "poor" else {}
     assert summary["findings"] == expected
-    mixed = np.arange(N_NEW, N_MIXED)
+    mixed, shown = np.arange(N_NEW, N_MIXED), hdp.stats.ancestry(fitted(phase))
+    np.testing.assert_allclose(table(run, "admixture").iloc[:, 1:], shown["mean"], atol=1e-5)
+    np.testing.assert_allclose(
+        table(run, "intervals")["lower"], np.ravel(shown["lower"]), atol=2e-4
+    )
+    assert ((shown["lower"] <= shown["mean"]) & (shown["mean"] <= shown["upper"])).all()
     for name in "tracts", "rephased_tracts":
         assert share_wrong(table(run, name), phase, mixed) < limit
     ends = np.isinf(cohort("good").genotypes.distances)
@@ -103,7 +108,7 @@ def test_a_pseudo_haploid_newcomer_is_painted_from_frequencies(tmp_path, monkeyp
     new = take_individuals(cohort("none").genotypes, np.array([0, 60, 99]))
     new.alleles[1:] = np.random.default_rng(1).permuted(new.alleles[1:], axis=1)[:, :1]
     hdp.paint(fitted("good"), new, tmp_path / "usual", cores=1, progressbar=False)
-    monkeypatch.setattr(new_samples, "_can_be_phased", lambda calls: False)
+    monkeypatch.setattr(new_samples, "can_be_copied", lambda calls, *_: np.zeros(len(calls), bool))
     hdp.paint(fitted("good"), new, tmp_path / "sites", cores=1, progressbar=False)
     usual, by_sites = (table(tmp_path / name, "admixture")["pop1"] for name in ("usual", "sites"))
     assert (usual == by_sites).tolist() == [False, True, True]
@@ -119,15 +124,24 @@ def test_those_outside_a_small_panel_are_painted_too(monkeypatch):
 
 
 @CI
-def test_shared_haplotypes_do_not_become_clusters():
-    posterior = fitted("good")["posterior"]
-    assert posterior["alpha0"].max() < 1e-3
-    assert (posterior["K"] == 2).all()
-
-
-@pytest.mark.parametrize("given", [{"alpha0": 2.0}, {"k": 3}, {"discount": 0.2}])
-def test_a_prior_of_the_user_s_on_the_number_stands_on_dense_snps(given):
-    assert for_dense_snps(Choices(**given)) == Choices(**given)
+@pytest.mark.parametrize("doubt", ["pseudo-haploid", "low depth"])
+def test_a_few_doubtful_samples_leave_the_others_their_haplotypes(doubt):
+    rng, data = np.random.default_rng(1), cohort("none").genotypes
+    alleles, likelihoods = data.alleles.copy(), None
+    if doubt == "pseudo-haploid":
+        alleles[:2] = rng.permuted(alleles[:2], axis=1)[:, :1]
+    else:
+        depth = rng.poisson(np.r_[1, 1, np.full(98, 30)][:, None], alleles[:, 0].shape)
+        chances = np.array([0.01, 0.5, 0.99])
+        reads = rng.binomial(depth, chances[alleles.sum(axis=1)])
+        likelihoods = binom.pmf(reads[..., None], depth[..., None], chances)
+        alleles = np.array([[0, 0], [0, 1], [1, 1]])[likelihoods.argmax(axis=2)].transpose(0, 2, 1)
+    about = {"phased": False, "likelihoods": likelihoods, "positions": data.positions}
+    idata = hdp.fit(hdp.Genotypes(alleles, data.distances, **about), **QUICK)
+    assert idata["panel"]["row"].min() == 2
+    tracts = hdp.stats.tracts(idata)
+    assert share_wrong(tracts, "none", np.arange(2, N_MIXED)) < 0.035
+    assert share_wrong(tracts, "none", np.arange(2)) < 0.25
 
 
 @CI
@@ -176,8 +190,9 @@ def test_the_first_estimate_sees_errors_of_phase_and_nothing_else(seed):
     selfed = np.where(
         rng.random(data.alleles[:, :1].shape) < 0.7, data.alleles[:, :1], data.alleles
     )
-    assert first_exchange_rate(data) == first_exchange_rate(with_changes(data, alleles=selfed)) == 0
-    assert 25 < first_exchange_rate(with_phase_errors(rng, whole, 0.5).genotypes) < 100
+    rate = partial(first_exchange_rate, shares=whole.proportions())
+    assert rate(data) == rate(with_changes(data, alleles=selfed)) == 0
+    assert 25 < rate(with_phase_errors(rng, whole, 0.5).genotypes) < 100
 
 
 def test_rephasing_joins_tracts_within_chromosomes_only():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-RATE = 1e-8  # of recombination: 1 cM per Mb, which is what the reader assumes without a map
+RATE = 1e-8  # of recombination: 1 cM per Mb
 SOURCES = ["coast", "forest", "highland"]
 CONTINENTS = {"Europe": 0.53, "America": 0.31, "Africa": 0.16}  # as in the paper's Colombians
 GENE_LENGTH, N_COMMON, N_FOUNDERS = 95_000, 14, 200
@@ -102,7 +102,7 @@ def _chromosome(sizes: dict, history: msprime.Demography, n: int, seed: int) -> 
 def _write(
     folder: Path, samples: pd.DataFrame, chrom: np.ndarray, places: np.ndarray, calls: np.ndarray
 ) -> tuple[Path, Path]:
-    """`calls` has a row for each site, and two columns for each sample."""
+    """With a map beside them. `calls` has a row for each site, and two columns for each sample."""
     lines = [
         "##fileformat=VCFv4.2",
         *(f"##contig=<ID={name}>" for name in np.unique(chrom)),
@@ -115,5 +115,8 @@ def _write(
     folder.mkdir(parents=True, exist_ok=True)
     vcf, table = folder / "cohort.vcf", folder / "samples.tsv"
     vcf.write_text("\n".join(lines) + "\n")
+    sites = enumerate(zip(chrom, places.astype(int) + 1, strict=True), 1)
+    rows = (f"{name}\tsnp{n}\t{100 * RATE * place:.6f}\t{place}\n" for n, (name, place) in sites)
+    (folder / "cohort.map").write_text("".join(rows))
     samples.to_csv(table, sep="\t", index_label="sample")
     return vcf, table

@@ -63,10 +63,9 @@ def test_a_potential_on_local_ancestry_weights_the_enumerated_posterior(case, lo
     data, exact, first = CASES[case][0], posterior_of(case), np.ravel(loci)[0]
     with model_of(case) as model:
         there = hdp.ancestry(model["x"], loci=loci)
-        pm.Deterministic("everywhere", hdp.ancestry(model["x"]).max())
-        pm.Potential(
-            "term", pm.Deterministic("value", term(there[:, 0] if there.ndim > 2 else there))
-        )
+        value = term(there[:, 0] if there.ndim > 2 else there)
+        pm.Deterministic("value", value)
+        pm.Potential("term", 1.0 * value)
         names = ["value", "x_paths"] + ["x_order"] * (not data.phased)
         trace = pm.sample(2500, tune=50, var_names=names, random_seed=1, **QUIET)
     value, *latent = (trace.posterior[name].values[0] for name in names)

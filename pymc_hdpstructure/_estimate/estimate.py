@@ -14,10 +14,12 @@ from pymc_hdpstructure._estimate.prediction import Mixture, prediction
 from pymc_hdpstructure._estimate.replication import replication
 from pymc_hdpstructure._estimate.shares import Fit, from_axes, refined
 from pymc_hdpstructure._estimate.sources import lies_on_a_line, of_sources
+from pymc_hdpstructure._kernels.pruning import chromosome_lengths
+from pymc_hdpstructure._model.clusters import is_mostly_pure
 from pymc_hdpstructure._model.labels import numbered, unused_names
 from pymc_hdpstructure._survey.gradient import Continuum
 from pymc_hdpstructure._survey.survey import Survey, is_one_gene
-from pymc_hdpstructure._thresholds import CLEAR_ERRORS, FEW_LOCI, MOST_POPULATIONS
+from pymc_hdpstructure._thresholds import CLEAR_ERRORS, FEW_LOCI, MOST_POPULATIONS, SHORTEST_STRETCH
 from pymc_hdpstructure.errors import InputError
 
 _ALLELES_OF_A_GENE = 300
@@ -41,7 +43,7 @@ class Estimate:
     continuum: Continuum
     known: list[str] | None = None  # the labels that were used
     mislabelled: dict[int, int] = field(default_factory=dict)  # each row's better column
-    only_in_tracts: bool = False  # there are sources, but everyone has the same shares of them
+    only_in_tracts: bool = False  # there may be sources that whole genomes do not show
 
     @property
     def k(self) -> int:
@@ -73,6 +75,16 @@ def _fitted(survey: Survey, of_members: np.ndarray, admixed: bool) -> Fit:
     start = np.tile(of_members.mean(axis=0), (survey.data.n_individuals, 1))
     start[survey.members] = of_members
     return refined(survey, start, np.zeros(len(start), bool), admixed)
+
+
+def _may_hide_sources(survey: Survey, fit: Fit) -> bool:
+    """As an admixed cohort may, if its genomes are all alike or too short to leave much out."""
+    if not survey.data.linked or is_one_gene(survey.data):
+        return False
+    if fit.draws.shape[2] == 1:
+        return has_admixture_ld(survey)
+    short = chromosome_lengths(survey.data).sum() < 4 * SHORTEST_STRETCH
+    return bool(short and not is_mostly_pure(fit.shares).any())
 
 
 def _with_locations(survey: Survey, fit: Fit, question: Question) -> tuple[Fit, list[Row]]:
@@ -129,8 +141,7 @@ def estimate(survey: Survey, question: Question) -> Estimate:
     if question.locations and survey.counts.n_loci > 1:
         fit, of_locations = _with_locations(survey, fit, question)
         rows = list(({r.K: r for r in rows} | {r.K: r for r in of_locations}).values())
-    alike = n_supported(rows) == 1 and question.admixed and not known
-    only_in_tracts = alike and not is_one_gene(survey.data) and has_admixture_ld(survey)
+    only_in_tracts = question.admixed and not known and _may_hide_sources(survey, fit)
     if k and k != fit.draws.shape[2]:
         fit = _fitted(survey, first_shares(k), question.admixed)
     if not known:

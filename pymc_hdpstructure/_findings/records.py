@@ -49,8 +49,8 @@ class OnlyInTracts(Finding):
 
     def __str__(self) -> str:
         return (
-            "Everyone has about the same shares, but linkage disequilibrium says that the cohort "
-            "is admixed. Only tracts can show its sources, so a full run is needed."
+            "The cohort is admixed, but its genomes are too alike or too short to show all the "
+            "sources. Only tracts can, so a full run is needed."
         )
 
 

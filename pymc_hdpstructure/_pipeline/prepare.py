@@ -77,7 +77,7 @@ def _with_sources_of_tracts(plan: Plan, answer: Answer) -> Plan:
         return estimate(found, Question(k)).fit.shares[plan.fitted[rows]]
 
     sources, gains = SourceSearch(data, found.workers).run(from_axes, answer.question.k)
-    if sources.k == 1:
+    if sources.k < max(plan.k, 2):
         return plan
     shares = np.tile(sources.shares.mean(axis=0), (len(plan.fitted), 1))
     shares[rows], supported = sources.shares, np.logical_and.accumulate([g.accepted for g in gains])

@@ -178,7 +178,7 @@ def log_estimate(summary: dict[str, Any]) -> None:
     """What a full run knows before it samples."""
     if OnlyInTracts.key in summary["findings"]:
         _log.info(
-            "Everyone has about the same shares, so the sources are looked for in the tracts."
+            "Whole genomes may not show all the sources, so they are looked for in the tracts."
         )
     else:
         _log.info(f"Provisionally, {next(_about_modes(summary))}")

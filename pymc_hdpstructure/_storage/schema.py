@@ -201,9 +201,8 @@ def _from_format_1(kind: Stored, stored: dict[str, Any]) -> dict[str, Any]:
             stored["cohort"]["modelled_window"] = fine["modelled_window"].variable
             del fine["modelled_window"]
         return stored
-    if kind is Stored.STATE:
-        if schedule := stored["content"].get("state", {}).get("plan"):
-            schedule |= {"n_stalls": 0, "worst_rhat": None}
+    if kind is Stored.STATE and (schedule := stored["content"].get("state", {}).get("plan")):
+        schedule |= {"n_stalls": 0, "worst_rhat": None}
     return stored | {"versions": {}}
 
 

@@ -91,7 +91,7 @@ class Distances:
     @property
     def remark(self) -> str:
         """A kinship has a standard error of about half the inverse root of the alleles' number."""
-        if CLEAR_ERRORS / 2 < SECOND_DEGREE * np.sqrt(len(self.sketch.counts)):
+        if SECOND_DEGREE * np.sqrt(len(self.sketch.counts)) > CLEAR_ERRORS / 2:
             return ""
         return f" The markers are too few to show {'all ' * self.informative}relatives."
 

@@ -54,7 +54,7 @@ class SummedPathMoves(StructureStep):
     vars : TensorVariable or list, optional
         The HDPStructure variable to update. Needed only if the model has several.
     rate : float, optional
-        The fraction of sweeps in which it runs: by default a third, or all at unlinked loci.
+        The fraction of sweeps in which it runs. None is a third, or all at unlinked loci.
     model : pymc.Model, optional
         By default the model of the enclosing ``with`` block.
     rng : int or numpy.random.Generator, optional
@@ -74,7 +74,7 @@ class SummedPathMoves(StructureStep):
     _state_class = _State
 
     def __init__(
-        self, vars: Any = None, *, rate: float | None = None, model: Any = None, rng: Any = None
+        self, vars: Any = None, *, rate: float | None = 1 / 3, model: Any = None, rng: Any = None
     ) -> None:
         super().__init__(vars, model=model, rng=rng)
         self.vars = []  # it only adds to the sweep, which PyMC must still assign

@@ -25,7 +25,7 @@ from pymc_hdpstructure._pipeline.warm_start import WarmStart
 # Slice costs a density for each element and NUTS many gradients, each over all loci.
 _MAX_SIZE_FOR_SLICE = 12
 _MAX_LOCI_FOR_NUTS = 200
-_OPTIONAL: tuple[Any, ...] = SplitMerge, SummedPathMoves
+_OPTIONAL: dict[Any, dict] = {SplitMerge: {}, SummedPathMoves: {"rate": None}}
 
 
 class HDPSweep(BlockedStep):
@@ -90,7 +90,10 @@ class HDPSweep(BlockedStep):
             steps += of_parameters
             usual = [kind for kind in _OPTIONAL if not kind.objection(structure)]
             kinds = TableCounts, SliceHDP, FFBS, *(usual if moves is None else moves)
-            steps += [kind(structure.variables.alleles, model=model) for kind in kinds]
+            steps += [
+                kind(structure.variables.alleles, model=model, **_OPTIONAL.get(kind, {}))
+                for kind in kinds
+            ]
 
         # Hyperparameters are left only beside steps that the user placed, and then nothing would
         # redraw a Q or θ that was integrated out. Their own parents need no such care.

@@ -63,7 +63,8 @@ def _segregates(group: AlleleCounts) -> bool:
     called = np.broadcast_to(group.called > 0, group.counts.shape)
     n_highest = (called & (group.counts == group.counts.max(axis=1, keepdims=True))).sum(axis=1)
     odd = np.minimum(n_highest, called.sum(axis=1) - n_highest)
-    return np.count_nonzero(odd) > FEW_LOCI and odd @ (odd - 1) / odd.sum() > odd.mean() + 0.3
+    enough = np.count_nonzero(odd) > FEW_LOCI
+    return bool(enough and odd @ (odd - 1) / odd.sum() > odd.mean() + 0.3)
 
 
 def _chance_of_matches(

@@ -16,6 +16,7 @@ from pymc_hdpstructure.genotypes import ABSENT
 TABLES = ("admixture.tsv", "tracts.tsv", "frequencies.tsv")
 FILES = {*TABLES, "summary.json", "posterior.nc", "report.html", "checkpoint"}
 FILES |= {"levels", "tree.nwk", "genotypes.nc", "written.json", "evidence.tsv", "intervals.tsv"}
+FILES |= {"hybrids.tsv"}
 SHORT = ("--tune", 7, "--draws", 10, "--thin", 3)
 
 

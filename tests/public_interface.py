@@ -48,8 +48,9 @@ def _arguments(name, value):
         elif argument.kind is argument.VAR_POSITIONAL:
             yield f"{name}(*) at {position}"
         else:
-            default = "" if argument.default is argument.empty else f"={argument.default!r}"
-            yield f"{name}({argument.name}{default})"
+            yield f"{name}({argument.name})"  # a default that it gains breaks no call
+            if argument.default is not argument.empty:
+                yield f"{name}({argument.name}={argument.default!r})"
             if argument.kind is not argument.KEYWORD_ONLY:
                 yield f"{name}({argument.name}) at {position}"
 

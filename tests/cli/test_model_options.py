@@ -14,10 +14,10 @@ def vcf(tmp_path):
     return write_vcf(tmp_path / "cohort.vcf", DATA)
 
 
-def finished(vcf, *options):
+def finished(vcf, *options, lacking=frozenset()):
     run = command("run", vcf, *SHORT, "--chains", 1, *options, out=vcf.parent / "out")
     assert run.status == 0, run.stderr
-    assert files_in(run.folder) == FILES
+    assert files_in(run.folder) == FILES - lacking
     assert (painting(run, DATA, DATA.positions)[0] == 1).all()
     np.testing.assert_allclose(run.table("admixture.tsv").iloc[:, 1:].sum(axis=1), 1)
     return run
@@ -43,7 +43,9 @@ def test_labels_and_drift_reach_the_files(vcf):
 
 @pytest.mark.ci
 def test_without_admixture_a_tract_is_a_chromosome(vcf):
-    run = finished(vcf, "--model", "no-admixture", "--discount", "Beta(1, 5)")
+    run = finished(
+        vcf, "--model", "no-admixture", "--discount", "Beta(1, 5)", lacking={"hybrids.tsv"}
+    )
     assert len(run.table("tracts.tsv")) == DATA.n_individuals * 2 * 2
     assert run.summary["alpha"] is run.summary["r"] is None
     assert 0 < run.summary["discount"]["mean"] < 1

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from cohorts import admixed, in_short_clusters, matching, star, unadmixed, with_background_ld
+from command_runs import two_way_cohort
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._model.simulation import draw_from_model, drifted
@@ -39,6 +40,12 @@ def test_it_finds_the_populations(name):
     shares = hdp.stats.ancestry(hdp.estimate(cohort.genotypes, cores=1))["mean"].values
     assert shares.shape == cohort.proportions().shape
     assert matching(cohort.proportions(), shares)[1] < 0.1
+
+
+@pytest.mark.xfail(reason="On a few stretches of genome, chance could give any score.", strict=True)
+def test_it_finds_two_distant_sources_among_a_few_samples_on_two_chromosomes():
+    found = hdp.estimate(two_way_cohort(16, 120).genotypes, cores=1)
+    assert found["estimate"].attrs["n_populations"] == 2
 
 
 def one_population(seed):

@@ -253,14 +253,11 @@ def test_a_sample_without_calls_is_named_and_left_in_doubt():
 @pytest.mark.parametrize(
     "alleles",
     [
-        np.zeros((1, 1, 1), int),
-        np.full((3, 2, 4), -1),
-        np.zeros((40, 2, 60), int),
         DATA.alleles[:2],
         DATA.alleles[:5, :, :300],
         DATA.alleles[:20, :, :1],
     ],
-    ids=["one call", "no calls", "monomorphic", "two samples", "five samples", "one locus"],
+    ids=["two samples", "five samples", "one locus"],
 )
 def test_next_to_no_data_support_one_population(alleles, k, tmp_path):
     data = hdp.Genotypes(alleles, phased=False)
@@ -268,6 +265,17 @@ def test_next_to_no_data_support_one_population(alleles, k, tmp_path):
     assert summary["n_populations"] == (k or 1)
     assert [row["K"] for row in summary["evidence"] if row["supported"]] == [1]
     np.testing.assert_allclose(shares_in(tmp_path).sum(axis=1), 1)
+
+
+@pytest.mark.parametrize("analyse", [hdp.estimate, hdp.fit])
+@pytest.mark.parametrize(
+    "alleles",
+    [np.zeros((1, 1, 1), int), np.full((3, 2, 4), -1), np.zeros((40, 2, 60), int)],
+    ids=["one call", "no calls", "monomorphic"],
+)
+def test_a_cohort_in_which_nothing_varies_is_refused(alleles, analyse):
+    with pytest.raises(hdp.InputError, match="No site varies"):
+        analyse(hdp.Genotypes(alleles, phased=False))
 
 
 def test_where_only_tracts_show_the_sources_it_asks_for_a_full_run(tmp_path):

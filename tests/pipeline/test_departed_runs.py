@@ -32,7 +32,7 @@ def painted(run, data, folder):
 
 
 @CI
-def test_selfers_outbred_samples_relatives_and_an_inversion_share_one_run(tmp_path):
+def test_selfers_outbred_samples_a_clone_and_an_inversion_share_one_run(tmp_path):
     rng, f = np.random.default_rng(1), np.resize([0, 0, 0.5, 0.95], 80)
     cohort = made.clean(rng, fst=0.15)
     cohort.genotypes.alleles[:], n_inverted = made.with_inversion(rng, cohort, np.arange(440, 540))
@@ -42,13 +42,12 @@ def test_selfers_outbred_samples_relatives_and_an_inversion_share_one_run(tmp_pa
     summary = saved(data, run)
 
     assert summary["n_populations"] == 2
-    assert set(summary["findings"]) == {"inbreeding", "regions", "relatives"}
+    assert set(summary["findings"]) == {"inbreeding", "regions", "clones"}
     assert len(summary["warnings"]) == 3
     assert matching(cohort.proportions(), shares_in(run))[1] < 0.04
     np.testing.assert_allclose(table(run / "inbreeding.tsv")["F"], f, atol=0.09)
-    assert table(run / "relatives.tsv")[["first", "second", "degree"]].values.tolist() == [
-        [3, 7, "duplicate"]
-    ]
+    clones = table(run / "clones.tsv")
+    assert (clones["sample"].tolist(), clones["genet"].nunique()) == ([3, 7], 1)
     assert abs(np.corrcoef(table(run / "regions.tsv")["class"], n_inverted)[0, 1]) > 0.7
     page = (run / "report.html").read_text(encoding="utf-8")
     assert page.index("more homozygous") < page.index("<h2>Ancestry")

@@ -119,7 +119,7 @@ def test_a_cohort_in_which_everyone_has_the_same_shares_gets_warnings(fitted):
 
 
 @pytest.mark.ci
-def test_a_family_is_named_and_not_counted():
+def test_a_clone_is_named_and_not_counted():
     rng = np.random.default_rng(1)
     data = draw_from_model(
         rng, unadmixed([30, 30]), star(rng, 2, 1500, 0.1), n_chromosomes=10
@@ -127,19 +127,7 @@ def test_a_family_is_named_and_not_counted():
     data.alleles[1:8] = data.alleles[0]
     attributes = hdp.fit(data, draws=100, thin=2, **QUIET)["posterior"].attrs
     assert attributes["n_populations"] == 2
-    assert json.loads(attributes["findings"])["relatives"]["duplicate"] == 28
-
-
-@pytest.mark.parametrize(
-    "alleles",
-    [np.zeros((1, 1, 1), int), np.full((3, 2, 4), -1), np.zeros((40, 2, 60), int)],
-    ids=["one call", "no calls", "monomorphic"],
-)
-@pytest.mark.ci
-def test_cohorts_without_information_still_finish(alleles):
-    data = hdp.Genotypes(alleles, np.full(alleles.shape[2] - 1, 0.01), phased=False)
-    posterior = hdp.fit(data, draws=10, tune=5, thin=1, **QUIET)["posterior"]
-    assert np.isfinite(posterior["Q"]).all()
+    assert json.loads(attributes["findings"])["clones"] == {"samples": 8, "genets": 1}
 
 
 @pytest.mark.parametrize("bad", [{"draws": 0}, {"thin": 0}, {"chains": 0}, {"var_names": ["rho"]}])

@@ -23,15 +23,14 @@ def assert_tables_conform(folder, *expected):
 
 def assert_run_conforms(folder, *more_tables):
     groups, summary = read_groups(folder), summary_in(folder)
-    optional = {"estimate", "panel", "fine_loci", "decay", *schema.LISTED}
-    assert set(schema.GROUPS) - optional <= set(groups)
+    assert {"posterior", "sample_stats", "constant_data", "cohort", "painted"} <= set(groups)
     assert schema.departures(groups) == []
     assert groups["posterior"].attrs["format_version"] == schema.FORMAT_VERSION
     version = summary["format_version"]
     lacking = {key for later, keys in ADDED_IN.items() if later > version for key in keys}
     assert [*summary] == [key for key in schema.SUMMARY_KEYS if key not in lacking]
     assert {tuple(row) for row in summary["diagnostics"]} == {tuple(schema.DIAGNOSTIC.values())}
-    more_tables += ("intervals",) * (version >= 3) + ("evidence",) * ("evidence" in groups)
+    more_tables += ("intervals",) * (version >= 3) + tuple({"evidence", "hybrids"} & set(groups))
     more_tables += ("rephased_tracts",) * ("panel" in groups)
     assert_tables_conform(folder, "admixture", "tracts", "frequencies", *more_tables)
 

@@ -124,7 +124,7 @@ def test_new_groups_become_the_runs_own(copy, tmp_path):
     assert Run.of(hdp.load(copy)).data.sample_columns == expected
     assert read_texts(copy / "samples.tsv") == {"sample": NAMES} | expected
     hdp.export(copy, "admixture", tmp_path / "pong")
-    assert (tmp_path / "pong" / "hdpstructure.ind2pop").read_text().split() == expected["valley"]
+    assert (tmp_path / "pong" / "hdpstructure.2.ind2pop").read_text().split() == expected["valley"]
     summary = (copy / "summary.json").read_text(encoding="utf-8")
     assert "Benasque" in json.loads(summary)["groups"]["valley"]
     assert "Benasque" in page_of(copy)

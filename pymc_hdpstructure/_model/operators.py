@@ -115,7 +115,8 @@ class Specification:
     def hierarchy(
         self, alpha: Any, alpha0: Any, discount: Any, gamma: Any, means: Any = None
     ) -> Hierarchy:
-        numbers = alpha if np.ndim(alpha) else float(alpha), *map(float, (alpha0, discount, gamma))
+        alpha = alpha if np.ndim(alpha) else float(alpha)
+        numbers = alpha, float(alpha0), float(discount), float(gamma)
         if means is None:
             return Hierarchy(*numbers, self.layout.locations)
         if not (means.min() >= 0 and np.abs(means.sum(axis=1) - 1).max() < 1e-4):

@@ -11,7 +11,9 @@ from pymc_hdpstructure._mcmc.base import Stats, StructureStep
 from pymc_hdpstructure._model.point_function import Point
 from pymc_hdpstructure._model.structure import Structure
 
-_RATE = 0.2  # of sweeps: the tree matters little to any one, and costs several times what θ does
+_LEAST_RATE = 0.2  # of sweeps
+# Calls at linked loci that take seven times as long as one frequency's part in the tree.
+_CALLS_FOR_EACH_FREQUENCY, _COST_OF_UNLINKED = 120, 2.5
 
 
 def read_tree(structure: Structure, point: Point) -> Tree:
@@ -38,10 +40,15 @@ class TreeGibbs(StructureStep):
         super().__init__(structure.values.paths, model=structure.model)
         model, self.before_slice_hdp = structure.model, before_slice_hdp
         self.vars = [model.rvs_to_values[model[name]] for name in self._names()]
+        # Close populations move only as their parent does, so it is drawn as often as is cheap.
+        layout = structure.layout
+        calls = layout.n_calls * (1 if layout.linked else _COST_OF_UNLINKED)
+        affordable = calls / (_CALLS_FOR_EACH_FREQUENCY * structure.n_slots * layout.total_alleles)
+        self.rate = max(affordable, _LEAST_RATE)
 
     def step(self, point: Point) -> tuple[Point, Stats]:
         structure = self.structure
-        if self.rng.random() < _RATE:
+        if self.rng.random() < self.rate:
             point = self._updated(point)
             if not self.before_slice_hdp:
                 log_parents = structure.weights(point).log_parents

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cohorts import matching, star, unadmixed, with_equal_shares
+from cohorts import star, unadmixed, with_equal_shares
 
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure._kernels.hmm import build_hmm
@@ -26,12 +26,21 @@ def candidate_of(rng, data, shares, theta):
     return Candidate(rng, observations, shares, theta.astype(np.float32), 10.0)
 
 
-def test_two_sources_are_found_and_the_evidence_says_how():
+ON_WINDOWS = pytest.mark.xfail(reason="Labels can stay exchanged on part of a chromosome.")
+
+
+@pytest.mark.parametrize("prune", [False, pytest.param(True, marks=ON_WINDOWS)])
+def test_two_sources_are_found_and_the_evidence_says_how(prune):
     cohort = with_equal_shares(1)
-    plan = hdp.prepare(cohort.genotypes, cores=1).plan
+    plan = hdp.prepare(cohort.genotypes, prune=prune, cores=1).plan
     evidence = [(k, supported, test) for k, supported, *_, test in plan.tables["evidence"]]
     assert evidence == [(1, True, "tracts"), (2, True, "tracts"), (3, False, "tracts")]
-    assert matching(cohort.proportions()[plan.fitted], plan.start.draws[0])[1] < 0.08
+    calls, ancestry = plan.loci.genotypes.alleles, cohort.ancestry[..., plan.loci.centres]
+    true = [(calls == 0).mean(axis=(0, 1), where=ancestry == k) for k in (0, 1)]
+    found = plan.start.theta[:, Layout.of(plan.modelled).offsets[:-1]]
+    for name in set(plan.modelled.chromosomes):  # each has its own labels
+        sites = plan.modelled.chromosomes == name
+        assert abs(np.corrcoef(np.subtract(*true)[sites], np.subtract(*found)[sites])[0, 1]) > 0.9
     assert 7 < plan.start.r < 14
 
 

@@ -41,6 +41,7 @@ class CohortPainting:
             self.copied = can_be_copied(self.paintable, self.phred, self.data.phased)
             if self.copied.all():
                 return
+        centres: np.ndarray | None
         if "fine_loci" in run.groups:
             loci, centres, _, theta = FineLoci.of(run)
             self.painter = Painter(Layout.of(loci), theta, run.rates[at])

@@ -23,9 +23,9 @@ from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._thresholds import PAINTED_SPACING
 from pymc_hdpstructure.genotypes import Genotypes
 
-_DRAWS_HELD = 80
-_BURN_IN_SWEEPS = 40
-_SWEEPS_KEPT, _THIN = 40, 2
+_DRAWS_HELD = 20
+_BURN_IN_SWEEPS = 10  # from the counts that the posterior expects
+_SWEEPS_KEPT, _THIN = 20, 2
 
 
 class FineLoci(NamedTuple):

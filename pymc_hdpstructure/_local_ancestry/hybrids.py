@@ -67,6 +67,7 @@ class _Sources:
         self.theta = theta[self.sites].astype(np.float32) + np.float32(1e-4)
         self.counted = evenly(np.arange(self.data.n_individuals), _COUNTED)
         self.at, self.counts = np.arange(len(self.sites)), 0 * self.theta
+        self.prior_copies = np.float32(1)
 
     def count(self, shares: np.ndarray) -> None:
         self.shares, mean = shares.astype(np.float32), self.theta.mean(axis=2, keepdims=True)

@@ -20,7 +20,8 @@ uneven admixture make such axes, which replicate in part."""
 REPLICATED_DETAIL = 0.75
 """The share that such an axis must show again."""
 REPLICATION_ERRORS = 7
-"""Standard errors of chance that the strength seen again must also reach."""
+"""Standard errors of chance that the strength seen again must also reach, or the root of the number
+of individuals if that is less."""
 WEAKEST_AXIS = 0.1
 """The least strength of an axis, in units of one individual's noise. One pair of cousins has it."""
 NEIGHBOURS = 0.25

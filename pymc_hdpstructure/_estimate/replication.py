@@ -9,6 +9,7 @@ from pymc_hdpstructure._survey.axes import leading_axes
 from pymc_hdpstructure._survey.relationships import Relationships
 from pymc_hdpstructure._thresholds import (
     DETAIL,
+    LIKELY_ERRORS,
     REPLICATED,
     REPLICATED_DETAIL,
     REPLICATION_ERRORS,
@@ -40,6 +41,8 @@ def _held_out(shared: tuple[Relationships, int], stretch: int) -> np.ndarray:
 def replication(relationships: Relationships, workers: Workers, least_k: int = 1) -> list[Row]:
     """K populations make K - 1 axes. The score is the share of an axis that is seen again."""
     n_axes, stretches = max(_FIRST_AXES, least_k), range(len(relationships.stretches))
+    # Few individuals cannot give many standard errors, however well two stretches agree.
+    n_errors = np.clip(np.sqrt(len(relationships.noise)), LIKELY_ERRORS, REPLICATION_ERRORS)
     while True:
         n_axes = min(n_axes, relationships.most_axes)
         shared = relationships, n_axes
@@ -48,7 +51,7 @@ def replication(relationships: Relationships, workers: Workers, least_k: int = 1
         found = found.clip(1e-9)
         scores = seen / found
         errors = (parts[:, 0] - scores * parts[:, 1]).std(axis=0, ddof=1) * np.sqrt(len(parts))
-        least = np.maximum(REPLICATION_ERRORS * np.sqrt(2 * chance), WEAKEST_AXIS) / found
+        least = np.maximum(n_errors * np.sqrt(2 * chance), WEAKEST_AXIS) / found
         least = np.maximum(least, REPLICATED)
         if n_plausible := np.logical_and.accumulate(scores >= least).sum():
             # Among axes of like strength, chance flatters the first at the cost of the last.

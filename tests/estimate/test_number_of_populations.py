@@ -42,7 +42,6 @@ def test_it_finds_the_populations(name):
     assert matching(cohort.proportions(), shares)[1] < 0.1
 
 
-@pytest.mark.xfail(reason="On a few stretches of genome, chance could give any score.", strict=True)
 def test_it_finds_two_distant_sources_among_a_few_samples_on_two_chromosomes():
     found = hdp.estimate(two_way_cohort(16, 120).genotypes, cores=1)
     assert found["estimate"].attrs["n_populations"] == 2

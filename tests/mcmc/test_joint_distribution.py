@@ -178,7 +178,7 @@ def tree_statistics(cohorts, means, clade_parent, clade_drift, parent, drift):
 
 @lengths(2000, 8000, marks=pytest.mark.ci)
 def test_shared_drift(n, monkeypatch):
-    monkeypatch.setattr(tree_gibbs, "_RATE", 1.0)
+    monkeypatch.setattr(tree_gibbs, "_LEAST_RATE", 1.0)
     data = cohort(phased=True)
     with pm.Model() as model:
         tree = hdp.SharedDrift(clades=2)

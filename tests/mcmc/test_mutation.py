@@ -41,7 +41,7 @@ def geweke(**options):
         of_calls = model["x_log_means"][0][model["x"] + np.array([0, 2, 4])]
         added = {"root's frequency of the call": of_calls.mean()}
         patch.setattr(geweke_module, "_users_statistics", lambda *given: usual(*given) | added)
-        patch.setattr(tree_gibbs, "_RATE", 1)  # so that a fault in it shows in every sweep
+        patch.setattr(tree_gibbs, "_LEAST_RATE", 1)  # so that a fault in it shows in every sweep
         return hdp.geweke_test(sweeps=4000, random_seed=1)
 
 

@@ -74,7 +74,7 @@ def outcome(options, sweeps):
 @lengths(1000, 4000, marks=pytest.mark.ci)
 @pytest.mark.parametrize("name", MODELS)
 def test_the_sampler_keeps_the_prior(name, n, monkeypatch):
-    monkeypatch.setattr(tree_gibbs, "_RATE", 1.0)
+    monkeypatch.setattr(tree_gibbs, "_LEAST_RATE", 1.0)
     table = outcome(MODELS[name], n)
     assert table["passed"].all(), table[~table["passed"]]
 

@@ -28,7 +28,7 @@ NEIGHBOURS = 0.25
 """Squared distance, as a share of the widest, under which a population counts beside its neighbour
 only if unadmixed individuals hold most of it."""
 FEW_LOCI = 25
-"""Loci under which individuals are left out, and not stretches."""
+"""Loci under which individuals are left out, and not stretches. Of SNPs it is twice as many."""
 CALLS_FOR_FREE_K = 3000
 """Modelled calls up to which chains cross between values of K often enough to weigh them."""
 

@@ -63,8 +63,9 @@ def _evidence(survey: Survey, least_k: int) -> tuple[list[Row], Callable[[int], 
     counts, n, one_gene = survey.counts, len(survey.members), is_one_gene(survey.data)
     if counts.n_loci < 2 or n < 4:
         return [first_row("none")], lambda k: np.eye(k)[np.arange(n) % k]
-    if counts.n_loci >= FEW_LOCI and not one_gene:
-        rows = replication(survey.relationships, survey.workers, least_k)
+    if counts.n_loci >= FEW_LOCI and len(counts) >= 2 * FEW_LOCI and not one_gene:
+        unlinked = bool(np.isinf(survey.data.distances).any())
+        rows = replication(survey.relationships, survey.workers, least_k, unlinked)
         return rows, lambda k: from_axes(survey, k) if k > 1 else np.ones((n, 1))
     counts = counts.of_individuals(survey.members)
     mixture = Mixture(counts.thinned(_ALLELES_OF_A_GENE) if one_gene else counts)

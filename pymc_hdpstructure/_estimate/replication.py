@@ -38,11 +38,18 @@ def _held_out(shared: tuple[Relationships, int], stretch: int) -> np.ndarray:
     return np.array([seen - noise, (values / noise_of_others.clip(1e-9) - 1) * noise, chance])
 
 
-def replication(relationships: Relationships, workers: Workers, least_k: int = 1) -> list[Row]:
-    """K populations make K - 1 axes. The score is the share of an axis that is seen again."""
+def replication(
+    relationships: Relationships, workers: Workers, least_k: int, unlinked: bool
+) -> list[Row]:
+    """K populations make K - 1 axes. The score is the share of an axis that is seen again.
+
+    `unlinked` says that the stretches lie on several chromosomes.
+    """
     n_axes, stretches = max(_FIRST_AXES, least_k), range(len(relationships.stretches))
-    # Few individuals cannot give many standard errors, however well two stretches agree.
-    n_errors = np.clip(np.sqrt(len(relationships.noise)), LIKELY_ERRORS, REPLICATION_ERRORS)
+    # Few individuals cannot give many standard errors, however well two stretches agree. But parts
+    # of one chromosome also agree by their LD.
+    root = np.sqrt(len(relationships.noise)) if unlinked else np.inf
+    n_errors = np.clip(root, LIKELY_ERRORS, REPLICATION_ERRORS)
     while True:
         n_axes = min(n_axes, relationships.most_axes)
         shared = relationships, n_axes

@@ -164,9 +164,9 @@ few donors happen to lack is then no tract."""
 COPYING_POWER = 0.7
 """The highest power to which the likelihoods of copying are raised, as neighbouring windows share
 their errors. It was set on coalescent cohorts and on spliced HapMap haplotypes."""
-STATED_CERTAINTY = 0.88
+STATED_CERTAINTY = 0.92
 """Power to which the odds between populations are raised before they are stated, as some donors'
-labels are wrong for a long way. It was set on coalescent cohorts, and changes no tract."""
+labels are wrong for a long way. It was set on simulated cohorts, and changes no tract."""
 LEAST_WAVE = 0.15
 """Share of the variance of ancestry along a chromosome that each of two waves must explain. Stray
 haplotypes pass for a small, very old one."""

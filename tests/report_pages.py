@@ -1,5 +1,7 @@
 """A report, open in a browser."""
 
+import time
+
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import Select, WebDriverWait
@@ -85,6 +87,7 @@ class Page:
     def download(self, button, path):
         where = {"behavior": "allow", "downloadPath": str(path.parent)}
         self.browser.execute_cdp_cmd("Browser.setDownloadBehavior", where)
+        time.sleep(0.12)  # Chrome drops any beyond ten in a second
         button.click()
         self.wait(lambda: path.exists() and path.stat().st_size)
         return path

@@ -114,8 +114,9 @@ def default_model(data: Prepared, usual: dict[str, Any]) -> Any:
     choices, labels = replace(data.choices, **filled), data.plan.labels
     discount = choices.discount
     plain = discount is None or (
-        isinstance(discount, str | Real) and not parse_prior("discount", discount)
-    )  # type: ignore[arg-type]
+        isinstance(discount, str) and not parse_prior("discount", discount)
+    )
+    plain = plain or (isinstance(discount, Real) and discount == 0)
     with pm.Model(model=None) as model:
         HDPStructure(
             "x",

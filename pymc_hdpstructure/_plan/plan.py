@@ -79,7 +79,7 @@ def _similar_together(shares: np.ndarray) -> np.ndarray:
     """An order of the rows. A block costs as much as the populations that any member may use."""
 
     def cost(rows: np.ndarray) -> int:
-        return (np.maximum.reduceat(rows, np.arange(0, len(rows), LANES)) > _PRESENT).sum()
+        return int((np.maximum.reduceat(rows, np.arange(0, len(rows), LANES)) > _PRESENT).sum())
 
     order = np.lexsort((-shares.max(axis=1), shares.argmax(axis=1)))
     # Another order takes another copy of the genotypes.

@@ -26,7 +26,7 @@ class Sources(NamedTuple):
     shares: np.ndarray
     theta: np.ndarray | None
     r: float | None
-    scores: np.ndarray | None = None  # of the hidden calls, in slices of each genome
+    scores: np.ndarray = np.zeros(0)  # of the hidden calls, in slices of each genome
 
     @property
     def k(self) -> int:

@@ -67,7 +67,7 @@ def test_shares_intervals_and_tracts_are_right(whole):
     cover, population = painting(whole, DATA, DATA.positions)
     assert (cover == 1).all()
     assert ((population == "pop2") == COHORT.ancestry)[:197].mean() > 0.97
-    assert files_in(whole.folder) == {*TABLES, "summary.json"}
+    assert files_in(whole.folder) == {*TABLES, "summary.json", "written.json"}
 
 
 def test_only_those_from_an_unknown_population_are_flagged(whole):

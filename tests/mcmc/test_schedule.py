@@ -27,8 +27,8 @@ def last_schedule(rhats):
     raise AssertionError("It never stopped.")
 
 
-def test_a_run_that_stops_improving_stops_after_three_doublings():
-    assert last_schedule([1.5, 1.6, 1.7, 1.6, 1.6]).thin == Schedule.first(LAYOUT, FREE).thin * 2**3
+def test_a_run_that_stops_improving_stops_after_four_doublings():
+    assert last_schedule([1.5, 1.6, 1.7, 1.6, 1.6]).thin == Schedule.first(LAYOUT, FREE).thin * 2**4
 
 
 @pytest.mark.parametrize("rhats", [np.linspace(2, 1.3, 9), [1.15] * 9], ids=["falls", "is low"])

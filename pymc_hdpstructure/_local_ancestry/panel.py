@@ -21,7 +21,7 @@ from pymc_hdpstructure._local_ancestry.pairs import (
 )
 from pymc_hdpstructure._storage.run import Run
 from pymc_hdpstructure._thresholds import DONOR_SWITCH, LOW_DEPTH_ERROR, MISCOPY, STATED_CERTAINTY
-from pymc_hdpstructure.genotypes import ABSENT, Genotypes
+from pymc_hdpstructure.genotypes import ABSENT, MISSING, Genotypes
 
 WHOLE_WEIGHT = 255
 _SITES_JUDGED = 2000
@@ -33,7 +33,8 @@ def can_be_copied(alleles: np.ndarray, phred: np.ndarray | None, phased: bool) -
     if phased or alleles.shape[1] != 2:
         return np.full(len(alleles), phased)
     step = 1 + alleles.shape[2] // _SITES_JUDGED
-    paired = (alleles[:, :, ::step] >= 0).all(axis=1)
+    judged = alleles[:, :, ::step]
+    paired = (judged != MISSING).all(axis=1) & (judged[:, 0] >= 0)  # one copy has no phase to lose
     if phred is None:
         return paired.any(axis=1)
     chances = np.float32(10) ** (phred[:, :, ::step] / np.float32(-10))

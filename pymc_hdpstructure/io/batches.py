@@ -41,6 +41,7 @@ class Batches:
 
     def __init__(self, source: Any, **options: Any) -> None:
         self._source, self._options, self._whole = source, options, None
+        self._notes: list[str] = []  # on the lists of samples, which no batch is read through
         if isinstance(source, Genotypes):
             if given := [name for name, value in options.items() if value is not None]:
                 raise InputError(f"`{given[0]}` is for reading a file. Give it to hdp.read.")
@@ -56,7 +57,7 @@ class Batches:
             if not of_files or None in of_files:
                 return None
             names = max(filter(None, of_files), key=len)
-            kept = Filters(options.get("keep"), options.get("drop")).wanted(names)
+            kept = Filters(options.get("keep"), options.get("drop")).wanted(names, self._notes)
         # If nobody is left, `read` says why.
         return [names[row] for row in np.flatnonzero(kept)] or None
 
@@ -69,7 +70,7 @@ class Batches:
         options: dict[str, Any] = self._options | filters | {"keep": keep, "drop": None}
         data = read(self._source, **options)
         data.set_aside["samples"].pop(NOT_KEPT, None)
-        data.notes = tuple(note for note in data.notes if not isinstance(note, KeepListNote))
+        data.notes = (*(n for n in data.notes if not isinstance(n, KeepListNote)), *self._notes)
         return data
 
     def __iter__(self) -> Iterator[Genotypes]:

@@ -58,13 +58,13 @@ class Filters:
             if limit is not None and not (isinstance(limit, Real) and 0 <= limit <= most):
                 raise InputError(f"{option} cannot be {limit!r}. Give a share from 0 to {most}.")
 
-    def wanted(self, names: Sequence[str]) -> np.ndarray:
-        """Whether each sample passes `keep` and `drop`. Nothing is noted or counted."""
+    def wanted(self, names: Sequence[str], notes: list[str]) -> np.ndarray:
+        """Whether each sample passes `keep` and `drop`. Nobody is counted as set aside."""
         kept = np.ones(len(names), bool)
         if self.keep is not None:
-            kept &= are_listed(self.keep, "--keep", names, [])
+            kept &= are_listed(self.keep, "--keep", names, notes)
         if self.drop is not None:
-            kept &= ~are_listed(self.drop, "--drop", names, [])
+            kept &= ~are_listed(self.drop, "--drop", names, notes)
         return kept
 
 

@@ -39,7 +39,7 @@ class Sieve:
         filters = self._filters = hints.filters
         self._min_maf = filters.min_maf
         try:
-            kept = filters.wanted(names)
+            kept = filters.wanted(names, [])
         except InputError:  # another file may have the samples that this one lacks
             kept = np.zeros(len(names), bool)
         whole = np.isin(names, filters.keep.cohort) if isinstance(filters.keep, Batch) else kept

@@ -117,7 +117,7 @@ def predictions(
     ours = observed_structures(pm.modelcontext(model))
     if not (ours and isinstance(trace, xr.Dataset | InferenceData)):
         return original(trace, model, *args, **options)
-    groups = groups_of(trace) if "posterior" in trace else {"posterior": xr.Dataset(trace)}
+    groups = groups_of(trace) if "posterior" in trace else {"posterior": trace}
     extend = options.pop("extend_inferencedata", False) and "posterior" in trace
     modelled = join_groups(**of_modelled(groups, pm.modelcontext(model), ours[0].name))
     predicted = original(modelled, model, *args, **options)

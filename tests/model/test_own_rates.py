@@ -87,7 +87,7 @@ def test_a_result_is_dated_saved_predicted_and_projected_on(phased, tmp_path):
     data = hdp.Genotypes(np.vstack([recent.alleles, old.alleles]), old.distances, phased=phased)
     with pm.Model(coords={"person": data.individuals}):
         dates = pm.LogNormal("dates", 2.5, 1.5, dims="person")
-        hdp.HDPStructure("x", **FIXED, r=dates[:, None], observed=data)
+        hdp.HDPStructure("x", **FIXED, r=dates[:, None], observed=hdp.prepare(data, prune=False))
         idata = hdp.sample(draws=40, tune=100, thin=1, chains=1, random_seed=1, progressbar=False)
     draws = idata["posterior"]["dates"].values
     assert 3 * np.median(draws[..., 4:20]) < np.median(draws[..., 24:])

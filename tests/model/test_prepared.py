@@ -74,8 +74,8 @@ def test_the_default_model_gives_the_draws_of_fit(caplog):
     fitted = hdp.fit(TWINS, r=lambda name: pm.LogNormal(name, 2, 1), draws=5, **BRIEF)
     assert list(sampled) == list(fitted)
     np.testing.assert_array_equal(sampled["posterior"]["Q"], fitted["posterior"]["Q"])
-    assert 'idata["relatives"] lists' in caplog.text
-    assert '`overrule="relatives"`' in caplog.text
+    assert 'idata["clones"] has' in caplog.text
+    assert '`overrule="clones"`' in caplog.text
 
 
 @pytest.fixture(scope="module")

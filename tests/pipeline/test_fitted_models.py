@@ -32,10 +32,11 @@ def mean_proportions(idata):
 
 @pytest.mark.ci
 def test_correlated_frequencies_recover_each_drift():
-    data = cohort(pure(60, 50, 40), [0.01, 0.05, 0.2], 1500).genotypes
+    drifts = [0.03, 0.07, 0.2]  # the posterior of the least is about 0.003 wide
+    data = cohort(pure(60, 50, 40), drifts, 1500).genotypes
     idata = hdp.fit(data, frequencies="correlated", tune=300, draws=50, thin=6, chains=1, **QUIET)
     drift = idata["posterior"]["drift"].mean(("chain", "draw"))
-    np.testing.assert_allclose(drift, [0.01, 0.05, 0.2], rtol=0.3)
+    np.testing.assert_allclose(drift, drifts, rtol=0.3)
 
 
 @pytest.mark.ci

@@ -41,11 +41,11 @@ def test_theta_is_never_padded_whole_and_comes_back_as_it_was(tmp_path):
     data, work = hdp.Genotypes(alleles, data.distances), {"cores": 1, "progressbar": False}
     hdp.save(hdp.fit(data, tune=2, draws=2, thin=1, **work), tmp_path / "warm", **work)
 
-    idata, fitting = peak_of(hdp.fit, data, tune=5, draws=100, thin=1, random_seed=1, **work)
+    idata, fitting = peak_of(hdp.fit, data, tune=5, draws=200, thin=1, random_seed=1, **work)
     saving = peak_of(hdp.save, idata, tmp_path, **work)[1]
     loaded, loading = peak_of(hdp.load, tmp_path)
     theta, on_disk = idata["posterior"]["theta"], (tmp_path / "posterior.nc").stat().st_size
-    assert theta.shape == (2, 100, 2, 400, 100)
+    assert theta.shape == (2, 200, 2, 400, 100)
     assert max(fitting, saving, loading, on_disk) < theta.nbytes / 2
     assert loaded["posterior"]["theta"].identical(theta)
     np.testing.assert_allclose(theta[0, 0].sum("allele"), 1, atol=1e-5)

@@ -13,6 +13,7 @@ from pymc_hdpstructure._kernels.pruning import (
     only,
     windowed,
 )
+from pymc_hdpstructure._survey.linkage import Residuals, uncorrelated_rows
 from pymc_hdpstructure._survey.survey import Survey, is_one_gene, unlinked
 from pymc_hdpstructure._thresholds import (
     CLOSE_POPULATIONS,
@@ -23,6 +24,7 @@ from pymc_hdpstructure._thresholds import (
     MIN_ADMIXTURE,
     MODELLED_CLASSES,
     MOST_SITES,
+    SITES_TIMES_FST,
 )
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes, with_changes
 
@@ -61,6 +63,15 @@ def _shows_no_tracts(survey: Survey, fit: Fit) -> bool:
     return bool(in_clusters or not survey.data.linked or (some_close and not mixed))
 
 
+def _uncorrelated(survey: Survey, fit: Fit, usable: np.ndarray) -> np.ndarray:
+    """As many sites as all are worth, and more if the two closest populations need them."""
+    counts = survey.counts.of_alleles(usable[survey.counts.locus])
+    least_fst = fit.distances[np.triu_indices(len(fit.drift), 1)].min(initial=1) / 2
+    most = int(max(counts.information.sum(), SITES_TIMES_FST / least_fst))
+    pruned = counts.of_alleles(uncorrelated_rows(Residuals.of(counts, survey.members)))
+    return np.unique(replace(pruned, weight=np.ones_like(pruned.weight)).thinned(most).locus)
+
+
 def select_sites(
     survey: Survey, fit: Fit, prune: bool, exchange_rate: float
 ) -> tuple[Reduced, SiteChoice]:
@@ -73,8 +84,7 @@ def select_sites(
         return every_site(data)
     usable, choice = _usable(survey, prune)
     if ld_range and _shows_no_tracts(survey, fit):
-        counts = survey.counts.of_alleles(usable[survey.counts.locus])
-        kept = np.unique(counts.thinned(int(counts.information.sum()) + 1).locus)
+        kept = _uncorrelated(survey, fit, usable)
         choice = replace(choice, n_modelled=len(kept), ld_range=ld_range, uncorrelated=True)
         return only(unlinked(data), kept), choice
     chosen = reduced = only(data, np.flatnonzero(usable))

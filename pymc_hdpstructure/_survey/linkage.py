@@ -12,7 +12,9 @@ from pymc_hdpstructure._survey.counts import AlleleCounts, Selection
 from pymc_hdpstructure._thresholds import (
     CLEAR_ERRORS,
     LD_MAF,
+    LIKELY_ERRORS,
     MAX_LD_RANGE,
+    PRUNED_LD,
     STRONG_LD,
     TOLERATED_LD,
 )
@@ -93,6 +95,23 @@ def background_range(residuals: Residuals, places: np.ndarray, n_individuals: in
         return 0.0
     harmful = significant & (excess > min(STRONG_LD, TOLERATED_LD / n_individuals))
     return float(min(_BANDS[np.flatnonzero(harmful)[-1] + 1], MAX_LD_RANGE))
+
+
+def uncorrelated_rows(residuals: Residuals) -> np.ndarray:
+    """Alleles of which none is in strong LD with a neighbour. The commoner are taken first."""
+    limit = PRUNED_LD + LIKELY_ERRORS**2 / len(residuals.axes)
+    kept, earlier = [], np.zeros((0, len(residuals.axes)), np.float32)
+    for start in range(0, len(residuals.counts), 2 * _NEIGHBOURS):
+        rows = slice(start, start + 2 * _NEIGHBOURS)
+        matrix = residuals.read(rows)
+        free = ((matrix @ earlier.T) ** 2 < limit).all(axis=1)
+        apart = ((matrix @ matrix.T) ** 2 < limit) | np.eye(len(matrix), dtype=bool)
+        for row in np.argsort(-residuals.counts.variance[rows], kind="stable"):
+            if free[row]:
+                free &= apart[row]
+        kept.append(start + np.flatnonzero(free))
+        earlier = np.vstack([earlier, matrix[free]])[-2 * _NEIGHBOURS :]
+    return np.concatenate(kept)
 
 
 def _ld_scores(shared: tuple[Residuals, np.ndarray, float], start: int) -> np.ndarray:

@@ -117,12 +117,11 @@ SAFE_LABEL_MARGIN = 8.0
 
 CLOSE_POPULATIONS = 0.012
 """F_ST under which tracts cannot be seen, so that many more sites are modelled, as unlinked."""
-PRUNED_LD = 0.25
-"""r² beyond chance that two such sites may have. A lower limit loses information, and a higher one
-adds sites that only repeat it."""
-SITES_TIMES_FST = 50
-"""Such sites, times the F_ST of the two closest populations, with which their members are told
-apart."""
+PRUNED_LD = 0.3
+"""r² that two such sites may have. With less, information is lost. With much more, those who share
+a haplotype pass for a population."""
+CHEAP_GENOTYPES = 2_000_000
+"""Individuals times such sites that take only seconds, so that none is left out to save time."""
 SHORT_REGION = 0.1
 """Morgans under which the loci are one region, too short for tracts to end inside it."""
 STRONG_LD = 0.008

@@ -21,7 +21,7 @@ from pymc_hdpstructure._kernels.sufficient_statistics import SufficientStatistic
 from pymc_hdpstructure._kernels.summed_paths import log_prior_over_proposal, proposed_logits
 
 _LEAST_MINOR, _MOST_MINOR = np.log([1e-3, 0.5])
-_EVENLY = 0.3  # the share of the picks that ignore the doubts
+_EVENLY = 0.1  # the share of the picks that ignore the doubts
 
 
 def _is_minor(log_q: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ class Crossing:
         Each (individual, occupied slot) is picked by its `doubts`, on which the state must have no
         bearing.
         """
-        weights = doubts + 1e-12
+        weights = np.cbrt(doubts) + 1e-12  # tempered, as each was seen in only a few states
         self.chances = _EVENLY / doubts.size + (1 - _EVENLY) * weights / weights.sum()
         self.doubts_seen = np.full(doubts.shape, np.nan)  # by the moves that are made
         self.rng, self.haplotypes, self.slots = rng, haplotypes, counts.occupied

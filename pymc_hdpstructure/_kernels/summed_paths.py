@@ -143,6 +143,14 @@ class SummedPaths:
         weights = (1 - np.eye(len(theta))) / drift**2 + 1e-30
         return weights.cumsum(axis=1) / weights.sum(axis=1, keepdims=True)
 
+    def gains_of_a_little(self, slot: int) -> np.ndarray:
+        """How much better each individual would fit with a twentieth of that slot's population."""
+        proportions = np.zeros((len(self.log_q), len(self.hmm.theta)))
+        proportions[:, self.slots] = np.exp(self.log_q[:, :-1])
+        without = self._summed(self.hmm, proportions)
+        proportions[:, slot] += 0.05
+        return self._summed(self.hmm, proportions / 1.05) - without
+
     def try_move(self, alpha: Any, r: Any, log_prior_ratio: float) -> bool:
         """Accept or reject a symmetric proposal of α and r. Q moves along with α."""
         log_ratio, log_q, hmm = log_prior_ratio, self.log_q, self.hmm
@@ -194,10 +202,13 @@ class SummedPaths:
     def _masses(self, alpha: Any) -> np.ndarray:
         return np.reshape(alpha, (-1, 1)) * self.weights
 
+    def _summed(self, hmm: Hmm, proportions: np.ndarray) -> np.ndarray:
+        summed = pair_log_likelihoods if self.in_pairs else log_likelihoods
+        return summed(self.layout, hmm, self.haplotypes.calls, proportions)
+
     def _log_likelihood(self, hmm: Hmm, log_q: np.ndarray) -> np.ndarray:
         proportions = self._allowed_q(log_q)
-        summed = pair_log_likelihoods if self.in_pairs else log_likelihoods
-        values = summed(self.layout, hmm, self.haplotypes.calls, proportions)
+        values = self._summed(hmm, proportions)
         values[~proportions.any(axis=1)] = -np.inf
         with np.errstate(divide="ignore"):
             of_anchors = np.log(self._anchor_transitions(hmm, proportions)[1]).sum(axis=(1, 2))

@@ -111,21 +111,7 @@ class SummedPathMoves(StructureStep):
         elif n_crossings:
             point = self._crossed(point, n_crossings)
         counts, weights = structure.statistics(point), structure.weights(point)
-        columns = np.append(counts.occupied, structure.n_slots)
-        hierarchy = structure.hierarchy(point)
-        moves = SummedPaths(
-            self.rng,
-            structure.layout,
-            structure.haplotypes(point),
-            counts.segments,
-            emission_table(point[structure.names.log_theta], counts.occupied),
-            hierarchy.above(weights.log_parents[:, columns]),
-            weights.log_q[:, columns],
-            counts.occupied,
-            hierarchy.alpha,
-            structure.rate(point),
-            last=self.admixed > 0.5,
-        )
+        moves = self._summed_paths(point)
         # Unlinked calls each hold Q, which so needs small steps too.
         for _ in range(n_proposals * (1 if structure.layout.linked else 3)):
             moves.refresh_one_proportion(0.0 if structure.layout.linked else 0.6)
@@ -139,9 +125,30 @@ class SummedPathMoves(StructureStep):
         if point is before and not n_proposals:  # the paths still fit
             return point, [{}]
         log_q = weights.log_q.copy()
-        log_q[:, columns] = moves.log_q
+        log_q[:, np.append(counts.occupied, structure.n_slots)] = moves.log_q
         point = structure.with_haplotypes(point, moves.redraw(structure.in_place))
         return structure.with_weights(point, weights._replace(log_q=log_q)), [{}]
+
+    def _summed_paths(self, point: Point) -> SummedPaths:
+        structure = self.structure
+        counts, weights = structure.statistics(point), structure.weights(point)
+        columns, hierarchy = (
+            np.append(counts.occupied, structure.n_slots),
+            structure.hierarchy(point),
+        )
+        return SummedPaths(
+            self.rng,
+            structure.layout,
+            structure.haplotypes(point),
+            counts.segments,
+            emission_table(point[structure.names.log_theta], counts.occupied),
+            hierarchy.above(weights.log_parents[:, columns]),
+            weights.log_q[:, columns],
+            counts.occupied,
+            hierarchy.alpha,
+            structure.rate(point),
+            last=self.admixed > 0.5,
+        )
 
     @property
     def _integrates_theta(self) -> bool:
@@ -191,10 +198,15 @@ class SummedPathMoves(StructureStep):
 
     def _crossed(self, point: Point, n_moves: int) -> Point:
         slots = self.structure.statistics(point).occupied
+        doubts, column = np.nan_to_num(self.doubts[:, slots]), self.n_tuned % len(slots)
+        # Tuning cannot try every pair, so it takes each population's likeliest in turn.
+        slot = slots[column]
+        lacks = self.structure.weights(point).log_q[:, slot] < np.log(0.5)
+        if self.tune and len(untried := np.flatnonzero(np.isnan(self.doubts[:, slot]) & lacks)):
+            gains = self._summed_paths(point).gains_of_a_little(slot)[untried]
+            doubts[untried[np.argsort(-gains)[: 1 + n_moves // 3]], column] = 1
 
         def move(*state: Any) -> np.ndarray | None:
-            # Tuning goes first to those that it has not tried.
-            doubts = np.nan_to_num(self.doubts[:, slots], nan=self.tune)
             state += self.structure.rate(point), doubts
             crossing = Crossing(*state)
             for _ in range(n_moves):

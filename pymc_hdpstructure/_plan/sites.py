@@ -16,6 +16,7 @@ from pymc_hdpstructure._kernels.pruning import (
 from pymc_hdpstructure._survey.linkage import Residuals, uncorrelated_rows
 from pymc_hdpstructure._survey.survey import Survey, is_one_gene, unlinked
 from pymc_hdpstructure._thresholds import (
+    CHEAP_GENOTYPES,
     CLOSE_POPULATIONS,
     EXCHANGES_IN_WINDOW,
     FEW_CLUSTERS,
@@ -24,7 +25,6 @@ from pymc_hdpstructure._thresholds import (
     MIN_ADMIXTURE,
     MODELLED_CLASSES,
     MOST_SITES,
-    SITES_TIMES_FST,
 )
 from pymc_hdpstructure.genotypes import ABSENT, Genotypes, with_changes
 
@@ -63,11 +63,10 @@ def _shows_no_tracts(survey: Survey, fit: Fit) -> bool:
     return bool(in_clusters or not survey.data.linked or (some_close and not mixed))
 
 
-def _uncorrelated(survey: Survey, fit: Fit, usable: np.ndarray) -> np.ndarray:
-    """As many sites as all are worth, and more if the two closest populations need them."""
+def _uncorrelated(survey: Survey, usable: np.ndarray) -> np.ndarray:
+    """Sites that hardly repeat each other. Of very many, as many as all of them are worth."""
     counts = survey.counts.of_alleles(usable[survey.counts.locus])
-    least_fst = fit.distances[np.triu_indices(len(fit.drift), 1)].min(initial=1) / 2
-    most = int(max(counts.information.sum(), SITES_TIMES_FST / least_fst))
+    most = int(max(counts.information.sum(), CHEAP_GENOTYPES / counts.n_individuals))
     pruned = counts.of_alleles(uncorrelated_rows(Residuals.of(counts, survey.members)))
     return np.unique(replace(pruned, weight=np.ones_like(pruned.weight)).thinned(most).locus)
 
@@ -84,7 +83,7 @@ def select_sites(
         return every_site(data)
     usable, choice = _usable(survey, prune)
     if ld_range and _shows_no_tracts(survey, fit):
-        kept = _uncorrelated(survey, fit, usable)
+        kept = _uncorrelated(survey, usable)
         choice = replace(choice, n_modelled=len(kept), ld_range=ld_range, uncorrelated=True)
         return only(unlinked(data), kept), choice
     chosen = reduced = only(data, np.flatnonzero(usable))

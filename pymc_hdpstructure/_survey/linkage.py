@@ -99,7 +99,7 @@ def background_range(residuals: Residuals, places: np.ndarray, n_individuals: in
 
 def uncorrelated_rows(residuals: Residuals) -> np.ndarray:
     """Alleles of which none is in strong LD with a neighbour. The commoner are taken first."""
-    limit = PRUNED_LD + LIKELY_ERRORS**2 / len(residuals.axes)
+    limit = max(PRUNED_LD, LIKELY_ERRORS**2 / len(residuals.axes))  # chance gives r² of 1 / n
     kept, earlier = [], np.zeros((0, len(residuals.axes)), np.float32)
     for start in range(0, len(residuals.counts), 2 * _NEIGHBOURS):
         rows = slice(start, start + 2 * _NEIGHBOURS)

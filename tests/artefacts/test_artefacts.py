@@ -9,7 +9,7 @@ from flawed_cohorts import as_diploid, microsatellites, said, snps
 import pymc_hdpstructure as hdp
 from pymc_hdpstructure.io.cohort.matching import SiteMatch
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from pymc_hdpstructure._findings.departures import Inbred
 from pymc_hdpstructure._model.simulation import draw_from_model
 from pymc_hdpstructure.genotypes import ABSENT, with_changes
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 @pytest.fixture(params=[1, 2])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pymc_hdpstructure as hdp
+from pymc_hdpstructure._storage.groups import groups_of
 
 
 def snps(rng, sizes, fst=0.08, n_loci=1500, ploidy=2):
@@ -29,7 +30,7 @@ class Said(NamedTuple):
     result: object
 
     def table(self, name):
-        return self.result[name].to_dataset().to_dataframe()
+        return groups_of(self.result)[name].to_dataframe()
 
 
 def said(alleles, overrule=(), **given):

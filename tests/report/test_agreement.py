@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -149,6 +150,7 @@ def test_the_methods_have_words_for_every_departure():
     assert set(OVERRULABLE) <= set(_DEPARTURES)
 
 
+@pytest.mark.skipif(version("arviz").startswith("0."), reason="that ArviZ imports it")
 def test_writing_a_report_does_not_wait_for_matplotlib():
     code = "import sys, pymc_hdpstructure as hdp; hdp.save; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

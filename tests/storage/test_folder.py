@@ -113,7 +113,8 @@ def test_a_kill_at_any_step_leaves_a_folder_that_can_be_taken(resume, tmp_path, 
 
     def after_copying(act):
         def step(*arguments, **options):
-            copies.append(shutil.copytree(folder, tmp_path / str(next(numbers))))
+            if Path(arguments[0]).name != ".lock":  # some filelocks delete it, after the run's end
+                copies.append(shutil.copytree(folder, tmp_path / str(next(numbers))))
             return act(*arguments, **options)
 
         return step

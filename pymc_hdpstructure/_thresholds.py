@@ -29,6 +29,9 @@ NEIGHBOURS = 0.25
 only if unadmixed individuals hold most of it."""
 FEW_LOCI = 25
 """Loci under which individuals are left out, and not stretches. Of SNPs it is twice as many."""
+SMALL_PANEL = 200
+"""Common SNPs' worth of markers under which the same is done, if the individuals outnumber
+them. Components then blur populations that a likelihood tells apart."""
 CALLS_FOR_FREE_K = 3000
 """Modelled calls up to which chains cross between values of K often enough to weigh them."""
 
@@ -252,8 +255,9 @@ REGION_CONTRAST = 4
 have ordinary LD."""
 EVEN_STEPS = 0.9
 """Share of equal steps between positions at which they look made up."""
-GENE_LD = 0.03
-"""Excess r² that a single gene keeps over a fiftieth of its sites, and a genome does not."""
+GENE_LD = 0.1
+"""Excess r² over a fiftieth of the sites that makes them one gene, even if it does not fall with
+distance. A gene without recombination has over 0.2, and a mix of species mostly under 0.05."""
 MAX_GAP = 0.15
 """The widest nearly empty stretch of a continuum's first component, as a share of its range."""
 MIN_MIDDLE = 0.2

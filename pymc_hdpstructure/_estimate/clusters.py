@@ -6,12 +6,18 @@ from scipy.cluster.hierarchy import fcluster, ward
 _K_MEANS_STEPS = 10
 
 
-def ward_clusters(points: np.ndarray, k: int) -> np.ndarray:
-    """Each one's number, from 0. Some numbers are unused if the points are too alike."""
-    if k == 1 or len(points) <= k:
-        return np.arange(len(points)) % k
-    labels = fcluster(ward(points), k, "maxclust") - 1
-    for _ in range(_K_MEANS_STEPS):
-        centres = np.array([points[labels == label].mean(axis=0) for label in np.unique(labels)])
-        labels = (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
-    return labels
+class WardTree:
+    def __init__(self, points: np.ndarray) -> None:
+        self.points, self.tree = points, ward(points) if len(points) > 1 else None
+
+    def clusters(self, k: int) -> np.ndarray:
+        """Each one's number, from 0. Some numbers are unused if the points are too alike."""
+        points = self.points
+        if k == 1 or len(points) <= k:
+            return np.arange(len(points)) % k
+        labels = fcluster(self.tree, k, "maxclust") - 1
+        for _ in range(_K_MEANS_STEPS):
+            members = (labels == np.unique(labels)[:, None]).astype(points.dtype)
+            centres = members @ points / members.sum(axis=1, keepdims=True)
+            labels = (points @ centres.T - (centres**2).sum(axis=1) / 2).argmax(axis=1)
+        return labels

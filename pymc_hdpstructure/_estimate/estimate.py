@@ -18,8 +18,15 @@ from pymc_hdpstructure._kernels.pruning import chromosome_lengths
 from pymc_hdpstructure._model.clusters import is_mostly_pure
 from pymc_hdpstructure._model.labels import numbered, unused_names
 from pymc_hdpstructure._survey.gradient import Continuum
+from pymc_hdpstructure._survey.kinship import n_segments
 from pymc_hdpstructure._survey.survey import Survey, is_one_gene
-from pymc_hdpstructure._thresholds import CLEAR_ERRORS, FEW_LOCI, MOST_POPULATIONS, SHORTEST_STRETCH
+from pymc_hdpstructure._thresholds import (
+    CLEAR_ERRORS,
+    FEW_LOCI,
+    MOST_POPULATIONS,
+    SHORTEST_STRETCH,
+    SMALL_PANEL,
+)
 from pymc_hdpstructure.errors import InputError
 
 _ALLELES_OF_A_GENE = 300
@@ -58,18 +65,27 @@ class Estimate:
         return [*known, *(others[rank] for rank in ranks)]
 
 
+def _has_few_markers(survey: Survey) -> bool:
+    """Too few for a part of them to show an axis again, which takes more in a larger cohort."""
+    counts = survey.counts
+    if counts.n_loci < FEW_LOCI or len(counts) < 2 * FEW_LOCI:
+        return True
+    independent = not survey.ld_range and n_segments(survey.data) >= FEW_LOCI
+    return independent and counts.information.sum() < min(len(survey.members), SMALL_PANEL)
+
+
 def _evidence(survey: Survey, least_k: int) -> tuple[list[Row], Callable[[int], np.ndarray]]:
     """The table, and what gives the members' first shares at any K."""
     counts, n, one_gene = survey.counts, len(survey.members), is_one_gene(survey.data)
     if counts.n_loci < 2 or n < 4:
         return [first_row("none")], lambda k: np.eye(k)[np.arange(n) % k]
-    if counts.n_loci >= FEW_LOCI and len(counts) >= 2 * FEW_LOCI and not one_gene:
+    if not (one_gene or _has_few_markers(survey)):
         unlinked = bool(np.isinf(survey.data.distances).any())
         rows = replication(survey.relationships, survey.workers, least_k, unlinked)
         return rows, lambda k: from_axes(survey, k) if k > 1 else np.ones((n, 1))
     counts = counts.of_individuals(survey.members)
-    mixture = Mixture(counts.thinned(_ALLELES_OF_A_GENE) if one_gene else counts)
-    return prediction(mixture, least_k, one_gene), lambda k: mixture.fit(k, np.ones(n, bool))
+    counts = counts.thinned(_ALLELES_OF_A_GENE) if one_gene else counts
+    return prediction(counts, least_k, one_gene), Mixture(counts).fit
 
 
 def _fitted(survey: Survey, of_members: np.ndarray, admixed: bool) -> Fit:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+SHOWN_BEYOND = 3  # values of K, after the last that is supported
+
 
 class Row(NamedTuple):
     """Of evidence.tsv: what speaks for K populations, and not one fewer."""
@@ -29,13 +31,3 @@ def cut_at(rows: list[Row], k: int, reason: str) -> list[Row]:
     return [
         r._replace(supported=False, test=reason) if r.supported and k < r.K else r for r in rows
     ]
-
-
-def tested(scores: np.ndarray, errors: np.ndarray, needed: np.ndarray, test: str) -> list[Row]:
-    """From K = 2 on. Each population counts only if those before it do."""
-    supported = np.logical_and.accumulate(scores >= needed)
-    columns = zip(
-        supported.tolist(), scores.tolist(), errors.tolist(), needed.tolist(), strict=True
-    )
-    rows = [Row(k, *cells, test) for k, cells in enumerate(columns, 2)]
-    return [first_row(test), *rows]

@@ -3,74 +3,92 @@
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from pymc_hdpstructure._estimate.clusters import ward_clusters
-from pymc_hdpstructure._estimate.evidence import Row, first_row, n_supported, tested
-from pymc_hdpstructure._survey.axes import iterated_axes
+from pymc_hdpstructure._estimate.clusters import WardTree
+from pymc_hdpstructure._estimate.evidence import SHOWN_BEYOND, Row, first_row
+from pymc_hdpstructure._survey.axes import leading_axes
 from pymc_hdpstructure._survey.counts import AlleleCounts
-from pymc_hdpstructure._thresholds import MIN_GAIN_IN_ONE_GENE, MOST_POPULATIONS, NEEDED_GAIN
+from pymc_hdpstructure._thresholds import (
+    FEW_LOCI,
+    MIN_GAIN_IN_ONE_GENE,
+    MOST_POPULATIONS,
+    NEEDED_GAIN,
+)
 
-_FOLDS, _EM_STEPS, _STARTS = 10, 20, 4
+_FOLDS, _EM_STEPS, _STARTS = 10, 20, 3
+_SETTLED = 0.1  # nats that a step of EM may still gain
+_AXES = np.array([1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48])  # few, so that several K share a tree
 _PRIOR_COPIES = 4  # of the cohort's frequencies, in each population's
 
 
 class Mixture:
-    """Unadmixed populations at a few loci, each row of which is taken for a binomial."""
+    """Unadmixed populations at a few loci, each row of which is taken for a binomial.
 
-    def __init__(self, counts: AlleleCounts) -> None:
+    They are fitted to all but the `hidden` individuals.
+    """
+
+    def __init__(self, counts: AlleleCounts, hidden: np.ndarray | None = None) -> None:
         deviations, copies = counts.read()
         self.mean, self.counts = counts.frequency[:, None], counts
-        self.carried = deviations + copies * self.mean
-        self.lacked = copies - self.carried
+        carried = deviations + copies * self.mean
+        calls = np.stack([carried, copies - carried])  # (carried or lacked, allele, individual)
+        hidden = np.zeros(counts.n_individuals, bool) if hidden is None else hidden
+        self.calls, self.hidden_calls = calls.compress(~hidden, 2), calls.compress(hidden, 2)
         # Unscaled, or the carriers of rare alleles would be the first axes.
-        self.points = (deviations - deviations.mean(axis=1, keepdims=True)).T
+        points = deviations[:, ~hidden].T - deviations[:, ~hidden].mean(axis=1)
+        self.points = points @ leading_axes(points.T @ points, _AXES[-1])[1]
+        self._trees: dict[int, WardTree] = {}
 
-    def _log_terms(self, memberships: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        carried = self.carried @ memberships + _PRIOR_COPIES * self.mean
-        theta = carried / ((self.carried + self.lacked) @ memberships + _PRIOR_COPIES)
-        theta, weight = theta.clip(1e-4, 1 - 1e-4), self.counts.weight[:, None]
-        return weight * np.log(theta), weight * np.log1p(-theta)
+    def _log_terms(self, memberships: np.ndarray) -> np.ndarray:
+        counted = self.calls @ memberships.astype(np.float32)
+        theta = (counted[0] + _PRIOR_COPIES * self.mean) / (counted.sum(axis=0) + _PRIOR_COPIES)
+        theta = theta.clip(1e-4, 1 - 1e-4)
+        return (self.counts.weight[:, None] * np.log([theta, 1 - theta])).astype(np.float32)
 
-    def _climbed(self, start: np.ndarray, fitted: np.ndarray) -> tuple[float, np.ndarray]:
-        """By EM: the log likelihood and the memberships, which are 0 but for the `fitted`."""
-        memberships = start * fitted[:, None]
+    def _climbed(self, k: int, n_axes: int) -> tuple[float, np.ndarray]:
+        """By EM from clusters on so many axes: the log likelihood and the memberships."""
+        if n_axes not in self._trees:
+            self._trees[n_axes] = WardTree(self.points[:, :n_axes])
+        memberships, fit = np.eye(k)[self._trees[n_axes].clusters(k)], -np.inf
         for _ in range(_EM_STEPS):
-            of_carried, of_lacked = self._log_terms(memberships)
-            logs = self.carried.T @ of_carried + self.lacked.T @ of_lacked
-            logs += np.log((memberships.sum(axis=0) + 1) / (fitted.sum() + start.shape[1]))
-            memberships = softmax(logs, axis=1) * fitted[:, None]
-        return float(logsumexp(logs[fitted], axis=1).sum()), memberships
+            logs = (self.calls.transpose(0, 2, 1) @ self._log_terms(memberships)).sum(axis=0)
+            logs = logs + np.log((memberships.sum(axis=0) + 1) / (len(logs) + k))
+            memberships, before = softmax(logs, axis=1), fit
+            fit = float(np.sum(logs.max(axis=1) - np.log(memberships.max(axis=1))))
+            if abs(fit - before) < _SETTLED:
+                break
+        return fit, memberships
 
-    def fit(self, k: int, fitted: np.ndarray) -> np.ndarray:
+    def fit(self, k: int) -> np.ndarray:
         """(individual, population) probabilities, from the best of a few starts."""
-        points = self.points[fitted]
-        axes = iterated_axes(lambda x: points.T @ (points @ x), points.shape[1], k + _STARTS, 2)[1]
-        starts = np.zeros((_STARTS if k > 1 else 1, len(fitted), k))
-        for n_axes, start in enumerate(starts, max(k - 1, 1)):
-            start[np.flatnonzero(fitted), ward_clusters(points @ axes[:, :n_axes], k)] = 1
-        return max((self._climbed(start, fitted) for start in starts), key=lambda fit: fit[0])[1]
+        starts = _AXES[min(k - 1, _AXES[-1]) <= _AXES][: _STARTS if k > 1 else 1]
+        return max((self._climbed(k, n_axes) for n_axes in starts), key=lambda fit: fit[0])[1]
 
     def predictions(self, k: int) -> np.ndarray:
-        """For each individual, left out of the fit: the log chance of each locus given the rest."""
-        scores, starts = np.zeros(len(self.points)), np.unique(self.counts.locus, True)[1]
-        for fold in range(min(_FOLDS, len(scores))):
-            hidden = np.arange(len(scores)) % _FOLDS == fold
-            memberships = self.fit(k, ~hidden)
-            pairs = zip((self.carried, self.lacked), self._log_terms(memberships), strict=True)
-            terms = np.add.reduceat(sum(x[:, hidden, None] * t[:, None] for x, t in pairs), starts)
-            joint = terms.sum(axis=0) + np.log(memberships.sum(axis=0) + 1)
-            scores[hidden] = (logsumexp(joint, axis=1) - logsumexp(joint - terms, axis=2)).sum(0)
-        return scores
+        """(locus, hidden individual): the log chance of its calls, given those at other loci."""
+        memberships, starts = self.fit(k), np.unique(self.counts.locus, True)[1]
+        terms = np.einsum("cai,cak->aik", self.hidden_calls, self._log_terms(memberships))
+        terms = np.add.reduceat(terms, starts, dtype=np.float64)
+        joint = terms.sum(axis=0) + np.log(memberships.sum(axis=0) + 1)
+        return logsumexp(joint, axis=1) - logsumexp(joint - terms, axis=2)
 
 
-def prediction(mixture: Mixture, least_k: int = 1, one_gene: bool = False) -> list[Row]:
-    """The score is the gain in log likelihood that the last population brings."""
-    scores, rows = [mixture.predictions(1)], [first_row("prediction")]
-    most = min(MOST_POPULATIONS, max(len(mixture.points) // 2, 2))
-    while len(rows) < min(most, max(n_supported(rows) + 2, least_k + 1)):
-        scores.append(mixture.predictions(len(scores) + 1))
-        gains = np.diff(scores, axis=0)
-        errors = np.linalg.norm(gains, axis=1) + 1e-6
-        of_loss = -MIN_GAIN_IN_ONE_GENE * one_gene * scores[0].sum()
-        needed = np.maximum(NEEDED_GAIN * errors, of_loss)
-        rows = tested(gains.sum(axis=1), errors, needed, "prediction")
+def prediction(counts: AlleleCounts, least_k: int = 1, one_gene: bool = False) -> list[Row]:
+    """The score is the gain in log likelihood over the last number that was supported.
+
+    That need not be one fewer: of eight populations, no two halves may predict much.
+    """
+    n = counts.n_individuals
+    folds = [Mixture(counts, np.arange(n) % _FOLDS == fold) for fold in range(min(_FOLDS, n))]
+    last, rows, scores = 1, [first_row("prediction")], np.hstack([f.predictions(1) for f in folds])
+    least_gain = -MIN_GAIN_IN_ONE_GENE * one_gene * scores.sum()
+    # Among many loci, a few in LD with each other would make clusters of their haplotypes.
+    axes = (0, 1) if counts.n_loci >= FEW_LOCI and not one_gene else (0,)
+    while len(rows) < min(MOST_POPULATIONS, max(n // 2, 2), max(last + SHOWN_BEYOND, least_k + 1)):
+        k = len(rows) + 1
+        gains = np.hstack([fold.predictions(k) for fold in folds]) - scores
+        error = max(float(np.linalg.norm(gains.sum(axis))) for axis in axes) + 1e-6
+        gain, needed = float(gains.sum()), max(NEEDED_GAIN * error, least_gain * (k - last))
+        rows.append(Row(k, bool(gain >= needed), gain, error, needed, "prediction"))
+        if rows[-1].supported:
+            last, scores = k, scores + gains
     return rows

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from pymc_hdpstructure._estimate.evidence import Row, n_supported, tested
+from pymc_hdpstructure._estimate.evidence import SHOWN_BEYOND, Row, first_row, n_supported
 from pymc_hdpstructure._runtime.workers import Workers
 from pymc_hdpstructure._survey.axes import leading_axes
 from pymc_hdpstructure._survey.relationships import Relationships
@@ -16,7 +16,6 @@ from pymc_hdpstructure._thresholds import (
     WEAKEST_AXIS,
 )
 
-_SHOWN_BEYOND = 3  # values of K, after the last that is supported
 _FIRST_AXES = 12
 
 
@@ -65,8 +64,10 @@ def replication(
             run = slice(n_plausible)
             scores[run] = isotonic_regression(scores[run], weights=found[run], increasing=False).x
         needed = np.maximum(least, REPLICATED_DETAIL * (seen < DETAIL * seen[0]))
-        rows = tested(scores, errors / found, needed, "replication")
-        n_shown = max(n_supported(rows) + _SHOWN_BEYOND, least_k + 1)
+        columns = np.logical_and.accumulate(scores >= needed), scores, errors / found, needed
+        cells = enumerate(zip(*(column.tolist() for column in columns), strict=True), 2)
+        rows = [first_row("replication"), *(Row._make((k, *c, "replication")) for k, c in cells)]
+        n_shown = max(n_supported(rows) + SHOWN_BEYOND, least_k + 1)
         if n_plausible + 1 < n_axes or n_axes == relationships.most_axes:
             return rows[:n_shown]
         n_axes *= 2

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_hdpstructure._estimate.clusters import ward_clusters
+from pymc_hdpstructure._estimate.clusters import WardTree
 from pymc_hdpstructure._estimate.likelihood import Pass, likelihood_pass
 from pymc_hdpstructure._estimate.simplex import Places, fit_simplex
 from pymc_hdpstructure._survey.survey import Survey
@@ -36,7 +36,7 @@ def from_axes(survey: Survey, k: int) -> np.ndarray:
     """The members' shares, from their places on the first k - 1 axes."""
     relationships, n = survey.relationships, len(survey.members)
     n_axes = min(k - 1, relationships.most_axes)
-    start = np.eye(k)[ward_clusters(relationships.eigen[1][:, :n_axes], k)]
+    start = np.eye(k)[WardTree(relationships.eigen[1][:, :n_axes]).clusters(k)]
     places = Places(relationships.positions(n_axes), relationships.scatter(n_axes))
     return fit_simplex(places, start, np.arange(n), np.zeros(n, bool), (_BURN_IN, 1)).draws[-1]
 

@@ -100,8 +100,8 @@ _TESTS = {
     ),
     "prediction": (
         "Mixtures of K unadmixed populations were compared by cross-validation over individuals. "
-        "Each further population was scored by the gain in the log likelihood of the individuals "
-        "left out."
+        "Each K was scored by the gain in the log likelihood of the individuals left out, over "
+        "the last K that had been accepted."
     ),
     "tracts": (
         "No principal axis separated the individuals, but linkage disequilibrium indicated "

@@ -25,6 +25,8 @@ from pymc_hdpstructure._thresholds import (
     INBRED_INDIVIDUAL,
     LIKELY_ERRORS,
     MIN_KINSHIP_ALLELES,
+    MOST_POPULATIONS,
+    NEARLY_HOMOZYGOUS,
     SECOND_DEGREE,
 )
 from pymc_hdpstructure.genotypes import Genotypes
@@ -69,6 +71,7 @@ class Distances:
         # The heterozygosity of its own population, whatever the axes can see of that.
         self.to_nearest, self.to_second = nearest[:, 0], nearest[:, :2][:, -1]
         self.inbreeding = estimate_inbreeding(sketch, self.to_nearest.clip(self.to_second / 2))
+        self.usual_deficit = self._usual_deficit(others)
         self.heterozygosity = self._heterozygosity(nearest[:, -1])
 
     @cached_property
@@ -95,6 +98,18 @@ class Distances:
             return ""
         return f" The markers are too few to show {'all ' * self.informative}relatives."
 
+    def _usual_deficit(self, others: np.ndarray) -> float:
+        """The share of heterozygotes that most samples lack, as after allelic dropout.
+
+        Beside a sib it is hidden, and beyond a small deme it is overstated, so both must show it.
+        Selfed lines have too few heterozygotes left to scale up.
+        """
+        rank = max(len(others) // MOST_POPULATIONS, self._neighbours.shape[1] - 1)
+        beyond_family = np.partition(others, rank, axis=1)[:, rank].clip(max=1)
+        of_most = np.median(np.nan_to_num(estimate_inbreeding(self.sketch, beyond_family).f))
+        deficit = min(of_most, np.quantile(np.nan_to_num(self.inbreeding.f), 0.9))
+        return float(deficit) if 0 < deficit < NEARLY_HOMOZYGOUS else 0
+
     def _heterozygosity(self, beyond_family: np.ndarray) -> np.ndarray:
         """(individual, other): the first one's, were it outbred, at the loci that both have.
 
@@ -110,7 +125,8 @@ class Distances:
         of_its_kind = theirs > np.take_along_axis(self.mismatch, self._neighbours, axis=1)
         borrowed = np.where(of_its_kind, theirs, np.inf).min(axis=1)
         borrowed = np.maximum(np.where(np.isinf(borrowed), 0, borrowed), beyond_family)
-        return np.where(unusable[:, None], borrowed[:, None], own)
+        own *= (self.ploidy == 2)[:, None] / np.float32(1 - self.usual_deficit)
+        return np.where(unusable[:, None], np.maximum(borrowed[:, None], own), own)
 
     def king(self, expected: np.ndarray | None = None) -> np.ndarray:
         """With `expected` frequencies, a difference in ancestry is not held against a pair."""
@@ -125,7 +141,7 @@ class Distances:
         return self.scaled(kinship)
 
     def scaled(self, kinship: np.ndarray) -> np.ndarray:
-        f = np.where(self.inbreeding.clear, self.inbreeding.f, 0)
+        f = np.where(self.inbreeding.clear, self.inbreeding.f, self.usual_deficit)
         root = np.sqrt(2 * (1 + (self.ploidy - 1) * f) / self.ploidy).astype(np.float32)
         return kinship / root[:, None] / root
 

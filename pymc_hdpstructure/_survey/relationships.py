@@ -109,7 +109,7 @@ class Relationships:
 
     @property
     def most_axes(self) -> int:
-        return max(1, min(MOST_POPULATIONS, len(self.noise) // 2))
+        return max(1, min(MOST_POPULATIONS - 1, len(self.noise) // 2))
 
     @cached_property
     def total(self) -> np.ndarray:

@@ -31,6 +31,9 @@ COHORTS = {
     "nested": lambda rng: draw_from_model(rng, unadmixed([24] * 4), nested(rng)),
     "a batch with fewer calls": in_batches,
     "thirty": lambda rng: draw_from_model(rng, unadmixed([10] * 30), star(rng, 30, 1500, 0.15)),
+    "eight on a small panel": lambda rng: draw_from_model(
+        rng, unadmixed([40] * 8), star(rng, 8, 120, 0.12), n_chromosomes=30, phased=False
+    ),
 }
 
 
@@ -45,6 +48,15 @@ def test_it_finds_the_populations(name):
 def test_it_finds_two_distant_sources_among_a_few_samples_on_two_chromosomes():
     found = hdp.estimate(two_way_cohort(16, 120).genotypes, cores=1)
     assert found["estimate"].attrs["n_populations"] == 2
+
+
+def test_a_few_loci_in_ld_do_not_split_a_small_panel():
+    rng = np.random.default_rng(1)
+    calls = (rng.random((400, 2, 80)) < rng.uniform(0.3, 0.7, 80)).astype(np.int8)
+    calls[..., ::25] = calls[..., :1]
+    found = hdp.estimate(hdp.Genotypes(calls, phased=False), overrule="outlier_loci", cores=1)
+    assert hdp.stats.evidence(found)["test"][1] == "prediction"
+    assert found["estimate"].attrs["n_populations"] == 1
 
 
 def one_population(seed):

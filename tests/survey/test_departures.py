@@ -85,6 +85,23 @@ def test_no_two_of_a_brood_are_fitted(rng):
     assert {degrees[child, parent] for child in range(10) for parent in (70, 71)} == {"first"}
 
 
+@pytest.mark.parametrize("dropout", [0.15, 0.4])
+def test_broods_are_no_populations_where_heterozygotes_drop_out(rng, dropout):
+    calls = (rng.random((66, 2, 2000)) < rng.uniform(0.05, 0.5, 2000)).astype(np.int8)
+    passed_on = rng.integers(2, size=(3, 8, 2, 1, 2000))
+    broods = np.take_along_axis(calls[60:].reshape(3, 1, 2, 2, -1), passed_on, axis=3)
+    calls = np.concatenate([calls[:60], broods.reshape(24, 2, -1)])
+    calls = np.where(rng.random((84, 1, 2000)) < dropout, calls[:, :1], calls)
+    plan, _ = planned(Genotypes(calls, phased=False))
+    sibs = {(i, j) for j in range(60, 84) for i in range(j - (j - 60) % 8, j)}
+    assert (set(degrees_in(plan)), plan.k) == (sibs, 1)
+
+
+def test_the_members_of_many_small_demes_are_not_kin(rng):
+    demes = draw_from_model(rng, unadmixed([4] * 70), star(rng, 70, 1500, 0.2), phased=False)
+    assert "relatives" not in planned(demes.genotypes)[1]
+
+
 def test_hybrids_are_not_kin(rng):
     cohort = made.clean(rng, (60, 40), 0, fst=0.4)
     alleles = cohort.genotypes.alleles
@@ -151,6 +168,17 @@ def test_uneven_positions_without_ld_do_not_make_a_genome_one_gene(rng):
     where = {"chromosomes": ["1"] * made.N_LOCI, "positions": positions}
     plan, found = planned(Genotypes(alleles, np.diff(positions) * 1e-8, **where))
     assert (found, plan.k, plan.sites.short_region) == ({"placeholder_positions": True}, 2, False)
+
+
+def test_a_mix_of_species_is_not_one_gene(rng):
+    """Their fixed differences give any two sites a little LD, which does not fall with distance."""
+    theta = np.where(rng.random((6, 2000)) < 0.05, 0.5, rng.random((6, 2000)) < 0.2)
+    calls = rng.random((43, 2, 2000)) < theta.repeat([24, 8, 4, 4, 2, 1], axis=0)[:, None]
+    calls = np.where(rng.random((43, 1, 2000)) < rng.uniform(0, 0.3, (43, 1, 1)), -1, calls)
+    positions = rng.integers(1, 300, 2000).cumsum()
+    where = {"chromosomes": ["1"] * 2000, "positions": positions, "phased": False}
+    plan, found = planned(Genotypes(calls, np.diff(positions) * 1e-8, **where))
+    assert (found["placeholder_positions"], plan.sites.short_region) == (True, False)
 
 
 def test_uneven_positions_with_ld_are_those_of_one_gene():

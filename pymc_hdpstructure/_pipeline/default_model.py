@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.pytensorf import floatX
 
-from pymc_hdpstructure._findings.departures import Inbred
+from pymc_hdpstructure._findings.departures import Clones, Inbred
 from pymc_hdpstructure._kernels.layout import Layout
 from pymc_hdpstructure._model.extension import FrequencyPrior
 from pymc_hdpstructure._model.names import Prior, parse_prior
@@ -47,7 +47,9 @@ def defaults(plan: Plan, choices: Choices) -> dict[str, Any]:
     """What stands for the choices that were not made, as values that a checkpoint can hold."""
     data, layout = plan.modelled, Layout.of(plan.modelled)
     asked = choices.free_k or choices.alpha0 is not None or choices.discount is not None
-    free = asked or layout.local or layout.n_calls <= CALLS_FOR_FREE_K
+    # The lineages of a partly clonal species each hold a cluster, which chains seldom leave.
+    crosses = layout.n_calls <= CALLS_FOR_FREE_K and not plan.has(Clones)
+    free = asked or layout.local or crosses
     k = choices.k or (None if free else plan.k)
     # A fixed number of populations has uniform weights, so that none is pressed to fall empty.
     usual: dict[str, Any] = {"k": k, "alpha0": float(k) if k else "Exponential(1)"}

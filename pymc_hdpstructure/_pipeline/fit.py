@@ -82,7 +82,7 @@ def fit(
         supports, as :func:`estimate` finds it.
     free_k
         Whether the unbounded sampler is to infer the number. It also does if `alpha0` or `discount`
-        is given, in one gene, and where there are very few calls.
+        is given, in one gene, and where there are very few calls and no clones.
     known
         The populations of individuals who are known to be unadmixed: a mapping from their names, a
         list with None for the others, or a file of samples and labels. A label that clearly fits

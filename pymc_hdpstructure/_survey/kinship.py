@@ -104,7 +104,7 @@ class Distances:
         Beside a sib it is hidden, and beyond a small deme it is overstated, so both must show it.
         Selfed lines have too few heterozygotes left to scale up.
         """
-        rank = max(len(others) // MOST_POPULATIONS, self._neighbours.shape[1] - 1)
+        rank = len(others) // MOST_POPULATIONS  # a smaller group is seldom one of the populations
         beyond_family = np.partition(others, rank, axis=1)[:, rank].clip(max=1)
         of_most = np.median(np.nan_to_num(estimate_inbreeding(self.sketch, beyond_family).f))
         deficit = min(of_most, np.quantile(np.nan_to_num(self.inbreeding.f), 0.9))

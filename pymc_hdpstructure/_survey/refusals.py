@@ -20,7 +20,7 @@ def check_answerable(survey: Survey) -> None:
             "meant, and that no filter took the variable sites."
         )
     rows, sites = evenly(survey.typed, _SAMPLES), evenly(np.arange(data.n_loci), _SITES)
-    called = (data.alleles[np.ix_(rows, [0], sites)][:, 0] >= 0).astype(np.float32)
+    called = (data.alleles[rows[:, None], :, sites].max(axis=2) >= 0).astype(np.float32)
     shared = called @ called.T
     # Against what they would share if each lacked its calls at random, as ancient samples do.
     apart = shared + 1 < FEW_IN_COMMON * np.outer(*[np.diag(shared)] * 2) / called.any(0).sum()

@@ -102,6 +102,20 @@ def test_clones_with_typing_errors_count_once_and_keep_their_rows(rng, ploidy, f
     assert found.result["estimate"].sizes["individual"] == 80
 
 
+@pytest.mark.parametrize("n_ramets", [1, 12])
+def test_with_few_calls_k_is_held_only_among_clones(rng, n_ramets):
+    alleles = microsatellites(rng, 47, 12, 2).repeat([1] * 44 + [n_ramets] * 3, axis=0)
+    model = hdp.model(hdp.Genotypes(alleles, phased=False), cores=1)
+    assert ("alpha0" in model.named_vars) == (n_ramets == 1)
+
+
+def test_a_cohort_whose_first_copies_are_all_missing_is_compared_by_the_others(rng):
+    alleles = snps(rng, [30, 30], ploidy=4)
+    alleles[:, 0] = -1
+    with np.errstate(invalid="raise"):
+        assert said(alleles).k == 2
+
+
 def test_overruled_clones_are_no_relatives_either(rng):
     found = said(snps(rng, [41])[np.minimum(np.arange(52), 40)], "clones")
     assert (found.k, list(found.findings)) == (2, ["clones"])

@@ -106,7 +106,7 @@ def test_clones_with_typing_errors_count_once_and_keep_their_rows(rng, ploidy, f
 def test_with_few_calls_k_is_held_only_among_clones(rng, n_ramets):
     alleles = microsatellites(rng, 47, 12, 2).repeat([1] * 44 + [n_ramets] * 3, axis=0)
     model = hdp.model(hdp.Genotypes(alleles, phased=False), cores=1)
-    assert ("alpha0" in model.named_vars) == (n_ramets == 1)
+    assert (model["alpha0"] in model.free_RVs) == (n_ramets == 1)
 
 
 def test_a_cohort_whose_first_copies_are_all_missing_is_compared_by_the_others(rng):

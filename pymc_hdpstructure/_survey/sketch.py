@@ -48,8 +48,10 @@ class Sketch:
         # Paralogues are heterozygous in nearly everyone, who would then all look related.
         n_paired = sketch.paired.sum(axis=1)
         usual = sketch.heterozygous.sum(axis=1) <= (n_paired + LIKELY_ERRORS * n_paired**0.5) / 2
-        paralogues = np.isin(sketch.counts.locus, sketch.counts.locus[~usual])
-        return cls(sketch.counts.of_alleles(~paralogues)) if 0 < paralogues.mean() < 0.5 else sketch
+        paralogues = np.unique(sketch.counts.locus[~usual])
+        if not 0 < len(paralogues) < sketch.counts.n_loci / 2:  # more are the sign of a clone
+            return sketch
+        return cls(sketch.counts.of_alleles(~np.isin(sketch.counts.locus, paralogues)))
 
     @cached_property
     def seen(self) -> np.ndarray:

@@ -116,6 +116,15 @@ def test_a_cohort_whose_first_copies_are_all_missing_is_compared_by_the_others(r
         assert said(alleles).k == 2
 
 
+def test_a_clone_that_is_heterozygous_at_most_loci_is_not_taken_for_paralogues(rng):
+    genets = np.dstack([rng.integers(4, size=(40, 2, 7)), rng.integers(60, size=(40, 2, 1))])
+    genets[0] = [[0] * 8, [1] * 7 + [0]]
+    alleles = genets.repeat([120] + [1] * 39, axis=0)
+    alleles[:120:2, :, -1] = -1  # the one locus at which it is homozygous often fails
+    found = said(alleles)
+    assert (found.k, found.findings) == (1, {"clones": {"samples": 120, "genets": 1}})
+
+
 def test_overruled_clones_are_no_relatives_either(rng):
     found = said(snps(rng, [41])[np.minimum(np.arange(52), 40)], "clones")
     assert (found.k, list(found.findings)) == (2, ["clones"])

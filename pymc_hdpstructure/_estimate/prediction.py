@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from pymc_hdpstructure._estimate.clusters import WardTree
-from pymc_hdpstructure._estimate.evidence import SHOWN_BEYOND, Row, first_row
+from pymc_hdpstructure._estimate.evidence import SHOWN_BEYOND, Row, first_row, n_supported
 from pymc_hdpstructure._survey.axes import leading_axes
 from pymc_hdpstructure._survey.counts import AlleleCounts
 from pymc_hdpstructure._thresholds import (
@@ -53,6 +53,7 @@ class Mixture:
             logs = (self.calls.transpose(0, 2, 1) @ self._log_terms(memberships)).sum(axis=0)
             logs = logs + np.log((memberships.sum(axis=0) + 1) / (len(logs) + k))
             memberships, before = softmax(logs, axis=1), fit
+            # Each row's logsumexp, from the softmax that is at hand.
             fit = float(np.sum(logs.max(axis=1) - np.log(memberships.max(axis=1))))
             if abs(fit - before) < _SETTLED:
                 break
@@ -79,16 +80,18 @@ def prediction(counts: AlleleCounts, least_k: int = 1, one_gene: bool = False) -
     """
     n = counts.n_individuals
     folds = [Mixture(counts, np.arange(n) % _FOLDS == fold) for fold in range(min(_FOLDS, n))]
-    last, rows, scores = 1, [first_row("prediction")], np.hstack([f.predictions(1) for f in folds])
+    rows, scores = [first_row("prediction")], np.hstack([f.predictions(1) for f in folds])
     least_gain = -MIN_GAIN_IN_ONE_GENE * one_gene * scores.sum()
     # Among many loci, a few in LD with each other would make clusters of their haplotypes.
     axes = (0, 1) if counts.n_loci >= FEW_LOCI and not one_gene else (0,)
-    while len(rows) < min(MOST_POPULATIONS, max(n // 2, 2), max(last + SHOWN_BEYOND, least_k + 1)):
-        k = len(rows) + 1
+    for k in range(2, min(MOST_POPULATIONS, max(n // 2, 2)) + 1):
+        last = n_supported(rows)
+        if k > max(last + SHOWN_BEYOND, least_k + 1):
+            break
         gains = np.hstack([fold.predictions(k) for fold in folds]) - scores
         error = max(float(np.linalg.norm(gains.sum(axis))) for axis in axes) + 1e-6
         gain, needed = float(gains.sum()), max(NEEDED_GAIN * error, least_gain * (k - last))
         rows.append(Row(k, bool(gain >= needed), gain, error, needed, "prediction"))
         if rows[-1].supported:
-            last, scores = k, scores + gains
+            scores = scores + gains
     return rows

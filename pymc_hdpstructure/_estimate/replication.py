@@ -64,9 +64,11 @@ def replication(
             run = slice(n_plausible)
             scores[run] = isotonic_regression(scores[run], weights=found[run], increasing=False).x
         needed = np.maximum(least, REPLICATED_DETAIL * (seen < DETAIL * seen[0]))
-        columns = np.logical_and.accumulate(scores >= needed), scores, errors / found, needed
-        cells = enumerate(zip(*(column.tolist() for column in columns), strict=True), 2)
-        rows = [first_row("replication"), *(Row._make((k, *c, "replication")) for k, c in cells)]
+        supported = np.logical_and.accumulate(scores >= needed)
+        rows = [first_row("replication")]
+        for axis, figures in enumerate(np.column_stack([scores, errors / found, needed]).tolist()):
+            score, error, line = figures
+            rows.append(Row(axis + 2, bool(supported[axis]), score, error, line, "replication"))
         n_shown = max(n_supported(rows) + SHOWN_BEYOND, least_k + 1)
         if n_plausible + 1 < n_axes or n_axes == relationships.most_axes:
             return rows[:n_shown]

@@ -196,15 +196,22 @@ class SummedPathMoves(StructureStep):
         log_theta = structure.next_frequencies(self.rng, point, np.zeros(0, np.int64))
         return point | {structure.names.log_theta: log_theta}
 
-    def _crossed(self, point: Point, n_moves: int) -> Point:
-        slots = self.structure.statistics(point).occupied
-        doubts, column = np.nan_to_num(self.doubts[:, slots]), self.n_tuned % len(slots)
-        # Tuning cannot try every pair, so it takes each population's likeliest in turn.
+    def _aimed_doubts(self, point: Point, slots: np.ndarray, n_moves: int) -> np.ndarray:
+        """Tuning cannot try every pair, so it takes each population's likeliest in turn."""
+        doubts = np.nan_to_num(self.doubts[:, slots])
+        if not self.tune:
+            return doubts
+        column = self.n_tuned % len(slots)
         slot = slots[column]
         lacks = self.structure.weights(point).log_q[:, slot] < np.log(0.5)
-        if self.tune and len(untried := np.flatnonzero(np.isnan(self.doubts[:, slot]) & lacks)):
+        if len(untried := np.flatnonzero(np.isnan(self.doubts[:, slot]) & lacks)):
             gains = self._summed_paths(point).gains_of_a_little(slot)[untried]
             doubts[untried[np.argsort(-gains)[: 1 + n_moves // 3]], column] = 1
+        return doubts
+
+    def _crossed(self, point: Point, n_moves: int) -> Point:
+        slots = self.structure.statistics(point).occupied
+        doubts = self._aimed_doubts(point, slots, n_moves)
 
         def move(*state: Any) -> np.ndarray | None:
             state += self.structure.rate(point), doubts
